@@ -1,0 +1,1 @@
+"""The acoustic model: state tying, base classes and the model file."""

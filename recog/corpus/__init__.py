@@ -1,0 +1,1 @@
+"""Audio, transcripts, corpus layouts, noise mixing and the synthetic talker."""

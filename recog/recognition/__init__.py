@@ -1,0 +1,1 @@
+"""The passes that turn audio into words."""

@@ -1,0 +1,1 @@
+"""Decoding graphs and the Viterbi search over them."""

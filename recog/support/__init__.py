@@ -1,0 +1,1 @@
+"""What every layer needs: errors, files, the cache and workers."""

@@ -1,0 +1,36 @@
+"""Array type names, and helpers for ragged arrays stored flat."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def offsets_of(sizes: ArrayLike) -> Ints:
+    """Where each run starts in a flat array, followed by the total."""
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def owners_of(offsets: Ints) -> Ints:
+    """The run that each element belongs to."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def ranges(starts: Ints, sizes: Ints) -> Ints:
+    """The concatenation of range(start, start + size) for each pair."""
+    offsets = offsets_of(sizes)
+    return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+
+
+def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """Add up the rows of `values` within each group: (rows, ...) to (count, ...)."""
+    totals = np.zeros((count, *values.shape[1:]))
+    order = np.argsort(groups, kind="stable")
+    present, starts = np.unique(groups[order], return_index=True)
+    if len(present):
+        totals[present] = np.add.reduceat(values[order], starts, dtype=np.float64)
+    return totals

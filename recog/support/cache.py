@@ -1,0 +1,31 @@
+"""Where derived files are kept, and the names that tie them to their contents."""
+
+import hashlib
+import os
+from pathlib import Path
+
+import platformdirs
+
+from recog.support.errors import file_error
+from recog.support.files import PathName
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("RECOG_CACHE") or platformdirs.user_cache_dir("recog")).expanduser()
+
+
+def digest(*parts: bytes | str) -> str:
+    hasher = hashlib.sha256()
+    for part in parts:
+        data = part.encode(errors="surrogateescape") if isinstance(part, str) else part
+        hasher.update(len(data).to_bytes(8, "little"))
+        hasher.update(data)
+    return hasher.hexdigest()[:32]
+
+
+def file_digest(path: PathName) -> str:
+    try:
+        with open(path, "rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()[:32]
+    except OSError as error:
+        raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None

@@ -1,0 +1,27 @@
+"""The one error type, and the logger for problems that do not stop a run."""
+
+import logging
+from collections.abc import Collection
+from os import PathLike
+
+log = logging.getLogger("recog")
+"""INFO is progress, WARNING leaves the exit status at 0, ERROR marks input that had to be skipped."""
+
+
+class RecogError(Exception):
+    """Bad input. The message is one line: the file, the line, the cause and the remedy."""
+
+
+def file_error(path: str | PathLike[str], problem: str, line: int | None = None) -> RecogError:
+    place = f"{path}" if line is None else f"{path}:{line}"
+    return RecogError(f"{place}: {problem}")
+
+
+def name_some(names: Collection[str], limit: int = 20) -> str:
+    """The first few names, and how many are left out."""
+    shown = ", ".join(list(names)[:limit])
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

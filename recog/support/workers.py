@@ -1,0 +1,55 @@
+"""An ordered map over workers. Results come in the order of the tasks, so sums never vary."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from recog.support.errors import RecogError
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Workers:
+    submit: Callable[..., Any]
+    count: int
+
+    def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
+        """Only a few tasks run ahead of the consumer, which bounds the results held in memory."""
+        pending: deque[Future[Outcome]] = deque()
+        for task in tasks:
+            pending.append(self.submit(function, task))
+            if len(pending) > 2 * self.count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+@contextmanager
+def start_workers(jobs: int | None = None) -> Iterator[Workers]:
+    """Threads, one for each core by default. The kernels release the interpreter's lock."""
+    if jobs is not None and jobs < 1:
+        raise RecogError(f"jobs is {jobs}; it must be 1 or more")
+    count = jobs or _usable_cores()
+    pool = ThreadPoolExecutor(count)
+    try:
+        with single_threaded_blas():
+            yield Workers(pool.submit, count)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def single_threaded_blas() -> Any:
+    """BLAS threads would compete with the workers, and change the order of sums."""
+    return threadpool_limits(1, "blas")
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

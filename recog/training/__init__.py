@@ -1,0 +1,1 @@
+"""From transcribed audio to tied triphones."""
