@@ -1,14 +1,26 @@
 """One stretch of speech, loaded on demand."""
 
+import os
 from dataclasses import dataclass
 
+import numpy as np
+
+from recog.corpus.audio import read_audio, read_sample_rate
+from recog.corpus.samples import check_rate, frame_range, resample, to_channels, to_mono
 from recog.support.arrays import Floats, Ints
+from recog.support.errors import RecogError
 from recog.support.files import PathName
+
+_NOT_WORDS = frozenset({"<s>", "</s>", "<sil>"})
 
 
 @dataclass(frozen=True, eq=False)
 class Utterance:
-    """`audio` is a file, or samples at `sample_rate`. `start` and `end` select seconds of it."""
+    """`audio` is a file, or samples at `sample_rate`. `start` and `end` select seconds of it.
+
+    `channel` counts from 0; by default the channels are mixed. `fault` is the error that loading
+    will raise, which lets a corpus keep a bad entry without ending the batch.
+    """
 
     id: str
     audio: PathName | Floats | Ints
@@ -17,3 +29,46 @@ class Utterance:
     sample_rate: int | None = None
     start: float = 0.0
     end: float | None = None
+    channel: int | None = None
+    fault: str | None = None
+
+    @property
+    def words(self) -> list[str]:
+        """The transcript without sentence marks and silence tokens."""
+        return spoken_words(self.text or "")
+
+    def load(self, sample_rate: int) -> Floats:
+        """Mono float32 samples at this rate, with full scale at ±1."""
+        samples, native_rate = self.load_native()
+        return resample(samples, native_rate, check_rate(sample_rate, self._name))
+
+    def load_native(self) -> tuple[Floats, int]:
+        """Mono float32 samples as they were recorded, and their rate."""
+        if self.fault:
+            raise RecogError(self.fault)
+        if isinstance(self.audio, str | os.PathLike):
+            channels, rate = read_audio(self.audio, self.start, self.end)
+        else:
+            rate = self.native_rate()
+            channels = to_channels(self.audio, self._name)
+            first, last = frame_range(self.start, self.end, rate, len(channels), self._name)
+            channels = channels[first:last]
+        return np.ascontiguousarray(to_mono(channels, self.channel, self._name), np.float32), rate
+
+    def native_rate(self) -> int:
+        """Reads no more than the file's header."""
+        if self.fault:
+            raise RecogError(self.fault)
+        if isinstance(self.audio, str | os.PathLike):
+            return read_sample_rate(self.audio)
+        if self.sample_rate is None:
+            raise RecogError(f"{self._name}: the samples come without their rate; give sample_rate")
+        return check_rate(self.sample_rate, self._name)
+
+    @property
+    def _name(self) -> str:
+        return os.fspath(self.audio) if isinstance(self.audio, str | os.PathLike) else f"utterance {self.id}"
+
+
+def spoken_words(text: str) -> list[str]:
+    return [word for word in text.split() if word.lower() not in _NOT_WORDS]

@@ -1,0 +1,82 @@
+"""A Kaldi data directory: wav.scp, and optionally segments, text and utt2spk."""
+
+import math
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from recog.corpus.layouts.commands import plain_read
+from recog.corpus.layouts.paths import locate
+from recog.corpus.tables import Row, read_table, single_spaced
+from recog.corpus.utterance import Utterance
+from recog.support.text import quoted
+
+_ARCHIVE_OFFSET = re.compile(r"\.ark:\d+$")
+
+
+def read_kaldi(scp: Path) -> list[Utterance]:
+    folder = scp.parent
+    # Kaldi resolves a relative path from the recipe's folder, which is above the data directory.
+    bases = [folder, Path(), *Path(os.path.abspath(folder)).parents[:3]]
+    listing, utterances = scp, {key: _recording(scp, row, bases) for key, row in read_table(scp).items()}
+    if (folder / "segments").exists():
+        listing = folder / "segments"
+        utterances = {key: _segment(listing, row, utterances) for key, row in read_table(listing).items()}
+
+    texts, speakers = _read_optional(folder / "text"), _read_optional(folder / "utt2spk")
+    for key in texts.keys() - utterances.keys():
+        problem = f"{key} has a transcript but no audio; add it to {listing.name}, or remove the line"
+        utterances[key] = _faulty(folder / "text", texts[key], problem)
+    return [
+        replace(utterance, text=_value(texts, key), speaker=_value(speakers, key) or None)
+        for key, utterance in utterances.items()
+    ]
+
+
+def _recording(scp: Path, row: Row, bases: list[Path]) -> Utterance:
+    name, channel = row.value, None
+    if name.endswith("|"):
+        if (read := plain_read(name)) is None:
+            problem = f"commands are never run, and {quoted(name)} does more than read a file"
+            return _faulty(scp, row, f"{problem}; run it yourself, and list the file that it writes")
+        name, channel = read
+    elif _ARCHIVE_OFFSET.search(name):
+        return _faulty(scp, row, "audio inside a Kaldi archive is not read; extract it with wav-copy")
+    elif len(name) > 1 and name[0] == name[-1] and name[0] in "'\"":
+        name = name[1:-1]
+    if not name:
+        return _faulty(scp, row, f"{row.id} has no audio file; write the id and then a path")
+    if (audio := locate(name, bases)) is None:
+        return _faulty(scp, row, f"{name} does not exist; correct the path")
+    return Utterance(row.id, audio, channel=channel)
+
+
+def _segment(path: Path, row: Row, recordings: dict[str, Utterance]) -> Utterance:
+    try:
+        recording, start_field, end_field, *rest = row.value.split()
+        start, end = (float(field.replace(",", ".")) for field in (start_field, end_field))
+        (channel,) = [int(field) for field in rest] or [None]
+    except ValueError:
+        return _faulty(path, row, "the line is not a segment; write id, recording, start and end in seconds")
+    if recording not in recordings:
+        return _faulty(path, row, f"the recording {recording} is not in wav.scp; add it, or remove the line")
+    # Kaldi writes an end of -1 for the end of the recording.
+    if not 0 <= start < (math.inf if end == -1 else end):
+        return _faulty(path, row, f"the segment runs from {start:g} s to {end:g} s; give 0 <= start < end")
+    whole = recordings[recording]
+    if whole.channel is not None:
+        channel = whole.channel
+    return replace(whole, id=row.id, start=start, end=None if end == -1 else end, channel=channel)
+
+
+def _faulty(path: Path, row: Row, problem: str) -> Utterance:
+    return Utterance(row.id, path, fault=f"{path}:{row.line}: {problem}")
+
+
+def _read_optional(path: Path) -> dict[str, Row]:
+    return read_table(path) if path.exists() else {}
+
+
+def _value(table: dict[str, Row], key: str) -> str | None:
+    return single_spaced(table[key].value) if key in table else None

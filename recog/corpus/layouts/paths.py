@@ -1,0 +1,51 @@
+"""Finding the files of a corpus."""
+
+import os
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from recog.corpus.audio import AUDIO_SUFFIXES
+
+
+def list_files(folder: Path) -> list[Path]:
+    """All files below a folder but the hidden ones, in a fixed order. Links are followed once."""
+    files, visited = [], set()
+    for parent, folders, names in os.walk(folder, onerror=_fail, followlinks=True):
+        if os.path.realpath(parent) in visited:
+            folders.clear()
+            continue
+        visited.add(os.path.realpath(parent))
+        folders[:] = sorted(filter(_is_visible, folders))
+        files += [Path(parent, name) for name in sorted(names) if _is_visible(name)]
+    return files
+
+
+def is_audio(file: Path) -> bool:
+    return file.suffix.lower() in AUDIO_SUFFIXES
+
+
+def stem_key(file: Path) -> str:
+    """What a recording and its transcript have in common."""
+    return unicodedata.normalize("NFC", os.path.splitext(file)[0])
+
+
+def audio_by_stem(files: Iterable[Path]) -> dict[str, Path]:
+    """Where a recording is there in two formats, the preferred one."""
+    ranked = sorted(filter(is_audio, files), key=lambda file: -AUDIO_SUFFIXES.index(file.suffix.lower()))
+    return {stem_key(file): file for file in ranked}
+
+
+def locate(name: str, folders: Iterable[Path]) -> Path | None:
+    """The file that a table names, which may have been written on Windows or macOS."""
+    spellings = dict.fromkeys([name, unicodedata.normalize("NFD", name), name.replace("\\", "/")])
+    candidates = (folder / os.path.expanduser(spelling) for folder in folders for spelling in spellings)
+    return next(filter(os.path.exists, candidates), None)
+
+
+def _is_visible(name: str) -> bool:
+    return not name.startswith(".") and name != "__MACOSX"
+
+
+def _fail(error: OSError) -> None:
+    raise error

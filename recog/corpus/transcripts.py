@@ -1,0 +1,53 @@
+"""Files of transcripts or hypotheses: `id WORDS`, trn (`WORDS (id)`) or JSON lines."""
+
+import json
+import re
+import unicodedata
+
+from recog.corpus.tables import Row, index_rows, single_spaced, split_row
+from recog.support.errors import file_error
+from recog.support.files import PathName
+from recog.support.text import read_lines
+
+# Sphinx decoders put a score after the id.
+_TRN_ID = re.compile(r"(?<!\S)\((\S{1,1000}?)(?: -?\d+)?\)$")
+_JSON_START = re.compile(r'\[?\s*\{\s*("|$)|\[$')
+
+
+def read_transcripts(path: PathName) -> dict[str, str]:
+    """The words of each id, single-spaced, in the order of the file."""
+    lines = list(read_lines(path))
+    if lines and _JSON_START.match(lines[0][1]):
+        rows = [_json_row(path, number, line) for number, line in lines]
+    elif _is_trn(lines):
+        rows = [trn_row(path, number, line) for number, line in lines]
+    else:
+        rows = [split_row(number, line) for number, line in lines]
+    return {row.id: single_spaced(row.value) for row in index_rows(path, rows).values()}
+
+
+def trn_row(path: PathName, number: int, line: str) -> Row:
+    match = _TRN_ID.search(line)
+    if match is None:
+        raise file_error(path, "the line does not end with an id in brackets; write WORDS (id)", number)
+    return Row(number, match[1], line[: match.start()])
+
+
+def _is_trn(lines: list[tuple[int, str]]) -> bool:
+    """Ids differ from line to line, unlike a remark such as (laughs)."""
+    ids = [match[1] for _, line in lines if (match := _TRN_ID.search(line))]
+    return len(ids) == len(lines) or 2 * len(set(ids)) > len(lines)
+
+
+def _json_row(path: PathName, number: int, line: str) -> Row:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        record = None
+    match record:
+        case {"id": str() | int() as key, "text": str() | None as text}:
+            key, text = (unicodedata.normalize("NFC", str(field)) for field in (key, text or ""))
+            return Row(number, key, text)
+    raise file_error(
+        path, 'the line is not a JSON object with "id" and "text"; write one on each line', number
+    )

@@ -1,0 +1,185 @@
+"""The one reader of text files, however they were saved, and the key under which words match."""
+
+import codecs
+import gzip
+import io
+import itertools
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+from recog.support.errors import file_error, log
+from recog.support.files import PathName
+
+MAX_LINE_CHARACTERS = 4_000_000
+MAX_TEXT_BYTES = 1 << 30
+
+_BLOCK_BYTES = 1 << 20
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = (
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp850", "cp866", "iso8859_2", "koi8_r", "mac_roman", "cp932", "cp949", "big5", "euc_jp", "gb18030"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b]")
+_NO_BREAK_SPACE = re.compile("[\u00a0\u2007\u202f]")
+# Soft hyphens, zero-width spaces, direction marks, and the byte-order marks of joined files.
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+_APOSTROPHES = str.maketrans("‘’‛ʼ′＇´", "'" * 7)
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[A-Za-z][ƒ†‡ˆ‰‹˜›¢-©¬¯±³¶¸¹¼-¿×÷][A-Za-z]|[a-z][À-ÞŠŽŒŸ][a-z]")
+
+
+def read_lines(path: PathName) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, stripped and in NFC, with its number. `path` may be a pipe."""
+    number, unfinished = 1, ""
+    for text in itertools.chain(_decode(path, _read_blocks(path)), ["\n"]):
+        if _CONTROL.search(text):
+            raise file_error(path, "is a binary file, not text; check the path, or save it as plain text")
+        lines = _tidy(unfinished + text).split("\n")
+        # Only the first line can be longer than a block.
+        if len(lines[0]) > MAX_LINE_CHARACTERS:
+            raise file_error(
+                path, f"the line has over {MAX_LINE_CHARACTERS:,} characters, the limit; split it", number
+            )
+        unfinished = lines.pop()
+        stripped = list(map(str.strip, lines))
+        yield from itertools.compress(enumerate(stripped, number), stripped)
+        number += len(lines)
+
+
+def fold(word: str) -> str:
+    """The same for spellings that differ only in case, normal form or the shape of an apostrophe."""
+    if word.isascii():
+        return word.lower()
+    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", word.translate(_APOSTROPHES)).casefold())
+
+
+def quoted(text: str, limit: int = 60) -> str:
+    """A piece of input, short enough for a one-line message."""
+    text = " ".join(text.split())
+    return f'"{text}"' if len(text) <= limit else f'"{text[:limit]}..."'
+
+
+class _Rejoined(io.RawIOBase):
+    """A stream with its first bytes put back, as a pipe cannot seek."""
+
+    def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        return self._head.readinto(buffer) or self._rest.readinto(buffer)
+
+
+def _read_blocks(path: PathName) -> Iterator[bytes]:
+    try:
+        with open(path, "rb") as file:
+            magic = file.read(2)
+            packed = io.BufferedReader(_Rejoined(magic, file))
+            stream = gzip.GzipFile(fileobj=packed) if magic == b"\x1f\x8b" else packed
+            size = 0
+            while block := stream.read(_BLOCK_BYTES):
+                size += len(block)
+                if size > MAX_TEXT_BYTES:
+                    raise file_error(
+                        path, f"holds over {MAX_TEXT_BYTES:,} bytes of text, the limit; prune or split it"
+                    )
+                yield block
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise file_error(path, "is a truncated or damaged gzip file; copy or download it again") from None
+    except OSError as error:
+        raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None
+
+
+def _decode(path: PathName, blocks: Iterator[bytes]) -> Iterator[str]:
+    """Text whose lines all end in a line feed. A code page is guessed only once UTF-8 has failed."""
+    first = next(blocks, b"")
+    encoding = _unicode_encoding(first)
+    decoder = codecs.getincrementaldecoder(encoding)()
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    may_guess, line = encoding == "utf-8", 1
+    for block in itertools.chain([first], blocks, [b""]):
+        try:
+            text = decoder.decode(block, final=not block)
+        except UnicodeDecodeError as error:
+            before = error.object[: error.start].decode(encoding, "ignore")
+            line_at_fault = line + before.count("\n")
+            guess = _guess_code_page(error.object) if may_guess and not _shows_utf8(error.object) else None
+            if guess is None:
+                raise _undecodable(path, encoding, error.object, line_at_fault) from None
+            log.warning(
+                f"{path}:{line_at_fault}: is not UTF-8, so it was read as {guess}; "
+                "if letters come out wrong, save it as UTF-8"
+            )
+            encoding, decoder = guess, codecs.getincrementaldecoder(guess)()
+            text = decoder.decode(error.object)
+        may_guess = may_guess and text.isascii()
+        # DOS editors end a file with Ctrl-Z.
+        text = newlines.decode(text.replace("\x1a", ""), final=not block)
+        line += text.count("\n")
+        yield text
+
+
+def _unicode_encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows in the zero halves of its spaces and line ends.
+    even, odd = start[0:4096:2].count(0), start[1:4096:2].count(0)
+    if odd > 4 * even:
+        return "utf-16-le"
+    return "utf-16-be" if even > 4 * odd else "utf-8"
+
+
+def _shows_utf8(data: bytes) -> bool:
+    """Whether this is UTF-8 with a few bad bytes: a code page seldom forms valid sequences."""
+    text = data.decode("utf-8", "replace")
+    bad = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - bad >= bad
+
+
+def _guess_code_page(data: bytes) -> str | None:
+    if _CONTROL.search(data.decode("latin-1")):
+        return None
+    # Detectors are unreliable on a few accents, and those are nearly always Western European.
+    with suppress(UnicodeDecodeError):
+        if not _NOT_WESTERN.search(data.decode("cp1252")):
+            return "cp1252"
+
+    import charset_normalizer
+
+    sample = b" ".join(word for word in data.split() if not word.isascii())
+    matches = charset_normalizer.from_bytes(sample, cp_isolation=list(_CODE_PAGES))
+    return _first_that_decodes(data, (match.encoding for match in matches))
+
+
+def _first_that_decodes(data: bytes, encodings: Iterable[str]) -> str | None:
+    for encoding in encodings:
+        with suppress(UnicodeDecodeError):
+            codecs.getincrementaldecoder(encoding)().decode(data)
+            return encoding
+    return None
+
+
+def _undecodable(path: PathName, encoding: str, data: bytes, line: int) -> Exception:
+    if _CONTROL.search(data.decode(encoding, "ignore")):
+        return file_error(path, "is a binary file, not text; check the path, or save it as plain text")
+    return file_error(
+        path, f"is not valid {encoding}: it is cut short, or in mixed encodings; save it as UTF-8", line
+    )
+
+
+def _tidy(text: str) -> str:
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", _NO_BREAK_SPACE.sub(" ", text)))
