@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, BinaryIO
 
-import numpy as np
-
 from recog.corpus.containers import check_complete, fill_in_length, truncated
 from recog.corpus.ffmpeg import convert_to_wav, foreign_format
 from recog.corpus.samples import check_rate, frame_range, to_channels
@@ -17,7 +15,7 @@ from recog.support.errors import file_error
 from recog.support.files import PathName
 
 if TYPE_CHECKING:
-    from soundfile import SoundFile
+    from recog.corpus.sound import Sound
 
 AUDIO_SUFFIXES = (
     *(".wav", ".flac", ".sph", ".nist", ".wave", ".aiff", ".aif", ".aifc", ".au", ".snd", ".caf", ".w64"),
@@ -26,9 +24,6 @@ AUDIO_SUFFIXES = (
 )
 """What counts as audio when a folder is searched, in order of preference."""
 
-_BLOCK_FRAMES = 1 << 20
-_UNKNOWN_LENGTH = 2**63 - 1
-
 
 def read_audio(path: PathName, start: float = 0.0, end: float | None = None) -> tuple[Floats, int]:
     """Float32 (samples, channels) from `start` to `end` seconds, and the sample rate."""
@@ -36,13 +31,8 @@ def read_audio(path: PathName, start: float = 0.0, end: float | None = None) -> 
     with _open_sound(path) as sound:
         rate = check_rate(sound.samplerate, name)
         first, last = frame_range(start, end, rate, sound.frames, name)
-        if first and sound.seekable():
-            sound.seek(first)
-        elif first:
-            _read_frames(sound, first)
-        channels = _read_frames(sound, last - first)
-        # The length of an MP3 file may be only an estimate.
-        if len(channels) < last - first and sound.frames != _UNKNOWN_LENGTH and sound.format != "MP3":
+        channels = sound.read_range(first, last)
+        if len(channels) < last - first and sound.has_exact_length:
             raise truncated(path)
     return to_channels(channels, name), rate
 
@@ -52,20 +42,11 @@ def read_sample_rate(path: PathName) -> int:
         return check_rate(sound.samplerate, os.fspath(path))
 
 
-def _read_frames(sound: "SoundFile", count: int) -> Floats:
-    """In blocks, so that a header cannot claim more memory than the file fills."""
-    blocks = []
-    while True:
-        wanted = min(count, _BLOCK_FRAMES)
-        blocks.append(sound.read(wanted, "float32", always_2d=True))
-        count -= wanted
-        if not count or len(blocks[-1]) < wanted:
-            return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-
-
 @contextmanager
-def _open_sound(path: PathName) -> Iterator["SoundFile"]:
-    import soundfile
+def _open_sound(path: PathName) -> Iterator["Sound"]:
+    from soundfile import LibsndfileError
+
+    from recog.corpus.sound import Sound
 
     try:
         with open(path, "rb", buffering=0) as file:
@@ -73,15 +54,15 @@ def _open_sound(path: PathName) -> Iterator["SoundFile"]:
             try:
                 # A descriptor hides the extension, and keeps Python out of the reads. A failed
                 # open closes it whatever it is told, so it gets one of its own.
-                sound = soundfile.SoundFile(os.dup(file.fileno()) if source is file else source)
-            except soundfile.LibsndfileError:
+                sound = Sound(os.dup(file.fileno()) if source is file else source)
+            except LibsndfileError:
                 raise file_error(
                     path,
                     "is not audio in a known format, or its header is damaged; convert it to WAV or FLAC",
                 ) from None
             with sound:
                 yield sound
-    except soundfile.LibsndfileError:
+    except LibsndfileError:
         raise truncated(path) from None
     except OSError as error:
         raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None

@@ -7,18 +7,27 @@ from typing import BinaryIO, Literal, NamedTuple
 from recog.support.errors import RecogError, file_error
 from recog.support.files import PathName
 
-_ByteOrder = Literal["little", "big"]
 
-# The byte order of each chunked format, and the chunk that holds its samples.
-_CHUNKED: dict[bytes, tuple[_ByteOrder, bytes]] = {
-    b"RIFF": ("little", b"data"),
-    b"RF64": ("little", b"data"),
-    b"RIFX": ("big", b"data"),
-    b"FORM": ("big", b"SSND"),
+class _Chunks(NamedTuple):
+    """How a format lays out its chunks, and the name of the one with the samples."""
+
+    order: Literal["little", "big"]
+    samples: bytes
+    first: int = 12
+    header_bytes: int = 8
+
+
+_CHUNKED = {
+    b"RIFF": _Chunks("little", b"data"),
+    b"RF64": _Chunks("little", b"data"),
+    b"RIFX": _Chunks("big", b"data"),
+    b"FORM": _Chunks("big", b"SSND"),
+    b"caff": _Chunks("big", b"data", first=8, header_bytes=12),
 }
 _MAX_CHUNKS = 1000
 _MAX_OGG_PAGE_BYTES = 65307
 _OGG_LAST_PAGE = 0x04
+_MP3_COUNTS = re.compile(rb"\xff.{12,37}(?:Xing|Info)\0{3}[\x03\x07\x0b\x0f].{4}(.{4})", re.DOTALL)
 
 
 class _Payload(NamedTuple):
@@ -51,7 +60,7 @@ def check_complete(path: PathName, stream: BinaryIO) -> None:
 def fill_in_length(stream: BinaryIO) -> BinaryIO:
     """A WAV file that was piped or never closed may give its length as zero."""
     head = _read_at(stream, 0, 8)
-    payload = _find_chunk(stream, "little", b"data") if head.startswith(b"RIFF") else None
+    payload = _find_chunk(stream, _CHUNKED[b"RIFF"]) if head.startswith(b"RIFF") else None
     if payload is None or payload.size:
         return stream
     size = stream.seek(0, io.SEEK_END)
@@ -64,13 +73,13 @@ def fill_in_length(stream: BinaryIO) -> BinaryIO:
 
 
 def _is_placeholder(size: int) -> bool:
-    """Writers to a pipe put down the most that 31 or 32 bits hold, less some room for a header."""
-    return 0x7F000000 <= size <= 0x7F000008 or any(-0x10000 <= size - limit <= 0 for limit in (2**31, 2**32))
+    """Writers to a pipe put down about the most that the field holds. The first is that of sox's AIFF."""
+    return any(0 <= limit - size <= 0x10000 for limit in (0x7F000008, 2**31, 2**32, 2**63, 2**64))
 
 
 def _find_payload(stream: BinaryIO, head: bytes) -> _Payload | None:
     if head[:4] in _CHUNKED:
-        payload = _find_chunk(stream, *_CHUNKED[head[:4]])
+        payload = _find_chunk(stream, _CHUNKED[head[:4]])
         if payload and head.startswith(b"RF64"):
             return _Payload(payload.start, int.from_bytes(head[28:36], "little"))
         return payload
@@ -80,20 +89,31 @@ def _find_payload(stream: BinaryIO, head: bytes) -> _Payload | None:
         fields = {name: int(value) for name, value in re.findall(rb"(\w+) -(?:i|s1) (\d+)", head)}
         samples = fields.get(b"sample_count", 0) * fields.get(b"channel_count", 1)
         return _Payload(int(sphere[1]), samples * fields.get(b"sample_n_bytes", 1))
-    return None
+    if head.startswith(b"riff"):
+        return _Payload(0, int.from_bytes(head[16:24], "little"))
+    return _find_mp3_stream(stream, head)
 
 
-def _find_chunk(stream: BinaryIO, order: _ByteOrder, name: bytes) -> _Payload | None:
-    position = 12
+def _find_chunk(stream: BinaryIO, chunks: _Chunks) -> _Payload | None:
+    position = chunks.first
     for _ in range(_MAX_CHUNKS):
-        header = _read_at(stream, position, 8)
-        size = int.from_bytes(header[4:], order)
-        if header.startswith(name):
-            return _Payload(position + 8, size)
-        if len(header) < 8:
+        header = _read_at(stream, position, chunks.header_bytes)
+        position, size = position + chunks.header_bytes, int.from_bytes(header[4:], chunks.order)
+        if header.startswith(chunks.samples):
+            return _Payload(position, size)
+        if len(header) < chunks.header_bytes or size >= 2**32:
             break
-        position += 8 + size + size % 2
+        position += size + size % 2
     return None
+
+
+def _find_mp3_stream(stream: BinaryIO, head: bytes) -> _Payload | None:
+    """Most encoders count the bytes in a first, silent frame, which follows any ID3 tag."""
+    start = 0
+    if head.startswith(b"ID3"):
+        start = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:10])))
+    counts = _MP3_COUNTS.match(_read_at(stream, start, 64))
+    return _Payload(start, int.from_bytes(counts[1], "big")) if counts else None
 
 
 def _ends_with_last_page(tail: bytes) -> bool:

@@ -69,7 +69,7 @@ def frame_range(start: float, end: float | None, rate: int, frames: int, name: s
         raise RecogError(f"{name}: a segment runs from {start} s to {end} s; give 0 <= start <= end")
     if start > 0 and start >= duration:
         raise RecogError(
-            f"{name}: a segment starts at {start:g} s, but the audio ends at {duration:g} s; correct the times"
+            f"{name}: a segment starts at {start:g} s, but the audio lasts {duration:g} s; correct the times"
         )
     if end is not None and end > duration + _ROUNDING_SECONDS:
         _warn_once(f"{name}: a segment ends at {end:g} s, so it was cut where the audio ends, {duration:g} s")

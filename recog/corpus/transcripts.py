@@ -11,13 +11,13 @@ from recog.support.text import read_lines
 
 # Sphinx decoders put a score after the id.
 _TRN_ID = re.compile(r"(?<!\S)\((\S{1,1000}?)(?: -?\d+)?\)$")
-_JSON_START = re.compile(r'\[?\s*\{\s*("|$)|\[$')
+_JSON_START = re.compile(r'\[?\s*\{\s*("|$)')
 
 
 def read_transcripts(path: PathName) -> dict[str, str]:
     """The words of each id, single-spaced, in the order of the file."""
     lines = list(read_lines(path))
-    if lines and _JSON_START.match(lines[0][1]):
+    if any(_JSON_START.match(line) for _, line in lines):
         rows = [_json_row(path, number, line) for number, line in lines]
     elif _is_trn(lines):
         rows = [trn_row(path, number, line) for number, line in lines]

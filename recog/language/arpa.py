@@ -29,6 +29,7 @@ _Line = tuple[int, str]
 _COUNT = re.compile(r"ngram\s*(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _COMMENT = re.compile(r"#[#\s]|;;;|//\s")
 _ARPA_REMNANT = re.compile(r"\\|-\d*\.\d|-\d+$")
+_WEIGHT = re.compile(r"-\d+\.\d+")
 # The format's way of writing log(0).
 _IMPOSSIBLE = -99.0
 # Some toolkits round a certainty to just above zero.
@@ -69,6 +70,8 @@ class _Vocabulary(dict[str, int]):
         self.words: list[str] = []
 
     def __missing__(self, spelling: str) -> int:
+        if _WEIGHT.fullmatch(spelling):
+            raise ValueError("a word is missing, and the back-off weight has taken its place")
         word = canonical(spelling)
         if word not in self:
             self[word] = len(self.words)
@@ -138,6 +141,7 @@ def _read_section(
         try:
             log_prob = float(fields[0])
             backoff = 0.0 if len(fields) == order + 1 else float(fields[order + 1])
+            words.extend(map(index_of, fields[1 : order + 1]))
         except (ValueError, IndexError):
             log_prob = backoff = math.nan
         if not (log_prob <= _ROUNDING and backoff < -_IMPOSSIBLE and len(fields) <= order + 2):
@@ -149,7 +153,6 @@ def _read_section(
                 f"{counted(order, 'word')} and an optional back-off weight",
                 number,
             )
-        words.extend(map(index_of, fields[1 : order + 1]))
         log_probs.append(log_prob)
         backoffs.append(backoff)
     raise _truncated(path)

@@ -1,8 +1,10 @@
 """Pronunciation lexicons, in the forms of CMUdict and Kaldi."""
 
+import gc
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,10 +49,25 @@ def read_lexicon(
     source: PathName | Mapping[str, str | Sequence[str]], *, known_phones: Collection[str] | None = None
 ) -> Lexicon:
     """From a file, or from words mapped to one or more strings such as "W AH N"."""
-    if isinstance(source, Mapping):
-        name, entries = "the lexicon", _mapping_entries(source)
-    else:
-        name, entries = os.fspath(source), _file_entries(source, known_phones or ())
+    with _collector_paused():
+        if isinstance(source, Mapping):
+            return _assemble("the lexicon", _mapping_entries(source), known_phones)
+        return _assemble(os.fspath(source), _file_entries(source, known_phones or ()), known_phones)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Searching half a million new tuples for cycles would take as long as making them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | None) -> Lexicon:
     if not entries:
         raise file_error(name, "holds no pronunciations; write a word and then its phones on each line")
     probabilities = _take_probabilities(name, entries)
@@ -58,19 +75,18 @@ def read_lexicon(
     if known_phones is not None:
         _check_phones(name, entries, spellings, known_phones)
 
-    variants: dict[str, tuple[Pronunciation, ...]] = {}
+    variants: dict[str, list[Pronunciation]] = {}
     spell = spellings.__getitem__
     for (line, word, fields), probability in zip(entries, probabilities, strict=True):
         phones = tuple(filter(None, map(spell, fields)))
         key = fold(_VARIANT_MARK.sub("", word) if word[-1] == ")" else word)
         if phones:
-            new = Pronunciation(phones, probability)
-            variants[key] = _merged(variants[key], new) if key in variants else (new,)
+            variants.setdefault(key, []).append(Pronunciation(phones, probability))
         elif key not in _UNSPOKEN:
             raise file_error(
                 name, f"{quoted(word)} has no phones; put them after it, with spaces between", line
             )
-    return Lexicon({key: variants[key] for key in sorted(variants)})
+    return Lexicon({key: _distinct(variants[key]) for key in sorted(variants)})
 
 
 def _mapping_entries(mapping: Mapping[str, str | Sequence[str]]) -> list[_Entry]:
@@ -172,6 +188,6 @@ def _check_phones(
             )
 
 
-def _merged(variants: tuple[Pronunciation, ...], new: Pronunciation) -> tuple[Pronunciation, ...]:
+def _distinct(variants: list[Pronunciation]) -> tuple[Pronunciation, ...]:
     """Duplicates keep their highest probability, which sorts last."""
-    return tuple({each.phones: each for each in sorted([*variants, new])}.values())
+    return tuple({each.phones: each for each in sorted(variants)}.values() if variants[1:] else variants)

@@ -11,13 +11,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from recog.support.errors import file_error, log
+from recog.support.errors import RecogError, file_error, log
 from recog.support.files import PathName
 
 MAX_LINE_CHARACTERS = 4_000_000
 MAX_TEXT_BYTES = 1 << 30
+MAX_EXPANSION = 100
+"""How many times its own size a large gzip file may unpack to. Real text stays far below it."""
 
 _BLOCK_BYTES = 1 << 20
+_SMALL_TEXT_BYTES = 4 << 20
+_BINARY = "is a binary file, not text; check the path, or save it as plain text"
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,7 +38,8 @@ _NO_BREAK_SPACE = re.compile("[\u00a0\u2007\u202f]")
 # Soft hyphens, zero-width spaces, direction marks, and the byte-order marks of joined files.
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _APOSTROPHES = str.maketrans("‘’‛ʼ′＇´", "'" * 7)
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[A-Za-z][ƒ†‡ˆ‰‹˜›¢-©¬¯±³¶¸¹¼-¿×÷][A-Za-z]|[a-z][À-ÞŠŽŒŸ][a-z]")
+# What other code pages look like as cp1252: runs of accents, and signs or capitals inside words.
+_NOT_WESTERN = re.compile(r"[¡-ÿ]{4}|[A-Za-z][ƒ†‡ˆ‰‹˜›¢-©¬¯±³¶¸¹¼-¿×÷][A-Za-z]|[a-z][À-ÞŠŽŒŸ][a-z]")
 
 
 def read_lines(path: PathName) -> Iterator[tuple[int, str]]:
@@ -42,7 +47,7 @@ def read_lines(path: PathName) -> Iterator[tuple[int, str]]:
     number, unfinished = 1, ""
     for text in itertools.chain(_decode(path, _read_blocks(path)), ["\n"]):
         if _CONTROL.search(text):
-            raise file_error(path, "is a binary file, not text; check the path, or save it as plain text")
+            raise file_error(path, _BINARY)
         lines = _tidy(unfinished + text).split("\n")
         # Only the first line can be longer than a block.
         if len(lines[0]) > MAX_LINE_CHARACTERS:
@@ -73,32 +78,43 @@ class _Rejoined(io.RawIOBase):
 
     def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
         self._head, self._rest = io.BytesIO(head), rest
+        self.bytes_read = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        return self._head.readinto(buffer) or self._rest.readinto(buffer)
+        count = self._head.readinto(buffer) or self._rest.readinto(buffer)
+        self.bytes_read += count
+        return count
 
 
 def _read_blocks(path: PathName) -> Iterator[bytes]:
     try:
         with open(path, "rb") as file:
             magic = file.read(2)
-            packed = io.BufferedReader(_Rejoined(magic, file))
-            stream = gzip.GzipFile(fileobj=packed) if magic == b"\x1f\x8b" else packed
+            raw = _Rejoined(magic, file)
+            buffered = io.BufferedReader(raw)
+            stream = gzip.GzipFile(fileobj=buffered) if magic == b"\x1f\x8b" else buffered
             size = 0
             while block := stream.read(_BLOCK_BYTES):
                 size += len(block)
-                if size > MAX_TEXT_BYTES:
-                    raise file_error(
-                        path, f"holds over {MAX_TEXT_BYTES:,} bytes of text, the limit; prune or split it"
-                    )
+                _check_size(path, size, raw.bytes_read)
                 yield block
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise file_error(path, "is a truncated or damaged gzip file; copy or download it again") from None
     except OSError as error:
         raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None
+
+
+def _check_size(path: PathName, unpacked: int, packed: int) -> None:
+    if unpacked > MAX_TEXT_BYTES:
+        raise file_error(path, f"holds over {MAX_TEXT_BYTES:,} bytes of text, the limit; prune or split it")
+    if unpacked > max(_SMALL_TEXT_BYTES, MAX_EXPANSION * packed):
+        raise file_error(
+            path,
+            f"unpacks to over {MAX_EXPANSION} times its size, the limit; if it is sound, gunzip it first",
+        )
 
 
 def _decode(path: PathName, blocks: Iterator[bytes]) -> Iterator[str]:
@@ -171,9 +187,9 @@ def _first_that_decodes(data: bytes, encodings: Iterable[str]) -> str | None:
     return None
 
 
-def _undecodable(path: PathName, encoding: str, data: bytes, line: int) -> Exception:
+def _undecodable(path: PathName, encoding: str, data: bytes, line: int) -> RecogError:
     if _CONTROL.search(data.decode(encoding, "ignore")):
-        return file_error(path, "is a binary file, not text; check the path, or save it as plain text")
+        return file_error(path, _BINARY)
     return file_error(
         path, f"is not valid {encoding}: it is cut short, or in mixed encodings; save it as UTF-8", line
     )

@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -48,11 +48,11 @@ def _tell_apart(key: str, group: list[Found]) -> list[Utterance]:
     folders = [os.path.abspath(item.folder) for item in group if item.folder is not None]
     if len(folders) < len(group):
         raise RecogError(f"{len(group)} utterances have the id {quoted(key)}; give each its own")
-    common = os.path.commonpath(folders)
+    common, counts = os.path.commonpath(folders), Counter(folders)
     utterances = []
     for (utterance, _, suffix), folder in zip(group, folders, strict=True):
         prefix = "".join(f"{name}-" for name in Path(folder).relative_to(common).parts)
-        longer = _printable(prefix + key + (suffix if folders.count(folder) > 1 else ""))
+        longer = _printable(prefix + key + (suffix if counts[folder] > 1 else ""))
         # A speaker's noise in one corpus says nothing about the other.
         speaker = utterance.speaker and _printable(prefix + utterance.speaker)
         utterances.append(replace(utterance, id=longer, speaker=speaker))

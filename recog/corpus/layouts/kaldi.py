@@ -56,7 +56,7 @@ def _segment(path: Path, row: Row, recordings: dict[str, Utterance]) -> Utteranc
     try:
         recording, start_field, end_field, *rest = row.value.split()
         start, end = (float(field.replace(",", ".")) for field in (start_field, end_field))
-        (channel,) = [int(field) for field in rest] or [None]
+        channel = int(" ".join(rest)) if rest else None
     except ValueError:
         return _faulty(path, row, "the line is not a segment; write id, recording, start and end in seconds")
     if recording not in recordings:

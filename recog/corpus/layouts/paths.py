@@ -38,7 +38,9 @@ def audio_by_stem(files: Iterable[Path]) -> dict[str, Path]:
 
 def locate(name: str, folders: Iterable[Path]) -> Path | None:
     """The file that a table names, which may have been written on Windows or macOS."""
-    spellings = dict.fromkeys([name, unicodedata.normalize("NFD", name), name.replace("\\", "/")])
+    # Names on disk are UTF-8 even where the locale says otherwise.
+    forms = (name, unicodedata.normalize("NFD", name), name.replace("\\", "/"))
+    spellings = dict.fromkeys(os.fsdecode(form.encode()) for form in forms)
     candidates = (folder / os.path.expanduser(spelling) for folder in folders for spelling in spellings)
     return next(filter(os.path.exists, candidates), None)
 

@@ -18,7 +18,8 @@ _VARIANT_MARK = re.compile(r"(?<=\S)\(\d+\)(?!\S)")
 def find_fileids(root: Path, part: str) -> Path | None:
     lists = sorted([*root.glob("etc/[!.]*.fileids"), *root.glob("[!.]*.fileids")])
     chosen = [file for file in lists if file.stem.lower().endswith(part)] or lists
-    if len(chosen) > 1:
+    # Training on the test list by accident would spoil every result.
+    if len(chosen) > 1 or (part == "train" and chosen and chosen[0].stem.lower().endswith("test")):
         names = name_some([str(file) for file in chosen])
         raise file_error(root, f"has no single list for the {part} part; name one of {names}")
     return chosen[0] if chosen else None
@@ -43,6 +44,7 @@ def read_sphinx(fileids: Path) -> list[Utterance]:
     utterances = []
     for (line, name), row in zip(listed, matched, strict=True):
         audio = next(filter(None, (locate(f"{name}{suffix}", folders) for suffix in suffixes)), None)
+        # The next file most likely has the same extension.
         if audio and audio.suffix in suffixes[1:-1]:
             suffixes.insert(0, suffixes.pop(suffixes.index(audio.suffix)))
         fault = f"{fileids}:{line}: {name} has no audio file under {folders[0]}; add one, or remove the line"
