@@ -1,0 +1,45 @@
+"""An HMM speech recogniser with noise compensation built in.
+
+    model = recog.train("corpus", lexicon="words.dic")
+    recogniser = recog.Recogniser(model, "words.lm")
+    print(recogniser.decode("noisy.wav").text)
+
+The names in `__all__` are the whole public API.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+__all__ = ["Model", "RecogError", "Recogniser", "Result", "Score", "Utterance", "mix", "score", "train"]
+
+if TYPE_CHECKING:
+    from recog.acoustic.model import Model
+    from recog.corpus.mixing import mix
+    from recog.corpus.utterance import Utterance
+    from recog.evaluation.error_rates import Score, score
+    from recog.recognition.recogniser import Recogniser
+    from recog.recognition.results import Result
+    from recog.support.errors import RecogError
+    from recog.training.trainer import train
+else:
+    # Loaded on first use, so that `recog --help` does not wait for numba.
+    _HOMES = {
+        "Model": "acoustic.model",
+        "RecogError": "support.errors",
+        "Recogniser": "recognition.recogniser",
+        "Result": "recognition.results",
+        "Score": "evaluation.error_rates",
+        "Utterance": "corpus.utterance",
+        "mix": "corpus.mixing",
+        "score": "evaluation.error_rates",
+        "train": "training.trainer",
+    }
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'recog' has no attribute {name!r}")
+        return getattr(import_module(f"recog.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return [*__all__, "__version__"]

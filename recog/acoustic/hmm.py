@@ -1,0 +1,69 @@
+"""The hidden Markov models of all the phones: what training re-estimates and the search scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from recog.acoustic.topology import SILENCE_PHONE
+from recog.acoustic.tying import TyingTree
+from recog.scoring.diagonal import DiagonalMixtures
+from recog.support.archive import Arrays, require, within
+from recog.support.arrays import Bools, Floats, owners_of
+
+
+@dataclass(frozen=True, eq=False)
+class Hmm:
+    """For each tied state: a mixture, the probability of its self-loop, and its count of training frames."""
+
+    tree: TyingTree
+    mixtures: DiagonalMixtures
+    self_loops: Floats
+    frames: Floats
+
+    @property
+    def occupancy(self) -> Floats:
+        """The training frames of each Gaussian; never zero, so that it can serve as a weight."""
+        return np.maximum(self.frames, 1)[owners_of(self.mixtures.offsets)] * self.mixtures.weights
+
+    @property
+    def silent(self) -> Bools:
+        """Which Gaussians model silence."""
+        return (self.tree.state_phones == SILENCE_PHONE)[owners_of(self.mixtures.offsets)]
+
+    def to_arrays(self) -> Arrays:
+        return {
+            "tree_columns": self.tree.columns,
+            "tree_members": self.tree.members,
+            "tree_targets": self.tree.targets,
+            "offsets": self.mixtures.offsets,
+            "weights": self.mixtures.weights,
+            "means": self.mixtures.means,
+            "variances": self.mixtures.variances,
+            "self_loops": self.self_loops,
+            "frames": self.frames,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, phones: int, dimension: int) -> "Hmm":
+        tree = TyingTree(arrays["tree_columns"], arrays["tree_members"], arrays["tree_targets"])
+        tree.check(phones)
+        offsets, weights, means, variances, self_loops, frames = (
+            arrays[name] for name in ("offsets", "weights", "means", "variances", "self_loops", "frames")
+        )
+        require(
+            offsets.shape == (tree.state_count + 1,)
+            and within(np.diff(offsets), 1, len(weights) + 1)
+            and offsets[0] == 0
+            and weights.shape == (offsets[-1],)
+            and means.shape == variances.shape == (len(weights), dimension)
+            and self_loops.shape == frames.shape == (tree.state_count,),
+            "its arrays disagree in size",
+        )
+        require(
+            all(np.isfinite(part).all() for part in (weights, means, variances, frames))
+            and all((part > 0).all() for part in (weights, variances, self_loops, 1 - self_loops)),
+            "its parameters are out of range",
+        )
+        return cls(
+            tree, DiagonalMixtures(offsets.astype(np.int64), weights, means, variances), self_loops, frames
+        )

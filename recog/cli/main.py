@@ -1,0 +1,82 @@
+"""The `recog` command: its subcommands, its messages and its exit status."""
+
+import io
+import logging
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import recog
+from recog.cli import decode, demo, info, mix, score, train
+from recog.support.errors import RecogError, log
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (train.train, decode.decode, score.score, mix.mix, info.info, demo.demo):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", "-q", help="Show warnings and errors, but no progress.")
+    ] = False,
+) -> None:
+    """An HMM speech recogniser with noise compensation built in."""
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    if version or context.invoked_subcommand is None:
+        print(f"recog {recog.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+class _Messages(logging.Handler):
+    """Writes one line to standard error for each record, and remembers whether any was an error."""
+
+    failed = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.failed |= record.levelno >= logging.ERROR
+        label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        print(label + " ".join(record.getMessage().splitlines()), file=sys.stderr, flush=True)
+
+
+def run(arguments: list[str]) -> int:
+    """The exit status is 1 for bad input, 2 for bad usage and 130 for an interruption."""
+    messages = _Messages()
+    log.addHandler(messages)
+    try:
+        status = app(arguments, prog_name="recog", standalone_mode=False)
+        sys.stdout.flush()
+        return status or int(messages.failed)
+    except RecogError as error:
+        log.error("%s", error)
+    except typer.TyperException as error:
+        log.error(
+            "%s See `%s --help`.",
+            error.format_message(),
+            getattr(getattr(error, "ctx", None), "command_path", "recog"),
+        )
+        return error.exit_code
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except MemoryError:
+        log.error("out of memory; try fewer --jobs, a smaller language model or a narrower --beam")
+    except OSError as error:
+        log.error("%s: %s", error.filename or "input or output failed", error.strerror or error)
+    finally:
+        log.removeHandler(messages)
+    return 1
+
+
+def main() -> None:
+    # Work is shared among our own workers; idle BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Unwinding removes partial files.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,139 @@
+"""Mixtures of diagonal Gaussians, one mixture for each state."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
+from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
+from recog.scoring.scorer import Posteriors
+from recog.support.arrays import Floats, Ints, offsets_of, ranges
+
+_SMALLEST_POSTERIOR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class DiagonalMixtures:
+    """State s owns Gaussians offsets[s] to offsets[s + 1] − 1. Means and variances are (Gaussians, dimension)."""
+
+    offsets: Ints
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+    @property
+    def state_count(self) -> int:
+        return len(self.offsets) - 1
+
+    def subset(self, states: Ints) -> "DiagonalMixtures":
+        """These states alone, numbered in the order given."""
+        sizes = np.diff(self.offsets)[states]
+        rows = ranges(self.offsets[states], sizes)
+        return DiagonalMixtures(offsets_of(sizes), self.weights[rows], self.means[rows], self.variances[rows])
+
+    def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        features, states = kernel_inputs(features, self.means.shape[1], states, self.state_count)
+        scores = np.empty((len(features), len(states)), np.float32)
+        scratch = aligned_rows(features.shape[1]), aligned_rows(self._largest), aligned_rows(TILE)
+        _score(features, states, self.offsets, *self.whitening, *scratch, scores)
+        return scores
+
+    def posteriors(self, features: Floats, alignment: Ints) -> Posteriors:
+        if len(alignment) != len(features):
+            raise ValueError(f"{len(features)} frames have an alignment of {len(alignment)}")
+        features, alignment = kernel_inputs(features, self.means.shape[1], alignment, self.state_count)
+        room = int(np.diff(self.offsets)[alignment].sum())
+        found = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32)
+        shares = np.empty(self._largest, np.float32)
+        kept, log_likelihood = _posteriors(features, alignment, self.offsets, *self.whitening, shares, *found)
+        return Posteriors(found[0][:kept], found[1][:kept], found[2][:kept], log_likelihood)
+
+    @cached_property
+    def whitening(self) -> tuple[Floats, Floats, Floats]:
+        """The kernels' form: log₂ w N(x) = peak − Σ (scale x + shift)².
+
+        This takes the same two multiply-adds as the expanded square, and loses no precision on C0.
+        """
+        variances = self.variances.astype(np.float32)
+        scales = np.sqrt(np.float32(0.5 * LOG2_E) / variances)
+        peaks = np.log2(self.weights) - 0.5 * np.log2(np.float32(2 * np.pi) * variances).sum(axis=1)
+        return scales, -scales * self.means.astype(np.float32), peaks.astype(np.float32)
+
+    @cached_property
+    def _largest(self) -> int:
+        return int(np.diff(self.offsets).max())
+
+
+@njit(forceinline=True)
+def score_gaussian(block: Floats, scales: Floats, shifts: Floats, peaks: Floats, gaussian: int) -> Floats:
+    distance = broadcast(0.0)
+    for dimension in range(scales.shape[1]):
+        whitened = multiply_add(
+            load(block, dimension), scales[gaussian, dimension], shifts[gaussian, dimension]
+        )
+        distance = multiply_add(whitened, whitened, distance)
+    return peaks[gaussian] - distance
+
+
+@njit(cache=True, nogil=True)
+def _score(
+    features: Floats,
+    states: Ints,
+    offsets: Ints,
+    scales: Floats,
+    shifts: Floats,
+    peaks: Floats,
+    block: Floats,
+    mixture: Floats,
+    tile: Floats,
+    scores: Floats,
+) -> None:
+    for start in range(0, len(features), LANES):
+        count = gather_block(features, start, block)
+        for column in range(len(states)):
+            first, last = offsets[states[column]], offsets[states[column] + 1]
+            for gaussian in range(first, last):
+                store(
+                    mixture,
+                    gaussian - first,
+                    score_gaussian(block, scales, shifts, peaks, np.uint64(gaussian)),
+                )
+            put_state(log_sum(mixture, 0, last - first), tile, scores, start, count, column)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _posteriors(
+    features: Floats,
+    alignment: Ints,
+    offsets: Ints,
+    scales: Floats,
+    shifts: Floats,
+    peaks: Floats,
+    shares: Floats,
+    frames: Ints,
+    gaussians: Ints,
+    weights: Floats,
+) -> tuple[int, float]:
+    kept, log_likelihood = 0, 0.0
+    for frame in range(len(features)):
+        first, last = offsets[alignment[frame]], offsets[alignment[frame] + 1]
+        best = np.float32(-1e30)
+        for gaussian in range(first, last):
+            row, score = np.uint64(gaussian), peaks[gaussian]
+            for dimension in range(features.shape[1]):
+                whitened = features[frame, dimension] * scales[row, dimension] + shifts[row, dimension]
+                score -= whitened * whitened
+            shares[gaussian - first] = score
+            best = max(best, score)
+        total = 0.0
+        for i in range(last - first):
+            shares[i] = np.exp2(shares[i] - best) if shares[i] > best - 30 else 0.0
+            total += shares[i]
+        log_likelihood += best / LOG2_E + np.log(total)
+        for i in range(last - first):
+            if shares[i] >= _SMALLEST_POSTERIOR:
+                frames[kept], gaussians[kept], weights[kept] = frame, first + i, shares[i] / total
+                kept += 1
+    return kept, log_likelihood

@@ -1,0 +1,75 @@
+"""The graph that the search walks, in the layout that it reads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from recog.support.archive import Arrays, require, within
+from recog.support.arrays import Floats, Ints, offsets_of
+
+NULL = -1
+"""The label of a node that neither emits a frame nor ends a word."""
+
+TARGET, LABEL, COST = range(3)
+
+
+def word_label(word: Ints) -> Ints:
+    """The label of a node that marks a word. The map is its own inverse."""
+    return -2 - word
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Node 0 is the start. A node's label is a tied state, NULL or a word.
+
+    A node with a state emits one frame or more; its self-loop and transition probabilities are
+    implied. Node n's arcs are rows first_arcs[n] to first_arcs[n + 1] − 1 of `arcs`. A row holds
+    the target, the target's label and the bits of a float32 cost, so one read serves the search.
+    Costs are negative natural logarithms, and `finals` is infinite where a path may not end.
+    """
+
+    first_arcs: Ints
+    arcs: Ints
+    finals: Floats
+    words: tuple[str, ...] = ()
+
+    @classmethod
+    def from_arcs(
+        cls,
+        labels: Ints,
+        sources: Ints,
+        targets: Ints,
+        costs: Floats,
+        finals: Floats,
+        words: tuple[str, ...] = (),
+    ) -> "Graph":
+        order = np.argsort(sources, kind="stable")
+        arcs = np.empty((len(order), 3), np.int32)
+        arcs[:, TARGET] = targets[order]
+        arcs[:, LABEL] = labels[arcs[:, TARGET]]
+        arcs.view(np.float32)[:, COST] = costs[order]
+        first_arcs = offsets_of(np.bincount(sources, minlength=len(labels))).astype(np.int32)
+        return cls(first_arcs, arcs, finals.astype(np.float32), words)
+
+    @property
+    def costs(self) -> Floats:
+        return self.arcs.view(np.float32)[:, COST]
+
+    def to_arrays(self) -> Arrays:
+        return {"first_arcs": self.first_arcs, "arcs": self.arcs, "finals": self.finals}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, words: tuple[str, ...], states: int) -> "Graph":
+        graph = cls(arrays["first_arcs"], arrays["arcs"], arrays["finals"], words)
+        nodes, arcs = len(graph.finals), len(graph.arcs)
+        require(
+            nodes > 0
+            and (graph.first_arcs.shape, graph.arcs.shape) == ((nodes + 1,), (arcs, 3))
+            and (graph.first_arcs.dtype, graph.arcs.dtype, graph.finals.dtype)
+            == (np.int32, np.int32, np.float32)
+            and within(graph.first_arcs, 0, arcs + 1)
+            and within(graph.arcs[:, TARGET], 0, nodes)
+            and within(graph.arcs[:, LABEL], NULL - len(words), states),
+            "its arcs are inconsistent",
+        )
+        return graph

@@ -1,0 +1,114 @@
+"""The graph of one known transcript: its pronunciations and optional silences, as triphones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from recog.acoustic.hmm import Hmm
+from recog.acoustic.topology import SILENCE_PHONE, STEPS, state_contexts, word_positions
+from recog.scoring.scorer import Scorer
+from recog.search.graph import NULL, Graph
+from recog.search.lexicon_fst import Variant
+from recog.search.viterbi import Search, SearchOptions
+from recog.support.arrays import Floats, Ints
+
+START, END = -1, -2
+_BEAMS = (20.0, 100.0)
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """`links` rows are (from, to) among the (n, 4) `triphones`, START and END. It suits any tying tree."""
+
+    triphones: Ints
+    links: Ints
+    costs: Floats
+
+    @classmethod
+    def of(cls, words: Sequence[Sequence[Variant]]) -> "Transcript":
+        phones, links = _phone_network(words)
+        phone_of = {START: SILENCE_PHONE, END: SILENCE_PHONE} | {
+            i: phone for i, (phone, _) in enumerate(phones)
+        }
+        lefts: dict[int, set[int]] = {node: set() for node in phone_of}
+        rights: dict[int, set[int]] = {node: set() for node in phone_of}
+        for source, target, _ in links:
+            lefts[target].add(phone_of[source])
+            rights[source].add(phone_of[target])
+
+        triphones: list[tuple[int, int, int, int]] = []
+        entered: dict[tuple[int, int], list[int]] = {}
+        left_for: dict[tuple[int, int], list[int]] = {}
+        for node, (phone, position) in enumerate(phones):
+            if phone == SILENCE_PHONE:  # one copy serves every context
+                entered.update({(node, left): [len(triphones)] for left in lefts[node]})
+                left_for.update({(node, right): [len(triphones)] for right in rights[node]})
+                triphones.append((SILENCE_PHONE, phone, position, SILENCE_PHONE))
+                continue
+            for left, right in product(sorted(lefts[node]), sorted(rights[node])):
+                entered.setdefault((node, left), []).append(len(triphones))
+                left_for.setdefault((node, right), []).append(len(triphones))
+                triphones.append((left, phone, position, right))
+        expanded = [
+            (*pair, cost)
+            for source, target, cost in links
+            for pair in product(
+                [START] if source == START else left_for[source, phone_of[target]],
+                [END] if target == END else entered[target, phone_of[source]],
+            )
+        ]
+        table = np.array(expanded)
+        return cls(
+            np.array(triphones, np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32)
+        )
+
+    def align(self, features: Floats, hmm: Hmm, scorer: Scorer) -> Ints | None:
+        """For each frame, its triphone's index × STEPS + its step; or None if no path fits the frames."""
+        used, labels = np.unique(hmm.tree.states(state_contexts(self.triphones)), return_inverse=True)
+        graph, scores = self._graph(labels), scorer.score(features, used)
+        for beam in _BEAMS:
+            search = Search(graph, hmm.self_loops[used], SearchOptions(beam=beam, lm_weight=10))
+            search.advance(scores)
+            if (path := search.best_path()).complete:
+                return path.nodes - 1
+        return None
+
+    def _graph(self, labels: Ints) -> Graph:
+        end = len(labels) + 1
+        within = 1 + np.flatnonzero(np.arange(len(labels)) % STEPS < STEPS - 1)
+        sources, targets = self.links.T
+        return Graph.from_arcs(
+            np.concatenate([[NULL], labels, [NULL]]),
+            np.append(within, (sources + 1) * STEPS),
+            np.append(within + 1, np.where(targets == END, end, targets * STEPS + 1)),
+            np.append(np.zeros(len(within)), self.costs),
+            np.append(np.full(end, np.inf), 0),
+        )
+
+
+def _phone_network(
+    words: Sequence[Sequence[Variant]],
+) -> tuple[list[tuple[int, int]], list[tuple[int, int, float]]]:
+    """Nodes as (phone, position), and links as (from, to, cost)."""
+    phones: list[tuple[int, int]] = []
+    links: list[tuple[int, int, float]] = []
+
+    def append(spelling: Sequence[int], before: list[int], cost: float) -> int:
+        for phone, position in zip(spelling, word_positions(len(spelling)), strict=True):
+            links.extend((node, len(phones), cost) for node in before)
+            before, cost = [len(phones)], 0.0
+            phones.append((phone, position))
+        return len(phones) - 1
+
+    def pause(before: list[int]) -> list[int]:
+        silence = append([SILENCE_PHONE], before, 0.0)
+        links.append((silence, silence, 0.0))
+        return [*before, silence]
+
+    ends = pause([START])
+    for variants in words:
+        ends = pause([append(spelling, ends, cost) for spelling, cost in variants])
+    links.extend((node, END, 0.0) for node in ends)
+    return phones, links

@@ -1,0 +1,154 @@
+"""One frame at a time of beam-pruned token passing.
+
+A step takes the emitting tokens of the step before through self-loops and arcs. Tokens on nodes
+that emit nothing belong to the step that passes through them, so each arc is read once.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from recog.search.graph import COST, LABEL, NULL, TARGET
+from recog.support.arrays import Floats, Ints
+
+# A token is a row like an arc's (node, label, cost), then the token that it came from.
+NODE, BACK = TARGET, 3
+
+_BINS = 256
+_INFINITY = np.float32(np.inf)
+index = np.uint64  # spares numba the test for negative indices
+
+
+@njit(cache=True, nogil=True)
+def advance(
+    first_arcs: Ints,
+    arcs: Ints,
+    scores: Floats,
+    transitions: Floats,
+    settings: tuple[Any, Any, Any, int],
+    tokens: Ints,
+    slots: Ints,
+    starts: Ints,
+    cutoffs: Floats,
+    offsets: Floats,
+    step: int,
+) -> int:
+    """Consume rows of `scores` until they or the room for tokens run out, and return how many.
+
+    Step t's tokens are rows starts[t] to starts[t + 1] − 1. Their costs are relative to offsets[t],
+    and those above cutoffs[t] were not followed. `slots` maps a node to its latest token; an entry
+    counts only if that token points back at the node, so it never needs clearing.
+    """
+    acoustic_scale, word_penalty, beam, max_active = settings
+    costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
+    stay, enter = np.empty(scores.shape[1], np.float32), np.empty(scores.shape[1], np.float32)
+    queue, histogram = np.empty(len(tokens), np.int32), np.empty(_BINS, np.int64)
+    for frame in range(len(scores)):
+        for state in range(scores.shape[1]):
+            stay[state] = (transitions[0, state] - scores[frame, state]) * acoustic_scale
+            enter[state] = (transitions[1, state] - scores[frame, state]) * acoustic_scale
+        first, last = starts[step + frame], starts[step + frame + 1]
+        leader, width, queued = _survivors(tokens, costs, first, last, beam, max_active, histogram, queue)
+        best = costs[leader, COST] if queued else np.float32(0)
+        cutoffs[step + frame], offsets[step + frame + 1] = best + width, offsets[step + frame] + best
+        # Tokens that the next step is unlikely to follow are not made.
+        margin = min(beam, width + np.float32(0.5))
+        survivors, head, end, limit, followed = queued, 0, last, _INFINITY, -1
+        while head < queued:
+            token = index(queue[head])
+            node, label = index(tokens[token, NODE]), tokens[token, LABEL]
+            cost = costs[token, COST] - best if head < survivors else costs[token, COST]
+            followed = max(followed, queue[head])
+            head += 1
+            first_arc, last_arc = first_arcs[node], first_arcs[node + index(1)]
+            if max(end, queued) + last_arc - first_arc >= len(tokens):
+                return frame
+            # The arc before the first stands for the self-loop.
+            for arc in range(first_arc - (label >= 0), last_arc):
+                if arc < first_arc:
+                    target, target_label, total = np.int32(node), label, cost + stay[index(label)]
+                else:
+                    target, target_label = arcs[index(arc), TARGET], arcs[index(arc), LABEL]
+                    total = cost + arc_costs[index(arc), COST]
+                    if target_label >= 0:
+                        total += enter[index(target_label)]
+                    elif target_label != NULL:
+                        total += word_penalty
+                if target_label >= 0:
+                    if not total < limit:
+                        continue
+                    limit = min(limit, total + margin)
+                elif total > width:
+                    continue
+                slot = slots[index(target)]
+                if last <= slot < end and tokens[index(slot), NODE] == target:
+                    if total >= costs[index(slot), COST]:
+                        continue
+                    waiting = slot > followed
+                else:
+                    slot, waiting = np.int32(end), False
+                    slots[index(target)] = slot
+                    tokens[index(slot), NODE], tokens[index(slot), LABEL] = target, target_label
+                    end += 1
+                costs[index(slot), COST], tokens[index(slot), BACK] = total, token
+                if target_label < 0 and not waiting:
+                    queue[index(queued)] = slot
+                    queued += 1
+        starts[step + frame + 2] = end
+    return len(scores)
+
+
+@njit(forceinline=True)
+def _survivors(
+    tokens: Ints,
+    costs: Floats,
+    first: int,
+    last: int,
+    beam: Any,
+    max_active: int,
+    histogram: Ints,
+    queue: Ints,
+) -> tuple[int, Any, int]:
+    """Queue the tokens to follow, the best first. Return the best, the beam that applied, and the count."""
+    leader, best = first, _INFINITY
+    for token in range(first, last):
+        if costs[index(token), COST] < best and (tokens[index(token), LABEL] >= 0 or token == 0):
+            leader, best = token, costs[index(token), COST]
+    if best == _INFINITY:
+        return leader, beam, 0
+    width = beam
+    if last - first > max_active:
+        histogram[:] = 0
+        bins_per_cost = np.float32(_BINS) / beam
+        for token in range(first, last):
+            place = (costs[index(token), COST] - best) * bins_per_cost
+            if tokens[index(token), LABEL] >= 0 and place < _BINS:
+                histogram[index(place)] += 1
+        active = 0
+        for full_bins in range(_BINS):
+            active += histogram[full_bins]
+            if active > max_active:
+                width = np.float32(full_bins) / bins_per_cost
+                break
+    queue[0], queued = leader, 1
+    for token in range(first, last):
+        queue[index(queued)] = token
+        queued += (
+            (costs[index(token), COST] - best < width)
+            & (tokens[index(token), LABEL] >= 0)
+            & (token != leader)
+        )
+    return leader, width, queued
+
+
+@njit(cache=True, nogil=True)
+def trace_back(tokens: Ints, last: int) -> Ints:
+    """The tokens on the path that ends with `last`, in order, without the start."""
+    length, token = 0, last
+    while token > 0:
+        length, token = length + 1, tokens[token, BACK]
+    path, token = np.empty(length, np.int64), last
+    for place in range(length - 1, -1, -1):
+        path[place], token = token, tokens[token, BACK]
+    return path
