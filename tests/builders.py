@@ -3,10 +3,12 @@
 import numpy as np
 
 from recog.acoustic.classes import ClassTree
+from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model, TrainingSummary, pack_lexicon
 from recog.acoustic.tying import TyingTree
 from recog.compensation.environment import Environment
+from recog.frontend.dynamics import DELTA_MATRIX
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import read_lexicon
 from recog.scoring.diagonal import DiagonalMixtures
@@ -29,7 +31,7 @@ def random_mixtures(rng, states, dimension, largest=5):
 def speechlike_mixtures(rng, states, largest=4):
     """Cepstra whose spread falls with their index, as in real speech."""
     shape = random_mixtures(rng, states, 39, largest)
-    spread = np.outer([1, 0.2, 0.08], 8 / (1 + np.arange(13))).ravel()
+    spread = np.outer([1, 0.1, 0.025], 8 / (1 + np.arange(13))).ravel()
     means = shape.means * spread * 1.5
     means[:, 0] += SPEECH_C0
     return DiagonalMixtures(shape.offsets, shape.weights, means, shape.variances * (0.3 * spread) ** 2)
@@ -43,7 +45,19 @@ def random_model(seed=0, phones=6, largest=4):
     classes = ClassTree.grow(mixtures.means[:, :13], hmm.occupancy, hmm.silent)
     names = ("SIL", *(f"p{i}" for i in range(1, phones)))
     lexicon = pack_lexicon(read_lexicon({f"w{name}": name for name in names[1:]}))
-    return Model(FRONT_END, names, hmm, classes, TrainingSummary(1, 1, 1.0, -50.0), lexicon)
+    return Model(FRONT_END, names, hmm, classes, planted_windows(hmm, classes), TrainingSummary(1, 1, 1.0, -50.0), lexicon)
+
+
+def planted_windows(hmm, classes):
+    """Extended statistics that project exactly to the diagonal Gaussians."""
+    means, variances = (part.reshape(-1, 3, 13).swapaxes(1, 2) for part in (hmm.mixtures.means, hmm.mixtures.variances))
+    inverse = np.linalg.pinv(DELTA_MATRIX)
+    inverse[:, 0] = 1
+    unseen = np.eye(9) - inverse @ DELTA_MATRIX
+    stripes = inverse * variances[:, :, None] @ inverse.T + 0.1 * variances[..., 1:2, None] * unseen @ unseen.T
+    full = np.einsum("nkst,kj->nksjt", stripes, np.eye(13)).reshape(-1, 117, 117)
+    top = WindowGaussians(means @ inverse.T, full).pooled(hmm.occupancy, classes.assign(FULL_CLASSES))
+    return ExtendedStatistics.pack(WindowGaussians(means @ inverse.T, stripes), top)
 
 
 def environment_at(snr, channel=0.0, seed=0):

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -19,7 +20,7 @@ def real_data():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
+def private_cache_and_one_blas_thread(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         patch.setenv("RECOG_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield

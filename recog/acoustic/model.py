@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from recog.acoustic.classes import ClassTree
+from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
@@ -13,6 +14,7 @@ from recog.language.lexicon import Lexicon, Pronunciation
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.support.archive import Format, require
+from recog.support.arrays import sum_by
 from recog.support.files import PathName
 
 MODEL = Format("model", 1, "restore it from a copy, or train it again")
@@ -35,6 +37,7 @@ class Model:
     phones: tuple[str, ...]
     hmm: Hmm
     classes: ClassTree
+    extended: ExtendedStatistics
     training: TrainingSummary
     packed_lexicon: bytes = b""
     """Left packed, as a cached graph does not need it."""
@@ -61,6 +64,24 @@ class Model:
             np.array([0, count]), pooled.counts / pooled.counts.sum(), pooled.means, pooled.variances
         )
 
+    @cached_property
+    def windows(self) -> WindowGaussians:
+        """Each Gaussian's striped extended statistics, which project to its mean and variances."""
+        return self.extended.unpack().reconciled(self.hmm.mixtures.means, self.hmm.mixtures.variances)
+
+    def class_windows(self, classes: int) -> WindowGaussians:
+        """The extended statistics of base classes: full for the top ones, and striped for more."""
+        assigned, occupancy = self.classes.assign(classes), self.hmm.occupancy
+        if classes > FULL_CLASSES:
+            return self.windows.pooled(occupancy, assigned)
+        top = self.classes.assign(FULL_CLASSES)
+        totals = np.bincount(top, occupancy)
+        means = self.extended.mean_windows(self.hmm.mixtures.means)
+        means = sum_by(top, (occupancy / totals[top])[:, None, None] * means, len(totals))
+        factors = self.extended.class_factors.astype(np.float64)
+        parents = assigned[np.unique(top, return_index=True)[1]]
+        return WindowGaussians(means, factors @ factors.swapaxes(1, 2)).pooled(totals, parents)
+
     def describe(self) -> dict[str, int | float | str]:
         """The facts that `recog info` prints."""
         return {
@@ -83,6 +104,7 @@ class Model:
         }
         arrays = {
             **self.hmm.to_arrays(),
+            **self.extended.to_arrays(),
             "class_order": self.classes.order,
             "class_cuts": self.classes.cuts,
             "lexicon": np.frombuffer(self.packed_lexicon, np.uint8),
@@ -98,7 +120,8 @@ class Model:
             classes = ClassTree(arrays["class_order"], arrays["class_cuts"])
             classes.check(len(hmm.mixtures.weights))
             training = TrainingSummary(**header["training"])
-            return cls(front_end, phones, hmm, classes, training, arrays["lexicon"].tobytes())
+            extended = ExtendedStatistics.from_arrays(arrays, len(hmm.mixtures.weights), front_end.cepstra)
+            return cls(front_end, phones, hmm, classes, extended, training, arrays["lexicon"].tobytes())
 
 
 def pack_lexicon(lexicon: Lexicon) -> bytes:

@@ -2,7 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from recog.acoustic.extended import WindowGaussians
+from recog.frontend.dynamics import DELTA_MATRIX, STREAMS, WINDOW, windows, with_dynamics
 from recog.support.arrays import Floats
+
+SMALLEST_NOISE_VARIANCE = 1e-4
+_PRIOR_FRAMES = 50.0
+
+_LAGS = np.abs(np.arange(WINDOW)[:, None] - np.arange(WINDOW))
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,3 +24,33 @@ class Environment:
     """(streams, cepstra)"""
     channel: Floats
     """(cepstra,)"""
+    noise_window: Floats | None = None
+    """The noise's full extended covariance, which only a recording of it can give."""
+
+    @classmethod
+    def of_noise(cls, statics: Floats) -> "Environment":
+        """From the (frames, cepstra) of a recording of noise alone, with no channel."""
+        statics = statics.astype(np.float64)
+        variance = with_dynamics(statics).var(axis=0).reshape(STREAMS, -1)
+        plain = cls(statics.mean(axis=0), np.maximum(variance, SMALLEST_NOISE_VARIANCE), np.zeros(statics.shape[1]))
+        # A short recording leaves the sample covariance singular.
+        prior, observed = plain.noise_factor(), np.cov(windows(statics).reshape(len(statics), -1).T)
+        window = (len(statics) * observed + _PRIOR_FRAMES * prior @ prior.T) / (len(statics) + _PRIOR_FRAMES)
+        return cls(plain.noise_mean, plain.noise_variance, plain.channel, window)
+
+    def noise_factor(self) -> Floats:
+        """L with L Lᵀ the covariance of a window of noise, (cepstra × window) square.
+
+        An estimate gives only three variances for each cepstrum. They are met by a sum of frame-rate
+        jitter and slow drift, since independent frames would contradict the two dynamic ones.
+        """
+        if self.noise_window is not None:
+            return np.linalg.cholesky(self.noise_window)
+        jitter, drift = 0.25 ** (_LAGS**2), 0.97**_LAGS
+        fast, slow = (DELTA_MATRIX[1] @ shape @ DELTA_MATRIX[1] for shape in (jitter, drift))
+        share = np.clip((self.noise_variance[1] / self.noise_variance[0] - slow) / (fast - slow), 0.01, 1)
+        shapes = drift + share[:, None, None] * (jitter - drift)
+        still = np.zeros((1, len(share), WINDOW))
+        noise = WindowGaussians(still, (self.noise_variance[0, :, None, None] * shapes)[None])
+        stripes = noise.reconciled(np.zeros(self.noise_variance.size), self.noise_variance).factors[0]
+        return np.einsum("kst,kj->ksjt", stripes, np.eye(len(stripes))).reshape(still.size, still.size)

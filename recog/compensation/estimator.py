@@ -1,7 +1,7 @@
 """Estimating the environment from the audio being decoded, with no transcript."""
 
-import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,16 +15,19 @@ from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats, Ints
 
-_COARSE_GAUSSIANS = int(os.environ.get("CG", 128))
-_COARSE_ROUNDS = int(os.environ.get("CR", 3))
+_COARSE_GAUSSIANS = 128
+_COARSE_ROUNDS = 3
 _COARSE_FRAMES = 2000
-_ROUNDS = int(os.environ.get("RO", 2))
-_STEPS = int(os.environ.get("ST", 3))
+_ROUNDS = 1
+_STEPS = 3
 _QUIET_SHARE = 0.2
 
 
 class NoiseEstimator:
-    def __init__(self, model: Model, mismatch: Mismatch) -> None:
+    """Given `known_noise`, only the channel is estimated."""
+
+    def __init__(self, model: Model, mismatch: Mismatch, known_noise: Environment | None = None) -> None:
+        self._known_noise = known_noise
         self.vts = Vts(mismatch, model.front_end.dct.astype(np.float32))
         self._clean = model.hmm.mixtures
         self._coarse = model.class_mixture(_COARSE_GAUSSIANS)
@@ -43,6 +46,8 @@ class NoiseEstimator:
         channel = np.zeros(size)
         channel[0] = np.quantile(ranked[:, 0], 0.95) - self._loud_level
         environment = Environment(quiet[:, :size].mean(axis=0), variance.reshape(STREAMS, size), channel)
+        if self._known_noise is not None:
+            environment = replace(self._known_noise, channel=channel)
         alignment = np.zeros(len(features), np.int64)
         return self._fit(self._coarse, environment, [(features, alignment)], _COARSE_ROUNDS, 2)
 
@@ -66,5 +71,6 @@ class NoiseEstimator:
             moments = Moments.zeros(*clean.means.shape)
             for features, states in aligned:
                 moments.add(features, noisy.posteriors(features, np.searchsorted(visited, states)))
-            environment = improve(Objective(self.vts, clean, moments), environment, steps)
+            objective = Objective(self.vts, clean, moments)
+            environment = improve(objective, environment, steps, channel_only=self._known_noise is not None)
         return environment

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recog.compensation.environment import Environment
+from recog.compensation.environment import SMALLEST_NOISE_VARIANCE, Environment
 from recog.compensation.vts import Expansion, Vts
+from recog.frontend.dynamics import STREAM_GAINS
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats
 
 _FEWEST_FRAMES = 0.01  # for a Gaussian to take part
-_SMALLEST_NOISE_VARIANCE = 1e-4
 _CONVERGED = float(os.environ.get("CONV", 0.005))  # gain in log-likelihood per frame
 _ATTEMPTS = 6
 _DAMPING = float(os.environ.get("DAMP", 0.01))
@@ -57,9 +57,11 @@ class Objective:
             - by_mean[:, 1:].transpose(0, 2, 1) @ self._clean_means[:, 1:]
         )
         by_share = by_noise_jacobian.reshape(len(columns), -1) @ vts.table.T
-        by_gap = by_share * vts.mismatch.curvature(noisy.gap) + (
-            by_mean[:, 0] @ vts.dct
-        ) * vts.mismatch.noise_share(noisy.gap)
+        share = vts.mismatch.noise_share(noisy.gap)
+        by_gap = by_share * vts.mismatch.curvature(noisy.gap) + (by_mean[:, 0] @ vts.dct) * share
+        if vts.mismatch.phase_variances is not None:
+            by_phase = (columns @ STREAM_GAINS) @ vts.dct**2 * vts.mismatch.phase_variances
+            by_gap += by_phase * vts.mismatch.phase_slope(noisy.gap) ** 2 * (1 - 2 * share)
         by_noise_mean = vts.dct @ by_gap.sum(axis=0, dtype=np.float64)
         by_channel = by_mean[:, 0].sum(axis=0, dtype=np.float64) - by_noise_mean
         by_log_variance = noise_variance * (by_variance @ noisy.noise_jacobian**2).sum(
@@ -91,17 +93,20 @@ class Point:
     value: float
 
 
-def improve(objective: Objective, environment: Environment, steps: int) -> Environment:
+def improve(objective: Objective, environment: Environment, steps: int, *, channel_only: bool = False) -> Environment:
     """Take up to `steps` Levenberg-Marquardt steps. One that would lower the objective is never taken."""
     if not objective.frames:
         return environment
     point, damping = objective.at(environment), _DAMPING
+    size = len(environment.channel)
+    free = slice(size, 2 * size) if channel_only else slice(None)
+    step = np.zeros(2 * size + environment.noise_variance.size)
     for _ in range(steps):
-        gradient, curvature = objective.gradient(point), objective.curvature(point)
+        gradient, curvature = objective.gradient(point)[free], objective.curvature(point)[free, free]
         # Damping keeps still the directions that the speech does not reveal, such as a masked channel.
         brake = np.diag(0.1 * objective.frames + np.diag(curvature))
         for _ in range(_ATTEMPTS):
-            step = np.linalg.solve(curvature + damping * brake, gradient)
+            step[free] = np.linalg.solve(curvature + damping * brake, gradient)
             candidate = objective.at(moved(point.environment, step))
             if candidate.value > point.value:
                 break
@@ -119,6 +124,7 @@ def moved(environment: Environment, step: Floats) -> Environment:
     growth = np.exp(np.clip(step[2 * size :], -1.5, 1.5)).reshape(-1, size)
     return Environment(
         environment.noise_mean + step[:size],
-        np.maximum(environment.noise_variance * growth, _SMALLEST_NOISE_VARIANCE),
+        np.maximum(environment.noise_variance * growth, SMALLEST_NOISE_VARIANCE),
         environment.channel + step[size : 2 * size],
+        environment.noise_window,
     )

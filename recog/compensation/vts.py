@@ -10,7 +10,7 @@ import numpy as np
 
 from recog.compensation.environment import Environment
 from recog.compensation.mismatch import Mismatch
-from recog.frontend.dynamics import STREAMS
+from recog.frontend.dynamics import STREAM_GAINS, STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.support.arrays import Floats
 
@@ -46,6 +46,9 @@ class Vts:
         noisy_means[:, 0] = heard + self.mismatch.lift(gap) @ self.dct.T
         noise_variance = environment.noise_variance.astype(precision)
         noisy_variances = clean_variances @ jacobian**2 + noise_variance @ noise_jacobian**2
+        if self.mismatch.phase_variances is not None:
+            phase = self.mismatch.phase_slope(gap) ** 2 * self.mismatch.phase_variances.astype(precision)
+            noisy_variances += (phase @ (self.dct**2).T)[:, None] * STREAM_GAINS[:, None].astype(precision)
         return Expansion(gap, jacobian, noise_jacobian, noisy_means, noisy_variances)
 
     def compensate(self, clean: DiagonalMixtures, environment: Environment) -> DiagonalMixtures:
@@ -59,6 +62,7 @@ class Expansion:
     """For each Gaussian, with u = Cᵀ(μn − μx − h), Jn = C diag(g′(u)) Cᵀ and J = I − Jn:
 
     μy = μx + h + C g(u), μΔy = J μΔx, and in every stream Σy = diag(J Σx Jᵀ + Jn Σn Jnᵀ).
+    A random phase factor adds its own first-order variance.
     """
 
     gap: Floats

@@ -10,6 +10,8 @@ STREAMS = 3
 _SLOPE = np.arange(-2, 3) / 10
 DELTA_MATRIX = np.stack([np.eye(WINDOW)[WINDOW // 2], np.pad(_SLOPE, 2), np.convolve(_SLOPE, _SLOPE)])
 """D, (streams, window): the static, delta and delta-delta of one coefficient from its nine values."""
+STREAM_GAINS = (DELTA_MATRIX**2).sum(axis=1)
+"""Each stream's variance where frames are independent, with unit variance."""
 
 
 def _padded(statics: Floats) -> Floats:

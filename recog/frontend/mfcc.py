@@ -18,10 +18,10 @@ class FrontEnd:
     """The settings that a model was trained with. Times are in seconds and frequencies in Hz."""
 
     sample_rate: int = 16000
-    filters: int = 26
+    filters: int = 32
     cepstra: int = 13
-    low_frequency: float = 60.0
-    high_frequency: float = 7600.0
+    low_frequency: float = 130.0
+    high_frequency: float = 6800.0
     frame_length: float = 0.025
     frame_shift: float = 0.01
     preemphasis: float = 0.97
@@ -31,7 +31,7 @@ class FrontEnd:
         """Wideband speech is taken at 16 kHz. Narrower speech gets filters on its own band only."""
         if sample_rate >= cls.sample_rate:
             return cls()
-        return cls(sample_rate, filters=22, high_frequency=0.475 * sample_rate)
+        return cls(sample_rate, filters=24, high_frequency=min(0.45 * sample_rate, cls.high_frequency))
 
     @property
     def plausible(self) -> bool:

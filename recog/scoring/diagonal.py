@@ -1,6 +1,6 @@
 """Mixtures of diagonal Gaussians, one mixture for each state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,9 @@ class DiagonalMixtures:
     @property
     def state_count(self) -> int:
         return len(self.offsets) - 1
+
+    def single_precision(self) -> "DiagonalMixtures":
+        return replace(self, means=np.asarray(self.means, np.float32), variances=np.asarray(self.variances, np.float32))
 
     def subset(self, states: Ints) -> "DiagonalMixtures":
         """These states alone, numbered in the order given."""

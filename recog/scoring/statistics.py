@@ -29,6 +29,7 @@ class Moments:
 
     @classmethod
     def of_gaussians(cls, counts: Floats, means: Floats, variances: Floats) -> "Moments":
+        means = means.astype(np.float64)
         return cls(counts, counts[:, None] * means, counts[:, None] * (variances + means**2))
 
     def add(self, features: Floats, posteriors: Posteriors) -> None:

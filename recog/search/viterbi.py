@@ -21,7 +21,7 @@ class SearchOptions:
 
     beam: float = 13.0
     max_active: int = 7000
-    lm_weight: float = 14.0
+    lm_weight: float = 12.0
     word_penalty: float = 0.0
 
     @classmethod

@@ -81,6 +81,15 @@ class Format:
             ) from None
 
 
+def is_archive(path: PathName) -> bool:
+    """Whether a file starts as ours do, damaged or not."""
+    try:
+        with open(path, "rb") as stream:
+            return stream.read(4) == b"PK\x03\x04"
+    except OSError:
+        return False
+
+
 def require(condition: object, fault: str) -> None:
     """Check stored values before a kernel indexes with them."""
     if not condition:

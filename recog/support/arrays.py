@@ -26,6 +26,11 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
 
 
+def members_of(groups: Ints) -> list[Ints]:
+    """The indices in each group."""
+    return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+
+
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Add up the rows of `values` within each group: (rows, ...) to (count, ...)."""
     totals = np.zeros((count, *values.shape[1:]))

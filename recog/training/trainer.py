@@ -5,12 +5,14 @@ import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
 
 from recog.acoustic.classes import ClassTree
+from recog.acoustic.extended import FULL_CLASSES
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model, TrainingSummary, pack_lexicon
 from recog.acoustic.topology import GARBAGE, SILENCE_PHONE, STEPS
@@ -30,6 +32,7 @@ from recog.training.shards import prepare_shard
 from recog.training.tree import grow_tree
 from recog.training.update import reestimate, single_gaussians, split, variance_floor
 from recog.training.vocabulary import Vocabulary
+from recog.training.windows import estimate_windows, gather_windows
 
 _SHARD_UTTERANCES = 48
 
@@ -61,8 +64,11 @@ def train(
         hours = sum(frames.values()) * front_end.frame_shift / 3600
         log.info("training on %s, %.1f minutes", counted(len(frames), "utterance"), 60 * hours)
         sizes = default_sizes(hours, states, gaussians)
-        hmm, statistics = _run_passes(shards, vocabulary.phones, STREAMS * front_end.cepstra, *sizes, workers)
+        hmm, statistics, alignment = _run_passes(shards, vocabulary.phones, STREAMS * front_end.cepstra, *sizes, workers)
         classes = ClassTree.grow(hmm.mixtures.means[:, : front_end.cepstra], hmm.occupancy, hmm.silent)
+        top = classes.assign(FULL_CLASSES)
+        task = partial(gather_windows, hmm=hmm, classes=top, alignment=alignment)
+        extended = estimate_windows(reduce(operator.add, workers.map(task, shards)), hmm, top)
     if unaligned := statistics.unaligned:
         log.warning(
             "%s would not align; check the transcripts of: %s",
@@ -75,7 +81,7 @@ def train(
     summary = TrainingSummary(
         len(used), len(speakers), seconds, round(statistics.log_likelihood / statistics.frames, 3)
     )
-    return Model(front_end, vocabulary.phones, hmm, classes, summary, pack_lexicon(vocabulary.lexicon))
+    return Model(front_end, vocabulary.phones, hmm, classes, extended, summary, pack_lexicon(vocabulary.lexicon))
 
 
 def _transcribed(utterances: list[Utterance]) -> list[Utterance]:
@@ -125,7 +131,7 @@ def _prepare(
 
 def _run_passes(
     shards: list[Path], phones: Sequence[str], dimension: int, states: int, gaussians: int, workers: Workers
-) -> tuple[Hmm, PassStatistics]:
+) -> tuple[Hmm, PassStatistics, int]:
     roots = len(phones) * STEPS
     unsplit = [SILENCE_PHONE, *(number for number, phone in enumerate(phones) if phone == GARBAGE)]
     flat = Moments(np.ones(roots), np.zeros((roots, dimension)), np.ones((roots, dimension)))
@@ -158,4 +164,4 @@ def _run_passes(
             hmm = single_gaussians(tree, seen.moments.pooled(tree.states(seen.contexts), tree.state_count))
         elif step.gaussians:
             hmm = split(hmm, step.gaussians, np.random.default_rng(number))
-    return hmm, statistics
+    return replace(hmm, mixtures=hmm.mixtures.single_precision()), statistics, alignment

@@ -1,7 +1,6 @@
 """New parameters from a pass's statistics, and the splitting of mixtures."""
 
 import heapq
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +11,11 @@ from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats, Ints, offsets_of, owners_of, sum_by
 
-_VARIANCE_FLOOR = float(os.environ.get("FLOOR", 0.01))  # of the variance of all frames
-_PRIOR_FRAMES = float(os.environ.get("TAU", 20))
+_VARIANCE_FLOOR = 0.01  # of the variance of all frames
+_PRIOR_FRAMES = 50.0
 _FRAMES_TO_KEEP = 3.0
-_FRAMES_TO_SPLIT = float(os.environ.get("MINC", 20))  # for each Gaussian that a state would then have
-_OCCUPANCY_POWER = float(os.environ.get("POWER", 0.25))
+_FRAMES_TO_SPLIT = 30.0  # for each Gaussian that a state would then have
+_OCCUPANCY_POWER = 0.4
 _SPLIT_DEVIATIONS = 0.2
 
 

@@ -1,0 +1,1 @@
+"""Linear transforms of features and models, and their solvers."""

@@ -1,0 +1,95 @@
+"""The row-by-row solver that CMLLR, predictive CMLLR and semi-tied transforms share.
+
+It maximises β log|det A| − ½ Σᵢ wᵢ Gᵢ wᵢᵀ + Σᵢ wᵢ kᵢᵀ, where wᵢ is row i of [A b]. With the other
+rows fixed, a row has a closed-form optimum, so no sweep lowers the objective.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from recog.scoring.cholesky import whiten
+from recog.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class RowStatistics:
+    """For a transform of (rows, columns), where a last column beyond the square is the bias."""
+
+    count: float
+    """β."""
+    quadratic: Floats
+    """G, (rows, columns, columns)."""
+    linear: Floats
+    """k, (rows, columns)."""
+
+    def objective(self, transform: Floats) -> float:
+        square = 0.5 * np.einsum("ij,ijk,ik->", transform, self.quadratic, transform)
+        log_determinant = np.linalg.slogdet(transform[:, : len(transform)])[1]
+        return float(self.count * log_determinant - square + np.sum(transform * self.linear))
+
+    def solve(self, start: Floats, sweeps: int, block: int | None = None) -> Floats:
+        """Improve on `start`. A is block-diagonal with blocks of that size, and `start` must be too."""
+        transform = np.array(start, np.float64, order="C")
+        inverse = np.ascontiguousarray(np.linalg.inv(transform[:, : len(transform)]).T)
+        statistics = (np.ascontiguousarray(part, np.float64) for part in (self.quadratic, self.linear))
+        _sweep(float(self.count), *statistics, transform, inverse, block or len(transform), sweeps)
+        return transform
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _sweep(count: float, quadratic: Floats, linear: Floats, transform: Floats, cofactors: Floats, block: int, sweeps: int) -> None:
+    """`cofactors` is A⁻ᵀ, which a rank-one update keeps current."""
+    rows, columns = transform.shape
+    size = block + columns - rows
+    whitening, targets = np.empty((rows, size, size)), np.empty((rows, size))
+    own, lower = np.empty((size, size)), np.empty((size, size))
+    free = np.empty((rows, size), np.uint64)
+    for row in range(rows):
+        for i in range(size):
+            free[row, i] = row // block * block + i if i < block else rows
+        for i in range(size):
+            for j in range(i + 1):
+                own[i, j] = quadratic[row, free[row, i], free[row, j]]
+        whiten(own, lower, whitening[row])
+        for i in range(size):
+            targets[row, i] = 0.0
+            for j in range(i + 1):
+                targets[row, i] += whitening[row, i, j] * linear[row, free[row, j]]
+
+    direction, updated, change = np.empty(size), np.empty(size), np.empty(rows)
+    cofactor = np.zeros(size)
+    for _ in range(sweeps):
+        for row in range(rows):
+            first = np.uint64(row // block * block)
+            for j in range(block):
+                cofactor[j] = cofactors[row, first + np.uint64(j)]
+            # With W G Wᵀ = I, the best row is (s W c + W k)ᵀ W, where s solves a quadratic.
+            square, cross = 0.0, 0.0
+            for i in range(size):
+                value = 0.0
+                for j in range(size):
+                    value += whitening[row, i, j] * cofactor[j]
+                direction[i] = value
+                square += value * value
+                cross += value * targets[row, i]
+            root = np.sqrt(cross * cross + 4 * square * count)
+            scale = 2 * count / (cross + (root if cross >= 0 else -root))
+            updated[:] = 0.0
+            for i in range(size):
+                value = scale * direction[i] + targets[row, i]
+                for j in range(size):
+                    updated[j] += value * whitening[row, i, j]
+            for j in range(block):
+                change[j] = updated[j] - transform[row, first + np.uint64(j)]
+            for j in range(size):
+                transform[row, free[row, j]] = updated[j]
+            ratio = count / scale  # of the new determinant to the old
+            for other in range(first, first + np.uint64(block)):
+                value = 0.0
+                for j in range(block):
+                    value += cofactors[other, first + np.uint64(j)] * change[j]
+                value /= ratio
+                for j in range(block):
+                    cofactors[other, first + np.uint64(j)] -= value * cofactor[j]

@@ -1,0 +1,1 @@
+"""Ways to turn a prediction into something to score."""

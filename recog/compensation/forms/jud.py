@@ -1,0 +1,121 @@
+"""Joint uncertainty decoding: within a base class, corrupted speech is a noisy affine function of clean speech.
+
+Liao and Gales, "Issues with Uncertainty Decoding for Noise Robust Speech Recognition". Their
+|A| N(A y + b; μ, Σ + Σb) is scored here as the equal N(y; H μ + c, H Σ Hᵀ + B), with H = A⁻¹. As noise
+masks a class, H goes to 0 and the class becomes the noise, where A and Σb would go to infinity.
+"""
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from recog.acoustic.model import Model
+from recog.compensation.environment import Environment
+from recog.compensation.forms.gaussians import with_moments
+from recog.compensation.predictors.choice import make_predictor
+from recog.compensation.predictors.predictor import Joint, predict_joint
+from recog.compensation.scheme import Compensator
+from recog.compensation.settings import Settings
+from recog.scoring.scorer import Scorer
+from recog.support.arrays import Floats, Ints, members_of
+
+CORRELATION_FLOOR = float(os.environ.get("RHO", 0.05))
+"""Diagonal JUD keeps this much correlation between x and y, so that a masked class still tells its Gaussians apart."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """y | x ~ N(H x + c, B) for each class, in blocks. All are float32."""
+
+    slopes: Floats
+    """H, (classes, blocks, size, size)."""
+    intercepts: Floats
+    """c, (classes, dimension)."""
+    residuals: Floats
+    """B."""
+
+    @classmethod
+    def of(cls, joint: Joint, floor: float = 0.0) -> "Regression":
+        """H = Σyx Σx⁻¹, c = μy − H μx and B = Σy − H Σx Hᵀ."""
+        clean, noisy = joint.clean_covariances, joint.covariances
+        if clean.shape[-1] == 1:
+            slopes = np.maximum(joint.cross / clean, floor * np.sqrt(noisy / clean))
+        else:
+            slopes = np.linalg.solve(clean, joint.cross.swapaxes(2, 3)).swapaxes(2, 3)
+        intercepts = joint.means - np.matvec(slopes, joint.clean_means.reshape(slopes.shape[:3])).reshape(joint.means.shape)
+        residuals = noisy - slopes @ clean @ slopes.swapaxes(2, 3)
+        return cls(*(np.ascontiguousarray(part, np.float32) for part in (slopes, intercepts, residuals)))
+
+    def means(self, group: int, clean_means: Floats) -> Floats:
+        return self._apply(self.slopes[group], clean_means) + self.intercepts[group]
+
+    def variances(self, group: int, clean_variances: Floats) -> Floats:
+        residual = np.diagonal(self.residuals[group], axis1=1, axis2=2).ravel()
+        return self._apply(self.slopes[group] ** 2, clean_variances) + residual
+
+    def covariances(self, group: int, clean_variances: Floats) -> Floats:
+        slopes = self.slopes[group]
+        scaled = slopes * clean_variances.reshape(-1, len(slopes), 1, slopes.shape[1])
+        return scaled @ slopes.swapaxes(1, 2) + self.residuals[group]
+
+    @staticmethod
+    def _apply(blocks: Floats, rows: Floats) -> Floats:
+        parts = rows.reshape(len(rows), *blocks.shape[:2]).swapaxes(0, 1)
+        return (parts @ blocks.swapaxes(1, 2)).swapaxes(0, 1).reshape(rows.shape)
+
+
+class ClassPrediction:
+    """A model's base classes, and their regression in any environment."""
+
+    def __init__(self, model: Model, settings: Settings, size: int) -> None:
+        self._predictor, self._size = make_predictor(model, settings, per_class=True), size
+        self.assigned: Ints = model.classes.assign(settings.classes)
+        self.members = members_of(self.assigned)
+        self.clean = model.hmm.mixtures.single_precision()
+
+    def regression(self, environment: Environment, floor: float = 0.0) -> Regression:
+        return Regression.of(predict_joint(self._predictor, environment, self._size), floor)
+
+
+def jud(model: Model, settings: Settings, floor: float = CORRELATION_FLOOR) -> Compensator:
+    size = settings.block_size(model.front_end)
+    classes = ClassPrediction(model, settings, size)
+    clean = classes.clean
+
+    def diagonal(environment: Environment) -> Scorer:
+        regression = classes.regression(environment, floor)
+        slopes, residuals = regression.slopes[..., 0, 0], regression.residuals[..., 0, 0]
+        means, variances = slopes.take(classes.assigned, axis=0), (slopes**2).take(classes.assigned, axis=0)
+        means *= clean.means
+        means += regression.intercepts.take(classes.assigned, axis=0)
+        variances *= clean.variances
+        variances += residuals.take(classes.assigned, axis=0)
+        return replace(clean, means=means, variances=variances)
+
+    def correlated(environment: Environment) -> Scorer:
+        regression = classes.regression(environment)
+        means = np.empty_like(clean.means)
+        covariances = np.empty((len(means), *regression.slopes.shape[1:]), np.float32)
+        for group, rows in enumerate(classes.members):
+            means[rows] = regression.means(group, clean.means[rows])
+            covariances[rows] = regression.covariances(group, clean.variances[rows])
+        return with_moments(clean, means, covariances)
+
+    return diagonal if size == 1 else correlated
+
+
+def vts_jud(model: Model, settings: Settings) -> Compensator:
+    """Each Gaussian passes through its class's Jacobians, and then keeps only its diagonal."""
+    classes = ClassPrediction(model, settings, model.front_end.cepstra)
+    clean = classes.clean
+
+    def compensate(environment: Environment) -> Scorer:
+        regression = classes.regression(environment)
+        means, variances = np.empty_like(clean.means), np.empty_like(clean.variances)
+        for group, rows in enumerate(classes.members):
+            means[rows] = regression.means(group, clean.means[rows])
+            variances[rows] = regression.variances(group, clean.variances[rows])
+        return replace(clean, means=means, variances=variances)
+
+    return compensate

@@ -1,0 +1,79 @@
+"""Predictive CMLLR: the clean Gaussians as they are, behind a feature transform fitted to predicted statistics.
+
+Van Dalen and Gales, "A variational perspective on noise-robust speech recognition", section 3.2.
+"""
+
+import os
+from collections.abc import Callable
+
+import numpy as np
+
+from recog.acoustic.model import Model
+from recog.adaptation.cmllr import cmllr_statistics, solve_cmllr
+from recog.compensation.environment import Environment
+from recog.compensation.forms.jud import ClassPrediction
+from recog.compensation.predictors.choice import make_sampler
+from recog.compensation.predictors.points import in_grains
+from recog.compensation.scheme import Compensator
+from recog.compensation.settings import Settings
+from recog.scoring.transformed import TransformedMixtures
+from recog.support.arrays import Floats, Ints, members_of
+
+_SWEEPS = int(os.environ.get("SW", 8))
+
+ClassMoments = Callable[[int], tuple[Floats, Floats]]
+"""From a class to the means and full covariances of the data of its Gaussians."""
+
+
+class ClassTransforms:
+    """Fits a CMLLR transform to each base class of a model."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.clean, self.assigned = model.hmm.mixtures, model.classes.assign(settings.classes)
+        self.members, self._block = members_of(self.assigned), settings.block_size(model.front_end)
+
+    def fit(self, counts: Floats, moments: ClassMoments, start: TransformedMixtures | None = None) -> TransformedMixtures:
+        transforms = []
+        for group, rows in enumerate(self.members):
+            statistics = cmllr_statistics(counts[rows], *moments(group), self.clean.means[rows], self.clean.variances[rows])
+            previous = None if start is None else np.column_stack([start.matrices[group], start.biases[group]])
+            transforms.append(solve_cmllr(statistics, _SWEEPS, self._block, previous))
+        stacked = np.array(transforms)
+        return TransformedMixtures(self.clean, self.assigned, stacked[..., :-1], stacked[..., -1])
+
+
+def pcmllr(model: Model, settings: Settings) -> Compensator:
+    transforms, counts = ClassTransforms(model, settings), model.hmm.occupancy
+    moments = (_from_samples if settings.predictor == "dpmc" else _from_jud)(model, settings, transforms.members)
+    return lambda environment: transforms.fit(counts, moments(environment))
+
+
+def _from_samples(model: Model, settings: Settings, members: list[Ints]) -> Callable[[Environment], ClassMoments]:
+    """A class's samples are shared evenly among its Gaussians."""
+    sampler = make_sampler(model, settings, settings.samples)
+
+    def in_environment(environment: Environment) -> ClassMoments:
+        draw = sampler.in_environment(environment)
+
+        def moments(group: int) -> tuple[Floats, Floats]:
+            rows = members[group]
+            count = in_grains(-(-settings.samples // len(rows)))
+            samples = draw(rows, np.full(len(rows), count)).reshape(-1, len(rows), count).swapaxes(0, 1)
+            means = samples.mean(axis=2)
+            samples -= means[..., None]
+            return means, samples @ samples.swapaxes(1, 2) / count
+
+        return moments
+
+    return in_environment
+
+
+def _from_jud(model: Model, settings: Settings, members: list[Ints]) -> Callable[[Environment], ClassMoments]:
+    classes = ClassPrediction(model, settings, model.hmm.mixtures.means.shape[1])
+    means, variances = classes.clean.means, classes.clean.variances
+
+    def in_environment(environment: Environment) -> ClassMoments:
+        regression = classes.regression(environment)
+        return lambda group: (regression.means(group, means[members[group]]), regression.covariances(group, variances[members[group]]))
+
+    return in_environment

@@ -1,0 +1,168 @@
+"""Forms that let any Gaussian of a state explain any of the state's samples.
+
+Van Dalen and Gales, "A variational perspective on noise-robust speech recognition", section 4.
+Both start from the matched-pair solution, in which each Gaussian keeps its own samples.
+"""
+
+import os
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from recog.acoustic.model import Model
+from recog.compensation.environment import Environment
+from recog.compensation.forms.gaussians import with_moments
+from recog.compensation.forms.pcmllr import ClassTransforms
+from recog.compensation.predictors.choice import make_sampler
+from recog.compensation.predictors.points import GRAIN, in_grains
+from recog.compensation.predictors.predictor import products
+from recog.compensation.scheme import Compensator
+from recog.compensation.settings import Settings
+from recog.scoring.correlated import CorrelatedMixtures
+from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.scorer import Scorer
+from recog.scoring.transformed import TransformedMixtures
+from recog.support.arrays import Floats, Ints, offsets_of, ranges
+
+_ITERATIONS = int(os.environ.get("VI", 2))
+_SMALLEST_RESPONSIBILITY = 0.01
+_PRIOR_SAMPLES = float(os.environ.get("PS", 100))
+_POOL = 8192
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The mass, mean and covariance of the samples that each Gaussian of a state is responsible for."""
+
+    masses: Floats
+    means: Floats
+    covariances: Floats
+
+    @classmethod
+    def of(cls, samples: Floats, weights: Floats, responsibilities: Floats, size: int) -> "Fit":
+        """`samples` is (count, dimension), and `responsibilities` is (Gaussians, count)."""
+        dimension = samples.shape[1]
+        masses, means = np.zeros(len(responsibilities)), np.zeros((len(responsibilities), dimension), np.float32)
+        covariances = np.zeros((len(means), dimension // size, size, size), np.float32)
+        for gaussian, row in enumerate(responsibilities):
+            if len(own := np.flatnonzero(row > _SMALLEST_RESPONSIBILITY)):
+                shares, points = row[own] * weights[own], samples.take(own, axis=0)
+                masses[gaussian] = shares.sum()
+                shares /= np.float32(masses[gaussian])
+                means[gaussian] = shares @ points
+                points -= means[gaussian]
+                points *= np.sqrt(shares)[:, None]
+                covariances[gaussian] = products(points.T[None], points.T[None], size)[0]
+        return cls(masses, means, covariances)
+
+    def towards(self, prior: "Fit", masses: Floats) -> "Fit":
+        """As if each Gaussian had also seen this much mass from its counterpart in `prior`."""
+        totals = self.masses + masses
+        share = (masses / totals).astype(np.float32)
+        gap = (prior.means - self.means).reshape(self.covariances.shape[:3])
+        weight = share[:, None, None, None]
+        spread = prior.covariances - self.covariances + (1 - weight) * gap[..., None] * gap[..., None, :]
+        return Fit(totals, self.means + share[:, None] * gap.reshape(self.means.shape), self.covariances + weight * spread)
+
+    @classmethod
+    def joined(cls, fits: list["Fit"]) -> "Fit":
+        return cls(*(np.concatenate([getattr(fit, name) for fit in fits]) for name in ("masses", "means", "covariances")))
+
+
+def responsibilities(singles: Scorer, samples: Floats) -> Floats:
+    """(Gaussians, count), from a scorer in which each weighted Gaussian is a state of its own."""
+    scores = np.ascontiguousarray(singles.score(samples).T)
+    shares = np.exp(np.maximum(scores - scores.max(axis=0), -40))
+    return shares / shares.sum(axis=0)
+
+
+def idpmc(model: Model, settings: Settings) -> Compensator:
+    """Expectation-maximisation of each state's mixture on its samples."""
+    clean, size, count = model.hmm.mixtures, settings.block_size(model.front_end), in_grains(settings.samples)
+    sampler = make_sampler(model, settings, count)
+
+    def refit(samples: Floats, priors: Floats) -> Fit:
+        weights = np.repeat(priors / count, count).astype(np.float32)
+        shares = np.repeat(np.eye(len(priors), dtype=np.float32), count, axis=1)
+        for _ in range(settings.extra_gaussians):
+            shares = _halve_heaviest(samples, weights, shares)
+        fit = start = Fit.of(samples, weights, shares, size)
+        # A Gaussian has far fewer samples than the paper's, so its first estimate steadies it.
+        steadying = start.masses * _PRIOR_SAMPLES / np.count_nonzero(shares, axis=1)
+        for _ in range(_ITERATIONS):
+            singles = CorrelatedMixtures.of(np.arange(len(shares) + 1), fit.masses, fit.means, fit.covariances)
+            fit = Fit.of(samples, weights, responsibilities(singles, samples), size).towards(start, steadying)
+        return Fit(fit.masses / fit.masses.sum(), fit.means, fit.covariances)
+
+    def compensate(environment: Environment) -> Scorer:
+        draw = sampler.in_environment(environment)
+        fits = [
+            refit(np.ascontiguousarray(draw(np.arange(first, last), np.full(last - first, count)).T), clean.weights[first:last])
+            for first, last in pairwise(clean.offsets)
+        ]
+        whole = Fit.joined(fits)
+        layout = DiagonalMixtures(offsets_of([len(fit.masses) for fit in fits]), whole.masses, whole.means, whole.means)
+        return with_moments(layout, whole.means, whole.covariances)
+
+    return compensate
+
+
+def _halve_heaviest(samples: Floats, weights: Floats, shares: Floats) -> Floats:
+    """Add a Gaussian, by parting the heaviest one's samples at their median energy, along which noise skews them."""
+    divisible = np.count_nonzero(shares, axis=1) >= 4 * samples.shape[1]
+    if not divisible.any():
+        return shares
+    parent = np.argmax(shares @ weights * divisible)
+    own = np.flatnonzero(shares[parent])
+    louder = own[np.argsort(samples[own, 0], kind="stable")[len(own) // 2 :]]
+    shares = np.vstack([shares, np.zeros_like(shares[0])])
+    shares[parent, louder], shares[-1, louder] = 0, 1
+    return shares
+
+
+def systematic_counts(priors: Floats, total: int, generator: np.random.Generator) -> Ints:
+    """How many of `total` evenly spaced points, with one random offset, fall in each prior's interval."""
+    edges = np.floor(np.cumsum(priors) / priors.sum() * total + generator.random())
+    return np.diff(np.minimum(edges, total), prepend=0).astype(np.int64)
+
+
+def variational_pcmllr(model: Model, settings: Settings) -> Compensator:
+    """Every class gets the same number of samples, which then carry its prior as their weight."""
+    clean, occupancy, transforms = model.hmm.mixtures, model.hmm.occupancy, ClassTransforms(model, settings)
+    sampler, dimension = make_sampler(model, settings, _POOL), clean.means.shape[1]
+    generator = np.random.default_rng(settings.seed)
+    counts, sample_weights = np.zeros(len(occupancy), np.int64), np.zeros(len(occupancy), np.float32)
+    for rows in transforms.members:
+        counts[rows] = systematic_counts(occupancy[rows], settings.samples, generator)
+        sample_weights[rows] = occupancy[rows].sum() / settings.samples
+    drawn = -(-counts // GRAIN) * GRAIN
+    states = [np.arange(first, last) for first, last in pairwise(clean.offsets)]
+
+    def solve(fit: Fit, start: TransformedMixtures | None) -> TransformedMixtures:
+        members = transforms.members
+        return transforms.fit(fit.masses, lambda group: (fit.means[members[group]], fit.covariances[members[group]]), start)
+
+    def refit(scorer: TransformedMixtures, rows: Ints, samples: Floats) -> Fit:
+        own = np.arange(len(rows))
+        singles = DiagonalMixtures(np.arange(len(rows) + 1), clean.weights[rows], clean.means[rows], clean.variances[rows])
+        groups = scorer.classes[rows]
+        shares = responsibilities(TransformedMixtures(singles, own, scorer.matrices[groups], scorer.biases[groups]), samples)
+        return Fit.of(samples, np.repeat(sample_weights[rows], counts[rows]), shares, dimension)
+
+    def compensate(environment: Environment) -> Scorer:
+        draw = sampler.in_environment(environment)
+        samples = [draw(rows, drawn[rows]).T[ranges(offsets_of(drawn[rows])[:-1], counts[rows])] for rows in states]
+        matched = Fit.joined([
+            Fit.of(points, np.repeat(sample_weights[rows], counts[rows]), np.repeat(np.eye(len(rows), dtype=np.float32), counts[rows], axis=1), dimension)
+            for rows, points in zip(states, samples, strict=True)
+        ])
+        scorer = solve(matched, None)
+        # A class may lose all its samples to others, so its own keep a little weight.
+        steadying = matched.masses * _PRIOR_SAMPLES / settings.samples + 1e-9
+        for _ in range(_ITERATIONS):
+            fit = Fit.joined([refit(scorer, *state) for state in zip(states, samples, strict=True)]).towards(matched, steadying)
+            scorer = solve(fit, scorer)
+        return scorer
+
+    return compensate

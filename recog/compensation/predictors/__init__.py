@@ -1,0 +1,1 @@
+"""Ways to predict the moments of corrupted speech, and its joint with clean speech."""

@@ -1,0 +1,37 @@
+"""The values of --predictor."""
+
+import numpy as np
+
+from recog.acoustic.model import Model
+from recog.compensation.predictors.continuous import VtsPredictor
+from recog.compensation.predictors.extended_vts import ExtendedVtsPredictor
+from recog.compensation.predictors.points import in_grains, random_points, sigma_points
+from recog.compensation.predictors.predictor import Predictor
+from recog.compensation.predictors.sampling import DpmcPredictor, Sampler, UnscentedPredictor
+from recog.compensation.settings import Settings
+from recog.compensation.vts import Vts
+
+
+def vts_for(model: Model, settings: Settings) -> Vts:
+    return Vts(settings.mismatch(model.front_end), model.front_end.dct.astype(np.float32))
+
+
+def make_predictor(model: Model, settings: Settings, *, per_class: bool) -> Predictor:
+    """A base class is just one more Gaussian to a predictor."""
+    vts = vts_for(model, settings)
+    if settings.predictor == "vts":
+        clean = model.class_mixture(settings.classes) if per_class else model.hmm.mixtures
+        return VtsPredictor(vts, clean.means, clean.variances)
+    windows = model.class_windows(settings.classes) if per_class else model.windows
+    if settings.predictor == "evts":
+        return ExtendedVtsPredictor(vts, windows)
+    if settings.predictor == "unscented":
+        return UnscentedPredictor(Sampler(vts, windows, sigma_points(*vts.dct.shape, vts.mismatch)))
+    points = random_points(settings.samples, *vts.dct.shape, vts.mismatch, settings.seed)
+    return DpmcPredictor(Sampler(vts, windows, points), in_grains(settings.samples))
+
+
+def make_sampler(model: Model, settings: Settings, pool: int) -> Sampler:
+    """For the forms that work on each Gaussian's samples themselves."""
+    vts = vts_for(model, settings)
+    return Sampler(vts, model.windows, random_points(pool, *vts.dct.shape, vts.mismatch, settings.seed))

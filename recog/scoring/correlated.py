@@ -1,0 +1,97 @@
+"""Mixtures of Gaussians with block-diagonal or full covariances."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
+from recog.scoring.cholesky import whitening_matrices
+from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
+from recog.support.arrays import Floats, Ints
+
+_BLOCKS_AT_ONCE = 8  # a Gaussian's matrix is read from memory once for this many blocks of frames
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelatedMixtures:
+    """log₂ w N(x) = peak − ‖W x + shift‖², where W is triangular in each of its blocks."""
+
+    offsets: Ints
+    matrices: Floats
+    """(Gaussians, blocks, size, size)."""
+    shifts: Floats
+    """(Gaussians, blocks, size)."""
+    peaks: Floats
+
+    @classmethod
+    def of(cls, offsets: Ints, weights: Floats, means: Floats, covariances: Floats) -> "CorrelatedMixtures":
+        """`covariances` is (Gaussians, blocks, size, size); a full covariance is one block."""
+        matrices = whitening_matrices(covariances)
+        log_determinants = np.log2(np.diagonal(matrices, axis1=2, axis2=3)).sum(axis=(1, 2), dtype=np.float64)
+        peaks = np.log2(weights) + log_determinants - 0.5 * means.shape[1] * np.log2(2 * np.pi)
+        matrices *= np.float32(np.sqrt(0.5 * LOG2_E))
+        shifts = -np.matvec(matrices, means.astype(np.float32).reshape(matrices.shape[:3]))
+        return cls(offsets, matrices, shifts, peaks.astype(np.float32))
+
+    def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        dimension = self.shifts[0].size
+        features, states = kernel_inputs(features, dimension, states, len(self.offsets) - 1)
+        scores = np.empty((len(features), len(states)), np.float32)
+        rows = dimension, int(np.diff(self.offsets).max()), TILE
+        frames, mixture, tiles = (aligned_rows(_BLOCKS_AT_ONCE * count).reshape(_BLOCKS_AT_ONCE, -1) for count in rows)
+        _score(features, states, self.offsets, self.matrices, self.shifts, self.peaks, frames, mixture, tiles, scores)
+        return scores
+
+
+@njit(forceinline=True)
+def three_rows(matrix: Floats, row: int, a: Any, b: Any, c: Any, frames: Floats, first: int, columns: int) -> Any:
+    """Add three rows of matrix × frames to a, b and c. Three at once is what the registers hold."""
+    for column in range(columns):
+        x = load(frames, first + column)
+        a = multiply_add(x, matrix[np.uint64(row), column], a)
+        b = multiply_add(x, matrix[np.uint64(row + 1), column], b)
+        c = multiply_add(x, matrix[np.uint64(row + 2), column], c)
+    return a, b, c
+
+
+@njit(forceinline=True)
+def _distance(matrix: Floats, shift: Floats, frames: Floats, first: int, total: Any) -> Any:
+    odd = len(shift) % 3
+    for row in range(odd):
+        a = broadcast(shift[row])
+        for column in range(row + 1):
+            a = multiply_add(load(frames, first + column), matrix[row, column], a)
+        total = multiply_add(a, a, total)
+    for row in range(odd, len(shift), 3):
+        a, b, c = broadcast(shift[row]), broadcast(shift[row + 1]), broadcast(shift[row + 2])
+        a, b, c = three_rows(matrix, row, a, b, c, frames, first, row + 1)
+        middle, last = load(frames, first + row + 1), load(frames, first + row + 2)
+        b = multiply_add(middle, matrix[row + 1, row + 1], b)
+        c = multiply_add(last, matrix[row + 2, row + 2], multiply_add(middle, matrix[row + 2, row + 1], c))
+        total = multiply_add(c, c, multiply_add(b, b, multiply_add(a, a, total)))
+    return total
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _score(
+    features: Floats, states: Ints, offsets: Ints, matrices: Floats, shifts: Floats, peaks: Floats,
+    frames: Floats, mixture: Floats, tiles: Floats, scores: Floats,
+) -> None:
+    for start in range(0, len(features), _BLOCKS_AT_ONCE * LANES):
+        blocks = min(_BLOCKS_AT_ONCE, (len(features) - start + LANES - 1) // LANES)
+        for block in range(blocks):
+            gather_block(features, start + block * LANES, frames[block])
+        for column in range(len(states)):
+            first, last = offsets[states[column]], offsets[states[column] + 1]
+            for block in range(blocks):
+                for gaussian in range(first, last):
+                    distance = broadcast(0.0)
+                    for part in range(shifts.shape[1]):
+                        matrix, shift = matrices[gaussian, part], shifts[gaussian, part]
+                        distance = _distance(matrix, shift, frames[block], part * len(shift), distance)
+                    store(mixture[block], gaussian - first, peaks[gaussian] - distance)
+                begin = start + block * LANES
+                value = log_sum(mixture[block], 0, last - first)
+                put_state(value, tiles[block], scores, begin, min(LANES, len(features) - begin), column)

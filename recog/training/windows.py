@@ -1,0 +1,98 @@
+"""Gathering the extended statistics, in one last pass with the finished model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numba import njit
+
+from recog.acoustic.extended import ExtendedStatistics, WindowGaussians
+from recog.acoustic.hmm import Hmm
+from recog.frontend.dynamics import WINDOW, windows
+from recog.scoring.scorer import Posteriors
+from recog.support.arrays import Floats, Ints, owners_of, sum_by
+from recog.training.shards import UNALIGNED, Shard, load_alignment
+
+_PRIOR_FRAMES = 20.0
+_CLASS_PRIOR_FRAMES = 100.0
+
+
+@dataclass(frozen=True)
+class WindowMoments:
+    """Sums over windows: striped for each Gaussian, and full for each class."""
+
+    counts: Floats
+    sums: Floats
+    stripes: Floats
+    class_squares: Floats
+
+    @classmethod
+    def gather(cls, frames: Floats, posteriors: Posteriors, classes: Ints) -> "WindowMoments":
+        """`frames` is (frames, cepstra, window), and `classes` gives each Gaussian's."""
+        shape = (len(classes), *frames.shape[1:])
+        counts, sums, stripes = np.zeros(len(classes)), np.zeros(shape), np.zeros((*shape, WINDOW))
+        # Taking each Gaussian's frames together keeps its sums in the cache.
+        order = np.argsort(posteriors.gaussians, kind="stable")
+        shares = posteriors.frames[order], posteriors.gaussians[order], posteriors.weights[order]
+        _accumulate(frames, *shares, counts, sums, stripes)
+        flat = frames.reshape(len(frames), sums[0].size)
+        squares = np.zeros((int(classes.max()) + 1, flat.shape[1], flat.shape[1]))
+        owners = classes[posteriors.gaussians]
+        for group in np.unique(owners):
+            share = np.bincount(posteriors.frames[owners == group], posteriors.weights[owners == group])
+            rows = np.flatnonzero(share)
+            weighted = flat[rows] * np.sqrt(share[rows, None])
+            squares[group] = weighted.T @ weighted
+        return cls(counts, sums, stripes, squares)
+
+    def __add__(self, other: "WindowMoments") -> "WindowMoments":
+        return WindowMoments(
+            self.counts + other.counts, self.sums + other.sums, self.stripes + other.stripes, self.class_squares + other.class_squares
+        )
+
+
+def gather_windows(path: Path, *, hmm: Hmm, classes: Ints, alignment: int) -> WindowMoments:
+    shard, rows = Shard.load(path), load_alignment(path, alignment)
+    aligned = rows != UNALIGNED
+    frames = np.concatenate([windows(shard.statics[span]) for span in shard.spans])[aligned]
+    posteriors = hmm.mixtures.posteriors(shard.features[aligned], hmm.tree.states(shard.contexts)[rows[aligned]])
+    return WindowMoments.gather(frames, posteriors, classes)
+
+
+def estimate_windows(moments: WindowMoments, hmm: Hmm, classes: Ints) -> ExtendedStatistics:
+    """A Gaussian's stripes are drawn towards its state's, and a class's covariance towards its own stripes."""
+    counts = np.maximum(moments.counts, 1e-6)[:, None, None]
+    means = moments.sums / counts
+    scatter = moments.stripes - moments.sums[..., None] * means[..., None, :]
+    overall = scatter.sum(axis=0) / counts.sum() + 1e-4 * np.eye(WINDOW)
+    states, state_count = owners_of(hmm.mixtures.offsets), hmm.mixtures.state_count
+    typical = _smoothed(sum_by(states, scatter, state_count), np.bincount(states, counts.ravel()), overall, _PRIOR_FRAMES)
+    gaussians = WindowGaussians(means, _smoothed(scatter, counts.ravel(), typical[states], _PRIOR_FRAMES))
+    gaussians = gaussians.reconciled(hmm.mixtures.means, hmm.mixtures.variances)
+
+    pooled = gaussians.pooled(hmm.occupancy, classes)
+    class_counts = np.bincount(classes, counts.ravel())
+    class_sums = sum_by(classes, moments.sums, len(pooled)).reshape(len(pooled), -1)
+    scatter = moments.class_squares - class_sums[:, :, None] * class_sums[:, None] / class_counts[:, None, None]
+    stripes = np.einsum("nkst,kj->nksjt", pooled.covariances, np.eye(means.shape[1])).reshape(scatter.shape)
+    full = WindowGaussians(pooled.means, _smoothed(scatter, class_counts, stripes, _CLASS_PRIOR_FRAMES))
+    return ExtendedStatistics.pack(gaussians, full)
+
+
+def _smoothed(scatter: Floats, counts: Floats, prior: Floats, prior_frames: float) -> Floats:
+    return ((scatter + prior_frames * prior).T / (counts + prior_frames)).T
+
+
+@njit(cache=True, nogil=True)
+def _accumulate(
+    windows: Floats, frames: Ints, gaussians: Ints, weights: Floats, counts: Floats, sums: Floats, stripes: Floats
+) -> None:
+    for i in range(len(frames)):
+        frame, gaussian, weight = np.uint64(frames[i]), np.uint64(gaussians[i]), np.float64(weights[i])
+        counts[gaussian] += weight
+        for cepstrum in range(windows.shape[1]):
+            for time in range(WINDOW):
+                value = weight * windows[frame, cepstrum, time]
+                sums[gaussian, cepstrum, time] += value
+                for other in range(WINDOW):
+                    stripes[gaussian, cepstrum, time, other] += value * windows[frame, cepstrum, other]

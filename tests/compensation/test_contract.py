@@ -1,0 +1,78 @@
+"""What every registered scheme must do, with each covariance shape and predictor that it takes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from builders import environment_at, random_model, sample_frames
+
+from recog import RecogError
+from recog.compensation.predictors.choice import make_sampler
+from recog.compensation.registry import SCHEMES
+from recog.support.arrays import owners_of
+
+MODEL = random_model(phones=3, largest=3)
+FRAMES, STATES = sample_frames(np.random.default_rng(0), MODEL.hmm.mixtures, 200)
+
+
+def variants():
+    for scheme in SCHEMES.values():
+        choices = [{}, {"alpha": "random"}, {"gamma": 1.0}, {"extra_gaussians": 2}]
+        choices += [{"covariance": shape} for shape in ("diagonal", "block", "full")]
+        choices += [{"predictor": name} for name in ("vts", "evts", "unscented", "dpmc")]
+        for options in choices:
+            if scheme.build and not any(scheme.refusal(name, options) for name in options):
+                yield pytest.param(scheme, options, id=" ".join(map(str, [scheme.name, *options.values()])))
+
+
+def compensator(scheme, options):
+    """With few classes, so that Gaussians share them."""
+    return scheme.build(MODEL, scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {})))
+
+
+@pytest.mark.parametrize(("scheme", "options"), list(variants()))
+def test_scores_are_finite_repeatable_and_the_same_for_chosen_states(scheme, options):
+    compensate = compensator(scheme, options)
+    for snr in (-10, 10, 30, 60):
+        scorer = compensate(environment_at(snr, channel=2))
+        scores = scorer.score(FRAMES)
+        assert (scores.shape, scores.dtype) == ((len(FRAMES), 9), np.float32)
+        assert np.isfinite(scores).all()
+    np.testing.assert_array_equal(compensator(scheme, options)(environment_at(60, channel=2)).score(FRAMES), scores)
+    np.testing.assert_allclose(scorer.score(FRAMES, np.array([7, 2])), scores[:, [7, 2]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("scheme", "options"), list(variants()))
+def test_the_clean_scores_come_back_as_the_noise_vanishes(scheme, options):
+    own = np.arange(len(FRAMES)), STATES
+    gaps = compensator(scheme, options)(environment_at(250)).score(FRAMES)[own] - MODEL.hmm.mixtures.score(FRAMES)[own]
+    # These fit hundreds of parameters to a part of the shared samples, whose moments are not exact.
+    sampling_error = "pcmllr" in scheme.name or "extra_gaussians" in options
+    assert np.abs(gaps).mean() < (2.5 if sampling_error and scheme.settle(options).predictor == "dpmc" else 0.02)
+
+
+@pytest.mark.parametrize(("scheme", "options"), list(variants()))
+def test_noisy_speech_fits_far_better_than_under_the_clean_model(scheme, options):
+    environment, gaussians = environment_at(5, channel=2), np.arange(len(MODEL.hmm.occupancy))
+    sampler = make_sampler(MODEL, replace(scheme.settle(options), seed=5), 1024)
+    frames = sampler.in_environment(environment)(gaussians, np.full(len(gaussians), 64)).T
+    own = np.arange(len(frames)), np.repeat(owners_of(MODEL.hmm.mixtures.offsets), 64)
+    assert compensator(scheme, options)(environment).score(frames)[own].mean() > MODEL.hmm.mixtures.score(frames)[own].mean() + 20
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("none", {"gamma": 1}, "none cannot use --gamma"),
+        ("vts", {"classes": 4}, "vts cannot use --classes"),
+        ("vts", {"covariance": "full"}, "use block"),
+        ("jud", {"predictor": "vts", "samples": 500}, "cannot use --samples"),
+        ("dpmc", {"extra_gaussians": 1}, "cannot use --extra-gaussians"),
+        ("vts", {"alpha": 1.0, "gamma": 0.5}, "γ = 1"),
+        ("vts", {"alpha": -1.0}, "above -1"),
+        ("pst", {"classes": 0}, "whole number"),
+    ],
+)
+def test_options_that_cannot_be_used_say_so(name, options, message):
+    with pytest.raises(RecogError, match=message):
+        SCHEMES[name].settle(options)
