@@ -45,16 +45,28 @@ def random_model(seed=0, phones=6, largest=4):
     classes = ClassTree.grow(mixtures.means[:, :13], hmm.occupancy, hmm.silent)
     names = ("SIL", *(f"p{i}" for i in range(1, phones)))
     lexicon = pack_lexicon(read_lexicon({f"w{name}": name for name in names[1:]}))
-    return Model(FRONT_END, names, hmm, classes, planted_windows(hmm, classes), TrainingSummary(1, 1, 1.0, -50.0), lexicon)
+    return Model(
+        FRONT_END,
+        names,
+        hmm,
+        classes,
+        planted_windows(hmm, classes),
+        TrainingSummary(1, 1, 1.0, -50.0),
+        lexicon,
+    )
 
 
 def planted_windows(hmm, classes):
     """Extended statistics that project exactly to the diagonal Gaussians."""
-    means, variances = (part.reshape(-1, 3, 13).swapaxes(1, 2) for part in (hmm.mixtures.means, hmm.mixtures.variances))
+    means, variances = (
+        part.reshape(-1, 3, 13).swapaxes(1, 2) for part in (hmm.mixtures.means, hmm.mixtures.variances)
+    )
     inverse = np.linalg.pinv(DELTA_MATRIX)
     inverse[:, 0] = 1
     unseen = np.eye(9) - inverse @ DELTA_MATRIX
-    stripes = inverse * variances[:, :, None] @ inverse.T + 0.1 * variances[..., 1:2, None] * unseen @ unseen.T
+    stripes = (
+        inverse * variances[:, :, None] @ inverse.T + 0.1 * variances[..., 1:2, None] * unseen @ unseen.T
+    )
     full = np.einsum("nkst,kj->nksjt", stripes, np.eye(13)).reshape(-1, 117, 117)
     top = WindowGaussians(means @ inverse.T, full).pooled(hmm.occupancy, classes.assign(FULL_CLASSES))
     return ExtendedStatistics.pack(WindowGaussians(means @ inverse.T, stripes), top)

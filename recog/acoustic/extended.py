@@ -63,7 +63,9 @@ class WindowGaussians:
 
         Correlations are kept, as is the window's distribution given its statics and dynamics.
         """
-        means, variances = (part.reshape(len(self), STREAMS, -1).swapaxes(1, 2) for part in (means, variances))
+        means, variances = (
+            part.reshape(len(self), STREAMS, -1).swapaxes(1, 2) for part in (means, variances)
+        )
         cross = self.covariances @ DELTA_MATRIX.T
         old = DELTA_MATRIX @ cross
         gain = cross @ np.linalg.inv(old)
@@ -99,7 +101,11 @@ class ExtendedStatistics:
     @classmethod
     def pack(cls, gaussians: WindowGaussians, classes: WindowGaussians) -> "ExtendedStatistics":
         trajectories = gaussians.means - gaussians.means[..., WINDOW // 2, None]
-        return cls(trajectories.astype(np.float16), gaussians.factors[..., *_TRIANGLE].astype(np.float16), classes.factors)
+        return cls(
+            trajectories.astype(np.float16),
+            gaussians.factors[..., *_TRIANGLE].astype(np.float16),
+            classes.factors,
+        )
 
     def unpack(self) -> WindowGaussians:
         factors = np.zeros((*self.trajectories.shape, WINDOW))
@@ -113,7 +119,11 @@ class ExtendedStatistics:
         return windows + (streams - windows @ DELTA_MATRIX.T) @ np.linalg.pinv(DELTA_MATRIX).T
 
     def to_arrays(self) -> Arrays:
-        return {"trajectories": self.trajectories, "stripes": self.stripes, "class_factors": self.class_factors}
+        return {
+            "trajectories": self.trajectories,
+            "stripes": self.stripes,
+            "class_factors": self.class_factors,
+        }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, gaussians: int, cepstra: int) -> "ExtendedStatistics":

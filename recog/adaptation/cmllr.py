@@ -6,7 +6,9 @@ from recog.adaptation.rows import RowStatistics
 from recog.support.arrays import Floats
 
 
-def cmllr_statistics(counts: Floats, data_means: Floats, data_covariances: Floats, means: Floats, variances: Floats) -> RowStatistics:
+def cmllr_statistics(
+    counts: Floats, data_means: Floats, data_covariances: Floats, means: Floats, variances: Floats
+) -> RowStatistics:
     """Gᵢ = Σm γm E[ζ ζᵀ] / σ²mi and kᵢ = Σm γm μmi E[ζ] / σ²mi, for ζ = [y 1].
 
     The moments of each Gaussian's data may be observed or predicted.
@@ -20,7 +22,9 @@ def cmllr_statistics(counts: Floats, data_means: Floats, data_covariances: Float
     return RowStatistics(float(counts.sum()), quadratic, (weights * means.T) @ extended)
 
 
-def solve_cmllr(statistics: RowStatistics, sweeps: int, block: int | None = None, start: Floats | None = None) -> Floats:
+def solve_cmllr(
+    statistics: RowStatistics, sweeps: int, block: int | None = None, start: Floats | None = None
+) -> Floats:
     """[A b], from `start` or else from the best diagonal transform."""
     if start is None:
         start = statistics.solve(np.eye(*statistics.linear.shape), 1, block=1)

@@ -39,7 +39,15 @@ class RowStatistics:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _sweep(count: float, quadratic: Floats, linear: Floats, transform: Floats, cofactors: Floats, block: int, sweeps: int) -> None:
+def _sweep(
+    count: float,
+    quadratic: Floats,
+    linear: Floats,
+    transform: Floats,
+    cofactors: Floats,
+    block: int,
+    sweeps: int,
+) -> None:
     """`cofactors` is A⁻ᵀ, which a rank-one update keeps current."""
     rows, columns = transform.shape
     size = block + columns - rows

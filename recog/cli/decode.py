@@ -1,41 +1,33 @@
-from typing import Annotated, Literal
+"""The `recog decode` command."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
 import recog
-from recog.cli import options
+from recog.cli.options import Corpus, Jobs, LanguageModel, ModelFile
+from recog.cli.recogniser_options import with_recogniser_options
 
 
+@with_recogniser_options
 def decode(
-    corpus: options.Corpus,
-    model: options.ModelFile,
-    lm: options.LanguageModel,
-    compensate: Annotated[str, Option(metavar="SCHEME", help="none or vts.")] = "vts",
-    noise_per: options.NoisePer = "speaker",
-    gamma: options.Gamma = None,
-    alpha: options.Alpha = None,
-    beam: options.Beam = None,
-    max_active: options.MaxActive = None,
-    lm_weight: options.LmWeight = None,
-    word_penalty: options.WordPenalty = None,
+    corpus: Corpus,
+    model: ModelFile,
+    lm: LanguageModel,
+    compensate: Annotated[
+        str, Option(metavar="SCHEME", help="`recog schemes` lists them, with their options.")
+    ] = "vts",
     format: Annotated[Literal["text", "trn", "json"], Option(help="The form of each line.")] = "text",
-    jobs: options.Jobs = None,
+    save_noise: Annotated[Path | None, Option(metavar="FILE", help="Store the noise estimates.")] = None,
+    jobs: Jobs = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Print the words of each utterance, a line each."""
     from recog.recognition.results import FORMATS
 
-    recogniser = recog.Recogniser(
-        model,
-        lm,
-        compensate=compensate,
-        noise_per=noise_per,
-        gamma=gamma,
-        alpha=alpha,
-        beam=beam,
-        max_active=max_active,
-        lm_weight=lm_weight,
-        word_penalty=word_penalty,
-    )
-    for result in recogniser.decode_corpus(corpus, jobs=jobs):
+    recogniser = recog.Recogniser(model, lm, compensate=compensate, **options)
+    for result in recogniser.decode_corpus(corpus, jobs=jobs, save_noise=save_noise):
         if not result.error:
             print(FORMATS[format](result), flush=True)

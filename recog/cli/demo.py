@@ -1,3 +1,5 @@
+"""The `recog demo` command."""
+
 import recog
 from recog.cli.options import Jobs
 from recog.support.errors import log

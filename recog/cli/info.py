@@ -1,3 +1,5 @@
+"""The `recog info` command."""
+
 import json
 from pathlib import Path
 from typing import Annotated, Literal

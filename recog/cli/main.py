@@ -10,11 +10,11 @@ from typing import Annotated
 import typer
 
 import recog
-from recog.cli import decode, demo, info, mix, score, train
+from recog.cli import decode, demo, info, mix, schemes, score, train
 from recog.support.errors import RecogError, log
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (train.train, decode.decode, score.score, mix.mix, info.info, demo.demo):
+for command in (train.train, decode.decode, score.score, mix.mix, info.info, schemes.schemes, demo.demo):
     app.command()(command)
 
 

@@ -1,3 +1,5 @@
+"""The `recog train` command."""
+
 from pathlib import Path
 from typing import Annotated
 

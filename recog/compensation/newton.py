@@ -93,7 +93,9 @@ class Point:
     value: float
 
 
-def improve(objective: Objective, environment: Environment, steps: int, *, channel_only: bool = False) -> Environment:
+def improve(
+    objective: Objective, environment: Environment, steps: int, *, channel_only: bool = False
+) -> Environment:
     """Take up to `steps` Levenberg-Marquardt steps. One that would lower the objective is never taken."""
     if not objective.frames:
         return environment

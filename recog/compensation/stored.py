@@ -23,12 +23,19 @@ Key = tuple[str, str]
 def save_environments(path: PathName, environments: Mapping[Key, Environment], front_end: FrontEnd) -> None:
     keys = sorted(environments)
     values = [environments[key] for key in keys]
-    arrays = {name: np.array([getattr(value, name) for value in values]) for name in ("noise_mean", "noise_variance", "channel")}
+    arrays = {
+        name: np.array([getattr(value, name) for value in values])
+        for name in ("noise_mean", "noise_variance", "channel")
+    }
     # Estimates that share a recording of the noise share its window, which is large.
-    windows = {id(value.noise_window): value.noise_window for value in values if value.noise_window is not None}
+    windows = {
+        id(value.noise_window): value.noise_window for value in values if value.noise_window is not None
+    }
     numbers = {identity: number for number, identity in enumerate(windows)}
     arrays["noise_windows"] = np.array(list(windows.values()))
-    arrays["window_numbers"] = np.array([numbers.get(id(value.noise_window), -1) for value in values], np.int64)
+    arrays["window_numbers"] = np.array(
+        [numbers.get(id(value.noise_window), -1) for value in values], np.int64
+    )
     NOISE.write(path, {"front_end": asdict(front_end), "keys": keys}, arrays)
 
 
@@ -39,7 +46,9 @@ def read_known_noise(path: PathName, front_end: FrontEnd) -> dict[Key, Environme
     statics = front_end.statics(Utterance("noise", path).load(front_end.sample_rate))
     statics = statics[front_end.audible(statics)]
     if len(statics) * front_end.frame_shift < _SHORTEST_RECORDING:
-        raise file_error(path, f"holds under {_SHORTEST_RECORDING} s of sound; give a longer recording of the noise")
+        raise file_error(
+            path, f"holds under {_SHORTEST_RECORDING} s of sound; give a longer recording of the noise"
+        )
     return Environment.of_noise(statics)
 
 
@@ -48,11 +57,25 @@ def _read_estimates(path: PathName, front_end: FrontEnd) -> dict[Key, Environmen
         if FrontEnd(**header["front_end"]) != front_end:
             raise file_error(path, "was estimated with another front end; save it again with this model")
         windows, size, environments = list(arrays["noise_windows"]), front_end.cepstra, {}
-        require(all(np.isfinite(array).all() for array in arrays.values()), "it holds values that are not finite")
-        require(all(np.linalg.cholesky(window).shape == (size * WINDOW,) * 2 for window in windows), "its windows are out of shape")
+        require(
+            all(np.isfinite(array).all() for array in arrays.values()), "it holds values that are not finite"
+        )
+        require(
+            all(np.linalg.cholesky(window).shape == (size * WINDOW,) * 2 for window in windows),
+            "its windows are out of shape",
+        )
         for row, (kind, name) in enumerate(header["keys"]):
-            mean, variance, channel = (arrays[part][row] for part in ("noise_mean", "noise_variance", "channel"))
-            require(mean.shape == channel.shape == (size,) and variance.shape == (STREAMS, size) and variance.min() > 0, "its estimates are out of range")
+            mean, variance, channel = (
+                arrays[part][row] for part in ("noise_mean", "noise_variance", "channel")
+            )
+            require(
+                mean.shape == channel.shape == (size,)
+                and variance.shape == (STREAMS, size)
+                and variance.min() > 0,
+                "its estimates are out of range",
+            )
             window = arrays["window_numbers"][row]
-            environments[kind, name] = Environment(mean, variance, channel, windows[window] if window >= 0 else None)
+            environments[kind, name] = Environment(
+                mean, variance, channel, windows[window] if window >= 0 else None
+            )
         return environments

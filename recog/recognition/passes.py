@@ -20,13 +20,21 @@ _FRAMES_AT_ONCE = 512  # their scores stay in the processor's cache until the se
 
 class Passes:
     def __init__(
-        self, model: Model, graph: Graph, options: SearchOptions, scheme: Scheme, settings: Settings, known_noise: Environment | None
+        self,
+        model: Model,
+        graph: Graph,
+        options: SearchOptions,
+        scheme: Scheme,
+        settings: Settings,
+        known_noise: Environment | None,
     ) -> None:
         self._hmm, self._graph, self._options = model.hmm, graph, options
         self._compensator = scheme.build(model, settings) if scheme.build else None
         self._estimator = NoiseEstimator(model, settings.mismatch(model.front_end), known_noise)
 
-    def run(self, pieces: Sequence[Floats], environment: Environment | None) -> tuple[list[Path], Environment | None]:
+    def run(
+        self, pieces: Sequence[Floats], environment: Environment | None
+    ) -> tuple[list[Path], Environment | None]:
         """The best paths, and the environment: the one given, or else an estimate if the scheme needs one."""
         if self._compensator is None or not pieces:
             return self._search(pieces, self._hmm.mixtures), None

@@ -53,7 +53,18 @@ class Recogniser:
         if noise_per not in ("speaker", "utterance"):
             raise RecogError(f"noise_per is {noise_per!r}; choose speaker or utterance")
         scheme = find_scheme(compensate)
-        settings = scheme.settle({"gamma": gamma, "alpha": alpha, "covariance": covariance, "predictor": predictor, "classes": classes, "samples": samples, "seed": seed, "extra_gaussians": extra_gaussians})
+        settings = scheme.settle(
+            {
+                "gamma": gamma,
+                "alpha": alpha,
+                "covariance": covariance,
+                "predictor": predictor,
+                "classes": classes,
+                "samples": samples,
+                "seed": seed,
+                "extra_gaussians": extra_gaussians,
+            }
+        )
         if known_noise is not None and scheme.build is None:
             raise RecogError(f"the scheme {compensate} cannot use --known-noise; choose one that compensates")
         options = SearchOptions.given(
@@ -100,7 +111,9 @@ class Recogniser:
         groups: dict[Key, list[Utterance]] = {}
         for utterance in utterances:
             groups.setdefault(self._key(utterance), []).append(utterance)
-        if self._stored is not None and (unknown := [name for kind, name in groups if (kind, name) not in self._stored]):
+        if self._stored is not None and (
+            unknown := [name for kind, name in groups if (kind, name) not in self._stored]
+        ):
             log.warning("the stored noise has no estimate for these, so one is made: %s", name_some(unknown))
         finished: dict[str, Result] = {}
         environments: dict[Key, Environment] = {}

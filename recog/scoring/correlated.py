@@ -40,13 +40,28 @@ class CorrelatedMixtures:
         features, states = kernel_inputs(features, dimension, states, len(self.offsets) - 1)
         scores = np.empty((len(features), len(states)), np.float32)
         rows = dimension, int(np.diff(self.offsets).max()), TILE
-        frames, mixture, tiles = (aligned_rows(_BLOCKS_AT_ONCE * count).reshape(_BLOCKS_AT_ONCE, -1) for count in rows)
-        _score(features, states, self.offsets, self.matrices, self.shifts, self.peaks, frames, mixture, tiles, scores)
+        frames, mixture, tiles = (
+            aligned_rows(_BLOCKS_AT_ONCE * count).reshape(_BLOCKS_AT_ONCE, -1) for count in rows
+        )
+        _score(
+            features,
+            states,
+            self.offsets,
+            self.matrices,
+            self.shifts,
+            self.peaks,
+            frames,
+            mixture,
+            tiles,
+            scores,
+        )
         return scores
 
 
 @njit(forceinline=True)
-def three_rows(matrix: Floats, row: int, a: Any, b: Any, c: Any, frames: Floats, first: int, columns: int) -> Any:
+def three_rows(
+    matrix: Floats, row: int, a: Any, b: Any, c: Any, frames: Floats, first: int, columns: int
+) -> Any:
     """Add three rows of matrix × frames to a, b and c. Three at once is what the registers hold."""
     for column in range(columns):
         x = load(frames, first + column)
@@ -76,8 +91,16 @@ def _distance(matrix: Floats, shift: Floats, frames: Floats, first: int, total: 
 
 @njit(cache=True, nogil=True, _nrt=False)
 def _score(
-    features: Floats, states: Ints, offsets: Ints, matrices: Floats, shifts: Floats, peaks: Floats,
-    frames: Floats, mixture: Floats, tiles: Floats, scores: Floats,
+    features: Floats,
+    states: Ints,
+    offsets: Ints,
+    matrices: Floats,
+    shifts: Floats,
+    peaks: Floats,
+    frames: Floats,
+    mixture: Floats,
+    tiles: Floats,
+    scores: Floats,
 ) -> None:
     for start in range(0, len(features), _BLOCKS_AT_ONCE * LANES):
         blocks = min(_BLOCKS_AT_ONCE, (len(features) - start + LANES - 1) // LANES)

@@ -28,7 +28,9 @@ class DiagonalMixtures:
         return len(self.offsets) - 1
 
     def single_precision(self) -> "DiagonalMixtures":
-        return replace(self, means=np.asarray(self.means, np.float32), variances=np.asarray(self.variances, np.float32))
+        return replace(
+            self, means=np.asarray(self.means, np.float32), variances=np.asarray(self.variances, np.float32)
+        )
 
     def subset(self, states: Ints) -> "DiagonalMixtures":
         """These states alone, numbered in the order given."""

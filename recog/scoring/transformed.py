@@ -54,9 +54,20 @@ class TransformedMixtures:
 
 @njit(cache=True, nogil=True, _nrt=False)
 def _score(
-    features: Floats, offsets: Ints, order: Ints, bounds: Ints, matrices: Floats, biases: Floats,
-    scales: Floats, shifts: Floats, peaks: Floats,
-    frames: Floats, moved: Floats, gaussians: Floats, tile: Floats, scores: Floats,
+    features: Floats,
+    offsets: Ints,
+    order: Ints,
+    bounds: Ints,
+    matrices: Floats,
+    biases: Floats,
+    scales: Floats,
+    shifts: Floats,
+    peaks: Floats,
+    frames: Floats,
+    moved: Floats,
+    gaussians: Floats,
+    tile: Floats,
+    scores: Floats,
 ) -> None:
     for start in range(0, len(features), LANES):
         count = gather_block(features, start, frames)
@@ -73,4 +84,6 @@ def _score(
             for place in range(bounds[group], bounds[group + 1]):
                 store(gaussians, order[place], score_gaussian(moved, scales, shifts, peaks, np.uint64(place)))
         for state in range(len(offsets) - 1):
-            put_state(log_sum(gaussians, offsets[state], offsets[state + 1]), tile, scores, start, count, state)
+            put_state(
+                log_sum(gaussians, offsets[state], offsets[state + 1]), tile, scores, start, count, state
+            )

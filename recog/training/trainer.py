@@ -64,7 +64,9 @@ def train(
         hours = sum(frames.values()) * front_end.frame_shift / 3600
         log.info("training on %s, %.1f minutes", counted(len(frames), "utterance"), 60 * hours)
         sizes = default_sizes(hours, states, gaussians)
-        hmm, statistics, alignment = _run_passes(shards, vocabulary.phones, STREAMS * front_end.cepstra, *sizes, workers)
+        hmm, statistics, alignment = _run_passes(
+            shards, vocabulary.phones, STREAMS * front_end.cepstra, *sizes, workers
+        )
         classes = ClassTree.grow(hmm.mixtures.means[:, : front_end.cepstra], hmm.occupancy, hmm.silent)
         top = classes.assign(FULL_CLASSES)
         task = partial(gather_windows, hmm=hmm, classes=top, alignment=alignment)
@@ -81,7 +83,9 @@ def train(
     summary = TrainingSummary(
         len(used), len(speakers), seconds, round(statistics.log_likelihood / statistics.frames, 3)
     )
-    return Model(front_end, vocabulary.phones, hmm, classes, extended, summary, pack_lexicon(vocabulary.lexicon))
+    return Model(
+        front_end, vocabulary.phones, hmm, classes, extended, summary, pack_lexicon(vocabulary.lexicon)
+    )
 
 
 def _transcribed(utterances: list[Utterance]) -> list[Utterance]:

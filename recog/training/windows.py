@@ -47,7 +47,10 @@ class WindowMoments:
 
     def __add__(self, other: "WindowMoments") -> "WindowMoments":
         return WindowMoments(
-            self.counts + other.counts, self.sums + other.sums, self.stripes + other.stripes, self.class_squares + other.class_squares
+            self.counts + other.counts,
+            self.sums + other.sums,
+            self.stripes + other.stripes,
+            self.class_squares + other.class_squares,
         )
 
 
@@ -55,7 +58,9 @@ def gather_windows(path: Path, *, hmm: Hmm, classes: Ints, alignment: int) -> Wi
     shard, rows = Shard.load(path), load_alignment(path, alignment)
     aligned = rows != UNALIGNED
     frames = np.concatenate([windows(shard.statics[span]) for span in shard.spans])[aligned]
-    posteriors = hmm.mixtures.posteriors(shard.features[aligned], hmm.tree.states(shard.contexts)[rows[aligned]])
+    posteriors = hmm.mixtures.posteriors(
+        shard.features[aligned], hmm.tree.states(shard.contexts)[rows[aligned]]
+    )
     return WindowMoments.gather(frames, posteriors, classes)
 
 
@@ -66,14 +71,18 @@ def estimate_windows(moments: WindowMoments, hmm: Hmm, classes: Ints) -> Extende
     scatter = moments.stripes - moments.sums[..., None] * means[..., None, :]
     overall = scatter.sum(axis=0) / counts.sum() + 1e-4 * np.eye(WINDOW)
     states, state_count = owners_of(hmm.mixtures.offsets), hmm.mixtures.state_count
-    typical = _smoothed(sum_by(states, scatter, state_count), np.bincount(states, counts.ravel()), overall, _PRIOR_FRAMES)
+    typical = _smoothed(
+        sum_by(states, scatter, state_count), np.bincount(states, counts.ravel()), overall, _PRIOR_FRAMES
+    )
     gaussians = WindowGaussians(means, _smoothed(scatter, counts.ravel(), typical[states], _PRIOR_FRAMES))
     gaussians = gaussians.reconciled(hmm.mixtures.means, hmm.mixtures.variances)
 
     pooled = gaussians.pooled(hmm.occupancy, classes)
     class_counts = np.bincount(classes, counts.ravel())
     class_sums = sum_by(classes, moments.sums, len(pooled)).reshape(len(pooled), -1)
-    scatter = moments.class_squares - class_sums[:, :, None] * class_sums[:, None] / class_counts[:, None, None]
+    scatter = (
+        moments.class_squares - class_sums[:, :, None] * class_sums[:, None] / class_counts[:, None, None]
+    )
     stripes = np.einsum("nkst,kj->nksjt", pooled.covariances, np.eye(means.shape[1])).reshape(scatter.shape)
     full = WindowGaussians(pooled.means, _smoothed(scatter, class_counts, stripes, _CLASS_PRIOR_FRAMES))
     return ExtendedStatistics.pack(gaussians, full)
@@ -85,7 +94,13 @@ def _smoothed(scatter: Floats, counts: Floats, prior: Floats, prior_frames: floa
 
 @njit(cache=True, nogil=True)
 def _accumulate(
-    windows: Floats, frames: Ints, gaussians: Ints, weights: Floats, counts: Floats, sums: Floats, stripes: Floats
+    windows: Floats,
+    frames: Ints,
+    gaussians: Ints,
+    weights: Floats,
+    counts: Floats,
+    sums: Floats,
+    stripes: Floats,
 ) -> None:
     for i in range(len(frames)):
         frame, gaussian, weight = np.uint64(frames[i]), np.uint64(gaussians[i]), np.float64(weights[i])

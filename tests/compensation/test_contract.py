@@ -27,7 +27,9 @@ def variants():
 
 def compensator(scheme, options):
     """With few classes, so that Gaussians share them."""
-    return scheme.build(MODEL, scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {})))
+    return scheme.build(
+        MODEL, scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {}))
+    )
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
@@ -38,17 +40,24 @@ def test_scores_are_finite_repeatable_and_the_same_for_chosen_states(scheme, opt
         scores = scorer.score(FRAMES)
         assert (scores.shape, scores.dtype) == ((len(FRAMES), 9), np.float32)
         assert np.isfinite(scores).all()
-    np.testing.assert_array_equal(compensator(scheme, options)(environment_at(60, channel=2)).score(FRAMES), scores)
+    np.testing.assert_array_equal(
+        compensator(scheme, options)(environment_at(60, channel=2)).score(FRAMES), scores
+    )
     np.testing.assert_allclose(scorer.score(FRAMES, np.array([7, 2])), scores[:, [7, 2]], rtol=1e-6)
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
 def test_the_clean_scores_come_back_as_the_noise_vanishes(scheme, options):
     own = np.arange(len(FRAMES)), STATES
-    gaps = compensator(scheme, options)(environment_at(250)).score(FRAMES)[own] - MODEL.hmm.mixtures.score(FRAMES)[own]
+    gaps = (
+        compensator(scheme, options)(environment_at(250)).score(FRAMES)[own]
+        - MODEL.hmm.mixtures.score(FRAMES)[own]
+    )
     # These fit hundreds of parameters to a part of the shared samples, whose moments are not exact.
     sampling_error = "pcmllr" in scheme.name or "extra_gaussians" in options
-    assert np.abs(gaps).mean() < (2.5 if sampling_error and scheme.settle(options).predictor == "dpmc" else 0.02)
+    assert np.abs(gaps).mean() < (
+        2.5 if sampling_error and scheme.settle(options).predictor == "dpmc" else 0.02
+    )
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
@@ -57,7 +66,10 @@ def test_noisy_speech_fits_far_better_than_under_the_clean_model(scheme, options
     sampler = make_sampler(MODEL, replace(scheme.settle(options), seed=5), 1024)
     frames = sampler.in_environment(environment)(gaussians, np.full(len(gaussians), 64)).T
     own = np.arange(len(frames)), np.repeat(owners_of(MODEL.hmm.mixtures.offsets), 64)
-    assert compensator(scheme, options)(environment).score(frames)[own].mean() > MODEL.hmm.mixtures.score(frames)[own].mean() + 20
+    assert (
+        compensator(scheme, options)(environment).score(frames)[own].mean()
+        > MODEL.hmm.mixtures.score(frames)[own].mean() + 20
+    )
 
 
 @pytest.mark.parametrize(

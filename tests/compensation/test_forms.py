@@ -21,7 +21,9 @@ FRAMES, STATES = sample_frames(np.random.default_rng(0), per_gaussian(MODEL, Set
 def test_jud_with_a_class_for_each_gaussian_and_no_floor_is_vts(covariance):
     settings = Settings(covariance=covariance, classes=1000)
     expected = per_gaussian(MODEL, settings)(NOISE).score(FRAMES)
-    np.testing.assert_allclose(jud(MODEL, settings, floor=0)(NOISE).score(FRAMES), expected, rtol=1e-3, atol=0.01)
+    np.testing.assert_allclose(
+        jud(MODEL, settings, floor=0)(NOISE).score(FRAMES), expected, rtol=1e-3, atol=0.01
+    )
 
 
 def test_vts_jud_and_pst_with_a_class_for_each_gaussian_are_diagonal_and_block_vts():
@@ -38,10 +40,17 @@ def test_jud_equals_the_papers_feature_transform_and_variance_bias():
     for m in range(*CLEAN.offsets[4:6]):
         group = classes.assigned[m]
         a = np.linalg.inv(regression.slopes[group, 0].astype(float))
-        density = multivariate_normal(CLEAN.means[m], np.diag(CLEAN.variances[m]) + a @ regression.residuals[group, 0] @ a.T)
+        density = multivariate_normal(
+            CLEAN.means[m], np.diag(CLEAN.variances[m]) + a @ regression.residuals[group, 0] @ a.T
+        )
         moved = (FRAMES[STATES == 4] - regression.intercepts[group]) @ a.T
         terms.append(np.log(CLEAN.weights[m]) + np.linalg.slogdet(a)[1] + density.logpdf(moved))
-    np.testing.assert_allclose(jud(MODEL, settings)(NOISE).score(FRAMES[STATES == 4])[:, 4], np.logaddexp.reduce(terms), rtol=1e-3, atol=0.02)
+    np.testing.assert_allclose(
+        jud(MODEL, settings)(NOISE).score(FRAMES[STATES == 4])[:, 4],
+        np.logaddexp.reduce(terms),
+        rtol=1e-3,
+        atol=0.02,
+    )
 
 
 def test_in_deep_noise_jud_becomes_the_noise():
@@ -68,7 +77,11 @@ def test_the_semi_tied_objective_improves_at_each_iteration():
 def held_out_likelihood(form, environment, **options):
     """Of fresh samples of corrupted speech."""
     gaussians = np.arange(len(CLEAN.weights))
-    samples = make_sampler(MODEL, Settings(seed=9), 4096).in_environment(environment)(gaussians, np.full(len(gaussians), 1024)).T
+    samples = (
+        make_sampler(MODEL, Settings(seed=9), 4096)
+        .in_environment(environment)(gaussians, np.full(len(gaussians), 1024))
+        .T
+    )
     scores = form(MODEL, Settings(predictor="dpmc", **options))(environment).score(samples)
     own = scores[np.arange(len(samples)), np.repeat(owners_of(CLEAN.offsets), 1024)]
     return np.average(own, weights=np.repeat(MODEL.hmm.occupancy, 1024))
@@ -76,9 +89,13 @@ def held_out_likelihood(form, environment, **options):
 
 def test_sharing_samples_within_states_fits_corrupted_speech_better():
     loud = environment_at(-12)
-    assert held_out_likelihood(idpmc, loud, samples=4096, extra_gaussians=2) > held_out_likelihood(per_gaussian, loud, samples=4096)
+    assert held_out_likelihood(idpmc, loud, samples=4096, extra_gaussians=2) > held_out_likelihood(
+        per_gaussian, loud, samples=4096
+    )
     shared = {"classes": 3, "covariance": "full"}
-    assert held_out_likelihood(variational_pcmllr, loud, samples=30000, **shared) > held_out_likelihood(pcmllr, loud, samples=4096, **shared)
+    assert held_out_likelihood(variational_pcmllr, loud, samples=30000, **shared) > held_out_likelihood(
+        pcmllr, loud, samples=4096, **shared
+    )
 
 
 def test_systematic_sampling_is_within_one_of_the_expected_counts_and_unbiased():

@@ -26,7 +26,9 @@ def vts(mismatch):
 
 
 def dpmc(mismatch, gaussians, count=8192):
-    return DpmcPredictor(Sampler(vts(mismatch), gaussians, random_points(count, *DCT.shape, mismatch, 0)), count)
+    return DpmcPredictor(
+        Sampler(vts(mismatch), gaussians, random_points(count, *DCT.shape, mismatch, 0)), count
+    )
 
 
 def unscented(mismatch, gaussians):
@@ -38,12 +40,22 @@ def divergence(first, second):
     (means, covariances), (other_means, other_covariances) = first, second
     precisions = np.linalg.inv(other_covariances[:, 0].astype(float))
     ratio, gap = precisions @ covariances[:, 0], means - other_means
-    return np.mean(np.trace(ratio, axis1=1, axis2=2) - 39 - np.linalg.slogdet(ratio)[1] + np.vecdot(gap, np.matvec(precisions, gap))) / 2
+    return (
+        np.mean(
+            np.trace(ratio, axis1=1, axis2=2)
+            - 39
+            - np.linalg.slogdet(ratio)[1]
+            + np.vecdot(gap, np.matvec(precisions, gap))
+        )
+        / 2
+    )
 
 
 def test_the_projection_gives_the_front_ends_dynamics():
     statics = np.random.default_rng(0).normal(size=(12, 13))
-    np.testing.assert_allclose(windows(statics).reshape(12, -1) @ projection(13).T, with_dynamics(statics), atol=1e-12)
+    np.testing.assert_allclose(
+        windows(statics).reshape(12, -1) @ projection(13).T, with_dynamics(statics), atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("mismatch", [Mismatch(0.5), Mismatch(1.0, 0.5), RANDOM_PHASE])
@@ -58,8 +70,14 @@ def test_dpmc_equals_plain_monte_carlo(mismatch, striped):
     noise = mismatch.gamma * DCT.T @ (n + environment.noise_mean[:, None])
     alpha = mismatch.alpha
     if mismatch.phase_variances is not None:
-        alpha = np.clip(rng.normal(size=speech.shape) * np.sqrt(mismatch.phase_variances)[:, None], -0.99, 0.99)
-    y = DCT @ np.log(np.exp(speech) + np.exp(noise) + 2 * alpha * np.exp((speech + noise) / 2)) / mismatch.gamma
+        alpha = np.clip(
+            rng.normal(size=speech.shape) * np.sqrt(mismatch.phase_variances)[:, None], -0.99, 0.99
+        )
+    y = (
+        DCT
+        @ np.log(np.exp(speech) + np.exp(noise) + 2 * alpha * np.exp((speech + noise) / 2))
+        / mismatch.gamma
+    )
     x, y = (part.reshape(count, -1) @ projection(13).T for part in (x, y))
     joint = predict_joint(dpmc(mismatch, gaussians), environment, 39)
     expected = np.cov(np.hstack([y, x]).T)
@@ -76,7 +94,11 @@ def test_extended_vts_and_sigma_points_approach_dpmc_as_the_variances_shrink(mis
         gaussians = WindowGaussians(MODEL.windows.means, shrink * MODEL.windows.covariances)
         environment = environment_at(3, channel=1)
         environment = replace(environment, noise_variance=shrink * environment.noise_variance)
-        own = mismatch if mismatch.phase_variances is None else replace(mismatch, phase_variances=shrink / 20 * mismatch.phase_variances)
+        own = (
+            mismatch
+            if mismatch.phase_variances is None
+            else replace(mismatch, phase_variances=shrink / 20 * mismatch.phase_variances)
+        )
         exact = predict(dpmc(own, gaussians), environment, 39)
         others = ExtendedVtsPredictor(vts(own), gaussians), unscented(own, gaussians)
         found.append([divergence(exact, predict(other, environment, 39)) for other in others])
@@ -89,7 +111,9 @@ def test_the_vts_predictor_has_the_diagonal_of_plain_vts_and_its_jacobians(alpha
     settings, clean, environment = Settings(1.0, alpha), MODEL.hmm.mixtures, environment_at(5, channel=1)
     expected = vts(settings.mismatch(FRONT_END)).expand(clean.means, clean.variances, environment)
     joint = predict_joint(make_predictor(MODEL, settings, per_class=False), environment, 13)
-    np.testing.assert_allclose(np.diagonal(joint.covariances, axis1=2, axis2=3), expected.variances, rtol=1e-4)
+    np.testing.assert_allclose(
+        np.diagonal(joint.covariances, axis1=2, axis2=3), expected.variances, rtol=1e-4
+    )
     slopes = joint.cross @ np.linalg.inv(joint.clean_covariances)
     np.testing.assert_allclose(slopes[:, 2], expected.jacobian, atol=1e-5)
 
@@ -97,7 +121,11 @@ def test_the_vts_predictor_has_the_diagonal_of_plain_vts_and_its_jacobians(alpha
 def test_the_phase_variance_is_that_of_a_weighted_mean_of_cosines():
     weights = FRONT_END.filterbank
     cosines = np.cos(np.random.default_rng(0).uniform(0, 2 * np.pi, (weights.shape[1], 20000)))
-    np.testing.assert_allclose((weights @ cosines / weights.sum(axis=1, keepdims=True)).var(axis=1), RANDOM_PHASE.phase_variances, rtol=0.05)
+    np.testing.assert_allclose(
+        (weights @ cosines / weights.sum(axis=1, keepdims=True)).var(axis=1),
+        RANDOM_PHASE.phase_variances,
+        rtol=0.05,
+    )
 
 
 def test_a_noise_window_projects_to_the_estimated_variances_or_is_the_recordings():

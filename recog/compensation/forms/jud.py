@@ -43,7 +43,9 @@ class Regression:
             slopes = np.maximum(joint.cross / clean, floor * np.sqrt(noisy / clean))
         else:
             slopes = np.linalg.solve(clean, joint.cross.swapaxes(2, 3)).swapaxes(2, 3)
-        intercepts = joint.means - np.matvec(slopes, joint.clean_means.reshape(slopes.shape[:3])).reshape(joint.means.shape)
+        intercepts = joint.means - np.matvec(slopes, joint.clean_means.reshape(slopes.shape[:3])).reshape(
+            joint.means.shape
+        )
         residuals = noisy - slopes @ clean @ slopes.swapaxes(2, 3)
         return cls(*(np.ascontiguousarray(part, np.float32) for part in (slopes, intercepts, residuals)))
 

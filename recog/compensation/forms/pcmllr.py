@@ -32,11 +32,17 @@ class ClassTransforms:
         self.clean, self.assigned = model.hmm.mixtures, model.classes.assign(settings.classes)
         self.members, self._block = members_of(self.assigned), settings.block_size(model.front_end)
 
-    def fit(self, counts: Floats, moments: ClassMoments, start: TransformedMixtures | None = None) -> TransformedMixtures:
+    def fit(
+        self, counts: Floats, moments: ClassMoments, start: TransformedMixtures | None = None
+    ) -> TransformedMixtures:
         transforms = []
         for group, rows in enumerate(self.members):
-            statistics = cmllr_statistics(counts[rows], *moments(group), self.clean.means[rows], self.clean.variances[rows])
-            previous = None if start is None else np.column_stack([start.matrices[group], start.biases[group]])
+            statistics = cmllr_statistics(
+                counts[rows], *moments(group), self.clean.means[rows], self.clean.variances[rows]
+            )
+            previous = (
+                None if start is None else np.column_stack([start.matrices[group], start.biases[group]])
+            )
             transforms.append(solve_cmllr(statistics, _SWEEPS, self._block, previous))
         stacked = np.array(transforms)
         return TransformedMixtures(self.clean, self.assigned, stacked[..., :-1], stacked[..., -1])
@@ -44,11 +50,15 @@ class ClassTransforms:
 
 def pcmllr(model: Model, settings: Settings) -> Compensator:
     transforms, counts = ClassTransforms(model, settings), model.hmm.occupancy
-    moments = (_from_samples if settings.predictor == "dpmc" else _from_jud)(model, settings, transforms.members)
+    moments = (_from_samples if settings.predictor == "dpmc" else _from_jud)(
+        model, settings, transforms.members
+    )
     return lambda environment: transforms.fit(counts, moments(environment))
 
 
-def _from_samples(model: Model, settings: Settings, members: list[Ints]) -> Callable[[Environment], ClassMoments]:
+def _from_samples(
+    model: Model, settings: Settings, members: list[Ints]
+) -> Callable[[Environment], ClassMoments]:
     """A class's samples are shared evenly among its Gaussians."""
     sampler = make_sampler(model, settings, settings.samples)
 
@@ -74,6 +84,9 @@ def _from_jud(model: Model, settings: Settings, members: list[Ints]) -> Callable
 
     def in_environment(environment: Environment) -> ClassMoments:
         regression = classes.regression(environment)
-        return lambda group: (regression.means(group, means[members[group]]), regression.covariances(group, variances[members[group]]))
+        return lambda group: (
+            regression.means(group, means[members[group]]),
+            regression.covariances(group, variances[members[group]]),
+        )
 
     return in_environment

@@ -21,7 +21,9 @@ _ITERATIONS = int(os.environ.get("PI", 2))
 _SWEEPS = 2
 
 
-def semi_tied(counts: Floats, variances: Floats, slopes: Floats, residual: Floats, iterations: int) -> tuple[Floats, Floats]:
+def semi_tied(
+    counts: Floats, variances: Floats, slopes: Floats, residual: Floats, iterations: int
+) -> tuple[Floats, Floats]:
     """For covariances Σm = H diag(σ²m) Hᵀ + B, the A that raises Σm γm (log|det A| − ½ log|diag(A Σm Aᵀ)|).
 
     Return A, and each Gaussian's diag(A Σm Aᵀ).
@@ -39,7 +41,9 @@ def semi_tied(counts: Floats, variances: Floats, slopes: Floats, residual: Float
     outer_products = np.einsum("ik,jk->kij", slopes, slopes).reshape(len(slopes), -1)
     for _ in range(iterations):
         weights = (counts[:, None] / diagonals(matrix)).T
-        quadratic = (weights @ variances @ outer_products).reshape(-1, *residual.shape) + weights.sum(axis=1)[:, None, None] * residual
+        quadratic = (weights @ variances @ outer_products).reshape(-1, *residual.shape) + weights.sum(axis=1)[
+            :, None, None
+        ] * residual
         matrix = RowStatistics(counts.sum(), quadratic, np.zeros_like(matrix)).solve(matrix, _SWEEPS)
     return matrix, diagonals(matrix)
 
@@ -55,7 +59,9 @@ def pst(model: Model, settings: Settings) -> Compensator:
         means, variances = np.empty_like(clean.means), np.empty_like(clean.variances)
         for group, rows in enumerate(classes.members):
             slopes, residual = _dense(regression.slopes[group]), _dense(regression.residuals[group])
-            matrices[group], variances[rows] = semi_tied(counts[rows], clean.variances[rows], slopes, residual, _ITERATIONS)
+            matrices[group], variances[rows] = semi_tied(
+                counts[rows], clean.variances[rows], slopes, residual, _ITERATIONS
+            )
             means[rows] = regression.means(group, clean.means[rows]) @ matrices[group].T
         moved = replace(clean, means=means, variances=variances)
         return TransformedMixtures(moved, classes.assigned, matrices, np.zeros(matrices.shape[:2]))

@@ -43,7 +43,10 @@ class Fit:
     def of(cls, samples: Floats, weights: Floats, responsibilities: Floats, size: int) -> "Fit":
         """`samples` is (count, dimension), and `responsibilities` is (Gaussians, count)."""
         dimension = samples.shape[1]
-        masses, means = np.zeros(len(responsibilities)), np.zeros((len(responsibilities), dimension), np.float32)
+        masses, means = (
+            np.zeros(len(responsibilities)),
+            np.zeros((len(responsibilities), dimension), np.float32),
+        )
         covariances = np.zeros((len(means), dimension // size, size, size), np.float32)
         for gaussian, row in enumerate(responsibilities):
             if len(own := np.flatnonzero(row > _SMALLEST_RESPONSIBILITY)):
@@ -63,11 +66,20 @@ class Fit:
         gap = (prior.means - self.means).reshape(self.covariances.shape[:3])
         weight = share[:, None, None, None]
         spread = prior.covariances - self.covariances + (1 - weight) * gap[..., None] * gap[..., None, :]
-        return Fit(totals, self.means + share[:, None] * gap.reshape(self.means.shape), self.covariances + weight * spread)
+        return Fit(
+            totals,
+            self.means + share[:, None] * gap.reshape(self.means.shape),
+            self.covariances + weight * spread,
+        )
 
     @classmethod
     def joined(cls, fits: list["Fit"]) -> "Fit":
-        return cls(*(np.concatenate([getattr(fit, name) for fit in fits]) for name in ("masses", "means", "covariances")))
+        return cls(
+            *(
+                np.concatenate([getattr(fit, name) for fit in fits])
+                for name in ("masses", "means", "covariances")
+            )
+        )
 
 
 def responsibilities(singles: Scorer, samples: Floats) -> Floats:
@@ -91,18 +103,25 @@ def idpmc(model: Model, settings: Settings) -> Compensator:
         # A Gaussian has far fewer samples than the paper's, so its first estimate steadies it.
         steadying = start.masses * _PRIOR_SAMPLES / np.count_nonzero(shares, axis=1)
         for _ in range(_ITERATIONS):
-            singles = CorrelatedMixtures.of(np.arange(len(shares) + 1), fit.masses, fit.means, fit.covariances)
+            singles = CorrelatedMixtures.of(
+                np.arange(len(shares) + 1), fit.masses, fit.means, fit.covariances
+            )
             fit = Fit.of(samples, weights, responsibilities(singles, samples), size).towards(start, steadying)
         return Fit(fit.masses / fit.masses.sum(), fit.means, fit.covariances)
 
     def compensate(environment: Environment) -> Scorer:
         draw = sampler.in_environment(environment)
         fits = [
-            refit(np.ascontiguousarray(draw(np.arange(first, last), np.full(last - first, count)).T), clean.weights[first:last])
+            refit(
+                np.ascontiguousarray(draw(np.arange(first, last), np.full(last - first, count)).T),
+                clean.weights[first:last],
+            )
             for first, last in pairwise(clean.offsets)
         ]
         whole = Fit.joined(fits)
-        layout = DiagonalMixtures(offsets_of([len(fit.masses) for fit in fits]), whole.masses, whole.means, whole.means)
+        layout = DiagonalMixtures(
+            offsets_of([len(fit.masses) for fit in fits]), whole.masses, whole.means, whole.means
+        )
         return with_moments(layout, whole.means, whole.covariances)
 
     return compensate
@@ -141,27 +160,44 @@ def variational_pcmllr(model: Model, settings: Settings) -> Compensator:
 
     def solve(fit: Fit, start: TransformedMixtures | None) -> TransformedMixtures:
         members = transforms.members
-        return transforms.fit(fit.masses, lambda group: (fit.means[members[group]], fit.covariances[members[group]]), start)
+        return transforms.fit(
+            fit.masses, lambda group: (fit.means[members[group]], fit.covariances[members[group]]), start
+        )
 
     def refit(scorer: TransformedMixtures, rows: Ints, samples: Floats) -> Fit:
         own = np.arange(len(rows))
-        singles = DiagonalMixtures(np.arange(len(rows) + 1), clean.weights[rows], clean.means[rows], clean.variances[rows])
+        singles = DiagonalMixtures(
+            np.arange(len(rows) + 1), clean.weights[rows], clean.means[rows], clean.variances[rows]
+        )
         groups = scorer.classes[rows]
-        shares = responsibilities(TransformedMixtures(singles, own, scorer.matrices[groups], scorer.biases[groups]), samples)
+        shares = responsibilities(
+            TransformedMixtures(singles, own, scorer.matrices[groups], scorer.biases[groups]), samples
+        )
         return Fit.of(samples, np.repeat(sample_weights[rows], counts[rows]), shares, dimension)
 
     def compensate(environment: Environment) -> Scorer:
         draw = sampler.in_environment(environment)
-        samples = [draw(rows, drawn[rows]).T[ranges(offsets_of(drawn[rows])[:-1], counts[rows])] for rows in states]
-        matched = Fit.joined([
-            Fit.of(points, np.repeat(sample_weights[rows], counts[rows]), np.repeat(np.eye(len(rows), dtype=np.float32), counts[rows], axis=1), dimension)
-            for rows, points in zip(states, samples, strict=True)
-        ])
+        samples = [
+            draw(rows, drawn[rows]).T[ranges(offsets_of(drawn[rows])[:-1], counts[rows])] for rows in states
+        ]
+        matched = Fit.joined(
+            [
+                Fit.of(
+                    points,
+                    np.repeat(sample_weights[rows], counts[rows]),
+                    np.repeat(np.eye(len(rows), dtype=np.float32), counts[rows], axis=1),
+                    dimension,
+                )
+                for rows, points in zip(states, samples, strict=True)
+            ]
+        )
         scorer = solve(matched, None)
         # A class may lose all its samples to others, so its own keep a little weight.
         steadying = matched.masses * _PRIOR_SAMPLES / settings.samples + 1e-9
         for _ in range(_ITERATIONS):
-            fit = Fit.joined([refit(scorer, *state) for state in zip(states, samples, strict=True)]).towards(matched, steadying)
+            fit = Fit.joined([refit(scorer, *state) for state in zip(states, samples, strict=True)]).towards(
+                matched, steadying
+            )
             scorer = solve(fit, scorer)
         return scorer
 

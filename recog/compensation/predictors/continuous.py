@@ -25,7 +25,10 @@ class VtsPredictor:
         for rows in batches(len(self.clean_means), 64):
             noisy = self.vts.expand(self.clean_means[rows], self.clean_variances[rows], environment)
             deviations = np.sqrt(self.clean_variances[rows]).reshape(-1, STREAMS, 1, len(dct))
-            sources = [noisy.jacobian[:, None] * deviations, noisy.noise_jacobian[:, None] * np.sqrt(environment.noise_variance)[:, None]]
+            sources = [
+                noisy.jacobian[:, None] * deviations,
+                noisy.noise_jacobian[:, None] * np.sqrt(environment.noise_variance)[:, None],
+            ]
             if mismatch.phase_variances is not None:
                 slopes = dct * (mismatch.phase_slope(noisy.gap) * np.sqrt(mismatch.phase_variances))[:, None]
                 sources.append(slopes[:, None] * np.sqrt(STREAM_GAINS)[:, None, None])
@@ -36,7 +39,9 @@ class VtsPredictor:
 def _side_by_side(sources: list[Floats]) -> Floats:
     """Each source is (Gaussians, streams, cepstra, columns), and each stream gets columns of its own."""
     count, _, cepstra, _ = sources[0].shape
-    joined = np.zeros((count, STREAMS, cepstra, STREAMS * sum(source.shape[3] for source in sources)), np.float32)
+    joined = np.zeros(
+        (count, STREAMS, cepstra, STREAMS * sum(source.shape[3] for source in sources)), np.float32
+    )
     start = 0
     for source in sources:
         for stream in range(STREAMS):

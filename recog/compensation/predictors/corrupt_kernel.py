@@ -16,10 +16,19 @@ _DEEPEST_CANCELLATION = 1e-4  # speech and noise of equal power in anti-phase
 
 @njit(cache=True, nogil=True, _nrt=False)
 def corrupt(
-    means: Floats, factors: Floats, owners: Ints, draws: Ints,
-    speech: Floats, noise: Floats, phase: Floats,
-    dct: Floats, gamma: float,
-    windows: Floats, gaps: Floats, lifts: Floats, out: Floats,
+    means: Floats,
+    factors: Floats,
+    owners: Ints,
+    draws: Ints,
+    speech: Floats,
+    noise: Floats,
+    phase: Floats,
+    dct: Floats,
+    gamma: float,
+    windows: Floats,
+    gaps: Floats,
+    lifts: Floats,
+    out: Floats,
 ) -> None:
     """Fill `out`, (dimension, blocks of samples), with D (x + C g(Cᵀ(n − x), α)).
 
@@ -45,7 +54,9 @@ def corrupt(
                     gap = multiply_add(load(gaps, time * cepstra + k), dct[k, f], gap)
                 ratio = exp2(maximum(gap, 0.0 - gap) * (-0.5 * gamma * _LOG2_E))
                 total = multiply_add(ratio, multiply_add(load(alpha, f * WINDOW + time), 2.0, ratio), 1.0)
-                lift = multiply_add(log2(maximum(total, _DEEPEST_CANCELLATION)), 1 / (gamma * _LOG2_E), maximum(gap, 0.0))
+                lift = multiply_add(
+                    log2(maximum(total, _DEEPEST_CANCELLATION)), 1 / (gamma * _LOG2_E), maximum(gap, 0.0)
+                )
                 static = multiply_add(lift, _DELTAS[0, time], static)
                 delta = multiply_add(lift, _DELTAS[1, time], delta)
                 delta_delta = multiply_add(lift, _DELTAS[2, time], delta_delta)

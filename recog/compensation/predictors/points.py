@@ -42,7 +42,9 @@ def random_points(count: int, cepstra: int, filters: int, mismatch: Mismatch, se
     normals = np.linalg.solve(np.linalg.cholesky(normals @ normals.T / count), normals)
     phase = np.full((filters * WINDOW, count), mismatch.alpha)
     if mismatch.phase_variances is not None:
-        deviations = np.broadcast_to(np.sqrt(np.repeat(mismatch.phase_variances, WINDOW))[:, None], phase.shape)
+        deviations = np.broadcast_to(
+            np.sqrt(np.repeat(mismatch.phase_variances, WINDOW))[:, None], phase.shape
+        )
         outside = np.ones(phase.shape, bool)
         while outside.any():  # a cosine lies in ±1
             phase[outside] = generator.normal(0, deviations[outside])

@@ -54,7 +54,10 @@ class Joint:
 
 def predict(predictor: Predictor, environment: Environment, size: int) -> tuple[Floats, Floats]:
     """The means and the covariances, in blocks of `size`."""
-    parts = [(spread.means, products(spread.noisy, spread.noisy, size)) for spread in predictor.spreads(environment, False)]
+    parts = [
+        (spread.means, products(spread.noisy, spread.noisy, size))
+        for spread in predictor.spreads(environment, False)
+    ]
     means, covariances = map(np.concatenate, zip(*parts, strict=True))
     return means, covariances
 
@@ -64,7 +67,14 @@ def predict_joint(predictor: Predictor, environment: Environment, size: int) -> 
     for spread in predictor.spreads(environment, True):
         assert spread.clean is not None
         x, y = spread.clean.astype(np.float64), spread.noisy.astype(np.float64)
-        parts.append((spread.means, products(x, x, size), products(y, y, size), products(y[..., : x.shape[2]], x, size)))
+        parts.append(
+            (
+                spread.means,
+                products(x, x, size),
+                products(y, y, size),
+                products(y[..., : x.shape[2]], x, size),
+            )
+        )
     return Joint(predictor.clean_means, *map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -1,0 +1,67 @@
+"""The options of `Recogniser`, declared once for every command that decodes."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import BadParameter, Option
+
+
+def _number_or_random(text: str) -> float | str:
+    try:
+        return text if text == "random" else float(text)
+    except ValueError:
+        raise BadParameter(f"{text!r} is neither a number nor `random`.") from None
+
+
+def _option(kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
+    return Annotated[kind | None, Option(metavar=metavar, help=help, **more)]
+
+
+OPTIONS = {
+    "noise_per": _option(
+        Literal["speaker", "utterance"],
+        None,
+        "What shares a noise estimate. An utterance of no known speaker gets its own. [default: speaker]",
+    ),
+    "known_noise": _option(Path, "FILE", "Estimates from --save-noise, or a recording of the noise."),
+    "gamma": _option(float, "G", "Speech and noise add as powers (1) or as magnitudes (0.5)."),
+    "alpha": _option(str, "A|random", "The phase factor, with gamma = 1.", parser=_number_or_random),
+    "covariance": _option(
+        Literal["diagonal", "block", "full"], None, "The shape of covariances or transforms."
+    ),
+    "predictor": _option(
+        Literal["vts", "evts", "unscented", "dpmc"], None, "What predicts each class's moments."
+    ),
+    "classes": _option(int, "N", "Base classes."),
+    "samples": _option(
+        int, "N", "Samples for each class, or for each Gaussian if the scheme has no classes."
+    ),
+    "seed": _option(int, "N", "Seeds the samples."),
+    "extra_gaussians": _option(int, "N", "Gaussians that idpmc adds to each state."),
+    "beam": _option(float, "COST", "Wider is slower and more exact. [default: 13]"),
+    "max_active": _option(int, "N", "The most states kept in a frame. [default: 7000]"),
+    "lm_weight": _option(float, "W", "The language model against the acoustics. [default: 12]"),
+    "word_penalty": _option(float, "COST", "Higher gives fewer words. [default: 0]"),
+}
+
+
+def with_recogniser_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command these flags. Those that the user sets reach it in its parameter `options`."""
+
+    def wrapper(**arguments: Any) -> None:
+        given = {name: value for name in OPTIONS if (value := arguments.pop(name)) is not None}
+        command(**arguments, options=given)
+
+    own = [
+        parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"
+    ]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in OPTIONS.items()
+    ]
+    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+    wrapper.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
+    return wrapper
