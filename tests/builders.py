@@ -12,6 +12,7 @@ from recog.frontend.dynamics import DELTA_MATRIX
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import read_lexicon
 from recog.scoring.diagonal import DiagonalMixtures
+from recog.search.graph import NULL, Graph
 from recog.support.arrays import offsets_of, owners_of
 
 FRONT_END = FrontEnd()
@@ -70,6 +71,20 @@ def planted_windows(hmm, classes):
     full = np.einsum("nkst,kj->nksjt", stripes, np.eye(13)).reshape(-1, 117, 117)
     top = WindowGaussians(means @ inverse.T, full).pooled(hmm.occupancy, classes.assign(FULL_CLASSES))
     return ExtendedStatistics.pack(WindowGaussians(means @ inverse.T, stripes), top)
+
+
+def random_graph(rng, nodes=25, arcs_each=5):
+    labels = np.where(rng.random(nodes) < 0.6, rng.integers(6, size=nodes), rng.integers(-5, 0, nodes))
+    labels[[0, -1]] = NULL
+    sources, targets = (
+        rng.integers(nodes - 1, size=arcs_each * nodes),
+        rng.integers(1, nodes, arcs_each * nodes),
+    )
+    acyclic = (labels[sources] >= 0) | (labels[targets] >= 0) | (sources < targets)
+    finals = np.where(np.arange(nodes) == nodes - 1, 0.5, np.inf)
+    return Graph.from_arcs(
+        labels, sources[acyclic], targets[acyclic], rng.uniform(-0.5, 3, acyclic.sum()), finals
+    )
 
 
 def environment_at(snr, channel=0.0, seed=0):

@@ -1,7 +1,7 @@
 """The passes over speech that shares one environment: estimate, search, re-estimate, search again."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from recog.compensation.scheme import Scheme
 from recog.compensation.settings import Settings
 from recog.scoring.scorer import Scorer
 from recog.search.graph import Graph
-from recog.search.viterbi import Path, Search, SearchOptions
+from recog.search.options import SearchOptions
+from recog.search.path import Path
+from recog.search.viterbi import Search
 from recog.support.arrays import Floats
 
-_FRAMES_AT_ONCE = 512  # their scores stay in the processor's cache until the search reads them
+_FRAMES_AT_ONCE = 128  # their scores stay in the processor's cache until the search reads them
 
 
 class Passes:
@@ -37,23 +39,31 @@ class Passes:
     ) -> tuple[list[Path], Environment | None]:
         """The best paths, and the environment: the one given, or else an estimate if the scheme needs one."""
         if self._compensator is None or not pieces:
-            return self._search(pieces, self._hmm.mixtures), None
-        environment = environment or self._estimate(pieces)
-        return self._search(pieces, self._compensator(environment)), environment
-
-    def _estimate(self, pieces: Sequence[Floats]) -> Environment:
+            return [search.best_path() for search in self._searches(pieces, self._hmm.mixtures, 0)], None
+        if environment:
+            return [
+                search.best_path() for search in self._searches(pieces, self._compensator(environment), 0)
+            ], environment
         environment = self._estimator.first_estimate(np.concatenate(pieces))
-        for _ in range(int(os.environ.get("NP", 1))):
-            paths = self._search(pieces, self._estimator.vts.compensate(self._hmm.mixtures, environment))
-            aligned = [(piece, path.states) for piece, path in zip(pieces, paths, strict=True)]
-            environment = self._estimator.refine(environment, aligned)
-        return environment
+        first = self._estimator.vts.compensate(self._hmm.mixtures, environment)
+        LB = float(os.environ.get("LB", 7))
+        lattices = [search.lattice() for search in self._searches(pieces, first, LB)]
+        aligned = [
+            (piece, lattice.best_path().states) for piece, lattice in zip(pieces, lattices, strict=True)
+        ]
+        environment = self._estimator.refine(environment, aligned)
+        scorer = self._compensator(environment)
+        if not LB:
+            return [search.best_path() for search in self._searches(pieces, scorer, 0)], environment
+        return [
+            lattice.rescored(piece, scorer).best_path() for piece, lattice in zip(pieces, lattices)
+        ], environment
 
-    def _search(self, pieces: Sequence[Floats], scorer: Scorer) -> list[Path]:
-        paths = []
+    def _searches(self, pieces: Sequence[Floats], scorer: Scorer, lattice_beam: float) -> Iterator[Search]:
+        """One search serves every piece in turn, so take what is needed from it before going on."""
+        search = Search(self._graph, self._hmm.self_loops, self._options, lattice_beam)
         for features in pieces:
-            search = Search(self._graph, self._hmm.self_loops, self._options)
+            search.restart()
             for start in range(0, len(features), _FRAMES_AT_ONCE):
                 search.advance(scorer.score(features[start : start + _FRAMES_AT_ONCE]))
-            paths.append(search.best_path())
-        return paths
+            yield search

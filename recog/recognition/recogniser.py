@@ -15,7 +15,7 @@ from recog.recognition.passes import Passes
 from recog.recognition.pieces import pieces_of
 from recog.recognition.results import Result, is_filler
 from recog.search.build import LanguageSource, decoding_graph
-from recog.search.viterbi import SearchOptions
+from recog.search.options import SearchOptions
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, file_error, log, name_some
 from recog.support.files import PathName, check_writable

@@ -42,9 +42,12 @@ def kernel_inputs(
 def gather_block(features: Floats, start: int, block: Floats) -> int:
     """Transpose up to `LANES` frames into one row per dimension, and return how many there were."""
     count = min(LANES, len(features) - start)
-    for lane in range(count):
+    for lane in range(LANES):
+        frame = np.uint64(
+            start + min(lane, count - 1)
+        )  # spare lanes must not hold values that are slow to multiply
         for dimension in range(features.shape[1]):
-            block[dimension * LANES + lane] = features[start + lane, dimension]
+            block[np.uint64(dimension * LANES + lane)] = features[frame, dimension]
     return count
 
 

@@ -50,7 +50,7 @@ class _LanesModel(models.PrimitiveModel):
 
 def aligned_rows(rows: int) -> Floats:
     """Scratch space for `rows` vectors, flat, starting on a cache line."""
-    space = np.zeros(rows * LANES + LINE, np.float32)
+    space = np.empty(rows * LANES + LINE, np.float32)
     start = -space.ctypes.data % 64 // 4
     return space[start : start + rows * LANES]
 

@@ -1,6 +1,6 @@
 """Diagonal Gaussians that each see the features through their class's affine transform."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -24,38 +24,32 @@ class TransformedMixtures:
     biases: Floats
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
-        dimension = self.biases.shape[1]
-        features, chosen = kernel_inputs(features, dimension, states, self.mixtures.state_count)
-        if states is not None:
-            offsets = self.mixtures.offsets
-            classes = self.classes[ranges(offsets[chosen], np.diff(offsets)[chosen])]
-            return replace(self, mixtures=self.mixtures.subset(chosen), classes=classes).score(features)
-        scores = np.empty((len(features), len(chosen)), np.float32)
-        scratch = (aligned_rows(rows) for rows in (dimension, dimension + 2, len(self.classes), TILE))
-        _score(features, self.mixtures.offsets, *self._by_class, *scratch, scores)
+        dimension, offsets = self.biases.shape[1], self.mixtures.offsets
+        features, states = kernel_inputs(features, dimension, states, self.mixtures.state_count)
+        sizes = np.diff(offsets)[states]
+        gaussians = ranges(offsets[states], sizes)
+        order = np.argsort(self.classes[gaussians], kind="stable")
+        bounds = offsets_of(np.bincount(self.classes[gaussians], minlength=len(self.biases)))
+        scores = np.empty((len(features), len(states)), np.float32)
+        scratch = (aligned_rows(rows) for rows in (dimension, dimension + 2, len(gaussians), TILE))
+        _score(features, offsets_of(sizes), gaussians, order, bounds, *self._parameters, *scratch, scores)
         return scores
 
     @cached_property
-    def log_determinants(self) -> Floats:
-        return np.linalg.slogdet(self.matrices)[1]
-
-    @cached_property
-    def _by_class(self) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]:
-        """The Gaussians sorted by class, and the transforms padded to a multiple of three rows."""
-        order = np.argsort(self.classes, kind="stable")
+    def _parameters(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The transforms, padded to a multiple of three rows, and the Gaussians with the determinants."""
         scales, shifts, peaks = self.mixtures.whitening
-        peaks = (peaks + self.log_determinants[self.classes] / np.log(2)).astype(np.float32)
+        peaks = (peaks + np.linalg.slogdet(self.matrices)[1][self.classes] / np.log(2)).astype(np.float32)
         padding = (0, -self.biases.shape[1] % 3)
         matrices = np.pad(self.matrices.astype(np.float32), ((0, 0), padding, (0, 0)))
-        biases = np.pad(self.biases.astype(np.float32), ((0, 0), padding))
-        bounds = offsets_of(np.bincount(self.classes, minlength=len(biases)))
-        return order, bounds, matrices, biases, scales[order], shifts[order], peaks[order]
+        return matrices, np.pad(self.biases.astype(np.float32), ((0, 0), padding)), scales, shifts, peaks
 
 
 @njit(cache=True, nogil=True, _nrt=False)
 def _score(
     features: Floats,
     offsets: Ints,
+    chosen: Ints,
     order: Ints,
     bounds: Ints,
     matrices: Floats,
@@ -82,7 +76,8 @@ def _score(
                 store(moved, row + 1, b)
                 store(moved, row + 2, c)
             for place in range(bounds[group], bounds[group + 1]):
-                store(gaussians, order[place], score_gaussian(moved, scales, shifts, peaks, np.uint64(place)))
+                gaussian = np.uint64(chosen[order[place]])
+                store(gaussians, order[place], score_gaussian(moved, scales, shifts, peaks, gaussian))
         for state in range(len(offsets) - 1):
             put_state(
                 log_sum(gaussians, offsets[state], offsets[state + 1]), tile, scores, start, count, state

@@ -11,7 +11,8 @@ from recog.acoustic.topology import SILENCE_PHONE, STEPS, state_contexts, word_p
 from recog.scoring.scorer import Scorer
 from recog.search.graph import NULL, Graph
 from recog.search.lexicon_fst import Variant
-from recog.search.viterbi import Search, SearchOptions
+from recog.search.options import SearchOptions
+from recog.search.viterbi import Search
 from recog.support.arrays import Floats, Ints
 
 START, END = -1, -2
@@ -72,7 +73,7 @@ class Transcript:
             search = Search(graph, hmm.self_loops[used], SearchOptions(beam=beam, lm_weight=10))
             search.advance(scores)
             if (path := search.best_path()).complete:
-                return path.nodes - 1
+                return path.nodes[path.labels >= 0] - 1
         return None
 
     def _graph(self, labels: Ints) -> Graph:

@@ -1,68 +1,44 @@
-"""The best path through a graph, given state log-likelihoods."""
-
-import math
-from dataclasses import dataclass
-from typing import Any
+"""The best path through a graph, and the lattice around it, given state log-likelihoods."""
 
 import numpy as np
 
-from recog.search.graph import COST, LABEL, NULL, Graph, word_label
-from recog.search.viterbi_kernel import NODE, advance, trace_back
+from recog.search.graph import COST, LABEL, NULL, Graph
+from recog.search.lattice import Lattice
+from recog.search.lattice_kernels import follow, prune_trellis
+from recog.search.options import SearchOptions
+from recog.search.path import Path
+from recog.search.viterbi_kernel import BACK, NO_RIVAL, NODE, TOKEN_COLUMNS, advance
 from recog.support.arrays import Floats, Ints
-from recog.support.errors import RecogError
-
-
-@dataclass(frozen=True)
-class SearchOptions:
-    """A path costs: graph costs + word_penalty × words − (acoustic and transition log-probabilities) / lm_weight.
-
-    The beam is in the same units, which are Kaldi's.
-    """
-
-    beam: float = 13.0
-    max_active: int = 7000
-    lm_weight: float = 12.0
-    word_penalty: float = 0.0
-
-    @classmethod
-    def given(cls, **options: Any) -> "SearchOptions":
-        """An option that is None keeps its default."""
-        return cls(**{name: value for name, value in options.items() if value is not None})
-
-    def __post_init__(self) -> None:
-        for name in ("beam", "max_active", "lm_weight"):
-            if not 1e-3 <= getattr(self, name) <= 1e9:
-                raise RecogError(
-                    f"{name.replace('_', '-')} is {getattr(self, name)}; give a positive number up to 1e9"
-                )
-        if not math.isfinite(self.word_penalty):
-            raise RecogError(f"word-penalty is {self.word_penalty}; give a finite number")
-
-
-@dataclass(frozen=True)
-class Path:
-    """`nodes` and `states` have an entry for each frame. `complete` says that the path ends where the graph may."""
-
-    nodes: Ints
-    states: Ints
-    words: Ints
-    cost: float
-    complete: bool
 
 
 class Search:
     """The search of one utterance. Feed it blocks of scores in order, and ask for the best path at any time."""
 
-    def __init__(self, graph: Graph, self_loops: Floats, options: SearchOptions) -> None:
-        self._graph = graph
+    def __init__(
+        self, graph: Graph, self_loops: Floats, options: SearchOptions, lattice_beam: float = 0.0
+    ) -> None:
+        self._graph, self._lattice_beam = graph, lattice_beam
         # The cost of leaving a state is paid on entering it.
         self._transitions = -np.log([self_loops, 1 - self_loops]).astype(np.float32)
-        scalars = np.array([1 / options.lm_weight, options.word_penalty, options.beam], np.float32)
-        self._settings = (*scalars, int(options.max_active))
+        self._scale, self._penalty = np.float32(1 / options.lm_weight), np.float32(options.word_penalty)
+        self._settings = (
+            self._scale,
+            self._penalty,
+            np.float32(options.beam),
+            np.float32(lattice_beam),
+            int(options.max_active),
+        )
         self._slots = np.empty(len(graph.finals), np.int32)
-        self._tokens = np.empty((1 << 14, 4), np.int32)
-        self._tokens[0] = 0, NULL, 0, -1
-        self._starts, self._cutoffs, self._offsets = np.array([0, 1]), np.zeros(1, np.float32), np.zeros(1)
+        self._tokens, self._rivals = (
+            np.empty((1 << 15, TOKEN_COLUMNS), np.int32),
+            np.empty((1 << 15, 2), np.int32),
+        )
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin another utterance, keeping the memory."""
+        self._tokens[0] = 0, NULL, 0, -1, NO_RIVAL
+        self._starts, self._rival_starts, self._offsets = np.array([0, 1]), np.array([0, 0]), np.zeros(2)
         self.frames = 0
 
     def advance(self, scores: Floats) -> None:
@@ -71,57 +47,70 @@ class Search:
         self.frames += len(scores)
 
     def best_path(self) -> Path:
-        first, last = self._close()
-        costs = self._tokens.view(np.float32)[first:last, COST] + self._offsets[self.frames + 1]
-        ended = costs + self._graph.finals[self._tokens[first:last, NODE]]
-        if complete := bool(np.isfinite(ended).any()):
-            token, cost = first + int(ended.argmin()), float(ended.min())
-        else:
-            token, cost = self._best_unfinished()
-        path = self._tokens[trace_back(self._tokens, token)]
-        labels = path[:, LABEL]
-        return Path(
-            path[labels >= 0, NODE], labels[labels >= 0], word_label(labels[labels < NULL]), cost, complete
+        tokens, totals, _, complete = self._endings()
+        path = self._tokens[follow(self._tokens[:, BACK], tokens[totals.argmin()])]
+        return Path(path[:, NODE], path[:, LABEL], float(totals.min()), complete)
+
+    def lattice(self) -> Lattice:
+        """Every path that the search kept whose cost is within the lattice beam of the best."""
+        ends, totals, finals, complete = self._endings()
+        costs = self._graph.first_arcs, self._graph.arcs, self._transitions * self._scale, self._penalty
+        trellis = self._tokens, self._rivals, self._starts[: self.frames + 3], self._offsets
+        tokens, *links = prune_trellis(
+            *costs, *trellis, ends, totals - totals.min(), self._lattice_beam + 1e-3
+        )
+        final_costs = np.full(len(tokens), np.inf, np.float32)
+        _, places, sources = np.intersect1d(tokens, ends, assume_unique=True, return_indices=True)
+        final_costs[places] = finals[sources]
+        frames = np.searchsorted(self._starts[: self.frames + 3], tokens, "right") - 2
+        rows = self._tokens[tokens]
+        return Lattice.in_order(
+            rows[:, NODE], rows[:, LABEL], frames, *links, final_costs, float(self._scale), complete
         )
 
-    def _close(self) -> tuple[int, int]:
-        """Take a step that can emit nothing, to reach the final nodes, and return its range of tokens."""
+    def _endings(self) -> tuple[Ints, Floats, Floats, bool]:
+        """The tokens where a path may end, their total and final costs, and whether the graph may end there."""
+        # A step that can emit nothing reaches the final nodes.
         self._run(np.full((1, self._transitions.shape[1]), -np.inf, np.float32))
-        return self._starts[self.frames + 1], self._starts[self.frames + 2]
-
-    def _best_unfinished(self) -> tuple[int, float]:
-        tokens = np.arange(self._starts[self.frames], self._starts[self.frames + 1])
-        tokens = tokens[self._tokens[tokens, LABEL] >= 0]
-        if not len(tokens):
-            return 0, math.inf
-        costs = self._tokens.view(np.float32)[tokens, COST]
-        return int(tokens[costs.argmin()]), float(costs.min() + self._offsets[self.frames])
+        step = self.frames + 1
+        tokens = np.arange(self._starts[step], self._starts[step + 1])
+        tokens = tokens[np.isfinite(self._graph.finals[self._tokens[tokens, NODE]])]
+        finals = self._graph.finals[self._tokens[tokens, NODE]]
+        complete = len(tokens) > 0
+        while not len(tokens):  # fall back on the last frame that any path reached
+            step -= 1
+            tokens = np.arange(self._starts[step], self._starts[step + 1])
+            tokens = tokens[(self._tokens[tokens, LABEL] >= 0) | (tokens == 0)]
+            finals = np.zeros(len(tokens), np.float32)
+        totals = self._tokens.view(np.float32)[tokens, COST].astype(np.float64) + self._offsets[step] + finals
+        return tokens, totals, finals, complete
 
     def _run(self, scores: Floats) -> None:
-        transitions = self._transitions
-        if scores.shape[1:] != transitions.shape[1:]:
-            raise ValueError(f"scores have shape {scores.shape}; expected (frames, {transitions.shape[1]})")
+        if scores.shape[1:] != self._transitions.shape[1:]:
+            raise ValueError(
+                f"scores have shape {scores.shape}; expected (frames, {self._transitions.shape[1]})"
+            )
         scores = np.ascontiguousarray(scores, np.float32)
         if len(self._starts) < (needed := self.frames + len(scores) + 2):
-            self._starts, self._cutoffs, self._offsets = (
-                np.append(array, np.zeros(needed, array.dtype))
-                for array in (self._starts, self._cutoffs, self._offsets)
+            self._starts, self._rival_starts, self._offsets = (
+                _grown(array, len(array), 2 * needed)
+                for array in (self._starts, self._rival_starts, self._offsets)
             )
-        graph, done = self._graph, 0
+        graph, step, end = self._graph, self.frames, self.frames + len(scores)
         while True:
-            trellis = self._tokens, self._slots, self._starts, self._cutoffs, self._offsets
-            done += advance(
-                graph.first_arcs,
-                graph.arcs,
-                scores[done:],
-                transitions,
-                self._settings,
-                *trellis,
-                self.frames + done,
+            trellis = self._tokens, self._rivals, self._slots, self._starts, self._rival_starts, self._offsets
+            remaining = scores[step - self.frames :]
+            step += advance(
+                graph.first_arcs, graph.arcs, remaining, self._transitions, self._settings, *trellis, step
             )
-            if done == len(scores):
+            if step == end:
                 return
-            used = self._starts[self.frames + done + 1]
-            larger = np.empty((4 * len(self._tokens), 4), np.int32)
-            larger[:used] = self._tokens[:used]
-            self._tokens = larger
+            size = 4 * len(self._tokens)  # memory that is never touched costs nothing
+            self._tokens = _grown(self._tokens, self._starts[step + 1], size)
+            self._rivals = _grown(self._rivals, self._rival_starts[step + 1], size)
+
+
+def _grown(array: np.ndarray, used: int, size: int) -> np.ndarray:
+    larger = np.empty((size, *array.shape[1:]), array.dtype)
+    larger[:used] = array[:used]
+    return larger

@@ -12,35 +12,40 @@ from numba import njit
 from recog.search.graph import COST, LABEL, NULL, TARGET
 from recog.support.arrays import Floats, Ints
 
-# A token is a row like an arc's (node, label, cost), then the token that it came from.
-NODE, BACK = TARGET, 3
+# A token is a row like an arc's (node, label, cost), then the token that it came from and its first rival.
+NODE, BACK, RIVALS = TARGET, 3, 4
+TOKEN_COLUMNS = 5
+# A rival is another way into a token, kept for the lattice: where it came from, and the next rival.
+SOURCE, NEXT = 0, 1
+NO_RIVAL = -1
 
 _BINS = 256
 _INFINITY = np.float32(np.inf)
 index = np.uint64  # spares numba the test for negative indices
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def advance(
     first_arcs: Ints,
     arcs: Ints,
     scores: Floats,
     transitions: Floats,
-    settings: tuple[Any, Any, Any, int],
+    settings: tuple[Any, Any, Any, Any, int],
     tokens: Ints,
+    rivals: Ints,
     slots: Ints,
     starts: Ints,
-    cutoffs: Floats,
+    rival_starts: Ints,
     offsets: Floats,
     step: int,
 ) -> int:
     """Consume rows of `scores` until they or the room for tokens run out, and return how many.
 
-    Step t's tokens are rows starts[t] to starts[t + 1] − 1. Their costs are relative to offsets[t],
-    and those above cutoffs[t] were not followed. `slots` maps a node to its latest token; an entry
+    Step t's tokens are rows starts[t] to starts[t + 1] − 1. Their costs are relative to offsets[t].
+    `slots` maps a node to its latest token; an entry
     counts only if that token points back at the node, so it never needs clearing.
     """
-    acoustic_scale, word_penalty, beam, max_active = settings
+    acoustic_scale, word_penalty, beam, lattice_beam, max_active = settings
     costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
     stay, enter = np.empty(scores.shape[1], np.float32), np.empty(scores.shape[1], np.float32)
     queue, histogram = np.empty(len(tokens), np.int32), np.empty(_BINS, np.int64)
@@ -51,7 +56,8 @@ def advance(
         first, last = starts[step + frame], starts[step + frame + 1]
         leader, width, queued = _survivors(tokens, costs, first, last, beam, max_active, histogram, queue)
         best = costs[leader, COST] if queued else np.float32(0)
-        cutoffs[step + frame], offsets[step + frame + 1] = best + width, offsets[step + frame] + best
+        offsets[step + frame + 1] = offsets[step + frame] + best
+        rival = rival_starts[step + frame + 1]
         # Tokens that the next step is unlikely to follow are not made.
         margin = min(beam, width + np.float32(0.5))
         survivors, head, end, limit, followed = queued, 0, last, _INFINITY, -1
@@ -62,7 +68,7 @@ def advance(
             followed = max(followed, queue[head])
             head += 1
             first_arc, last_arc = first_arcs[node], first_arcs[node + index(1)]
-            if max(end, queued) + last_arc - first_arc >= len(tokens):
+            if max(end, queued, rival) + last_arc - first_arc >= len(tokens):
                 return frame
             # The arc before the first stands for the self-loop.
             for arc in range(first_arc - (label >= 0), last_arc):
@@ -83,19 +89,30 @@ def advance(
                     continue
                 slot = slots[index(target)]
                 if last <= slot < end and tokens[index(slot), NODE] == target:
-                    if total >= costs[index(slot), COST]:
+                    lead = costs[index(slot), COST] - total
+                    if abs(lead) < lattice_beam:
+                        rivals[index(rival), SOURCE] = (
+                            tokens[index(slot), BACK] if lead > 0 else np.int32(token)
+                        )
+                        rivals[index(rival), NEXT], tokens[index(slot), RIVALS] = (
+                            tokens[index(slot), RIVALS],
+                            rival,
+                        )
+                        rival += 1
+                    if lead <= 0:
                         continue
                     waiting = slot > followed
                 else:
                     slot, waiting = np.int32(end), False
                     slots[index(target)] = slot
                     tokens[index(slot), NODE], tokens[index(slot), LABEL] = target, target_label
+                    tokens[index(slot), RIVALS] = NO_RIVAL
                     end += 1
                 costs[index(slot), COST], tokens[index(slot), BACK] = total, token
                 if target_label < 0 and not waiting:
                     queue[index(queued)] = slot
                     queued += 1
-        starts[step + frame + 2] = end
+        starts[step + frame + 2], rival_starts[step + frame + 2] = end, rival
     return len(scores)
 
 
@@ -140,15 +157,3 @@ def _survivors(
             & (token != leader)
         )
     return leader, width, queued
-
-
-@njit(cache=True, nogil=True)
-def trace_back(tokens: Ints, last: int) -> Ints:
-    """The tokens on the path that ends with `last`, in order, without the start."""
-    length, token = 0, last
-    while token > 0:
-        length, token = length + 1, tokens[token, BACK]
-    path, token = np.empty(length, np.int64), last
-    for place in range(length - 1, -1, -1):
-        path[place], token = token, tokens[token, BACK]
-    return path

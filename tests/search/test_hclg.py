@@ -19,7 +19,8 @@ from recog.scoring.statistics import Moments
 from recog.search.build import decoding_graph
 from recog.search.grammar_fst import ngram_acceptor
 from recog.search.openfst import Transducer
-from recog.search.viterbi import Search, SearchOptions
+from recog.search.options import SearchOptions
+from recog.search.viterbi import Search
 from recog.training.tree import ContextMoments, grow_tree
 
 # Every listed n-gram is likelier than its back-off route, so that the best path is the exact one.

@@ -1,30 +1,21 @@
 import numpy as np
 import pytest
 import pywrapfst
+from builders import random_graph
 from hypothesis import given
 from hypothesis import strategies as st
 
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.topology import PHONE, STEPS
 from recog.acoustic.tying import TyingTree
-from recog.search.graph import LABEL, NULL, TARGET, Graph, word_label
+from recog.search.graph import LABEL, NULL, TARGET, word_label
 from recog.search.transcript import Transcript
-from recog.search.viterbi import Search, SearchOptions
+from recog.search.options import SearchOptions
+from recog.search.viterbi import Search
 from recog.support.arrays import owners_of
 
 STATES = 6
 WIDE = SearchOptions(beam=1e4, max_active=10**6, lm_weight=2.0, word_penalty=0.7)
-
-
-def random_graph(rng, nodes=25):
-    labels = np.where(rng.random(nodes) < 0.6, rng.integers(STATES, size=nodes), rng.integers(-5, 0, nodes))
-    labels[[0, -1]] = NULL
-    sources, targets = rng.integers(nodes - 1, size=5 * nodes), rng.integers(1, nodes, 5 * nodes)
-    acyclic = (labels[sources] >= 0) | (labels[targets] >= 0) | (sources < targets)
-    finals = np.where(np.arange(nodes) == nodes - 1, 0.5, np.inf)
-    return Graph.from_arcs(
-        labels, sources[acyclic], targets[acyclic], rng.uniform(-0.5, 3, acyclic.sum()), finals
-    )
 
 
 def shortest_path(graph, scores, self_loops, options):

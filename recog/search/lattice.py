@@ -1,0 +1,104 @@
+"""A pruned lattice of states: every frame of every path close to the best one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from recog.scoring.scorer import Scorer
+from recog.search.lattice_kernels import follow, relax
+from recog.search.path import Path
+from recog.support.arrays import Floats, Ints
+
+_FRAMES_AT_ONCE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Points are in topological order from the start, point 0; links are in order of their targets.
+
+    A point is a node of the graph at a frame. One that emits nothing comes just before its frame.
+    Acoustic costs are kept apart from all others, so that another scorer can replace them.
+    """
+
+    nodes: Ints
+    labels: Ints
+    frames: Ints
+    acoustics: Floats
+    sources: Ints
+    targets: Ints
+    costs: Floats
+    finals: Floats
+    acoustic_scale: float
+    complete: bool
+
+    @classmethod
+    def in_order(
+        cls,
+        nodes: Ints,
+        labels: Ints,
+        frames: Ints,
+        acoustics: Floats,
+        sources: Ints,
+        targets: Ints,
+        costs: Floats,
+        finals: Floats,
+        acoustic_scale: float,
+        complete: bool,
+    ) -> "Lattice":
+        within = frames[sources] == frames[targets]
+        before, after = sources[within], targets[within]
+        depths = np.zeros(len(labels), np.int64)
+        while (shallow := depths[after] <= depths[before]).any():
+            depths[after[shallow]] = depths[before[shallow]] + 1
+        order = np.lexsort((depths, frames))
+        places = np.empty(len(order), np.int32)
+        places[order] = np.arange(len(order))
+        links = np.argsort(places[targets], kind="stable")
+        points = (part[order].astype(np.int32) for part in (nodes, labels, frames))
+        return cls(
+            *points,
+            acoustics[order].astype(np.float32),
+            places[sources[links]],
+            places[targets[links]],
+            costs[links].astype(np.float32),
+            finals[order],
+            acoustic_scale,
+            complete,
+        )
+
+    def rescored(self, features: Floats, scorer: Scorer) -> "Lattice":
+        """With the acoustic costs of another scorer, which is asked only for the states near each frame."""
+        acoustics = np.zeros_like(self.acoustics)
+        emitting = np.flatnonzero(self.labels >= 0)
+        starts = np.arange(0, len(features), _FRAMES_AT_ONCE)
+        blocks = np.split(emitting, np.searchsorted(self.frames[emitting], starts[1:]))
+        for start, points in zip(starts, blocks, strict=False):
+            states, columns = np.unique(self.labels[points], return_inverse=True)
+            scores = scorer.score(features[start : start + _FRAMES_AT_ONCE], states)
+            acoustics[points] = -self.acoustic_scale * scores[self.frames[points] - start, columns]
+        return replace(self, acoustics=acoustics)
+
+    def best_path(self) -> Path:
+        totals, backs = self.forward(add_up=False)
+        totals += self.finals
+        points = follow(backs, totals.argmin())
+        return Path(self.nodes[points], self.labels[points], float(totals.min()), self.complete)
+
+    def posteriors(self) -> Floats:
+        """The probability that the path passes each point."""
+        forward, backward = self.forward(add_up=True)[0], self.backward(add_up=True)[0]
+        return np.exp(backward[0] - forward - backward)
+
+    def forward(self, *, add_up: bool) -> tuple[Floats, Ints]:
+        """The cost from the start up to and with each point, and the best point before it."""
+        totals, backs = np.full(len(self.labels), np.inf), np.zeros(len(self.labels), np.int32)
+        totals[0] = 0
+        relax(self.sources, self.targets, self.costs + self.acoustics[self.targets], totals, backs, add_up)
+        return totals, backs
+
+    def backward(self, *, add_up: bool) -> tuple[Floats, Ints]:
+        """The cost from each point to the end, and the best point after it, or 0."""
+        totals, nexts = self.finals.astype(np.float64), np.zeros(len(self.labels), np.int32)
+        links = self.targets, self.sources, self.costs + self.acoustics[self.targets]
+        relax(*(part[::-1].copy() for part in links), totals, nexts, add_up)
+        return totals, nexts
