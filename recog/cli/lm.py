@@ -1,0 +1,45 @@
+"""The `recog lm` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def lm(
+    text: Annotated[
+        list[Path], typer.Argument(metavar="TEXT...", help="Prose, or a sentence on each line; may be .gz.")
+    ],
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="FILE", help="The ARPA file to write; .gz compresses it."),
+    ],
+    order: Annotated[int, typer.Option(metavar="N", help="The longest n-gram.")] = 3,
+    vocabulary: Annotated[
+        int | None, typer.Option(metavar="N", help="Keep the N commonest words; the rest become <unk>.")
+    ] = None,
+    words: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep only the words in this word list or lexicon.")
+    ] = None,
+    prune: Annotated[
+        float,
+        typer.Option(
+            metavar="THRESHOLD", help="Drop n-grams that lower perplexity by a smaller fraction; try 1e-7."
+        ),
+    ] = 0.0,
+    test: Annotated[
+        Path | None, typer.Option(metavar="TEXT", help="Print perplexity and unknown words on this text.")
+    ] = None,
+) -> None:
+    """Estimate a Kneser-Ney n-gram language model from text.
+
+    Punctuation is dropped, and spellings that differ only in case are one word.
+    """
+    from recog.language.estimation import check_output, estimate_lm
+    from recog.language.perplexity import measure_perplexity
+
+    if test:
+        check_output(output, [test])
+    model = estimate_lm(text, output=output, order=order, vocabulary=vocabulary, words=words, prune=prune)
+    if test:
+        print(measure_perplexity(model, test))

@@ -1,0 +1,55 @@
+import pytest
+
+from recog.language.sentences import read_sentences
+from recog.support.errors import RecogError
+
+LONG = "It was the best of times, and it was also the worst of"
+
+
+def split(text, listed=()):
+    return "|".join(map(" ".join, read_sentences(sentences=[text], listed=listed)))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("“Don’t!” said Mr. J. Smith—'twice'. (Why?)", "Don't|said Mr J Smith twice|Why"),
+        ("So do I. The U.S. paid $1,000.50 to example.com", "So do I|The U.S. paid 1,000.50 to example com"),
+        ("a well-known _new_york_ AT&T", "a well known new_york AT&T"),
+        ("<s> go <UNK> [noise] </s> <s> stop </s>", "go <UNK> [noise]|stop"),
+        ("cafe\u0301, हिन्दी भाषा। да", "café हिन्दी भाषा|да"),
+        ("Call home\nturn left\n* * *", "Call home|turn left"),
+        (f"{LONG}\ntimes.", f"{LONG.replace(',', '')} times"),
+        (f"{LONG}\n\ntimes.", f"{LONG.replace(',', '')}|times"),
+        (f"{LONG.lower()}\ntimes", f"{LONG.lower().replace(',', '')}|times"),
+    ],
+)
+def test_tokenising(text, expected):
+    assert split(text) == expected
+
+
+def test_listed_words_keep_their_punctuation():
+    listed = {"x-ray", "'em", "c++", "in", "in.", "etc.", "mr", "<s>"}
+    text = '<s> "X-ray ’em, Mr. Li, in." C++ etc. so-so'
+    assert split(text, listed) == "X-ray 'em Mr Li in|C++ etc. so so"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_as_windows_saves_them(encoding, tmp_path):
+    (tmp_path / "text").write_bytes("The café’s shut.\r\nGo home\r\n".encode(encoding))
+    assert list(read_sentences(tmp_path / "text")) == [["The", "café's", "shut"], ["Go", "home"]]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("...\n", "text: holds no"), ("\n\\data\\\n", ":2: is an ARPA")]
+)
+def test_files_that_are_not_text(text, message, tmp_path):
+    (tmp_path / "text").write_text(text)
+    with pytest.raises(RecogError, match=message):
+        list(read_sentences(tmp_path / "text"))
+
+
+def test_utterance_ids_draw_a_warning(tmp_path, caplog):
+    (tmp_path / "text").write_text("".join(f"utt{number} go left\n" for number in range(6)))
+    list(read_sentences(tmp_path / "text"))
+    assert "cut the ids off" in caplog.text
