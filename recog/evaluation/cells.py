@@ -1,0 +1,100 @@
+"""Finished cells of the grid, stored under a digest of all that decides them."""
+
+import json
+import os
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import recog
+from recog.acoustic.model import Model
+from recog.evaluation.conditions import Condition
+from recog.evaluation.entries import Entry
+from recog.evaluation.rows import Clock
+from recog.support.cache import digest, file_digest
+from recog.support.errors import file_error, log
+from recog.support.files import PathName, check_writable, write_text
+
+_FORMAT = {"format": "recog evaluation cell", "version": 1}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The words, not their score, so that new transcripts or equated words need no decoding.
+
+    `hypotheses` and `failures` map ids to words and to messages.
+    """
+
+    hypotheses: dict[str, str]
+    failures: dict[str, str]
+    audio_seconds: float
+    decoding_seconds: float
+
+
+class CellStore:
+    def __init__(
+        self, folder: Path, model: Model | PathName | None, lm: PathName | list[str] | None, clock: Clock
+    ) -> None:
+        self._folder = folder
+        check_writable(folder / "cell.json")
+        self._shared = digest(json.dumps(_FORMAT), recog.__version__, _contents(model), _contents(lm), clock)
+
+    def key(self, condition: Condition, entry: Entry) -> str:
+        options = (f"{name}={_option_contents(value)}" for name, value in sorted(entry.options.items()))
+        return digest(
+            self._shared, condition.digest, entry.scheme.name, repr(entry.scheme.defaults), *options
+        )
+
+    def load(self, key: str) -> Cell | None:
+        path = self._path(key)
+        try:
+            stored = json.loads(path.read_bytes())
+            if stored["checksum"] == _checksum(key, stored["cell"]):
+                return Cell(**stored["cell"])
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, LookupError, TypeError, RecursionError):
+            pass
+        log.warning("%s: is damaged, so its audio is decoded again", path)
+        return None
+
+    def save(self, key: str, cell: Cell) -> None:
+        fields = asdict(cell)
+        write_text(
+            self._path(key), json.dumps({**_FORMAT, "checksum": _checksum(key, fields), "cell": fields})
+        )
+
+    def _path(self, key: str) -> Path:
+        return self._folder / f"{key}.json"
+
+
+def _checksum(key: str, fields: Any) -> str:
+    return digest(key, json.dumps(fields, sort_keys=True))
+
+
+def _contents(source: Model | PathName | list[str] | None) -> str:
+    if source is None:
+        return "shipped"  # and so fixed by the version
+    if isinstance(source, list):
+        return digest(*sorted(source))
+    if isinstance(source, Model):
+        with tempfile.TemporaryDirectory() as folder:
+            source.save(Path(folder, "model"))
+            return file_digest(Path(folder, "model"))
+    return _file_or_name(source)
+
+
+def _option_contents(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return digest(os.fspath(value), _file_or_name(value))
+    return repr(value)
+
+
+def _file_or_name(name: PathName) -> str:
+    """What names a file changes when the file does."""
+    if os.path.isfile(name):
+        return file_digest(name)
+    if os.path.exists(name) and Path(name).is_fifo():
+        raise file_error(name, "is a pipe, which can be read only once; save it to a file")
+    return os.fspath(name)

@@ -1,0 +1,112 @@
+"""The schemes to compare, and which options each one gets."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from types import UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from recog.compensation.registry import SCHEMES, find_scheme
+from recog.compensation.scheme import Scheme
+from recog.compensation.settings import flag
+from recog.recognition.recogniser import Recogniser
+from recog.support.errors import RecogError, log
+
+_NOT_OPTIONS = ("model", "lm", "compensate", "return")
+_TRUTHS = {"": True, "true": True, "yes": True, "false": False, "no": False}
+# Either one chooses the mismatch function, so an entry's own replaces both shared ones.
+_MISMATCH = {"gamma", "alpha"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`label` is the entry as it was typed. `options` are keywords of `Recogniser`."""
+
+    label: str
+    scheme: Scheme
+    options: Mapping[str, Any]
+
+
+def read_entries(compensate: str | Iterable[str], shared: Mapping[str, Any]) -> list[Entry]:
+    """Entries such as `dpmc:covariance=full`, each with those of the shared options that it can use."""
+    labels = [
+        label.strip() for label in (compensate.split(",") if isinstance(compensate, str) else compensate)
+    ]
+    if not labels:
+        raise RecogError("--compensate lists no scheme; give some, as in none,vts")
+    shared = {name: value for name, value in shared.items() if value is not None}
+    for name in shared:
+        _type_of(name)
+    entries: list[Entry] = []
+    refusals: dict[str, dict[str, str]] = {name: {} for name in shared}
+    for label in labels:
+        if labels.count(label) > 1:
+            raise RecogError(f"--compensate lists {label!r} twice; list each once")
+        scheme, own = _parse(label)
+        replaced = _MISMATCH if _MISMATCH & own.keys() else set()
+        offered = {name: value for name, value in shared.items() if name not in replaced} | own
+        options = dict(offered)
+        for name in offered.keys() - own.keys():
+            if refusal := _refusal(scheme, name, offered):
+                refusals[name][label] = refusal
+                del options[name]
+        entries.append(Entry(label, scheme, options))
+    _report(refusals, len(entries))
+    return entries
+
+
+def _refusal(scheme: Scheme, name: str, offered: Mapping[str, Any]) -> str | None:
+    if name == "known_noise" and scheme.build is None:
+        return f"the scheme {scheme.name} does not compensate; list one that does"
+    belongs_to_schemes = any(name in other.options for other in SCHEMES.values())
+    return scheme.refusal(name, offered) if belongs_to_schemes else None
+
+
+def _report(refusals: Mapping[str, Mapping[str, str]], entries: int) -> None:
+    for name, reasons in refusals.items():
+        if len(reasons) == entries:
+            raise RecogError(f"no listed scheme can use {flag(name)}: {list(reasons.values())[-1]}")
+        if reasons:
+            log.info("%s does not apply to %s", flag(name), ", ".join(reasons))
+
+
+def _parse(label: str) -> tuple[Scheme, dict[str, Any]]:
+    scheme_name, *settings = label.split(":")
+    scheme, own = find_scheme(scheme_name), {}
+    for setting in settings:
+        name, _, text = setting.partition("=")
+        name = name.strip().lstrip("-").replace("-", "_")
+        try:
+            if name in own:
+                raise RecogError(f"{flag(name)} is set twice; set it once")
+            own[name] = _convert(name, text.strip())
+        except RecogError as error:
+            raise RecogError(f"--compensate {label}: {error}") from None
+    return scheme, own
+
+
+def _type_of(name: str) -> Any:
+    """Taken from `Recogniser`, so that a new option needs no change here."""
+    hints = get_type_hints(Recogniser.__init__)
+    types = {option: kind for option, kind in hints.items() if option not in _NOT_OPTIONS}
+    if name not in types:
+        raise RecogError(f"there is no option {name!r}; choose from {', '.join(types)}")
+    return types[name]
+
+
+def _convert(name: str, text: str) -> Any:
+    kind = _type_of(name)
+    kinds = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
+    choices = {str(value): value for kind in kinds if get_origin(kind) is Literal for value in get_args(kind)}
+    if bool in kinds:
+        choices |= _TRUTHS
+    if text in choices:
+        return choices[text]
+    wanted = [choice for choice in choices if choice]
+    for kind, description in ((int, "a whole number"), (float, "a number"), (str, "a value")):
+        if kind in kinds:
+            wanted.append(description)
+            with suppress(ValueError):
+                if text:
+                    return kind(text)
+    raise RecogError(f"{flag(name)} is {text!r}; after {name}= give {' or '.join(wanted)}")
