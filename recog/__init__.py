@@ -10,14 +10,38 @@ The names in `__all__` are the whole public API.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
-__all__ = ["Model", "RecogError", "Recogniser", "Result", "Score", "Utterance", "mix", "score", "train"]
+from recog.support.version import VERSION
+
+__version__ = VERSION
+__all__ = [
+    "Evaluation",
+    "Model",
+    "RecogError",
+    "Recogniser",
+    "Result",
+    "Score",
+    "Utterance",
+    "adapt",
+    "build_graph",
+    "estimate_lm",
+    "evaluate",
+    "measure_perplexity",
+    "mix",
+    "score",
+    "train",
+]
 
 if TYPE_CHECKING:
     from recog.acoustic.model import Model
     from recog.corpus.mixing import mix
     from recog.corpus.utterance import Utterance
     from recog.evaluation.error_rates import Score, score
+    from recog.evaluation.grid import evaluate
+    from recog.evaluation.rows import Evaluation
+    from recog.language.estimation import estimate_lm
+    from recog.language.perplexity import measure_perplexity
+    from recog.recognition.enrolment import adapt
+    from recog.recognition.prebuilt import build_graph
     from recog.recognition.recogniser import Recogniser
     from recog.recognition.results import Result
     from recog.support.errors import RecogError
@@ -25,12 +49,18 @@ if TYPE_CHECKING:
 else:
     # Loaded on first use, so that `recog --help` does not wait for numba.
     _HOMES = {
+        "Evaluation": "evaluation.rows",
         "Model": "acoustic.model",
         "RecogError": "support.errors",
         "Recogniser": "recognition.recogniser",
         "Result": "recognition.results",
         "Score": "evaluation.error_rates",
         "Utterance": "corpus.utterance",
+        "adapt": "recognition.enrolment",
+        "build_graph": "recognition.prebuilt",
+        "estimate_lm": "language.estimation",
+        "evaluate": "evaluation.grid",
+        "measure_perplexity": "language.perplexity",
         "mix": "corpus.mixing",
         "score": "evaluation.error_rates",
         "train": "training.trainer",

@@ -2,8 +2,8 @@ import os
 from pathlib import Path
 
 import pytest
-from threadpoolctl import threadpool_limits
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")

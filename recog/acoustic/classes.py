@@ -19,8 +19,8 @@ class ClassTree:
     cuts: Ints
 
     @classmethod
-    def grow(cls, points: Floats, weights: Floats, silent: Bools) -> "ClassTree":
-        """Set silence apart, then keep halving the class whose points are most widely scattered."""
+    def grow(cls, points: Floats, weights: Floats, silent: Bools, limit: int | None = None) -> "ClassTree":
+        """Set silence apart, then keep halving the class whose points are most widely scattered, up to `limit` classes."""
         order = np.argsort(~silent, kind="stable")
         queue: list[tuple[float, int, int]] = []
 
@@ -34,7 +34,7 @@ class ClassTree:
         cuts = [boundary] if 0 < boundary < len(order) else []
         enqueue(0, boundary)
         enqueue(boundary, len(order))
-        while queue:
+        while queue and len(cuts) + 1 < (limit or len(order)):
             _, start, end = heapq.heappop(queue)
             members = order[start:end]
             upper = _halve(points[members], weights[members])

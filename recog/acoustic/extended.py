@@ -59,21 +59,25 @@ class WindowGaussians:
         return self.means.reshape(len(self), -1) @ projection(self.means.shape[1]).T
 
     def reconciled(self, means: Floats, variances: Floats) -> "WindowGaussians":
-        """The nearest striped Gaussians that project to these means and variances, (n, streams × cepstra).
+        """The nearest Gaussians that project to these means and variances, (n, streams × cepstra).
 
         Correlations are kept, as is the window's distribution given its statics and dynamics.
         """
-        means, variances = (
-            part.reshape(len(self), STREAMS, -1).swapaxes(1, 2) for part in (means, variances)
-        )
-        cross = self.covariances @ DELTA_MATRIX.T
-        old = DELTA_MATRIX @ cross
+        if self.striped:
+            matrix, own = DELTA_MATRIX, self.means
+            means, variances = (
+                part.reshape(len(self), STREAMS, -1).swapaxes(1, 2) for part in (means, variances)
+            )
+        else:
+            matrix, own = projection(self.means.shape[1]), self.means.reshape(len(self), -1)
+        cross = self.covariances @ matrix.T
+        old = matrix @ cross
         gain = cross @ np.linalg.inv(old)
-        scales = np.sqrt(variances / np.diagonal(old, axis1=2, axis2=3))
+        scales = np.sqrt(variances / np.diagonal(old, axis1=-2, axis2=-1))
         growth = old * (scales[..., None] * scales[..., None, :] - 1)
+        moved = own + np.matvec(gain, means - own @ matrix.T)
         return WindowGaussians(
-            self.means + np.matvec(gain, means - self.means @ DELTA_MATRIX.T),
-            self.covariances + gain @ growth @ gain.swapaxes(2, 3),
+            moved.reshape(self.means.shape), self.covariances + gain @ growth @ gain.swapaxes(-1, -2)
         )
 
     def pooled(self, weights: Floats, groups: Ints) -> "WindowGaussians":

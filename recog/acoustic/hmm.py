@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from recog.acoustic.classes import ClassTree
 from recog.acoustic.topology import SILENCE_PHONE
 from recog.acoustic.tying import TyingTree
+from recog.frontend.dynamics import STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.statistics import Moments
 from recog.support.archive import Arrays, require, within
-from recog.support.arrays import Bools, Floats, owners_of
+from recog.support.arrays import Bools, Floats, Ints, owners_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,28 @@ class Hmm:
     def silent(self) -> Bools:
         """Which Gaussians model silence."""
         return (self.tree.state_phones == SILENCE_PHONE)[owners_of(self.mixtures.offsets)]
+
+    def class_mixture(self, classes: Ints) -> DiagonalMixtures:
+        """A single mixture with one Gaussian of the same moments for each class of Gaussians."""
+        count = int(classes.max()) + 1
+        pooled = Moments.of_gaussians(self.occupancy, self.mixtures.means, self.mixtures.variances).pooled(
+            classes, count
+        )
+        return DiagonalMixtures(
+            np.array([0, count]), pooled.counts / pooled.counts.sum(), pooled.means, pooled.variances
+        )
+
+    def grow_classes(self, limit: int | None = None) -> ClassTree:
+        """By the static means, which decide how noise affects a Gaussian."""
+        statics = self.mixtures.means[:, : self.mixtures.means.shape[1] // STREAMS]
+        return ClassTree.grow(statics.astype(np.float64), self.occupancy, self.silent, limit)
+
+    def state_classes(self, count: int) -> Ints:
+        """Regression classes of whole states. Silence counts for little, and joins the states nearest to it."""
+        mixtures = self.mixtures
+        means = np.add.reduceat(mixtures.weights[:, None] * mixtures.means, mixtures.offsets[:-1])
+        weights = np.where(self.tree.state_phones == SILENCE_PHONE, 1, np.maximum(self.frames, 1))
+        return ClassTree.grow(means, weights, np.zeros(len(means), bool), count).assign(count)
 
     def to_arrays(self) -> Arrays:
         return {

@@ -11,8 +11,6 @@ from recog.acoustic.hmm import Hmm
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import Lexicon, Pronunciation
-from recog.scoring.diagonal import DiagonalMixtures
-from recog.scoring.statistics import Moments
 from recog.support.archive import Format, require
 from recog.support.arrays import sum_by
 from recog.support.files import PathName
@@ -27,6 +25,7 @@ class TrainingSummary:
     seconds: float
     log_likelihood: float
     """Per frame, in the last pass."""
+    adaptation: str = "none"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,17 +51,6 @@ class Model:
                 Pronunciation(tuple(phones.split(" ")), float(probability)),
             )
         return Lexicon(entries)
-
-    def class_mixture(self, classes: int) -> DiagonalMixtures:
-        """A single mixture with one Gaussian for each base class, of the same moments."""
-        mixtures, assigned = self.hmm.mixtures, self.classes.assign(classes)
-        count = int(assigned.max()) + 1
-        pooled = Moments.of_gaussians(self.hmm.occupancy, mixtures.means, mixtures.variances).pooled(
-            assigned, count
-        )
-        return DiagonalMixtures(
-            np.array([0, count]), pooled.counts / pooled.counts.sum(), pooled.means, pooled.variances
-        )
 
     @cached_property
     def windows(self) -> WindowGaussians:

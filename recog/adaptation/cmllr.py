@@ -3,7 +3,8 @@
 import numpy as np
 
 from recog.adaptation.rows import RowStatistics
-from recog.support.arrays import Floats
+from recog.scoring.scorer import Posteriors
+from recog.support.arrays import Floats, sum_by
 
 
 def cmllr_statistics(
@@ -11,15 +12,34 @@ def cmllr_statistics(
 ) -> RowStatistics:
     """Gᵢ = Σm γm E[ζ ζᵀ] / σ²mi and kᵢ = Σm γm μmi E[ζ] / σ²mi, for ζ = [y 1].
 
-    The moments of each Gaussian's data may be observed or predicted.
+    The moments of each Gaussian's data may be observed or predicted, and its covariance full or diagonal.
     """
     size = means.shape[1]
     weights = (counts[:, None] / variances).T
     extended = np.column_stack([data_means, np.ones(len(counts))])
     quadratic = (weights[:, None] * extended.T) @ extended
     spread = weights.astype(data_covariances.dtype) @ data_covariances.reshape(len(counts), -1)
-    quadratic[:, :size, :size] += spread.reshape(size, size, size)
+    if data_covariances.ndim == 2:
+        quadratic[:, range(size), range(size)] += spread
+    else:
+        quadratic[:, :size, :size] += spread.reshape(size, size, size)
     return RowStatistics(float(counts.sum()), quadratic, (weights * means.T) @ extended)
+
+
+def frame_statistics(
+    features: Floats, posteriors: Posteriors, means: Floats, variances: Floats
+) -> RowStatistics:
+    """The same from frames, which is quicker than a covariance for each Gaussian."""
+    frames, rows = np.unique(posteriors.frames, return_inverse=True)
+    shares = posteriors.weights[:, None] / variances[posteriors.gaussians]
+    weights, targets = (
+        sum_by(rows, part, len(frames)) for part in (shares, shares * means[posteriors.gaussians])
+    )
+    extended = np.column_stack([features[frames], np.ones(len(frames))])
+    scaled = (extended * np.sqrt(column)[:, None] for column in weights.T)
+    return RowStatistics(
+        float(posteriors.weights.sum()), np.array([part.T @ part for part in scaled]), targets.T @ extended
+    )
 
 
 def solve_cmllr(

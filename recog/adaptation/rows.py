@@ -24,6 +24,11 @@ class RowStatistics:
     linear: Floats
     """k, (rows, columns)."""
 
+    def __add__(self, other: "RowStatistics") -> "RowStatistics":
+        return RowStatistics(
+            self.count + other.count, self.quadratic + other.quadratic, self.linear + other.linear
+        )
+
     def objective(self, transform: Floats) -> float:
         square = 0.5 * np.einsum("ij,ijk,ik->", transform, self.quadratic, transform)
         log_determinant = np.linalg.slogdet(transform[:, : len(transform)])[1]

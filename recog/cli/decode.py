@@ -6,21 +6,22 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 import recog
-from recog.cli.options import Corpus, Jobs, LanguageModel, ModelFile
+from recog.cli.options import Corpus, Jobs, LanguageModel, ModelFile, Scheduler
 from recog.cli.recogniser_options import with_recogniser_options
 
 
 @with_recogniser_options
 def decode(
     corpus: Corpus,
-    model: ModelFile,
-    lm: LanguageModel,
+    model: ModelFile = None,
+    lm: LanguageModel = None,
     compensate: Annotated[
-        str, Option(metavar="SCHEME", help="`recog schemes` lists them, with their options.")
-    ] = "vts",
+        str | None, Option(metavar="SCHEME", help="`recog schemes` lists them. [default: vts]")
+    ] = None,
     format: Annotated[Literal["text", "trn", "json"], Option(help="The form of each line.")] = "text",
     save_noise: Annotated[Path | None, Option(metavar="FILE", help="Store the noise estimates.")] = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -28,6 +29,6 @@ def decode(
     from recog.recognition.results import FORMATS
 
     recogniser = recog.Recogniser(model, lm, compensate=compensate, **options)
-    for result in recogniser.decode_corpus(corpus, jobs=jobs, save_noise=save_noise):
+    for result in recogniser.decode_corpus(corpus, jobs=jobs, scheduler=scheduler, save_noise=save_noise):
         if not result.error:
             print(FORMATS[format](result), flush=True)

@@ -13,8 +13,8 @@ from recog.cli.recogniser_options import with_recogniser_options
 def evaluate(
     corpus: Corpus,
     output: Annotated[Path, Option(metavar="DIR", help="For the results. Use it again to resume.")],
-    model: ModelFile,
-    lm: LanguageModel,
+    model: ModelFile = None,
+    lm: LanguageModel = None,
     noise: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A recording of noise to mix in. May be repeated.")
     ] = None,

@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-import recog
-
 
 def info(
-    model: Annotated[Path, Argument(help="A model file.", show_default=False)],
+    model: Annotated[Path | None, Argument(help="A model file. [default: the shipped one]")] = None,
     format: Annotated[Literal["text", "json"], Option(help="A table, or one JSON object.")] = "text",
 ) -> None:
     """Describe a model: its size, its front end and its training."""
-    facts = recog.Model.load(model).describe()
+    from recog.recognition.shipped import find_model
+
+    facts = find_model(model).describe()
     if format == "json":
         print(json.dumps(facts, ensure_ascii=False))
         return

@@ -10,11 +10,23 @@ from typing import Annotated
 import typer
 
 import recog
-from recog.cli import decode, demo, info, mix, schemes, score, train
+from recog.cli import adapt, decode, demo, evaluate, graph, info, lm, mix, schemes, score, train
 from recog.support.errors import RecogError, log
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (train.train, decode.decode, score.score, mix.mix, info.info, schemes.schemes, demo.demo):
+for command in (
+    decode.decode,
+    train.train,
+    adapt.adapt,
+    score.score,
+    evaluate.evaluate,
+    mix.mix,
+    lm.lm,
+    graph.graph,
+    info.info,
+    schemes.schemes,
+    demo.demo,
+):
     app.command()(command)
 
 

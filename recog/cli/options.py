@@ -1,13 +1,20 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-Corpus = Annotated[
-    list[Path], Argument(metavar="CORPUS...", help="Corpus folders or audio files.", show_default=False)
-]
+Preset = Literal["fast", "balanced", "accurate"]
+
+Corpus = Annotated[list[Path], Argument(metavar="CORPUS", help="Corpus folders or audio files.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Workers. [default: one for each core]")]
-ModelFile = Annotated[Path, Option(metavar="FILE", help="A model from `recog train`.")]
-LanguageModel = Annotated[Path, Option(metavar="FILE", help="An ARPA language model, or a list of words.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster there.")]
+ModelFile = Annotated[Path | None, Option(metavar="FILE", help="A model. [default: the shipped English one]")]
+ModelOutput = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The model file to write.")]
+LanguageModel = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="An ARPA model, a word list, a stored graph, or `digits`. [default: general]"
+    ),
+]

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal
 
 from typer import BadParameter, Option
 
+from recog.cli.options import Preset
+
 
 def _number_or_random(text: str) -> float | str:
     try:
@@ -20,8 +22,13 @@ def _option(kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
 
 
 OPTIONS = {
+    "preset": _option(Preset, None, "Sets the options below. [default: balanced]"),
+    "adapt": _option(
+        str, "METHOD", "Adapt to each speaker: mllr, cmllr, ncmllr, several as in cmllr+mllr, or none."
+    ),
+    "estimator": _option(Literal["newton", "em", "monte-carlo"], None, "Of the noise. [default: newton]"),
     "noise_per": _option(
-        Literal["speaker", "utterance"],
+        Literal["speaker", "utterance", "incremental"],
         None,
         "What shares a noise estimate. An utterance of no known speaker gets its own. [default: speaker]",
     ),
@@ -42,8 +49,10 @@ OPTIONS = {
     "extra_gaussians": _option(int, "N", "Gaussians that idpmc adds to each state."),
     "beam": _option(float, "COST", "Wider is slower and more exact. [default: 13]"),
     "max_active": _option(int, "N", "The most states kept in a frame. [default: 7000]"),
-    "lm_weight": _option(float, "W", "The language model against the acoustics. [default: 12]"),
-    "word_penalty": _option(float, "COST", "Higher gives fewer words. [default: 0]"),
+    "lm_weight": _option(
+        float, "W", "The language model against the acoustics. [default: 11; 14 from 1,000 words]"
+    ),
+    "word_penalty": _option(float, "COST", "Higher gives fewer words. [default: 0; 1 from 1,000 words]"),
 }
 
 

@@ -25,7 +25,7 @@ SCHEMES = {
             "medium",
             per_gaussian,
             _SHAPED,
-            Settings(predictor="evts", covariance="full"),
+            Settings(predictor="evts"),
         ),
         Scheme(
             "unscented",
@@ -33,7 +33,7 @@ SCHEMES = {
             "medium",
             per_gaussian,
             _SHAPED,
-            Settings(predictor="unscented", covariance="full"),
+            Settings(predictor="unscented"),
         ),
         Scheme(
             "dpmc",

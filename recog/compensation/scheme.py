@@ -24,6 +24,10 @@ class Scheme:
     options: tuple[str, ...] = ()
     defaults: Settings = field(default_factory=Settings)
 
+    def estimates_through_classes(self, settings: Settings) -> bool:
+        """Whether the scheme is diagonal JUD from VTS, whose own likelihood the noise estimator can maximise."""
+        return (self.name, settings.covariance, settings.predictor) == ("jud", "diagonal", "vts")
+
     def refusal(self, option: str, given: Mapping[str, Any]) -> str | None:
         """Why the scheme cannot use one of the given options, if it cannot."""
         predictor = given.get("predictor") if "predictor" in self.options else None

@@ -1,7 +1,7 @@
 """One stretch of speech, loaded on demand."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,14 @@ class Utterance:
         if self.sample_rate is None:
             raise RecogError(f"{self._name}: the samples come without their rate; give sample_rate")
         return check_rate(self.sample_rate, self._name)
+
+    def portable(self) -> "Utterance":
+        """The same from any working folder."""
+        return (
+            replace(self, audio=os.path.abspath(self.audio))
+            if isinstance(self.audio, str | os.PathLike)
+            else self
+        )
 
     @property
     def _name(self) -> str:

@@ -56,7 +56,7 @@ def read_entries(compensate: str | Iterable[str], shared: Mapping[str, Any]) -> 
 
 
 def _refusal(scheme: Scheme, name: str, offered: Mapping[str, Any]) -> str | None:
-    if name == "known_noise" and scheme.build is None:
+    if name in ("known_noise", "estimator") and scheme.build is None:
         return f"the scheme {scheme.name} does not compensate; list one that does"
     belongs_to_schemes = any(name in other.options for other in SCHEMES.values())
     return scheme.refusal(name, offered) if belongs_to_schemes else None

@@ -1,6 +1,6 @@
 """Mel cepstra that stay invertible: C0, a log power spectrum and a plain DCT, with no normalisation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -84,7 +84,26 @@ class FrontEnd:
 
     def statics(self, samples: Floats) -> Floats:
         """(frames, cepstra) float32."""
-        return self.log_mel(samples) @ self.dct.T.astype(np.float32)
+        return self.cepstra_of(self.log_mel(samples))
+
+    def cepstra_of(self, log_mel: Floats) -> Floats:
+        """Filters beyond our own are ignored."""
+        return log_mel[:, : self.filters] @ self.dct.T.astype(np.float32)
+
+    def narrowed(self, filters: int) -> "FrontEnd":
+        """The lowest filters alone, with cepstra in proportion, so that the spectral detail stays the same."""
+        if filters >= self.filters:
+            return self
+        cepstra = max(1, round(self.cepstra * filters / self.filters))
+        return replace(
+            self, filters=filters, cepstra=cepstra, high_frequency=float(self.upper_edges[filters - 1])
+        )
+
+    @property
+    def upper_edges(self) -> Floats:
+        """Of the filters, in Hz."""
+        low, high = _mel(np.array([self.low_frequency, self.high_frequency]))
+        return 700 * np.expm1(np.linspace(low, high, self.filters + 2)[2:] / 1127)
 
     def audible(self, statics: Floats) -> Bools:
         """False for frames of digital silence, which no Gaussian describes."""

@@ -1,18 +1,16 @@
-"""An utterance's features, without its digital silence, and cut to lengths that the search can hold."""
+"""An utterance's features, cut to lengths that the search can hold."""
 
 import numpy as np
 
 from recog.frontend.dynamics import with_dynamics
-from recog.frontend.mfcc import FrontEnd
 from recog.support.arrays import Floats
 
 _LONGEST = 4000  # frames
 _PAUSE = 30
 
 
-def pieces_of(samples: Floats, front_end: FrontEnd) -> list[Floats]:
-    statics = front_end.statics(samples)
-    features = with_dynamics(statics[front_end.audible(statics)])
+def pieces_of(statics: Floats) -> list[Floats]:
+    features = with_dynamics(statics)
     pieces = []
     while len(features) > _LONGEST:
         energy = np.convolve(features[_LONGEST // 2 : _LONGEST, 0], np.ones(_PAUSE), "valid")

@@ -1,41 +1,51 @@
 """The public way to decode."""
 
 import os
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import Literal
+import threading
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
 
 from recog.acoustic.model import Model
-from recog.compensation.registry import find_scheme
 from recog.compensation.environment import Environment
-from recog.compensation.stored import Key, read_known_noise, save_environments
+from recog.compensation.stored import Key, KnownNoise, save_estimates
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
-from recog.recognition.passes import Passes
-from recog.recognition.pieces import pieces_of
-from recog.recognition.results import Result, is_filler
+from recog.recognition.groups import GroupDecoder
+from recog.recognition.options import DecodingOptions
+from recog.recognition.results import Result
+from recog.recognition.shipped import find_lm, find_model
 from recog.search.build import LanguageSource, decoding_graph
-from recog.search.options import SearchOptions
 from recog.support.arrays import Floats, Ints
-from recog.support.errors import RecogError, file_error, log, name_some
+from recog.support.cache import cache_folder
+from recog.support.errors import RecogError, file_error, log
 from recog.support.files import PathName, check_writable
 from recog.support.workers import single_threaded_blas, start_workers
 
+_Decode = Callable[[Sequence[Utterance]], tuple[list[Result], Environment | None]]
+
 
 class Recogniser:
-    """A model, a language model and a compensation scheme, ready to decode. Threads may share one.
+    """A model, a language model and a way to compensate, ready to decode. Threads may share one.
 
-    `lm` is an ARPA file, a file that lists words, or a list of words. The other options are those
-    of `recog decode`; None leaves one at its default.
+    `model` defaults to the English one that is shipped. `lm` is an ARPA file, a file that lists words,
+    a list of words, a stored graph, "digits" or (by default) "general". The other options are those of
+    `recog decode`; None leaves one to the preset.
     """
 
     def __init__(
         self,
-        model: Model | PathName,
-        lm: LanguageSource,
+        model: Model | PathName | None = None,
+        lm: LanguageSource | None = None,
         *,
-        compensate: str = "vts",
-        noise_per: Literal["speaker", "utterance"] = "speaker",
+        preset: Literal["fast", "balanced", "accurate"] = "balanced",
+        compensate: str | None = None,
+        adapt: str | None = None,
+        noise_per: Literal["speaker", "utterance", "incremental"] | None = None,
+        estimator: Literal["newton", "em", "monte-carlo"] | None = None,
+        known_noise: PathName | None = None,
         gamma: float | None = None,
         alpha: float | Literal["random"] | None = None,
         covariance: Literal["diagonal", "block", "full"] | None = None,
@@ -44,118 +54,105 @@ class Recogniser:
         samples: int | None = None,
         seed: int | None = None,
         extra_gaussians: int | None = None,
-        known_noise: PathName | None = None,
         beam: float | None = None,
         max_active: int | None = None,
         lm_weight: float | None = None,
         word_penalty: float | None = None,
     ) -> None:
-        if noise_per not in ("speaker", "utterance"):
-            raise RecogError(f"noise_per is {noise_per!r}; choose speaker or utterance")
-        scheme = find_scheme(compensate)
-        settings = scheme.settle(
-            {
-                "gamma": gamma,
-                "alpha": alpha,
-                "covariance": covariance,
-                "predictor": predictor,
-                "classes": classes,
-                "samples": samples,
-                "seed": seed,
-                "extra_gaussians": extra_gaussians,
-            }
+        self._arguments = {name: value for name, value in locals().items() if name != "self"}
+        self._options = DecodingOptions.of(self._arguments)
+        self._model, self._arguments["lm"] = find_model(model), find_lm(lm)
+        known = KnownNoise() if known_noise is None else KnownNoise.read(known_noise, self._model.front_end)
+        self._decoder = GroupDecoder(
+            self._model, decoding_graph(self._model, self._arguments["lm"]), self._options, known
         )
-        if known_noise is not None and scheme.build is None:
-            raise RecogError(f"the scheme {compensate} cannot use --known-noise; choose one that compensates")
-        options = SearchOptions.given(
-            beam=beam, max_active=max_active, lm_weight=lm_weight, word_penalty=word_penalty
-        )
-        self._model = model if isinstance(model, Model) else Model.load(model)
-        known = None if known_noise is None else read_known_noise(known_noise, self._model.front_end)
-        recorded = known if isinstance(known, Environment) else None
-        self._stored = None if isinstance(known, Environment) else known
-        self._graph = decoding_graph(self._model, lm)
-        self._passes = Passes(self._model, self._graph, options, scheme, settings, recorded)
-        self._estimates_noise = scheme.build is not None
-        self._per_speaker = noise_per == "speaker" and self._estimates_noise
 
     def decode(
         self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None
     ) -> Result:
         """Decode one recording: a file, or samples at `sample_rate`. Bad audio raises RecogError."""
         if isinstance(audio, str | os.PathLike):
-            if os.path.isdir(audio):
-                raise file_error(audio, "is a folder; use decode_corpus for it")
-            [audio] = read_corpus(audio)
+            found = [] if os.path.isdir(audio) else read_corpus(audio)
+            if len(found) != 1:
+                raise file_error(audio, "is not one recording; use decode_corpus for it")
+            audio = found[0]
         utterance = (
             audio if isinstance(audio, Utterance) else Utterance("audio", audio, sample_rate=sample_rate)
         )
         with single_threaded_blas():
-            [result], _ = self._decode_group([utterance])
+            [result], _ = self._decoder.decode([utterance])
         if result.error:
             raise RecogError(result.error)
         return result
 
     def decode_corpus(
-        self, corpus: CorpusSource, *, jobs: int | None = None, save_noise: PathName | None = None
+        self,
+        corpus: CorpusSource,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        save_noise: PathName | None = None,
     ) -> Iterator[Result]:
         """Decode a folder, audio files or `Utterance`s, and yield a result for each in order of id.
 
-        The noise estimates go to the file `save_noise` once all are made.
+        `scheduler` is a Dask cluster's address. The noise estimates go to the file `save_noise` once all are made.
         """
         if save_noise is not None:
-            if not self._estimates_noise:
+            if self._options.scheme.build is None:
                 raise RecogError("the scheme none cannot use --save-noise; choose one that compensates")
             check_writable(save_noise)
         utterances = read_corpus(corpus)
         groups: dict[Key, list[Utterance]] = {}
         for utterance in utterances:
-            groups.setdefault(self._key(utterance), []).append(utterance)
-        if self._stored is not None and (
-            unknown := [name for kind, name in groups if (kind, name) not in self._stored]
-        ):
-            log.warning("the stored noise has no estimate for these, so one is made: %s", name_some(unknown))
+            groups.setdefault(self._decoder.key(utterance), []).append(
+                utterance.portable() if scheduler else utterance
+            )
         finished: dict[str, Result] = {}
-        environments: dict[Key, Environment] = {}
-        with start_workers(jobs) as workers:
-            batches = zip(groups, workers.map(self._decode_group, groups.values()), strict=True)
+        estimates: dict[Key, Environment] = {}
+        with start_workers(jobs, scheduler) as workers, self._task(scheduler) as task:
+            batches = zip(groups, workers.map(task, groups.values()), strict=True)
             for utterance in utterances:
                 while utterance.id not in finished:
                     key, (results, environment) = next(batches)
                     finished.update((result.id, result) for result in results)
                     if environment and save_noise is not None:
-                        environments[key] = environment
+                        estimates[key] = environment
                 if save_noise is not None and utterance is utterances[-1]:
-                    save_environments(save_noise, environments, self._model.front_end)
+                    save_estimates(save_noise, estimates, self._model.front_end)
                 result = finished.pop(utterance.id)
                 if result.error:
                     log.error("%s", result.error)
                 yield result
 
-    def _key(self, utterance: Utterance) -> Key:
-        """Utterances with the same key share an environment."""
-        own = ("utterance", utterance.id)
-        if not utterance.speaker or own in (self._stored or ()):
-            return own
-        shared = ("speaker", utterance.speaker)
-        return shared if self._per_speaker or shared in (self._stored or ()) else own
+    @contextmanager
+    def _task(self, scheduler: str | None) -> Iterator[_Decode]:
+        """A cluster gets the names of files, from which each worker makes its own recogniser."""
+        if scheduler is None:
+            yield self._decoder.decode
+            return
+        copy = cache_folder().absolute() / "cluster" / f"{uuid.uuid4().hex}.model"
+        self._model.save(copy)
+        paths = {
+            name: os.path.abspath(self._arguments[name])
+            for name in ("lm", "known_noise")
+            if isinstance(self._arguments[name], str | os.PathLike)
+        }
+        try:
+            yield _RemoteDecode(self._arguments | paths | {"model": copy})
+        finally:
+            copy.unlink(missing_ok=True)
 
-    def _decode_group(self, utterances: Sequence[Utterance]) -> tuple[list[Result], Environment | None]:
-        front_end = self._model.front_end
-        results, readable, pieces = [], [], []
-        for utterance in utterances:
-            try:
-                samples = utterance.load(front_end.sample_rate)
-            except RecogError as error:
-                results.append(Result(utterance.id, speaker=utterance.speaker, error=str(error)))
-                continue
-            own = pieces_of(samples, front_end)
-            pieces += own
-            readable.append((utterance, len(samples) / front_end.sample_rate, len(own)))
-        found, environment = self._passes.run(pieces, (self._stored or {}).get(self._key(utterances[0])))
-        paths = iter(found)
-        for utterance, seconds, count in readable:
-            words = (self._graph.words[word] for path in islice(paths, count) for word in path.words)
-            spoken = tuple(word for word in words if not is_filler(word))
-            results.append(Result(utterance.id, spoken, utterance.speaker, seconds))
-        return results, environment
+
+@dataclass(frozen=True)
+class _RemoteDecode:
+    arguments: dict[str, Any]
+    _latest: ClassVar[dict[Any, GroupDecoder]] = {}
+    _lock: ClassVar[threading.Lock] = threading.Lock()
+
+    def __call__(self, utterances: Sequence[Utterance]) -> tuple[list[Result], Environment | None]:
+        with self._lock:
+            if (run := self.arguments["model"]) not in self._latest:
+                self._latest.clear()
+                self._latest[run] = Recogniser(**self.arguments)._decoder
+            decoder = self._latest[run]
+        return decoder.decode(utterances)

@@ -1,6 +1,7 @@
 """Mixtures of Gaussians with block-diagonal or full covariances."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,27 +17,25 @@ _BLOCKS_AT_ONCE = 8  # a Gaussian's matrix is read from memory once for this man
 
 @dataclass(frozen=True, eq=False)
 class CorrelatedMixtures:
-    """log₂ w N(x) = peak − ‖W x + shift‖², where W is triangular in each of its blocks."""
+    """Covariances are (Gaussians, blocks, size, size); a full covariance is one block."""
 
     offsets: Ints
-    matrices: Floats
-    """(Gaussians, blocks, size, size)."""
-    shifts: Floats
-    """(Gaussians, blocks, size)."""
-    peaks: Floats
+    weights: Floats
+    means: Floats
+    covariances: Floats
 
-    @classmethod
-    def of(cls, offsets: Ints, weights: Floats, means: Floats, covariances: Floats) -> "CorrelatedMixtures":
-        """`covariances` is (Gaussians, blocks, size, size); a full covariance is one block."""
-        matrices = whitening_matrices(covariances)
+    @cached_property
+    def whitening(self) -> tuple[Floats, Floats, Floats]:
+        """The kernel's form: log₂ w N(x) = peak − ‖W x + shift‖², where W is triangular in each block."""
+        matrices = whitening_matrices(self.covariances)
         log_determinants = np.log2(np.diagonal(matrices, axis1=2, axis2=3)).sum(axis=(1, 2), dtype=np.float64)
-        peaks = np.log2(weights) + log_determinants - 0.5 * means.shape[1] * np.log2(2 * np.pi)
+        peaks = np.log2(self.weights) + log_determinants - 0.5 * self.means.shape[1] * np.log2(2 * np.pi)
         matrices *= np.float32(np.sqrt(0.5 * LOG2_E))
-        shifts = -np.matvec(matrices, means.astype(np.float32).reshape(matrices.shape[:3]))
-        return cls(offsets, matrices, shifts, peaks.astype(np.float32))
+        shifts = -np.matvec(matrices, self.means.astype(np.float32).reshape(matrices.shape[:3]))
+        return matrices, shifts, peaks.astype(np.float32)
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
-        dimension = self.shifts[0].size
+        dimension = self.means.shape[1]
         features, states = kernel_inputs(features, dimension, states, len(self.offsets) - 1)
         scores = np.empty((len(features), len(states)), np.float32)
         rows = dimension, int(np.diff(self.offsets).max()), TILE
@@ -47,9 +46,7 @@ class CorrelatedMixtures:
             features,
             states,
             self.offsets,
-            self.matrices,
-            self.shifts,
-            self.peaks,
+            *self.whitening,
             frames,
             mixture,
             tiles,

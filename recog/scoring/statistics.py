@@ -42,6 +42,9 @@ class Moments:
     def __getitem__(self, rows: Ints) -> "Moments":
         return Moments(self.counts[rows], self.sums[rows], self.squares[rows])
 
+    def scaled(self, factor: float) -> "Moments":
+        return Moments(factor * self.counts, factor * self.sums, factor * self.squares)
+
     def pooled(self, groups: Ints, count: int) -> "Moments":
         return Moments(*(sum_by(groups, part, count) for part in (self.counts, self.sums, self.squares)))
 

@@ -10,6 +10,7 @@ from recog.search.path import Path
 from recog.support.arrays import Floats, Ints
 
 _FRAMES_AT_ONCE = 64
+_SMALLEST_OCCUPANCY = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,16 @@ class Lattice:
         """The probability that the path passes each point."""
         forward, backward = self.forward(add_up=True)[0], self.backward(add_up=True)[0]
         return np.exp(backward[0] - forward - backward)
+
+    def occupancies(self) -> tuple[Ints, Ints, Floats]:
+        """Frames, states, and the probability of each pair that has any to speak of."""
+        emitting, bound = self.labels >= 0, int(self.labels.max()) + 1
+        pairs, inverse = np.unique(
+            self.frames[emitting].astype(np.int64) * bound + self.labels[emitting], return_inverse=True
+        )
+        weights = np.bincount(inverse, self.posteriors()[emitting])
+        likely = weights > _SMALLEST_OCCUPANCY
+        return pairs[likely] // bound, pairs[likely] % bound, weights[likely]
 
     def forward(self, *, add_up: bool) -> tuple[Floats, Ints]:
         """The cost from the start up to and with each point, and the best point before it."""

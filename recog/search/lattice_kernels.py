@@ -45,10 +45,12 @@ def prune_trellis(
     ends: Ints,
     handicaps: Floats,
     beam: float,
+    most: int,
 ) -> tuple[Ints, Floats, Ints, Ints, Floats]:
     """Walk back from the ends, always from the token on the best path not yet seen, so that only survivors are read.
 
-    Return the tokens and their acoustic costs; and the links, as places in that list, and their other costs.
+    Return about `most` tokens at the most, and their acoustic costs; and the links, as places in that list, and their other costs.
+    A link whose source fell outside a narrowed beam has the source −1.
     """
     costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
     places = np.zeros(starts[-1], np.int32)  # counted from 1
@@ -58,7 +60,9 @@ def prune_trellis(
     sources, targets, link_costs = [0][:0], [0][:0], [0.0][:0]
     while heap:
         handicap, token = heapq.heappop(heap)
-        if places[token]:
+        if len(kept) == most:  # narrow the beam, but let the paths already begun reach the start
+            beam = min(beam, handicap + 1e-6)
+        if places[token] or handicap >= beam:
             continue
         kept.append(token)
         places[token] = len(kept)

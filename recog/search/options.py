@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from recog.support.errors import RecogError
 
@@ -16,13 +15,8 @@ class SearchOptions:
 
     beam: float = 13.0
     max_active: int = 7000
-    lm_weight: float = 12.0
+    lm_weight: float = 11.0
     word_penalty: float = 0.0
-
-    @classmethod
-    def given(cls, **options: Any) -> "SearchOptions":
-        """An option that is None keeps its default."""
-        return cls(**{name: value for name, value in options.items() if value is not None})
 
     def __post_init__(self) -> None:
         for name in ("beam", "max_active", "lm_weight"):

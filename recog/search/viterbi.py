@@ -10,6 +10,8 @@ from recog.search.path import Path
 from recog.search.viterbi_kernel import BACK, NO_RIVAL, NODE, TOKEN_COLUMNS, advance
 from recog.support.arrays import Floats, Ints
 
+_POINTS_PER_FRAME = 150  # on average; in deep noise, nearly every path is close to the best
+
 
 class Search:
     """The search of one utterance. Feed it blocks of scores in order, and ask for the best path at any time."""
@@ -56,16 +58,29 @@ class Search:
         ends, totals, finals, complete = self._endings()
         costs = self._graph.first_arcs, self._graph.arcs, self._transitions * self._scale, self._penalty
         trellis = self._tokens, self._rivals, self._starts[: self.frames + 3], self._offsets
-        tokens, *links = prune_trellis(
-            *costs, *trellis, ends, totals - totals.min(), self._lattice_beam + 1e-3
+        tokens, acoustics, *links = prune_trellis(
+            *costs,
+            *trellis,
+            ends,
+            totals - totals.min(),
+            self._lattice_beam + 1e-3,
+            _POINTS_PER_FRAME * (self.frames + 10),
         )
+        links = [part[links[0] >= 0] for part in links]
         final_costs = np.full(len(tokens), np.inf, np.float32)
         _, places, sources = np.intersect1d(tokens, ends, assume_unique=True, return_indices=True)
         final_costs[places] = finals[sources]
         frames = np.searchsorted(self._starts[: self.frames + 3], tokens, "right") - 2
         rows = self._tokens[tokens]
         return Lattice.in_order(
-            rows[:, NODE], rows[:, LABEL], frames, *links, final_costs, float(self._scale), complete
+            rows[:, NODE],
+            rows[:, LABEL],
+            frames,
+            acoustics,
+            *links,
+            final_costs,
+            float(self._scale),
+            complete,
         )
 
     def _endings(self) -> tuple[Ints, Floats, Floats, bool]:

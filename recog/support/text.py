@@ -152,6 +152,8 @@ def _unicode_encoding(start: bytes) -> str:
             return encoding
     # With no mark, UTF-16 shows in the zero halves of its spaces and line ends.
     even, odd = start[0:4096:2].count(0), start[1:4096:2].count(0)
+    if max(even, odd) < min(len(start), 4096) // 50 + 1:  # a stray zero, not every space
+        return "utf-8"
     if odd > 4 * even:
         return "utf-16-le"
     return "utf-16-be" if even > 4 * odd else "utf-8"

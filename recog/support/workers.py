@@ -1,15 +1,18 @@
 """An ordered map over workers. Results come in the order of the tasks, so sums never vary."""
 
+import operator
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from recog.support.cluster import connect
 from recog.support.errors import RecogError
 
 Task = TypeVar("Task")
@@ -31,19 +34,25 @@ class Workers:
         while pending:
             yield pending.popleft().result()
 
+    def total(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Outcome:
+        """The sum of the results, in order."""
+        return reduce(operator.add, self.map(function, tasks))
+
 
 @contextmanager
-def start_workers(jobs: int | None = None) -> Iterator[Workers]:
-    """Threads, one for each core by default. The kernels release the interpreter's lock."""
+def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """Threads, one for each core by default, as the kernels release the interpreter's lock; or a Dask cluster."""
     if jobs is not None and jobs < 1:
-        raise RecogError(f"jobs is {jobs}; it must be 1 or more")
-    count = jobs or _usable_cores()
-    pool = ThreadPoolExecutor(count)
-    try:
-        with single_threaded_blas():
+        raise RecogError(f"--jobs is {jobs}; it must be 1 or more")
+    if jobs is not None and scheduler is not None:
+        raise RecogError("--jobs counts local workers, so it cannot go with --scheduler; give one of them")
+    with single_threaded_blas(), ExitStack() as stack:
+        if scheduler is not None:
+            yield Workers(*stack.enter_context(connect(scheduler)))
+        else:
+            pool = ThreadPoolExecutor(count := jobs or _usable_cores())
+            stack.callback(pool.shutdown, cancel_futures=True)
             yield Workers(pool.submit, count)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def single_threaded_blas() -> Any:

@@ -5,20 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
-from recog.acoustic.hmm import Hmm
+from recog.acoustic.tying import TyingTree
+from recog.compensation.estimation.objective import Objective
 from recog.scoring.statistics import Moments
-from recog.support.arrays import Floats, Ints
-from recog.training.flat_start import even_alignment
-from recog.training.shards import UNALIGNED, Shard, load_alignment, save_alignment
+from recog.support.arrays import Floats
+from recog.training.alignments import UNALIGNED, Alignment
+from recog.training.canonical import Slopes, Steps
+from recog.training.conditions import Canonical, Condition
+from recog.training.shards import Shard
 from recog.training.tree import ContextMoments
 
 
 @dataclass(frozen=True)
 class PassStatistics:
-    """Moments for each Gaussian; and for each state, the number of times that it was left."""
+    """Moments for each Gaussian; for each state, the times that it was left; and slopes if noise is compensated."""
 
     moments: Moments
     exits: Floats
+    slopes: Slopes | None
     log_likelihood: float
     frames: int
     unaligned: tuple[str, ...]
@@ -27,45 +31,64 @@ class PassStatistics:
         return PassStatistics(
             self.moments + other.moments,
             self.exits + other.exits,
+            self.slopes + other.slopes if self.slopes and other.slopes else None,
             self.log_likelihood + other.log_likelihood,
             self.frames + other.frames,
             self.unaligned + other.unaligned,
         )
 
 
-def gather(path: Path, *, hmm: Hmm, alignment: int, realign: bool) -> PassStatistics:
-    """Use the alignment of that number, after making it if `realign` is set. Number 0 is the flat start."""
-    shard = Shard.load(path)
-    if realign:
-        save_alignment(path, alignment, _align(shard, hmm if alignment else None))
-    rows = load_alignment(path, alignment)
-    unaligned = tuple(
-        name for name, span in zip(shard.ids, shard.spans, strict=True) if not (rows[span] != UNALIGNED).any()
+def gather(path: Path, *, canonical: Canonical, alignment: int, previous: int | None) -> PassStatistics:
+    """Use the alignment of that number, after making it unless it is the `previous`. Number 0 is the flat start."""
+    shard, mixtures = Shard.load(path), canonical.hmm.mixtures
+    if previous is None:
+        aligned = Alignment(np.empty(0, np.int32), [Condition()] * len(shard.speakers))
+    else:
+        aligned = Alignment.load(path, previous)
+    if alignment != previous:
+        aligned = Alignment.make(shard, canonical if alignment else None, aligned.conditions)
+        aligned.save(path, alignment)
+
+    moments, exits = Moments.zeros(*mixtures.means.shape), np.zeros(mixtures.state_count)
+    slopes = Slopes.zeros(canonical.estimator.model.means.shape) if canonical.compensates else None
+    log_likelihood, frames = 0.0, 0
+    for speech in aligned.speeches(shard, canonical.hmm.tree):
+        posteriors = canonical.posteriors(speech.condition, speech.features, speech.states)
+        moments.add(speech.features, posteriors)
+        exits += np.bincount(speech.states, np.diff(speech.rows, append=UNALIGNED) != 0, len(exits))
+        log_likelihood += posteriors.log_likelihood + len(speech.rows) * speech.condition.log_determinant
+        frames += len(speech.rows)
+        if slopes and speech.condition.environment:
+            own = Moments.gather(speech.features, posteriors, len(mixtures.weights))
+            objective = Objective(canonical.estimator.model, own)
+            slopes.add(objective, objective.at(speech.condition.environment))
+    unaligned = (
+        name
+        for name, span in zip(shard.ids, shard.spans, strict=True)
+        if (aligned.rows[span] == UNALIGNED).all()
     )
-    features = shard.features[rows != UNALIGNED] if unaligned else shard.features
-    rows = rows[rows != UNALIGNED]
-    states = hmm.tree.states(shard.contexts)[rows]
-    posteriors = hmm.mixtures.posteriors(features, states)
-    exits = np.bincount(states, np.diff(rows, append=UNALIGNED) != 0, hmm.mixtures.state_count)
-    moments = Moments.gather(features, posteriors, len(hmm.mixtures.weights))
-    return PassStatistics(moments, exits, posteriors.log_likelihood, len(rows), unaligned)
+    return PassStatistics(moments, exits, slopes, log_likelihood, frames, tuple(unaligned))
 
 
-def gather_contexts(path: Path, *, alignment: int) -> ContextMoments:
-    shard, rows = Shard.load(path), load_alignment(path, alignment)
-    aligned = rows != UNALIGNED
-    return ContextMoments.gather(shard.features[aligned], shard.contexts, rows[aligned])
-
-
-def _align(shard: Shard, hmm: Hmm | None) -> Ints:
-    rows = np.full(len(shard.features), UNALIGNED)
-    for span, (transcript, first_row) in zip(shard.spans, shard.transcripts(), strict=True):
-        features = shard.features[span]
-        found = (
-            even_alignment(transcript, features[:, 0])
-            if hmm is None
-            else transcript.align(features, hmm, hmm.mixtures)
+def try_steps(path: Path, *, canonical: Canonical, alignment: int, steps: Steps) -> Floats:
+    values = np.zeros(steps.penalties.shape)
+    for speech in Alignment.load(path, alignment).speeches(Shard.load(path), canonical.hmm.tree):
+        assert speech.condition.environment is not None
+        posteriors = canonical.posteriors(speech.condition, speech.features, speech.states)
+        objective = Objective(
+            canonical.estimator.model, Moments.gather(speech.features, posteriors, values.shape[1])
         )
-        if found is not None:
-            rows[span] = first_row + found
-    return rows
+        values += steps.values(objective, objective.at(speech.condition.environment))
+    return values
+
+
+def gather_contexts(path: Path, *, tree: TyingTree, alignment: int) -> ContextMoments:
+    """Any channel is taken off, as the tree should ask about contexts and not about microphones."""
+    shard = Shard.load(path)
+    features, rows = [shard.features[:0]], [np.empty(0, np.int32)]
+    for speech in Alignment.load(path, alignment).speeches(shard, tree):
+        features.append(speech.features.copy())
+        rows.append(speech.rows)
+        if environment := speech.condition.environment:
+            features[-1][:, : len(environment.channel)] -= environment.channel
+    return ContextMoments.gather(np.concatenate(features), shard.contexts, np.concatenate(rows))

@@ -1,9 +1,10 @@
 """How large a model to train, and the passes that lead to it."""
 
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+_MONOPHONE_HOURS = 1.0
 
 
 @dataclass(frozen=True)
@@ -14,12 +15,15 @@ class Pass:
     realign: bool
     gaussians: int = 0
     states: int = 0
+    adaptive: bool = False
+    stride: int = 1
+    """Only one shard in this many takes part."""
 
 
 def default_sizes(hours: float, states: int | None, gaussians: int | None) -> tuple[int, int]:
     """Power laws through 300 states and 2,500 Gaussians at 0.7 hours, and 2,000 and 12,000 at 6.3 hours.
 
-    Above that the growth slows, as it does in published recipes.
+    Above that the growth slows, as each further hour adds less.
     """
     small, large = min(hours, 6.3) / 6.3, max(hours, 6.3) / 6.3
     usual_states, usual_gaussians = 2000 * small**0.86 * large**0.25, 12000 * small**0.71 * large**0.45
@@ -28,16 +32,25 @@ def default_sizes(hours: float, states: int | None, gaussians: int | None) -> tu
     return states or max(1, min(round(usual_states), gaussians // 2)), gaussians
 
 
-def plan(roots: int, states: int, gaussians: int) -> list[Pass]:
-    """`roots` is the number of monophone states."""
+def plan(roots: int, states: int, gaussians: int, hours: float, *, adaptive: bool, quick: bool) -> list[Pass]:
+    """`roots` is the number of monophone states. Adaptation begins just before the last tree is grown."""
     states = max(states, roots)
     gaussians = max(gaussians, states)
-    M, T1, T2, R = map(int, os.environ.get("SCHED", "14,8,24,4").split(","))
-    return [
-        *_stage("monophones", M, 1, roots, min(gaussians, 5 * roots), states),
-        *(_stage("first triphones", T1, 3, states, min(gaussians, 3 * states), states) if T1 else []),
-        *_stage("triphones", T2, R, states, gaussians, 0),
-    ]
+    stride = max(1, int(hours / _MONOPHONE_HOURS))
+    *early, last = _stage("monophones", 10 if quick else 14, 1, roots, min(gaussians, 5 * roots), states)
+    passes = [*(replace(step, stride=stride) for step in early), last]
+    if not quick:
+        passes += _stage("first triphones", 8, 4, states, min(gaussians, 3 * states), states)
+    passes[-1] = replace(passes[-1], adaptive=adaptive)
+    final = _stage(
+        "adaptive triphones" if adaptive else "triphones",
+        12 if quick else 24,
+        4 if hours < 3 else 6,
+        states,
+        gaussians,
+        0,
+    )
+    return [*passes, *(replace(step, adaptive=adaptive) for step in final)]
 
 
 def _stage(name: str, passes: int, realign_every: int, start: int, end: int, next_states: int) -> list[Pass]:

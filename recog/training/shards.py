@@ -1,14 +1,16 @@
 """The training speech on disk, in fixed shards, so that memory does not grow with the corpus."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from recog.acoustic.topology import STEPS, state_contexts
+from recog.corpus.samples import resample
 from recog.corpus.utterance import Utterance
 from recog.frontend.dynamics import with_dynamics
 from recog.frontend.mfcc import FrontEnd
@@ -19,39 +21,81 @@ from recog.support.arrays import Floats, Ints, offsets_of
 from recog.support.errors import RecogError
 
 _SHARD = Format("training shard", 1, "run the training again")
-_ALIGNMENT = Format("training alignment", 1, "run the training again")
-
-UNALIGNED = -1
+_USUAL_UTTERANCES, _MOST_UTTERANCES = 40, 120
 
 
 @dataclass(frozen=True)
-class Preparation:
-    """What became of a shard's utterances."""
+class ShardPlan:
+    """The utterances that share a file, heard at `speed` times their own."""
 
-    frames: dict[str, int]
-    errors: list[str]
+    path: Path
+    utterances: Sequence[Utterance]
+    speed: float
+    variants: Mapping[str, list[Variant]]
+
+
+def plan_shards(
+    folder: Path,
+    utterances: Sequence[Utterance],
+    variants: Mapping[str, list[Variant]],
+    speeds: Sequence[float],
+) -> list[ShardPlan]:
+    """A speaker stays within one shard, unless they have too many utterances for one."""
+    batches: list[list[Utterance]] = [[]]
+    for _, run in groupby(sorted(utterances, key=_speaker_of), _speaker_of):
+        own = list(run)
+        parts = -(-len(own) // _MOST_UTTERANCES)
+        for start, end in pairwise(len(own) * part // parts for part in range(parts + 1)):
+            if len(batches[-1]) >= _USUAL_UTTERANCES:
+                batches.append([])
+            batches[-1] += own[start:end]
+    return [
+        ShardPlan(
+            folder / f"{number}-{round(100 * speed)}.shard",
+            batch,
+            speed,
+            {word: variants[word] for u in batch for word in u.words},
+        )
+        for speed in speeds
+        for number, batch in enumerate(batches)
+    ]
+
+
+def _speaker_of(utterance: Utterance) -> tuple[bool, str]:
+    """An utterance of no known speaker stands alone."""
+    return bool(utterance.speaker), utterance.speaker or utterance.id
 
 
 @dataclass(frozen=True)
 class Shard:
-    """An alignment of a shard gives each frame a row of `contexts`, or UNALIGNED."""
+    """The utterances that could be read, and the errors of those that could not."""
 
     ids: list[str]
+    errors: list[str]
     arrays: Arrays
 
     @classmethod
     def load(cls, path: Path) -> "Shard":
         with _SHARD.read(path) as (header, arrays):
-            return cls(header["ids"], arrays)
+            return cls(header["ids"], header["errors"], arrays)
 
     @cached_property
     def contexts(self) -> Ints:
+        """Of every state of every transcript."""
         return state_contexts(self.arrays["triphones"])
 
     @cached_property
     def spans(self) -> list[slice]:
         """Each utterance's frames."""
         return [slice(*bounds) for bounds in pairwise(self.arrays["frame_offsets"])]
+
+    @property
+    def speakers(self) -> list[range]:
+        """Each speaker's utterances."""
+        return [range(*bounds) for bounds in pairwise(self.arrays["speaker_offsets"])]
+
+    def frames_of(self, utterances: range) -> slice:
+        return slice(self.spans[utterances[0]].start, self.spans[utterances[-1]].stop)
 
     @property
     def statics(self) -> Floats:
@@ -61,48 +105,50 @@ class Shard:
     def features(self) -> Floats:
         return np.concatenate([with_dynamics(self.statics[span]) for span in self.spans])
 
-    def transcripts(self) -> Iterator[tuple[Transcript, int]]:
-        """Each utterance's transcript, and its first row of `contexts`."""
-        triphones, links, costs = (self.arrays[name] for name in ("triphones", "links", "costs"))
-        bounds = zip(
-            pairwise(self.arrays["triphone_offsets"]), pairwise(self.arrays["link_offsets"]), strict=True
+    def transcript(self, utterance: int) -> tuple[Transcript, int]:
+        """And its first row of `contexts`."""
+        triphones, links = (
+            slice(*self.arrays[name][utterance : utterance + 2])
+            for name in ("triphone_offsets", "link_offsets")
         )
-        for (first, last), (start, end) in bounds:
-            yield Transcript(triphones[first:last], links[start:end], costs[start:end]), first * STEPS
+        transcript = Transcript(
+            self.arrays["triphones"][triphones], self.arrays["links"][links], self.arrays["costs"][links]
+        )
+        return transcript, triphones.start * STEPS
 
 
-def prepare_shard(
-    path: Path, utterances: Sequence[Utterance], front_end: FrontEnd, variants: Mapping[str, list[Variant]]
-) -> Preparation:
-    """Write the features and transcripts of the utterances that can be read, if there are any."""
-    ids, statics, transcripts, errors = [], [], [], []
-    for utterance in utterances:
+def prepare_shard(plan: ShardPlan, *, front_end: FrontEnd) -> tuple[dict[str, int], list[str]]:
+    """Write the shard unless it is there and whole. Return each utterance's count of frames, and the errors."""
+    shard = None
+    with suppress(RecogError):
+        shard = Shard.load(plan.path)
+    if shard is None:
+        shard = _compute(plan, front_end)
+        _SHARD.write(plan.path, {"ids": shard.ids, "errors": shard.errors}, shard.arrays)
+    return dict(zip(shard.ids, np.diff(shard.arrays["frame_offsets"]).tolist(), strict=True)), shard.errors
+
+
+def _compute(plan: ShardPlan, front_end: FrontEnd) -> Shard:
+    read, statics, transcripts, errors = [], [], [], []
+    rate = front_end.sample_rate
+    for utterance in plan.utterances:
         try:
-            cepstra = front_end.statics(utterance.load(front_end.sample_rate))
+            cepstra = front_end.statics(resample(utterance.load(rate), round(rate * plan.speed), rate))
         except RecogError as error:
             errors.append(str(error))
             continue
-        ids.append(utterance.id)
+        read.append(utterance)
         statics.append(cepstra[front_end.audible(cepstra)])
-        transcripts.append(Transcript.of([variants[word] for word in utterance.words]))
-    if ids:
-        arrays = {
+        transcripts.append(Transcript.of([plan.variants[word] for word in utterance.words]))
+    arrays = {"frame_offsets": offsets_of([len(cepstra) for cepstra in statics])}
+    if read:
+        arrays |= {
             "statics": np.concatenate(statics),
-            "frame_offsets": offsets_of([len(cepstra) for cepstra in statics]),
+            "speaker_offsets": offsets_of([len(list(run)) for _, run in groupby(read, _speaker_of)]),
             "triphones": np.concatenate([transcript.triphones for transcript in transcripts]),
             "triphone_offsets": offsets_of([len(transcript.triphones) for transcript in transcripts]),
             "links": np.concatenate([transcript.links for transcript in transcripts]),
             "costs": np.concatenate([transcript.costs for transcript in transcripts]),
             "link_offsets": offsets_of([len(transcript.links) for transcript in transcripts]),
         }
-        _SHARD.write(path, {"ids": ids}, arrays)
-    return Preparation({name: len(cepstra) for name, cepstra in zip(ids, statics, strict=True)}, errors)
-
-
-def save_alignment(shard: Path, number: int, alignment: Ints) -> None:
-    _ALIGNMENT.write(shard.with_suffix(f".{number}.alignment"), {}, {"rows": alignment.astype(np.int32)})
-
-
-def load_alignment(shard: Path, number: int) -> Ints:
-    with _ALIGNMENT.read(shard.with_suffix(f".{number}.alignment")) as (_, arrays):
-        return arrays["rows"]
+    return Shard([utterance.id for utterance in read], errors, arrays)

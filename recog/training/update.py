@@ -12,7 +12,7 @@ from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats, Ints, offsets_of, owners_of, sum_by
 
 _VARIANCE_FLOOR = 0.01  # of the variance of all frames
-_PRIOR_FRAMES = 50.0
+PRIOR_FRAMES = 50.0
 _FRAMES_TO_KEEP = 3.0
 _FRAMES_TO_SPLIT = 30.0  # for each Gaussian that a state would then have
 _OCCUPANCY_POWER = 0.4
@@ -34,20 +34,29 @@ def single_gaussians(tree: TyingTree, moments: Moments) -> Hmm:
     return Hmm(tree, mixtures, np.full(count, 0.7), moments.counts)
 
 
-def reestimate(hmm: Hmm, moments: Moments, exits: Floats) -> Hmm:
-    """Maximum likelihood, but each variance is drawn towards the mean variance of its state's Gaussians.
+def typical_variances(offsets: Ints, moments: Moments) -> Floats:
+    """For each Gaussian, the mean variance of its state's Gaussians; wider if the state is starved."""
+    states, count = owners_of(offsets), len(offsets) - 1
+    frames = np.bincount(states, moments.counts, count)[:, None]
+    typical = sum_by(states, moments.counts[:, None] * moments.variances, count) / np.maximum(frames, 1e-10)
+    return (typical + (frames < PRIOR_FRAMES) * 0.1 * _overall(moments).variances)[states]
 
-    Starved Gaussians are dropped, and a starved state keeps what it had.
+
+def reestimate(
+    hmm: Hmm, moments: Moments, exits: Floats, gaussians: tuple[Floats, Floats] | None = None
+) -> Hmm:
+    """Maximum likelihood, but each variance is drawn towards the typical one of its state.
+
+    `gaussians` are the new means and variances, where these have no closed form. Starved Gaussians
+    are dropped, and a starved state keeps what it had.
     """
     old, count = hmm.mixtures, hmm.mixtures.state_count
     states, counts = owners_of(old.offsets), moments.counts[:, None]
     frames = np.bincount(states, moments.counts, count)
-    scatter = counts * moments.variances
-    typical = sum_by(states, scatter, count) / np.maximum(frames, 1e-10)[:, None]
-    typical += (frames < _PRIOR_FRAMES)[:, None] * 0.1 * _overall(moments).variances
-    variances = np.maximum(
-        (scatter + _PRIOR_FRAMES * typical[states]) / (counts + _PRIOR_FRAMES), variance_floor(moments)
-    )
+    if gaussians is None:
+        scatter = counts * moments.variances + PRIOR_FRAMES * typical_variances(old.offsets, moments)
+        gaussians = moments.means, np.maximum(scatter / (counts + PRIOR_FRAMES), variance_floor(moments))
+    means, variances = gaussians
 
     fed = moments.counts >= _FRAMES_TO_KEEP
     kept = fed | (np.bincount(states, fed, count) == 0)[states]
@@ -55,7 +64,7 @@ def reestimate(hmm: Hmm, moments: Moments, exits: Floats) -> Hmm:
     mixtures = DiagonalMixtures(
         offsets_of(np.bincount(states[kept], minlength=count)),
         weights / np.bincount(states[kept], weights)[states[kept]],
-        np.where(fed[:, None], moments.means, old.means)[kept],
+        np.where(fed[:, None], means, old.means)[kept],
         np.where(fed[:, None], variances, old.variances)[kept],
     )
     self_loops = np.clip((frames - exits + 1) / (frames + 2), 0.05, 0.99)

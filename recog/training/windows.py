@@ -11,10 +11,13 @@ from recog.acoustic.hmm import Hmm
 from recog.frontend.dynamics import WINDOW, windows
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints, owners_of, sum_by
-from recog.training.shards import UNALIGNED, Shard, load_alignment
+from recog.training.alignments import Alignment
+from recog.training.conditions import Canonical
+from recog.training.shards import Shard
 
-_PRIOR_FRAMES = 20.0
+_PRIOR_FRAMES = 100.0
 _CLASS_PRIOR_FRAMES = 100.0
+_MASKING_POWER = 4
 
 
 @dataclass(frozen=True)
@@ -54,14 +57,22 @@ class WindowMoments:
         )
 
 
-def gather_windows(path: Path, *, hmm: Hmm, classes: Ints, alignment: int) -> WindowMoments:
-    shard, rows = Shard.load(path), load_alignment(path, alignment)
-    aligned = rows != UNALIGNED
-    frames = np.concatenate([windows(shard.statics[span]) for span in shard.spans])[aligned]
-    posteriors = hmm.mixtures.posteriors(
-        shard.features[aligned], hmm.tree.states(shard.contexts)[rows[aligned]]
-    )
-    return WindowMoments.gather(frames, posteriors, classes)
+def gather_windows(path: Path, *, canonical: Canonical, classes: Ints, alignment: int) -> WindowMoments:
+    """To describe the canonical speech, the channel is taken off, and a frame counts only as far as noise spares it."""
+    shard = Shard.load(path)
+    frames = np.concatenate([windows(shard.statics[span]) for span in shard.spans])
+    shares = [(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.float32))]
+    for speech in Alignment.load(path, alignment).speeches(shard, canonical.hmm.tree):
+        found = canonical.posteriors(speech.condition, speech.features, speech.states)
+        weights = found.weights
+        if environment := speech.condition.environment:
+            frames[speech.frames] -= environment.channel[:, None]
+            model = canonical.estimator.model
+            spared = model.jacobians(model.at(environment).expansion)[:, 0, 0]
+            weights = weights * spared[found.gaussians] ** _MASKING_POWER
+        shares.append((speech.frames[found.frames], found.gaussians, weights))
+    places, gaussians, weights = map(np.concatenate, zip(*shares, strict=True))
+    return WindowMoments.gather(frames, Posteriors(places, gaussians, weights, 0.0), classes)
 
 
 def estimate_windows(moments: WindowMoments, hmm: Hmm, classes: Ints) -> ExtendedStatistics:
@@ -85,7 +96,10 @@ def estimate_windows(moments: WindowMoments, hmm: Hmm, classes: Ints) -> Extende
     )
     stripes = np.einsum("nkst,kj->nksjt", pooled.covariances, np.eye(means.shape[1])).reshape(scatter.shape)
     full = WindowGaussians(pooled.means, _smoothed(scatter, class_counts, stripes, _CLASS_PRIOR_FRAMES))
-    return ExtendedStatistics.pack(gaussians, full)
+    overall_moments = hmm.class_mixture(classes)
+    return ExtendedStatistics.pack(
+        gaussians, full.reconciled(overall_moments.means, overall_moments.variances)
+    )
 
 
 def _smoothed(scatter: Floats, counts: Floats, prior: Floats, prior_frames: float) -> Floats:

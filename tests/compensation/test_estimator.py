@@ -1,32 +1,50 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from builders import C0_PER_DECIBEL, DCT, environment_at, random_model, sample_frames
+from builders import C0_PER_DECIBEL, DCT, FRONT_END, environment_at, random_model, sample_frames
 from hypothesis import given
 from hypothesis import strategies as st
 
-from recog.compensation.estimator import NoiseEstimator
+from recog.compensation.estimation.estimator import NoiseEstimator
+from recog.compensation.estimation.factor_analysis import factor_analysis
+from recog.compensation.estimation.monte_carlo import monte_carlo
+from recog.compensation.estimation.newton import newton
+from recog.compensation.estimation.objective import Objective, moved
+from recog.compensation.forms.jud import jud
 from recog.compensation.mismatch import Mismatch
-from recog.compensation.newton import Objective, improve, moved
+from recog.compensation.settings import Settings
 from recog.compensation.vts import Vts
 from recog.scoring.statistics import Moments
+from recog.support.arrays import owners_of
 
 MODEL = random_model(phones=20)
 CLEAN = MODEL.hmm.mixtures
 
 
-def noisy_frames(vts, planted, count, seed=0):
-    return sample_frames(np.random.default_rng(seed), vts.compensate(CLEAN, planted), count)
+def estimator_for(gamma=0.5, mismatch=None, classes=None, **options):
+    vts, assigned = Vts(mismatch or Mismatch(gamma), DCT), classes and MODEL.classes.assign(classes)
+    return NoiseEstimator(MODEL.hmm, vts, MODEL.classes.assign(64), classes=assigned, **options)
 
 
-def objective_for(vts, planted, count=500, seed=0):
-    frames, states = noisy_frames(vts, planted, count, seed)
-    posteriors = vts.compensate(CLEAN, planted).posteriors(frames, states)
-    return Objective(vts, CLEAN, Moments.gather(frames, posteriors, len(CLEAN.weights)))
+def noisy_frames(estimator, planted, count, seed=0):
+    return sample_frames(np.random.default_rng(seed), estimator.compensated(planted), count)
 
 
-@pytest.mark.parametrize("mismatch", [Mismatch(1.0), Mismatch(0.5), Mismatch(1.0, 0.5)])
-def test_the_gradient_equals_finite_differences(mismatch):
-    objective = objective_for(Vts(mismatch, DCT), environment_at(5, channel=2))
+def objective_for(estimator, planted):
+    frames, states = noisy_frames(estimator, planted, 500)
+    return Objective(
+        estimator.model,
+        Moments.gather(frames, estimator.posteriors(planted, frames, states), len(CLEAN.weights)),
+    )
+
+
+@pytest.mark.parametrize("classes", [None, 8])
+@pytest.mark.parametrize(
+    "mismatch", [Mismatch(0.5), Mismatch(1.0, 0.5), Mismatch.random_phase(FRONT_END.filterbank)]
+)
+def test_the_gradient_equals_finite_differences(mismatch, classes):
+    objective = objective_for(estimator_for(mismatch=mismatch, classes=classes), environment_at(5, channel=2))
     here = environment_at(8, channel=1, seed=1)
     values = [
         [objective.at(moved(here, sign * step)).value for sign in (1, -1)] for step in 1e-5 * np.eye(65)
@@ -36,35 +54,84 @@ def test_the_gradient_equals_finite_differences(mismatch):
     )
 
 
-@given(st.integers(0, 1000), st.integers(-10, 60), st.integers(1, 300))
-def test_no_update_lowers_the_likelihood(seed, snr, count):
-    estimator = NoiseEstimator(MODEL, Mismatch())
-    frames, states = noisy_frames(estimator.vts, environment_at(snr, channel=3, seed=seed), count, seed)
+def test_the_likelihood_through_classes_is_the_one_that_jud_decodes_with():
+    environment = environment_at(5, channel=2)
+    own, decoded = (
+        estimator_for(classes=8).compensated(environment),
+        jud(MODEL, Settings(classes=8), floor=0)(environment),
+    )
+    np.testing.assert_allclose(own.means, decoded.means, atol=1e-3)
+    np.testing.assert_allclose(own.variances, decoded.variances, rtol=1e-3)
+
+
+@given(
+    st.integers(0, 1000),
+    st.integers(-10, 60),
+    st.integers(1, 300),
+    st.sampled_from(["newton", "em"]),
+    st.sampled_from([None, 16]),
+)
+def test_no_update_lowers_the_likelihood(seed, snr, count, method, classes):
+    estimator = estimator_for(method=method, classes=classes)
+    frames, states = noisy_frames(estimator, environment_at(snr, channel=3, seed=seed), count, seed)
     environment, likelihoods = environment_at(20), []
     for _ in range(4):
-        likelihoods.append(
-            estimator.vts.compensate(CLEAN, environment).posteriors(frames, states).log_likelihood
-        )
-        environment = estimator.refine(environment, [(frames, states)])
+        likelihoods.append(estimator.posteriors(environment, frames, states).log_likelihood)
+        environment = estimator.refine(environment, frames, states)
     assert np.diff(likelihoods).min() > -1e-3 * count
     assert likelihoods[-1] > likelihoods[0]
 
 
-def test_steps_never_lower_the_objective():
-    objective = objective_for(Vts(Mismatch(1.0), DCT), environment_at(0, channel=3))
-    values = [objective.at(improve(objective, environment_at(30, seed=2), steps)).value for steps in range(8)]
-    assert (np.diff(values) >= 0).all()
-    assert values[-1] > values[0]
+@pytest.mark.parametrize("method", [newton, factor_analysis])
+def test_each_step_raises_the_objective(method):
+    objective = objective_for(estimator_for(1.0), environment_at(0, channel=3))
+    values = [objective.at(method(objective, environment_at(10, seed=2), steps)).value for steps in range(5)]
+    assert (np.diff(values) > 0).all()
 
 
-@pytest.mark.parametrize("gamma", [0.5, 1.0])
-def test_planted_noise_and_channel_are_recovered(gamma):
-    estimator, planted = NoiseEstimator(MODEL, Mismatch(gamma)), environment_at(3, channel=4)
+def planted_environment():
+    planted = environment_at(3, channel=4)
     planted.channel[0] = -3 * C0_PER_DECIBEL
-    frames, states = noisy_frames(estimator.vts, planted, 20000)
+    return planted
+
+
+@pytest.mark.parametrize(
+    ("method", "gamma"), [("newton", 0.5), ("newton", 1.0), ("em", 0.5), ("monte-carlo", 0.5)]
+)
+def test_planted_noise_and_channel_are_recovered(method, gamma):
+    estimator, planted = estimator_for(gamma, method=method), planted_environment()
+    frames, states = noisy_frames(estimator, planted, 20000)
     found = estimator.first_estimate(frames)
     for _ in range(3):
-        found = estimator.refine(found, [(frames, states)])
-    np.testing.assert_allclose(found.noise_mean, planted.noise_mean, atol=0.15)
-    np.testing.assert_allclose(found.channel, planted.channel, atol=0.15)
-    np.testing.assert_allclose(found.noise_variance, planted.noise_variance, rtol=0.15)
+        found = estimator.refine(found, frames, states)
+    # The frames come from VTS, which Monte Carlo does not assume.
+    slack = 4 if method == "monte-carlo" else 1
+    np.testing.assert_allclose(found.noise_mean, planted.noise_mean, atol=0.15 * slack)
+    np.testing.assert_allclose(found.channel, planted.channel, atol=0.15 * slack)
+    np.testing.assert_allclose(found.noise_variance, planted.noise_variance, rtol=0.15 * slack)
+
+
+def test_monte_carlo_closes_in_on_noise_planted_through_the_true_mismatch():
+    rng, vts, planted = np.random.default_rng(0), Vts(Mismatch(), DCT), planted_environment()
+    gaussians = rng.integers(len(owners_of(CLEAN.offsets)), size=1500)
+    means, variances = CLEAN.means[gaussians, :13], CLEAN.variances[gaussians, :13]
+    heard = rng.normal(means + planted.channel, np.sqrt(variances))
+    noise = rng.normal(planted.noise_mean, np.sqrt(planted.noise_variance[0]), heard.shape)
+    statics = 2 * np.logaddexp(heard @ DCT / 2, noise @ DCT / 2) @ DCT.T
+    start = replace(planted, noise_mean=planted.noise_mean + 0.7, channel=planted.channel - 0.7)
+    errors = []
+    for iterations in (0, 1, 4, 25):
+        found = monte_carlo(vts, statics, means, variances, start, iterations, np.random.default_rng(1))
+        errors.append(np.abs([found.noise_mean - planted.noise_mean, found.channel - planted.channel]).mean())
+    assert (np.diff(errors) < 0).all()
+    assert errors[-1] < 0.08
+
+
+def test_with_known_noise_only_the_channel_moves():
+    planted = planted_environment()
+    estimator = estimator_for(known_noise=replace(planted, channel=np.zeros(13)))
+    frames, states = noisy_frames(estimator, planted, 5000)
+    found = estimator.refine(estimator.first_estimate(frames), frames, states)
+    np.testing.assert_array_equal(found.noise_mean, planted.noise_mean)
+    np.testing.assert_array_equal(found.noise_variance, planted.noise_variance)
+    np.testing.assert_allclose(found.channel, planted.channel, atol=0.2)

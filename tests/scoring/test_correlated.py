@@ -28,7 +28,7 @@ def test_block_and_full_scores_equal_scipys(frames, states, blocks, size):
     mixtures, features = random_mixtures(rng, states, blocks * size), rng.normal(size=(frames, blocks * size))
     roots = rng.normal(size=(len(mixtures.weights), blocks, size, 2 * size + 2))
     covariances = roots @ roots.swapaxes(2, 3) / size
-    scorer = CorrelatedMixtures.of(mixtures.offsets, mixtures.weights, mixtures.means, covariances)
+    scorer = CorrelatedMixtures(mixtures.offsets, mixtures.weights, mixtures.means, covariances)
     expected = scipy_scores(mixtures, mixtures.means, [block_diag(*parts) for parts in covariances], features)
     np.testing.assert_allclose(scorer.score(features), expected, rtol=2e-5, atol=1e-4)
 

@@ -9,8 +9,8 @@ from recog.acoustic.hmm import Hmm
 from recog.acoustic.topology import PHONE, STEPS
 from recog.acoustic.tying import TyingTree
 from recog.search.graph import LABEL, NULL, TARGET, word_label
-from recog.search.transcript import Transcript
 from recog.search.options import SearchOptions
+from recog.search.transcript import Transcript
 from recog.search.viterbi import Search
 from recog.support.arrays import owners_of
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
-from recog.compensation.forms.gaussians import with_moments
 from recog.compensation.predictors.choice import make_predictor
 from recog.compensation.predictors.predictor import Joint, predict_joint
 from recog.compensation.scheme import Compensator
 from recog.compensation.settings import Settings
+from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.scorer import Scorer
 from recog.support.arrays import Floats, Ints, members_of
 
@@ -102,7 +102,7 @@ def jud(model: Model, settings: Settings, floor: float = CORRELATION_FLOOR) -> C
         for group, rows in enumerate(classes.members):
             means[rows] = regression.means(group, clean.means[rows])
             covariances[rows] = regression.covariances(group, clean.variances[rows])
-        return with_moments(clean, means, covariances)
+        return CorrelatedMixtures(clean.offsets, clean.weights, means, covariances)
 
     return diagonal if size == 1 else correlated
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
-from recog.compensation.forms.gaussians import with_moments
 from recog.compensation.forms.pcmllr import ClassTransforms
 from recog.compensation.predictors.choice import make_sampler
 from recog.compensation.predictors.points import GRAIN, in_grains
@@ -22,6 +21,7 @@ from recog.compensation.settings import Settings
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Scorer
+from recog.scoring.shapes import Gaussians
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats, Ints, offsets_of, ranges
 
@@ -103,9 +103,7 @@ def idpmc(model: Model, settings: Settings) -> Compensator:
         # A Gaussian has far fewer samples than the paper's, so its first estimate steadies it.
         steadying = start.masses * _PRIOR_SAMPLES / np.count_nonzero(shares, axis=1)
         for _ in range(_ITERATIONS):
-            singles = CorrelatedMixtures.of(
-                np.arange(len(shares) + 1), fit.masses, fit.means, fit.covariances
-            )
+            singles = CorrelatedMixtures(np.arange(len(shares) + 1), fit.masses, fit.means, fit.covariances)
             fit = Fit.of(samples, weights, responsibilities(singles, samples), size).towards(start, steadying)
         return Fit(fit.masses / fit.masses.sum(), fit.means, fit.covariances)
 
@@ -119,10 +117,8 @@ def idpmc(model: Model, settings: Settings) -> Compensator:
             for first, last in pairwise(clean.offsets)
         ]
         whole = Fit.joined(fits)
-        layout = DiagonalMixtures(
-            offsets_of([len(fit.masses) for fit in fits]), whole.masses, whole.means, whole.means
-        )
-        return with_moments(layout, whole.means, whole.covariances)
+        offsets = offsets_of([len(fit.masses) for fit in fits])
+        return Gaussians(offsets, whole.masses, whole.means, whole.covariances).scorer()
 
     return compensate
 

@@ -20,7 +20,11 @@ def make_predictor(model: Model, settings: Settings, *, per_class: bool) -> Pred
     """A base class is just one more Gaussian to a predictor."""
     vts = vts_for(model, settings)
     if settings.predictor == "vts":
-        clean = model.class_mixture(settings.classes) if per_class else model.hmm.mixtures
+        clean = (
+            model.hmm.class_mixture(model.classes.assign(settings.classes))
+            if per_class
+            else model.hmm.mixtures
+        )
         return VtsPredictor(vts, clean.means, clean.variances)
     windows = model.class_windows(settings.classes) if per_class else model.windows
     if settings.predictor == "evts":

@@ -1,0 +1,1 @@
+"""Estimating the noise and the channel from the audio being decoded."""

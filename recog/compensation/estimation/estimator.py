@@ -1,0 +1,124 @@
+"""From frames, and then from their alignment, to an environment."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from recog.acoustic.hmm import Hmm
+from recog.compensation.environment import Environment
+from recog.compensation.estimation.factor_analysis import factor_analysis
+from recog.compensation.estimation.monte_carlo import monte_carlo
+from recog.compensation.estimation.newton import newton
+from recog.compensation.estimation.objective import Objective
+from recog.compensation.linearisation import Linearisation
+from recog.compensation.vts import Vts
+from recog.frontend.dynamics import STREAMS
+from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.scorer import Posteriors
+from recog.scoring.statistics import Moments
+from recog.support.arrays import Floats, Ints, offsets_of, ranges
+
+COARSE_CLASSES = 128
+_COARSE_ROUNDS = 3
+_SAMPLED_FRAMES = 2000
+_QUIET_SHARE = 0.2
+_NEWTON_STEPS, _EM_STEPS, _MONTE_CARLO_STEPS = 3, 10, 10
+
+
+class NoiseEstimator:
+    """Fits VTS's likelihood, or diagonal JUD's if its `classes` are given. With `known_noise`, only the channel moves."""
+
+    def __init__(
+        self,
+        hmm: Hmm,
+        vts: Vts,
+        coarse_classes: Ints,
+        *,
+        classes: Ints | None = None,
+        method: str = "newton",
+        known_noise: Environment | None = None,
+    ) -> None:
+        self.model = (
+            Linearisation.of(vts, hmm.mixtures)
+            if classes is None
+            else Linearisation.of_classes(vts, hmm, classes)
+        )
+        self._clean, self._coarse = hmm.mixtures, hmm.class_mixture(coarse_classes)
+        self._method, self._known_noise = method, known_noise
+        self._free = slice(None) if known_noise is None else slice(len(vts.dct), 2 * len(vts.dct))
+        self._loud_level = np.quantile(
+            self._clean.means[:, 0], 0.95, weights=hmm.occupancy, method="inverted_cdf"
+        )
+
+    def compensated(self, environment: Environment) -> DiagonalMixtures:
+        return self.model.mixtures(self._clean.offsets, self._clean.weights, environment)
+
+    def first_estimate(self, features: Floats) -> Environment:
+        """Start from the quietest and loudest frames, then fit one small mixture, which needs no search."""
+        features = features[:: -(-len(features) // _SAMPLED_FRAMES)]
+        environment, coarse = self._guess(features), Linearisation.of(self.model.vts, self._coarse)
+        for _ in range(_COARSE_ROUNDS):
+            noisy = coarse.mixtures(self._coarse.offsets, self._coarse.weights, environment)
+            posteriors = noisy.posteriors(features, np.zeros(len(features), np.int64))
+            objective = Objective(coarse, Moments.gather(features, posteriors, len(noisy.weights)))
+            environment = newton(objective, environment, 2, self._free)
+        return environment
+
+    def refine(self, environment: Environment, features: Floats, states: Ints) -> Environment:
+        """One round of expectation-maximisation on aligned frames."""
+        posteriors = self.posteriors(environment, features, states)
+        moments = Moments.gather(features, posteriors, len(self._clean.weights))
+        if self._method != "monte-carlo":
+            return self.fit(environment, moments)
+        generator, size = np.random.default_rng(0), len(environment.channel)
+        chances = posteriors.weights.astype(np.float64)
+        drawn = generator.choice(len(chances), _SAMPLED_FRAMES, p=chances / chances.sum())
+        gaussians = posteriors.gaussians[drawn]
+        environment = monte_carlo(
+            self.model.vts,
+            features[posteriors.frames[drawn], :size],
+            self.model.means[gaussians, 0],
+            self.model.variances[gaussians, 0],
+            environment,
+            _MONTE_CARLO_STEPS,
+            generator,
+            channel_only=self._known_noise is not None,
+        )
+        # The dynamics have no mismatch function of their own to sample.
+        dynamics = slice(3 * size, None)
+        return (
+            environment
+            if self._known_noise
+            else newton(Objective(self.model, moments), environment, _NEWTON_STEPS, dynamics)
+        )
+
+    def fit(self, environment: Environment, moments: Moments) -> Environment:
+        objective = Objective(self.model, moments)
+        if self._method == "em":
+            return factor_analysis(objective, environment, _EM_STEPS, self._free)
+        return newton(objective, environment, _NEWTON_STEPS, self._free)
+
+    def posteriors(self, environment: Environment, features: Floats, states: Ints) -> Posteriors:
+        """Only the states that the alignment visits are compensated."""
+        visited, local = np.unique(states, return_inverse=True)
+        sizes = np.diff(self._clean.offsets)[visited]
+        rows = ranges(self._clean.offsets[visited], sizes)
+        found = (
+            self.model[rows]
+            .mixtures(offsets_of(sizes), self._clean.weights[rows], environment)
+            .posteriors(features, local)
+        )
+        return replace(found, gaussians=rows[found.gaussians].astype(np.int32))
+
+    def _guess(self, features: Floats) -> Environment:
+        size = len(self.model.vts.dct)
+        ranked = features[np.argsort(features[:, 0], kind="stable")].astype(np.float64)
+        channel = np.zeros(size)
+        channel[0] = np.quantile(ranked[:, 0], 0.95) - self._loud_level
+        if self._known_noise is not None:
+            return replace(self._known_noise, channel=channel)
+        quiet = ranked[: max(1, round(_QUIET_SHARE * len(ranked)))]
+        silence = self._coarse.variances[self._coarse.means[:, 0].argmin()]
+        # Frames picked for being quiet vary too little, and may be very few.
+        variance = (len(quiet) * quiet.var(axis=0) + 10 * silence) / (len(quiet) + 10)
+        return Environment(quiet[:, :size].mean(axis=0), variance.reshape(STREAMS, size), channel)

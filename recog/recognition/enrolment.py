@@ -1,0 +1,160 @@
+"""Supervised enrolment: a model for one speaker, from a few transcribed minutes."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from recog.acoustic.model import Model
+from recog.acoustic.topology import SILENCE_PHONE, state_contexts
+from recog.adaptation.posterior_mean import map_means
+from recog.adaptation.speaker import FEWEST_FRAMES, METHODS, Occupation, SpeakerAdapter
+from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
+from recog.compensation.predictors.choice import vts_for
+from recog.compensation.settings import Settings
+from recog.corpus.layouts import CorpusSource, read_corpus
+from recog.corpus.utterance import Utterance
+from recog.frontend.bandwidth import filled_filters
+from recog.frontend.dynamics import with_dynamics
+from recog.recognition.shipped import find_model
+from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.statistics import Moments
+from recog.search.build import lexicon_for
+from recog.search.lexicon_fst import variants_of
+from recog.search.transcript import Transcript
+from recog.support.arrays import Floats, Ints
+from recog.support.errors import RecogError, counted, log, name_some
+from recog.support.files import PathName
+from recog.support.workers import single_threaded_blas
+
+_ROUNDS = 3
+_SMALLEST_RANGE = 8.0  # decibels between loud and quiet frames; steady noise has less
+_NOISY_RANGE = 20.0
+_WORST_SHORTFALL = 7.0
+
+
+@dataclass(frozen=True)
+class _Sample:
+    id: str
+    features: Floats
+    transcript: Transcript
+
+
+def adapt(
+    corpus: CorpusSource,
+    *,
+    model: Model | PathName | None = None,
+    method: Literal["mllr", "cmllr", "ncmllr", "map"] = "mllr",
+) -> Model:
+    """Adapt a model (by default the shipped one) to the speaker of a transcribed corpus, recorded in quiet.
+
+    The transforms are folded into the Gaussians, so the result takes every scheme and the same graphs.
+    "map" starts from "mllr". Utterances that are silent or do not match their transcripts are left out.
+    """
+    if method not in (*METHODS, "map"):
+        raise RecogError(f"--method is {method}; choose from {', '.join(METHODS)}, map")
+    model = find_model(model)
+    with single_threaded_blas():
+        features, states, channel = _aligned(model, _samples(model, read_corpus(corpus, part="train")))
+        spoken = np.count_nonzero(model.hmm.tree.state_phones[states] != SILENCE_PHONE)
+        if spoken < FEWEST_FRAMES:
+            seconds = model.front_end.frame_shift
+            raise RecogError(
+                f"only {spoken * seconds:.1f} s of speech could be used; give at least {FEWEST_FRAMES * seconds:.0f} s, and better a minute or more"
+            )
+        log.info("adapting on %.0f s of speech", spoken * model.front_end.frame_shift)
+        # The channel needs no prior, so it is applied first.
+        offset = np.pad(channel, (0, features.shape[1] - len(channel)))
+        mixtures = _adapted(model, method, Occupation.aligned((features - offset).astype(np.float32), states))
+    return replace(
+        model,
+        hmm=replace(model.hmm, mixtures=replace(mixtures, means=mixtures.means + offset).single_precision()),
+    )
+
+
+def _samples(model: Model, utterances: list[Utterance]) -> list[_Sample]:
+    front_end, numbers = model.front_end, {phone: number for number, phone in enumerate(model.phones)}
+    lexicon, _ = lexicon_for(model, {word for utterance in utterances for word in utterance.words})
+    samples, skipped = [], {}
+    for utterance in utterances:
+        try:
+            log_mel = front_end.log_mel(utterance.load(front_end.sample_rate))
+        except RecogError as error:
+            log.error("%s", error)
+            continue
+        statics = front_end.cepstra_of(log_mel)
+        statics = statics[front_end.audible(statics)]
+        variants = [variants_of(lexicon.lookup(word), numbers) for word in utterance.words]
+        if not variants:
+            skipped[utterance.id] = "with no transcript"
+        elif not all(variants):
+            skipped[utterance.id] = "with a word that the lexicon lacks"
+        elif not len(statics) or _range(model, statics) < _SMALLEST_RANGE:
+            skipped[utterance.id] = "with no speech"
+        elif filled_filters(front_end, log_mel, utterance.native_rate()) < front_end.filters:
+            skipped[utterance.id] = "of a narrower band than the model"
+        else:
+            samples.append(_Sample(utterance.id, with_dynamics(statics), Transcript.of(variants)))
+    for reason in sorted(set(skipped.values())):
+        names = [name for name in skipped if skipped[name] == reason]
+        log.warning("left out %s %s: %s", counted(len(names), "utterance"), reason, name_some(names))
+    if not samples:
+        raise RecogError("no utterance can be used for enrolment; give speech with its transcripts")
+    return samples
+
+
+def _range(model: Model, features: Floats) -> float:
+    """Between the loud and the quiet frames, in decibels."""
+    return float(
+        np.ptp(np.percentile(features[:, 0], [5, 95])) / np.sqrt(model.front_end.filters) * 10 / np.log(10)
+    )
+
+
+def _aligned(model: Model, samples: list[_Sample]) -> tuple[Floats, Ints, Floats]:
+    """The frames and states of the samples that match their transcripts, and the channel."""
+    hmm, everything = model.hmm, np.concatenate([sample.features for sample in samples])
+    if _range(model, everything) < _NOISY_RANGE:
+        log.warning(
+            "the speech is noisy, and the adapted model will take on the noise; a quiet recording is better"
+        )
+    estimator = NoiseEstimator(hmm, vts_for(model, Settings()), model.classes.assign(COARSE_CLASSES))
+    environment = estimator.first_estimate(everything)
+    scorer, kept, rejected = estimator.compensated(environment), [], []
+    for sample in samples:
+        if (rows := sample.transcript.align(sample.features, hmm, scorer)) is not None:
+            states = hmm.tree.states(state_contexts(sample.transcript.triphones))[rows]
+            if _shortfall(model, scorer.score(sample.features), states) < _WORST_SHORTFALL:
+                kept.append((sample.features, states))
+                continue
+        rejected.append(sample.id)
+    if len(rejected) > len(kept):  # the few that pass are then probably luck
+        raise RecogError(f"the speech does not match the transcripts of {name_some(rejected, 5)}; check them")
+    if rejected:
+        log.warning(
+            "left out %s whose speech does not match the transcript: %s",
+            counted(len(rejected), "utterance"),
+            name_some(rejected),
+        )
+    features, states = map(np.concatenate, zip(*kept, strict=True))
+    return features, states, estimator.refine(environment, features, states).channel
+
+
+def _shortfall(model: Model, scores: Floats, states: Ints) -> float:
+    """How far the aligned states fall below the best ones, in log-likelihood per frame of speech."""
+    phones = model.hmm.tree.state_phones
+    speech = (phones[states] != SILENCE_PHONE) | (phones[scores.argmax(axis=1)] != SILENCE_PHONE)
+    return float(
+        (scores.max(axis=1) - scores[np.arange(len(states)), states])[speech].sum() / max(speech.sum(), 1)
+    )
+
+
+def _adapted(model: Model, method: str, speech: Occupation) -> DiagonalMixtures:
+    adapter, clean = SpeakerAdapter(model.hmm), model.hmm.mixtures
+    transforms = adapter.start(speech)
+    for _ in range(_ROUNDS):
+        transforms = adapter.improve("mllr" if method == "map" else method, transforms, clean, speech)
+    mixtures = transforms.folded(clean)
+    if method == "map":
+        posteriors = mixtures.posteriors(speech.features, speech.states)
+        return map_means(mixtures, Moments.gather(speech.features, posteriors, len(clean.weights)))
+    return mixtures

@@ -1,0 +1,37 @@
+"""Building a decoding graph ahead of time."""
+
+from recog.acoustic.model import Model
+from recog.recognition.options import DecodingOptions
+from recog.recognition.shipped import find_lm, find_model
+from recog.search.build import LanguageSource, find_graph
+from recog.search.export import export_openfst
+from recog.support.errors import counted, log
+from recog.support.files import PathName, check_writable
+
+
+def build_graph(
+    model: Model | PathName | None = None,
+    lm: LanguageSource | None = None,
+    *,
+    output: PathName | None = None,
+    openfst: PathName | None = None,
+) -> None:
+    """Build the graph into the cache. `output` also stores it as a file, which serves as an `lm`.
+
+    `openfst` is a folder for HCLG.fst, words.txt and states.txt.
+    """
+    if output is not None:
+        check_writable(output)
+    model = find_model(model)
+    built = find_graph(model, find_lm(lm))
+    graph = built.graph
+    log.info("the graph has %s and %s", counted(len(graph.finals), "node"), counted(len(graph.arcs), "arc"))
+    if output is not None:
+        built.save(output)
+    if openfst is not None:
+        export_openfst(
+            openfst,
+            graph,
+            model.hmm.self_loops,
+            DecodingOptions.of({}).search_options(len(graph.words)).lm_weight,
+        )

@@ -1,0 +1,104 @@
+"""The folder in the cache where a run keeps its shards and its progress, so that it can resume."""
+
+import fcntl
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from recog.acoustic.hmm import Hmm
+from recog.corpus.utterance import Utterance
+from recog.support.archive import Format
+from recog.support.cache import cache_folder, digest
+from recog.support.errors import RecogError, log
+from recog.training.alignments import Alignment
+
+_CHECKPOINT = Format("training checkpoint", 1, "run the training again")
+_ABANDONED_SECONDS = 14 * 24 * 3600
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The model after `passes` passes, the pass whose alignment is current, and what the last pass saw."""
+
+    hmm: Hmm
+    passes: int = 0
+    alignment: int | None = None
+    log_likelihood: float = 0.0
+    frames: int = 0
+    unaligned: Sequence[str] = ()
+
+    def save(self, folder: Path) -> None:
+        header = {name: value for name, value in vars(self).items() if name != "hmm"}
+        _CHECKPOINT.write(folder / "checkpoint", {"progress": header}, self.hmm.to_arrays())
+        for stale in folder.glob("*.alignment"):
+            if stale.suffixes[0] != f".{self.alignment}":
+                stale.unlink()
+
+    @classmethod
+    def restore(
+        cls, folder: Path, shards_after: Sequence[Sequence[Path]], phones: int, dimension: int
+    ) -> "Progress | None":
+        """`shards_after[n]` are the shards that pass n aligns. Damage means starting again."""
+        if not (folder / "checkpoint").exists():
+            return None
+        try:
+            with _CHECKPOINT.read(folder / "checkpoint") as (header, arrays):
+                progress = cls(Hmm.from_arrays(arrays, phones, dimension), **header["progress"])
+            assert progress.alignment is not None
+            for shard in shards_after[progress.alignment]:
+                Alignment.load(shard, progress.alignment)
+        except RecogError as error:
+            log.warning("starting from the first pass, as the earlier run's work is unusable: %s", error)
+            return None
+        log.info("resuming after pass %d", progress.passes)
+        return progress
+
+
+def corpus_digest(utterances: Sequence[Utterance]) -> str:
+    """Changes with any transcript, label or recording. Files count by size and time, which spares reading them."""
+    parts = []
+    for utterance in utterances:
+        audio = "unreadable"
+        if isinstance(utterance.audio, str | os.PathLike):
+            with suppress(OSError, ValueError):
+                status = os.stat(utterance.audio)
+                audio = f"{os.path.abspath(utterance.audio)} {status.st_size} {status.st_mtime_ns}"
+        else:
+            samples = np.asarray(utterance.audio)
+            audio = digest(samples.tobytes(), f"{samples.dtype} {samples.shape}")
+        parts.append(repr(vars(utterance) | {"audio": audio}))
+    return digest(*parts)
+
+
+@contextmanager
+def workspace(key: str) -> Iterator[Path]:
+    """The folder outlives a run that is killed or runs out of disk, and goes when a run succeeds."""
+    folder = cache_folder().absolute() / "training" / key
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context(open(folder / "lock", "w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            log.warning(
+                "%s is in use or cannot be written (%s), so this run cannot resume", folder, error.strerror
+            )
+            yield Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="recog-")))
+            return
+        _remove_abandoned(folder.parent)
+        yield folder
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_abandoned(parent: Path) -> None:
+    for folder in parent.iterdir():
+        with suppress(OSError), open(folder / "lock") as lock:
+            if time.time() - folder.stat().st_mtime > _ABANDONED_SECONDS:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                shutil.rmtree(folder)
