@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recog.adaptation.rows import RowStatistics
+from recog.adaptation.rows import RowStatistics, weighted_squares
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, sum_by
 
@@ -17,7 +17,7 @@ def cmllr_statistics(
     size = means.shape[1]
     weights = (counts[:, None] / variances).T
     extended = np.column_stack([data_means, np.ones(len(counts))])
-    quadratic = (weights[:, None] * extended.T) @ extended
+    quadratic = weighted_squares(extended, weights)
     spread = weights.astype(data_covariances.dtype) @ data_covariances.reshape(len(counts), -1)
     if data_covariances.ndim == 2:
         quadratic[:, range(size), range(size)] += spread
@@ -36,9 +36,8 @@ def frame_statistics(
         sum_by(rows, part, len(frames)) for part in (shares, shares * means[posteriors.gaussians])
     )
     extended = np.column_stack([features[frames], np.ones(len(frames))])
-    scaled = (extended * np.sqrt(column)[:, None] for column in weights.T)
     return RowStatistics(
-        float(posteriors.weights.sum()), np.array([part.T @ part for part in scaled]), targets.T @ extended
+        float(posteriors.weights.sum()), weighted_squares(extended, weights.T), targets.T @ extended
     )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recog.adaptation.rows import RowStatistics
+from recog.adaptation.rows import RowStatistics, weighted_squares
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats
 
@@ -11,7 +11,7 @@ def mllr_statistics(counts: Floats, data_means: Floats, means: Floats, variances
     """Gᵢ = Σm γm ξ ξᵀ / σ²mi and kᵢ = Σm γm E[yᵢ] ξ / σ²mi, for ξ = [μm 1]."""
     weights = (counts[:, None] / variances).T
     extended = np.column_stack([means, np.ones(len(counts))])
-    quadratic = np.array([(extended.T * row) @ extended for row in weights])
+    quadratic = weighted_squares(extended, weights)
     return RowStatistics(float(counts.sum()), quadratic, (weights * data_means.T) @ extended)
 
 

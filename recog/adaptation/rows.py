@@ -43,6 +43,12 @@ class RowStatistics:
         return transform
 
 
+def weighted_squares(points: Floats, weights: Floats) -> Floats:
+    """Σ w x xᵀ over the rows x of `points`, for each row of `weights`. Each is one symmetric product."""
+    columns, roots = np.ascontiguousarray(points.T), np.sqrt(weights, order="C")
+    return np.array([(scaled := columns * root) @ scaled.T for root in roots])
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def _sweep(
     count: float,

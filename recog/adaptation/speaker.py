@@ -29,7 +29,7 @@ _SILENCE_WEIGHT = float(os.environ.get("SWT", 0.1))
 _FRAMES_PER_CLASS = int(os.environ.get("FPC", 8000))
 _MOST_CLASSES = 16
 _SWEEPS = 20
-_BIAS_ROUNDS = 4
+_BIAS_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,6 @@ class SpeakerAdapter:
             int(speech.weights[~self._silent[speech.states]].sum() // _FRAMES_PER_CLASS), most_classes
         )
         classes = self._hmm.state_classes(count) if count > 1 else np.zeros(len(self._silent), np.int64)
-        if os.environ.get("SILC") and most_classes > 1:
-            classes = np.where(self._silent, 0, classes + 1)
         return SpeakerTransforms.identity(classes, speech.features.shape[1])
 
     def improve(

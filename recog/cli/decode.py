@@ -26,7 +26,7 @@ def decode(
     options: dict[str, Any],
 ) -> None:
     """Print the words of each utterance, a line each."""
-    from recog.recognition.results import FORMATS
+    from recog.recognition.formats import FORMATS
 
     recogniser = recog.Recogniser(model, lm, compensate=compensate, **options)
     for result in recogniser.decode_corpus(corpus, jobs=jobs, scheduler=scheduler, save_noise=save_noise):

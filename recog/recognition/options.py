@@ -16,7 +16,7 @@ from recog.support.errors import RecogError
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {"compensate": "vts", "adapt": "none", "searches": 1, "rescoring": False},
     "balanced": {"compensate": "vts", "adapt": "none", "searches": 1, "rescoring": True},
-    "accurate": {"compensate": "evts", "adapt": "cmllr", "searches": 2, "rescoring": True},
+    "accurate": {"compensate": "evts", "adapt": "cmllr+mllr", "searches": 2, "rescoring": True},
 }
 _CHOICES = {
     "noise_per": ("speaker", "utterance", "incremental"),

@@ -1,19 +1,72 @@
-"""What decoding gives, and its written forms."""
+"""What decoding and alignment give. Times are in seconds from the start of the utterance."""
 
-import json
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Phone:
+    text: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Word:
+    """`confidence` is the probability that a decoded word is right. Alignment gives `phones` instead."""
+
+    text: str
+    start: float
+    end: float
+    confidence: float | None = None
+    phones: tuple[Phone, ...] = ()
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """`cost` is how much worse than the best hypothesis this one is, in the units of the beam."""
+
+    text: str
+    cost: float
+
+
+@dataclass(frozen=True)
+class Link:
+    """A word between two nodes of a lattice; None is no word. Both scores are unscaled natural log-probabilities."""
+
+    source: int
+    target: int
+    word: str | None
+    acoustic: float
+    language: float
+
+
+@dataclass(frozen=True)
+class WordLattice:
+    """Nodes are in topological order, from the start to the one end. A path scores acoustic + lm_weight × language."""
+
+    times: tuple[float, ...]
+    links: tuple[Link, ...]
+    lm_weight: float
 
 
 @dataclass(frozen=True)
 class Result:
-    """The words of one utterance. In a batch, one that could not be read has an `error` and no words."""
+    """The words of one utterance. In a batch, one that could not be read has an `error` and no words.
+
+    `timings` is filled if times were asked for, and likewise `alternatives` and `lattice`. With a
+    grammar, `tags` are those of the rules that matched, and speech outside it is `rejected`.
+    """
 
     id: str
     words: tuple[str, ...] = ()
     speaker: str | None = None
     seconds: float = 0.0
     error: str | None = None
+    timings: tuple[Word, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
+    lattice: WordLattice | None = field(default=None, repr=False)
+    tags: tuple[str, ...] = ()
+    rejected: bool = False
 
     @property
     def text(self) -> str:
@@ -25,20 +78,3 @@ def is_filler(word: str) -> bool:
     return (
         word[0] + word[-1] in ("<>", "[]") or (word[:2], word[-2:]) == ("++", "++") or word.upper() == "!SIL"
     )
-
-
-def _json(result: Result) -> str:
-    fields = {
-        "id": result.id,
-        "text": result.text,
-        "speaker": result.speaker,
-        "seconds": round(result.seconds, 3),
-    }
-    return json.dumps(fields, ensure_ascii=False)
-
-
-FORMATS: dict[str, Callable[[Result], str]] = {
-    "text": lambda result: " ".join((result.id, *result.words)),
-    "trn": lambda result: " ".join((*result.words, f"({result.id})")),
-    "json": _json,
-}

@@ -1,5 +1,6 @@
 """Array type names, and helpers for ragged arrays stored flat."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,10 @@ def members_of(groups: Ints) -> list[Ints]:
 
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Add up the rows of `values` within each group: (rows, ...) to (count, ...)."""
-    totals = np.zeros((count, *values.shape[1:]))
-    order = np.argsort(groups, kind="stable")
-    present, starts = np.unique(groups[order], return_index=True)
-    if len(present):
-        totals[present] = np.add.reduceat(values[order], starts, dtype=np.float64)
-    return totals
+    width = math.prod(values.shape[1:])
+    places = groups.astype(np.int64)[:, None] * width + np.arange(width)
+    return (
+        np.bincount(places.ravel(), values.ravel(), count * width)
+        .astype(np.float64, copy=False)
+        .reshape(count, *values.shape[1:])
+    )

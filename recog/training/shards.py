@@ -71,13 +71,14 @@ class Shard:
     """The utterances that could be read, and the errors of those that could not."""
 
     ids: list[str]
+    words: list[list[str]]
     errors: list[str]
     arrays: Arrays
 
     @classmethod
     def load(cls, path: Path) -> "Shard":
         with _SHARD.read(path) as (header, arrays):
-            return cls(header["ids"], header["errors"], arrays)
+            return cls(header["ids"], header["words"], header["errors"], arrays)
 
     @cached_property
     def contexts(self) -> Ints:
@@ -124,7 +125,9 @@ def prepare_shard(plan: ShardPlan, *, front_end: FrontEnd) -> tuple[dict[str, in
         shard = Shard.load(plan.path)
     if shard is None:
         shard = _compute(plan, front_end)
-        _SHARD.write(plan.path, {"ids": shard.ids, "errors": shard.errors}, shard.arrays)
+        _SHARD.write(
+            plan.path, {"ids": shard.ids, "words": shard.words, "errors": shard.errors}, shard.arrays
+        )
     return dict(zip(shard.ids, np.diff(shard.arrays["frame_offsets"]).tolist(), strict=True)), shard.errors
 
 
@@ -151,4 +154,6 @@ def _compute(plan: ShardPlan, front_end: FrontEnd) -> Shard:
             "costs": np.concatenate([transcript.costs for transcript in transcripts]),
             "link_offsets": offsets_of([len(transcript.links) for transcript in transcripts]),
         }
-    return Shard([utterance.id for utterance in read], errors, arrays)
+    return Shard(
+        [utterance.id for utterance in read], [utterance.words for utterance in read], errors, arrays
+    )

@@ -24,6 +24,7 @@ from recog.support.version import VERSION
 from recog.support.workers import Workers, start_workers
 from recog.training.conditions import ADAPTIVE, Canonical
 from recog.training.iteration import Iteration
+from recog.training.pronunciations import count_pronunciations, with_probabilities
 from recog.training.schedule import default_sizes, plan
 from recog.training.shards import ShardPlan, plan_shards, prepare_shard
 from recog.training.vocabulary import Vocabulary
@@ -99,6 +100,9 @@ def train(
             alignment=progress.alignment,
         )
         extended = estimate_windows(workers.total(task, shards), hmm, top)
+        usage = workers.total(
+            partial(count_pronunciations, phones=vocabulary.phones, alignment=progress.alignment), shards
+        )
 
     if unaligned := sorted(set(progress.unaligned)):
         log.warning(
@@ -114,7 +118,15 @@ def train(
         log_likelihood=round(progress.log_likelihood / progress.frames, 3),
         adaptation="+".join(kind for kind in ADAPTIVE if kind in kinds) or "none",
     )
-    return Model(front_end, vocabulary.phones, hmm, classes, extended, summary, packed)
+    return Model(
+        front_end,
+        vocabulary.phones,
+        hmm,
+        classes,
+        extended,
+        summary,
+        pack_lexicon(with_probabilities(vocabulary.lexicon, usage)),
+    )
 
 
 def _check_sizes(states: int | None, gaussians: int | None) -> None:

@@ -104,11 +104,12 @@ def test_planted_noise_and_channel_are_recovered(method, gamma):
     found = estimator.first_estimate(frames)
     for _ in range(3):
         found = estimator.refine(found, frames, states)
-    # The frames come from VTS, which Monte Carlo does not assume.
+    # The frames come from diagonal VTS, whose error Monte Carlo can explain only as more variable noise.
     slack = 4 if method == "monte-carlo" else 1
     np.testing.assert_allclose(found.noise_mean, planted.noise_mean, atol=0.15 * slack)
     np.testing.assert_allclose(found.channel, planted.channel, atol=0.15 * slack)
-    np.testing.assert_allclose(found.noise_variance, planted.noise_variance, rtol=0.15 * slack)
+    exact = slice(1 if method == "monte-carlo" else 0, None)
+    np.testing.assert_allclose(found.noise_variance[exact], planted.noise_variance[exact], rtol=0.15 * slack)
 
 
 def test_monte_carlo_closes_in_on_noise_planted_through_the_true_mismatch():
@@ -120,11 +121,12 @@ def test_monte_carlo_closes_in_on_noise_planted_through_the_true_mismatch():
     statics = 2 * np.logaddexp(heard @ DCT / 2, noise @ DCT / 2) @ DCT.T
     start = replace(planted, noise_mean=planted.noise_mean + 0.7, channel=planted.channel - 0.7)
     errors = []
-    for iterations in (0, 1, 4, 25):
+    for iterations in (0, 1, 4, 60):
         found = monte_carlo(vts, statics, means, variances, start, iterations, np.random.default_rng(1))
         errors.append(np.abs([found.noise_mean - planted.noise_mean, found.channel - planted.channel]).mean())
     assert (np.diff(errors) < 0).all()
     assert errors[-1] < 0.08
+    np.testing.assert_allclose(found.noise_variance, planted.noise_variance, rtol=0.3)
 
 
 def test_with_known_noise_only_the_channel_moves():

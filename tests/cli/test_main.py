@@ -1,0 +1,142 @@
+import json
+import subprocess
+import sys
+
+import pytest
+import soundfile
+
+import recog
+from recog.cli.main import run
+from recog.compensation.registry import SCHEMES
+from recog.corpus.synthetic import LEXICON, synthesise_noise
+
+
+@pytest.fixture
+def command(capsys):
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def write_corpus(folder, utterances):
+    folder.mkdir()
+    for utterance in utterances:
+        soundfile.write(folder / f"{utterance.id}.wav", utterance.audio, 16000)
+        (folder / f"{utterance.id}.txt").write_text(utterance.text)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory, talker_model, talker_speech, unseen_talkers):
+    folder = tmp_path_factory.mktemp("cli")
+    write_corpus(folder / "train", talker_speech[:60])
+    write_corpus(folder / "test", unseen_talkers[:8])
+    (folder / "lexicon").write_text("".join(f"{word.lower()} {phones}\n" for word, phones in LEXICON.items()))
+    (folder / "words").write_text("\n".join(LEXICON))
+    soundfile.write(folder / "noise.wav", 0.1 * synthesise_noise(5, seed=0), 16000, "FLOAT")
+    talker_model.save(folder / "model")
+    return folder
+
+
+def test_train_mix_decode_score_and_adapt(command, files, tmp_path):
+    model = tmp_path / "own.model"
+    status, out, err = command(
+        "train", files / "train", "--lexicon", files / "lexicon", "--output", model, "--preset", "fast"
+    )
+    assert (status, out) == (0, "")
+    assert "log-likelihood" in err
+    assert json.loads(command("info", model, "--format", "json")[1])["training_utterances"] == 60
+    assert (
+        command(
+            "mix", files / "test", "--noise", files / "noise.wav", "--snr", 15, "--output", tmp_path / "noisy"
+        )[0]
+        == 0
+    )
+    assert command("adapt", files / "test", "--model", model, "--output", model)[0] == 0
+    for form in ("text", "trn", "json"):
+        status, out, _ = command(
+            "decode",
+            tmp_path / "noisy",
+            "--model",
+            model,
+            "--lm",
+            files / "words",
+            "--format",
+            form,
+            "--alpha",
+            "random",
+        )
+        (tmp_path / "hyp").write_text(out)
+        assert (status, len(out.splitlines())) == (0, 8)
+        assert (
+            json.loads(command("score", tmp_path / "noisy", tmp_path / "hyp", "--format", "json")[1])["wer"]
+            < 15
+        )
+
+
+def test_bad_audio_is_named_and_the_rest_of_the_batch_comes_out(command, files, tmp_path, unseen_talkers):
+    good = files / "test" / f"{unseen_talkers[0].id}.wav"
+    bad = {"empty.wav": b"", "cut.wav": good.read_bytes()[:5000], "prose.wav": b"not audio at all" * 9}
+    for name, data in bad.items():
+        (tmp_path / name).write_bytes(data)
+    soundfile.write(tmp_path / "quiet.wav", [0.0] * 4000, 16000)
+    status, out, err = command(
+        "-q", "decode", good, *sorted(tmp_path.iterdir()), "--model", files / "model", "--lm", files / "words"
+    )
+    assert status == 1
+    assert sorted(out.splitlines()) == sorted([f"{unseen_talkers[0].id} {unseen_talkers[0].text}", "quiet"])
+    assert [name in line for name, line in zip(sorted(bad), err.splitlines(), strict=True)] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("decode test --model words --lm words", 1, "words: is damaged"),
+        ("decode test --model model --lm absent", 1, "absent"),
+        ("decode test --model model --lm model", 1, "model: is a recog model file"),
+        ("decode test --model model --lm words --classes 3", 1, "vts cannot use --classes"),
+        ("decode test --model model --lm words --alpha wide", 2, "neither a number"),
+        ("train train --lexicon words --output new", 1, "words:1"),
+        ("train train --lexicon lexicon --output test", 1, "is a folder"),
+        ("train train", 2, "--lexicon"),
+    ],
+)
+def test_bad_input_gets_one_line(command, files, monkeypatch, arguments, status, message):
+    monkeypatch.chdir(files)
+    found, out, err = command(*arguments.split())
+    assert (found, out, len(err.splitlines())) == (status, "", 1)
+    assert message in err
+
+
+def test_schemes_lists_the_registry(command):
+    assert [line.split()[0] for line in command("schemes")[1].splitlines() if line[0] != " "] == list(SCHEMES)
+
+
+def test_the_demo_says_that_it_is_synthetic_and_vts_wins(command):
+    status, out, _ = command("demo")
+    rows = {
+        line.split()[0]: [float(cell.rstrip("%")) for cell in line.split()[1:]]
+        for line in out.splitlines()[-2:]
+    }
+    assert (status, "synthetic" in out) == (0, True)
+    assert rows["vts"][2] < rows["none"][2] / 3
+
+
+def modules_after(code):
+    script = f"import sys\nfrom recog.cli.main import run\n{code}\nprint(*sys.modules)"
+    return subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+
+
+def test_help_needs_no_numpy_and_a_cached_graph_needs_no_openfst(files):
+    assert "numpy" not in modules_after("run(['--help'])")
+    recog.build_graph(files / "model", files / "words")
+    arguments = ["decode", str(files / "test"), "--model", str(files / "model"), "--lm", str(files / "words")]
+    assert "pywrapfst" not in modules_after(f"assert run({arguments}) == 0")
+
+
+def test_every_public_name_resolves():
+    assert [getattr(recog, name).__name__ for name in recog.__all__] == recog.__all__

@@ -1,0 +1,103 @@
+"""The scoring kernels beside BLAS and kaldi-hmm-gmm, and JUD's compensation beside VTS's, on one core."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import kaldi_hmm_gmm
+import numpy as np
+from measure import ROOT, show, show_header
+
+from recog.compensation.registry import SCHEMES
+from recog.scoring.correlated import CorrelatedMixtures
+from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.transformed import TransformedMixtures
+from recog.support.workers import single_threaded_blas
+
+FRAMES, DIMENSION, STATES, EACH, CLASSES = 512, 39, 1200, 8, 64
+GAUSSIANS = STATES * EACH
+generator = np.random.default_rng(0)
+
+
+def race(*jobs: Callable[[], object], rounds: int) -> list[float]:
+    """Median seconds. The jobs take turns, so that a busy moment slows them alike."""
+    times = np.zeros((rounds + 1, len(jobs)))
+    for turn, job in np.ndindex(times.shape):
+        start = time.perf_counter()
+        jobs[job]()
+        times[turn, job] = time.perf_counter() - start
+    return np.median(times[1:], axis=0).tolist()
+
+
+def sgemm(inner: int, columns: int) -> Callable[[], object]:
+    """Into memory that is already there, and with no log-sum-exp."""
+    left, right = (
+        generator.standard_normal(shape, np.float32) for shape in ((FRAMES, inner), (inner, columns))
+    )
+    out = left @ right
+    return lambda: np.matmul(left, right, out=out)
+
+
+def compare(
+    name: str, ours: Callable[[], object], peer_name: str, peer: Callable[[], object], rounds: int
+) -> None:
+    own, other = race(ours, peer, rounds=rounds)
+    speeds = [f"{FRAMES * GAUSSIANS / seconds / 1e6:.0f}" for seconds in (own, other)]
+    show(name, speeds[0], peer_name, speeds[1], f"{other / own:.2f}")
+
+
+def kernels() -> None:
+    shape, features = (GAUSSIANS, DIMENSION), generator.standard_normal((FRAMES, DIMENSION), np.float32)
+    layout = np.arange(STATES + 1) * EACH, np.full(GAUSSIANS, 1 / EACH), generator.normal(size=shape)
+    diagonal = DiagonalMixtures(*layout, generator.uniform(0.5, 2, shape))
+    kaldi = kaldi_hmm_gmm.DiagGmm(nmix=GAUSSIANS, dim=DIMENSION)
+    kaldi.set_weights(diagonal.weights)
+    kaldi.set_invvars_and_means(1 / diagonal.variances, diagonal.means)
+    kaldi.compute_gconsts()
+    show_header("Kernel", "Million Gaussian-frames a second", "Peer", "Peer's", "Ratio")
+    compare("Diagonal", lambda: diagonal.score(features), "sgemm", sgemm(2 * DIMENSION, GAUSSIANS), 200)
+    compare(
+        "Diagonal",
+        lambda: diagonal.score(features),
+        "kaldi-hmm-gmm",
+        lambda: kaldi.log_likelihoods_matrix(features),
+        10,
+    )
+    for name, size in (("Block", DIMENSION // 3), ("Full", DIMENSION)):
+        covariances = np.broadcast_to(np.eye(size) + 0.1, (GAUSSIANS, DIMENSION // size, size, size))
+        scorer = CorrelatedMixtures(*layout, covariances)
+        # The cheapest way with BLAS: each frame's distinct products against each Gaussian's precisions.
+        terms = DIMENSION * (size + 1) // 2 + DIMENSION
+        compare(name, lambda scorer=scorer: scorer.score(features), "sgemm", sgemm(terms, GAUSSIANS), 20)
+    matrices, biases = np.tile(np.eye(DIMENSION) + 0.01, (CLASSES, 1, 1)), np.zeros((CLASSES, DIMENSION))
+    moved = TransformedMixtures(diagonal, generator.integers(CLASSES, size=GAUSSIANS), matrices, biases)
+    parts = sgemm(DIMENSION, CLASSES * DIMENSION), sgemm(2 * DIMENSION, GAUSSIANS)
+    compare(
+        f"{CLASSES} class transforms",
+        lambda: moved.score(features),
+        "sgemm",
+        lambda: [part() for part in parts],
+        50,
+    )
+
+
+def compensation() -> None:
+    sys.path.insert(0, str(ROOT / "tests"))
+    from builders import environment_at, random_model
+
+    model, environment = random_model(phones=4000, largest=1), environment_at(10)
+    model = replace(model, hmm=replace(model.hmm, mixtures=model.hmm.mixtures.single_precision()))
+    vts, jud = (
+        SCHEMES[name].build(model, SCHEMES[name].settle(options))
+        for name, options in (("vts", {}), ("jud", {"classes": 16}))
+    )
+    slow, quick = race(lambda: vts(environment), lambda: jud(environment), rounds=50)
+    show_header("Compensating 12,000 Gaussians", "`vts`", "`jud --classes 16`", "Ratio")
+    show("Milliseconds", 1000 * slow, 1000 * quick, slow / quick)
+
+
+if __name__ == "__main__":
+    with single_threaded_blas():
+        kernels()
+        compensation()

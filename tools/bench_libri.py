@@ -1,0 +1,127 @@
+"""Error rates, CPU times and memory on LibriSpeech, as tables for docs/benchmarks.md."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+from unittest.mock import patch
+
+from measure import (
+    LIBRI_LEXICON,
+    LIBRI_LM,
+    LIBRI_SIZE,
+    Run,
+    command,
+    decode,
+    parser_for,
+    pocketsphinx,
+    show,
+    show_header,
+    trained,
+    unit,
+)
+
+import recog
+from recog.search.build import decoding_graph
+
+TESTS = ("test-clean", "test-noisy-14", "test-noisy-8")
+SYSTEMS = {
+    "none": ("--compensate", "none"),
+    "vts": ("--compensate", "vts"),
+    "accurate": ("--preset", "accurate"),
+}
+
+
+def show_system(name: str, runs: dict[Path, Run], seconds: float) -> None:
+    """The time and the memory are for the second set."""
+    timed = list(runs.values())[1]
+    rates = [done.wer(folder) for folder, done in runs.items()]
+    show(name, *rates, *[""] * (len(TESTS) - len(rates)), timed.cpu / seconds, round(timed.megabytes))
+
+
+def tenth_of(corpus: Path, folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in ("wav.scp", "text", "utt2spk"):
+        (folder / name).write_text("".join((corpus / name).read_text().splitlines(keepends=True)[::10]))
+    return folder
+
+
+def training(sets: Path, work: Path, seconds: float) -> None:
+    whole = sets / "libri/train-clean"
+    show_header("Job", "CPU", "Peak MB")
+    for name, corpus, model in (
+        ("Train", whole, "libri"),
+        ("Train on a tenth", tenth_of(whole, work / "tenth"), "tenth"),
+    ):
+        done = command(
+            "train",
+            corpus,
+            "--lexicon",
+            LIBRI_LEXICON,
+            "--output",
+            work / f"{model}.model",
+            "--jobs",
+            1,
+            *LIBRI_SIZE,
+        )
+        show(name, done.cpu / seconds, round(done.megabytes))
+
+
+def graph(model: Path, seconds: float) -> None:
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, RECOG_CACHE=empty):
+        done = command("graph", "--model", model, "--lm", LIBRI_LM)
+        loaded, start = recog.Model.load(model), time.perf_counter()
+        decoding_graph(loaded, LIBRI_LM)
+        loading = time.perf_counter() - start
+    show_header("Job", "CPU", "Peak MB")
+    show("Build the graph", done.cpu / seconds, round(done.megabytes))
+    show("Load the graph", f"{loading:.2f} s", "")
+
+
+def cores(sets: Path, model: Path) -> None:
+    walls = [
+        command(
+            "decode", sets / "libri/test-noisy-14", "--model", model, "--lm", LIBRI_LM, "--jobs", jobs
+        ).wall
+        for jobs in (1, 2)
+    ]
+    show_header("Job", "Two workers against one")
+    show("Decode", f"{walls[0] / walls[1]:.2f}")
+
+
+def main() -> None:
+    parts = ("training", "graph", *SYSTEMS, "shipped", "pocketsphinx", "cores")
+    arguments = parser_for(__doc__, parts).parse_args()
+    sets, work, seconds = arguments.sets, arguments.work, unit(arguments.sets)
+    folders = [sets / "libri" / name for name in TESTS]
+
+    def model(preset: str = "balanced") -> Path:
+        name = "libri.model" if preset == "balanced" else f"libri-{preset}.model"
+        path = trained(
+            work / name, sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE, "--preset", preset
+        )
+        return path
+
+    for part in arguments.parts:
+        if part == "training":
+            training(sets, work, seconds)
+        elif part == "graph":
+            graph(model(), seconds)
+        elif part == "cores":
+            cores(sets, model())
+        else:
+            show_header("System", *TESTS, "CPU", "Peak MB")
+            if part == "shipped":
+                command("graph")
+                runs = {folder: command("decode", folder, "--jobs", 1) for folder in folders[:2]}
+            elif part == "pocketsphinx":
+                runs = {folder: pocketsphinx(folder, LIBRI_LM) for folder in folders[:2]}
+            else:
+                own = model("accurate" if part == "accurate" else "balanced")
+                command("graph", "--model", own, "--lm", LIBRI_LM)
+                runs = {folder: decode(folder, own, LIBRI_LM, *SYSTEMS[part]) for folder in folders}
+            show_system(part, runs, seconds)
+
+
+if __name__ == "__main__":
+    main()

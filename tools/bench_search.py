@@ -1,0 +1,100 @@
+"""The search beside kaldi-hmm-gmm's on the same graph and scores, and a figure of WER against cost as the beam varies."""
+
+import time
+from pathlib import Path
+
+import kaldi_hmm_gmm
+import kaldifst
+import numpy as np
+from measure import (
+    LIBRI_LEXICON,
+    LIBRI_LM,
+    LIBRI_SIZE,
+    ROOT,
+    audio_seconds,
+    decode,
+    parser_for,
+    show,
+    show_header,
+    trained,
+)
+
+import recog
+from recog.corpus.layouts import read_corpus
+from recog.evaluation.charts import Series, line_chart
+from recog.frontend.dynamics import with_dynamics
+from recog.recognition.options import DecodingOptions
+from recog.search.build import decoding_graph
+from recog.search.export import as_transducer
+from recog.search.viterbi import Search
+from recog.support.files import write_text
+
+BEAMS = ((7, 7000), (9, 7000), (11, 7000), (13, 7000), (17, 50000))  # each with its --max-active
+
+
+def searches(corpus: Path, model: recog.Model, work: Path) -> None:
+    graph, self_loops, front_end = decoding_graph(model, LIBRI_LM), model.hmm.self_loops, model.front_end
+    options = DecodingOptions.of({}).search_options(len(graph.words))
+    as_transducer(graph, self_loops, options.lm_weight, options.word_penalty).to_openfst().write(
+        str(work / "HCLG.fst")
+    )
+    fst = kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(work / "HCLG.fst")))
+    kaldi = kaldi_hmm_gmm.FasterDecoder(
+        fst, kaldi_hmm_gmm.FasterDecoderOptions(options.beam, options.max_active)
+    )
+    search = Search(graph, self_loops, options)
+
+    def ours(scores: np.ndarray) -> list[int]:
+        search.restart()
+        search.advance(scores)
+        return search.best_path().words.tolist()
+
+    def theirs(scores: np.ndarray) -> list[int]:
+        kaldi.decode(kaldi_hmm_gmm.DecodableCtc(scores / options.lm_weight))
+        return [label - 1 for label in kaldifst.get_linear_symbol_sequence(kaldi.get_best_path()[1])[2]]
+
+    ours(np.zeros((1, len(self_loops)), np.float32))  # loads the kernels
+    utterances, decoders = read_corpus(corpus), {"recog": ours, "kaldi-hmm-gmm": theirs}
+    seconds, texts = dict.fromkeys(decoders, 0.0), {name: {} for name in decoders}
+    for utterance in utterances:
+        scores = model.hmm.mixtures.score(
+            with_dynamics(front_end.statics(utterance.load(front_end.sample_rate)))
+        )
+        for name, decoder in decoders.items():
+            start = time.process_time()
+            words = decoder(scores)
+            seconds[name] += time.process_time() - start
+            texts[name][utterance.id] = " ".join(graph.words[word] for word in words)
+    show_header("Search", "WER", "Seconds", "Against recog")
+    for name in decoders:
+        show(name, recog.score(utterances, texts[name]).wer, seconds[name], seconds[name] / seconds["recog"])
+
+
+def beams(corpus: Path, model: Path) -> None:
+    duration, points = audio_seconds(corpus), []
+    show_header("`--beam`", "`--max-active`", "WER", "Real-time factor")
+    for beam, most in BEAMS:
+        done = decode(corpus, model, LIBRI_LM, "--compensate", "none", "--beam", beam, "--max-active", most)
+        points.append((done.cpu / duration, done.wer(corpus)))
+        show(beam, most, points[-1][1], f"{points[-1][0]:.3f}")
+    chart = line_chart(
+        [Series("none", points)],
+        x_label="Real-time factor",
+        y_label="WER (%)",
+        log_x=True,
+        title="As the beam widens",
+    )
+    write_text(ROOT / "docs/beam.svg", chart)
+
+
+def main() -> None:
+    arguments = parser_for(__doc__).parse_args()
+    model = trained(
+        arguments.work / "libri.model", arguments.sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE
+    )
+    searches(arguments.sets / "libri/dev-clean", recog.Model.load(model), arguments.work)
+    beams(arguments.sets / "libri/test-clean", model)
+
+
+if __name__ == "__main__":
+    main()

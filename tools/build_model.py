@@ -1,0 +1,20 @@
+"""Rebuild models/english.model: the `accurate` recipe on LibriSpeech, stored without its lexicon."""
+
+from dataclasses import replace
+
+from measure import LIBRI_LEXICON, LIBRI_SIZE, ROOT, parser_for, trained
+
+import recog
+
+
+def main() -> None:
+    arguments = parser_for(__doc__).parse_args()
+    corpus = arguments.sets / "libri/train-clean"
+    model = trained(
+        arguments.work / "libri-accurate.model", corpus, LIBRI_LEXICON, *LIBRI_SIZE, "--preset", "accurate"
+    )
+    replace(recog.Model.load(model), packed_lexicon=b"").save(ROOT / "models/english.model")
+
+
+if __name__ == "__main__":
+    main()
