@@ -1,0 +1,87 @@
+"""A grammar's rules written out as one network, which keeps its empty arcs and its tags."""
+
+import heapq
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from recog.support.text import fold
+
+EPSILON = -1
+FIRST_STATE = 0
+LAST_STATE = 1
+
+
+class Arc(NamedTuple):
+    source: int
+    target: int
+    word: int
+    cost: float
+
+
+class Tag(NamedTuple):
+    """Announced where its part starts, and due at the state `end`. Right recursion thus stays a loop."""
+
+    text: str
+    end: int
+
+
+@dataclass(frozen=True, eq=False)
+class RuleNetwork:
+    """Sentences lead from FIRST_STATE to LAST_STATE. `tags` is keyed by the index of an arc."""
+
+    vocabulary: tuple[str, ...]
+    state_count: int
+    arcs: list[Arc]
+    tags: dict[int, Tag]
+
+    def best_tags(self, words: Sequence[str]) -> tuple[str, ...]:
+        pending: list[Tag] = []
+        due = []
+        for index in self._best_path([self._word_numbers.get(fold(word)) for word in words]):
+            if index in self.tags:
+                pending.append(self.tags[index])
+            while pending and pending[-1].end == self.arcs[index].target:
+                due.append(pending.pop().text)
+        return tuple(due)
+
+    @cached_property
+    def _word_numbers(self) -> dict[str, int]:
+        return {fold(word): number for number, word in enumerate(self.vocabulary)}
+
+    @cached_property
+    def _arcs_by_source_and_word(self) -> dict[tuple[int, int | None], list[int]]:
+        indices: dict[tuple[int, int | None], list[int]] = {}
+        for index, arc in enumerate(self.arcs):
+            indices.setdefault((arc.source, arc.word), []).append(index)
+        return indices
+
+    def _best_path(self, words: list[int | None]) -> list[int]:
+        """Dijkstra's search over pairs of a state and a count of words. Empty if there is no path."""
+        start, goal = (FIRST_STATE, 0), (LAST_STATE, len(words))
+        reached_by: dict[tuple[int, int], int] = {}
+        order = itertools.count()
+        queue = [(0.0, next(order), start, -1)]
+        while queue and goal not in reached_by:
+            cost, _, place, arrival = heapq.heappop(queue)
+            if place not in reached_by:
+                reached_by[place] = arrival
+                for index, following in self._moves(place, words):
+                    heapq.heappush(queue, (cost + self.arcs[index].cost, next(order), following, index))
+        path = []
+        place = goal if goal in reached_by else start
+        while place != start:
+            path.append(reached_by[place])
+            arc = self.arcs[path[-1]]
+            place = arc.source, place[1] - (arc.word != EPSILON)
+        return path[::-1]
+
+    def _moves(
+        self, place: tuple[int, int], words: list[int | None]
+    ) -> Iterator[tuple[int, tuple[int, int]]]:
+        state, position = place
+        for word in (*words[position : position + 1], EPSILON):
+            for index in self._arcs_by_source_and_word.get((state, word), ()):
+                yield index, (self.arcs[index].target, position + (word != EPSILON))
