@@ -2,8 +2,10 @@
 
 import io
 import re
+import struct
 from typing import BinaryIO, Literal, NamedTuple
 
+from recog.corpus.spliced import spliced
 from recog.support.errors import RecogError, file_error
 from recog.support.files import PathName
 
@@ -24,7 +26,8 @@ _CHUNKED = {
     b"FORM": _Chunks("big", b"SSND"),
     b"caff": _Chunks("big", b"data", first=8, header_bytes=12),
 }
-_MAX_CHUNKS = 1000
+MAX_CHUNKS = 1000
+_MAX_HEADER_BYTES = 1 << 26
 _MAX_OGG_PAGE_BYTES = 65307
 _OGG_LAST_PAGE = 0x04
 _MP3_COUNTS = re.compile(rb"\xff.{12,37}(?:Xing|Info)\0{3}[\x03\x07\x0b\x0f].{4}(.{4})", re.DOTALL)
@@ -52,27 +55,36 @@ def check_complete(path: PathName, stream: BinaryIO) -> None:
     if (
         payload
         and payload.start + payload.size > size + payload.size % 2
-        and not _is_placeholder(payload.size)
+        and not is_placeholder(payload.size)
     ):
         raise truncated(path)
 
 
-def fill_in_length(stream: BinaryIO) -> BinaryIO:
-    """A WAV file that was piped or never closed may give its length as zero."""
-    head = _read_at(stream, 0, 8)
-    payload = _find_chunk(stream, _CHUNKED[b"RIFF"]) if head.startswith(b"RIFF") else None
-    if payload is None or payload.size:
-        return stream
-    size = stream.seek(0, io.SEEK_END)
-    # A true overall length shows that what follows an empty data chunk is other chunks.
-    if int.from_bytes(head[4:], "little") + 8 == size:
-        return stream
-    whole = bytearray(_read_at(stream, 0, size))
-    whole[4:8] = whole[payload.start - 4 : payload.start] = b"\xff" * 4
-    return io.BytesIO(whole)
+def fill_in_length(file: BinaryIO) -> BinaryIO:
+    """A WAV file that was piped or never closed may give its length as zero, or outgrow a placeholder."""
+    head = _read_at(file, 0, 8)
+    payload = _find_chunk(file, _CHUNKED[b"RIFF"]) if head.startswith(b"RIFF") else None
+    if payload is None or payload.start > _MAX_HEADER_BYTES:
+        return file
+    size = file.seek(0, io.SEEK_END)
+    length = size - payload.start
+    too_short = not payload.size or (is_placeholder(payload.size) and payload.size < length)
+    # A true overall length shows that what follows the data chunk is other chunks.
+    if not too_short or int.from_bytes(head[4:], "little") + 8 == size:
+        return file
+    unknown = b"\xff" * 4
+    start = b"RIFF" + unknown + b"WAVE"
+    if size >= 2**32:
+        # Only RF64 can state such a length, in a chunk of 36 bytes.
+        start = b"RF64" + unknown + b"WAVEds64" + struct.pack("<IQQQI", 28, size + 36 - 8, length, 0, 0)
+    return spliced(file, start + _read_at(file, 12, payload.start - 16) + unknown, payload.start)
 
 
-def _is_placeholder(size: int) -> bool:
+def states_mp3_length(stream: BinaryIO) -> bool:
+    return _find_mp3_stream(stream, _read_at(stream, 0, 10)) is not None
+
+
+def is_placeholder(size: int) -> bool:
     """Writers to a pipe put down about the most that the field holds. The first is that of sox's AIFF."""
     return any(0 <= limit - size <= 0x10000 for limit in (0x7F000008, 2**31, 2**32, 2**63, 2**64))
 
@@ -96,7 +108,7 @@ def _find_payload(stream: BinaryIO, head: bytes) -> _Payload | None:
 
 def _find_chunk(stream: BinaryIO, chunks: _Chunks) -> _Payload | None:
     position = chunks.first
-    for _ in range(_MAX_CHUNKS):
+    for _ in range(MAX_CHUNKS):
         header = _read_at(stream, position, chunks.header_bytes)
         position, size = position + chunks.header_bytes, int.from_bytes(header[4:], chunks.order)
         if header.startswith(chunks.samples):

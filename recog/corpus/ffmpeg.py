@@ -1,9 +1,15 @@
 """Formats that libsndfile lacks, read through ffmpeg where it is installed."""
 
+import functools
 import os
 import shutil
-from typing import NamedTuple
+import tempfile
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, NamedTuple
 
+from recog.corpus.spliced import spliced
 from recog.support.errors import file_error
 from recog.support.files import PathName
 
@@ -31,7 +37,27 @@ def foreign_format(head: bytes) -> ForeignFormat | None:
     return next((kind for offset, magic, kind in _BY_MAGIC if head.startswith(magic, offset)), None)
 
 
-def convert_to_wav(path: PathName, kind: ForeignFormat) -> bytes:
+class _Conversion:
+    """A temporary file with no name, which goes when its last user does."""
+
+    def __init__(self) -> None:
+        self.file: BinaryIO = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        weakref.finalize(self, self.file.close)
+
+
+@contextmanager
+def converted(path: PathName, kind: ForeignFormat) -> Iterator[BinaryIO]:
+    """The audio in a form that libsndfile reads."""
+    status = os.stat(path)
+    conversion = _convert(
+        os.fspath(path), kind, (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
+    )
+    yield spliced(conversion.file)
+
+
+@functools.lru_cache(maxsize=1)
+def _convert(path: str, kind: ForeignFormat, version: tuple[int, ...]) -> _Conversion:
+    """The latest is kept, as a file's rate, length and segments are asked for in turn."""
     program = shutil.which("ffmpeg")
     if program is None:
         raise file_error(
@@ -44,13 +70,17 @@ def convert_to_wav(path: PathName, kind: ForeignFormat) -> bytes:
 
     # Naming the demuxer and the protocol stops a playlist in disguise from opening anything else.
     source = ["-protocol_whitelist", "file", "-f", kind.demuxer, "-i", f"file:{os.path.abspath(path)}"]
-    target = ["-vn", "-codec:a", "pcm_f32le", "-f", "wav", "-"]
+    # Unlike WAV, AU has no limit on a length that is not stated.
+    target = ["-vn", "-codec:a", "pcm_f32be", "-f", "au", "-"]
+    conversion = _Conversion()
     run = subprocess.run(
-        [program, "-nostdin", "-v", "error", "-xerror", *source, *target], capture_output=True
+        [program, "-nostdin", "-v", "error", "-xerror", *source, *target],
+        stdout=conversion.file,
+        stderr=subprocess.PIPE,
     )
-    if run.returncode or not run.stdout:
+    if run.returncode or not os.fstat(conversion.file.fileno()).st_size:
         reason = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise file_error(
             path, f"is {kind.description} that ffmpeg cannot read ({reason}); check that it plays"
         )
-    return run.stdout
+    return conversion

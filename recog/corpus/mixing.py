@@ -2,8 +2,8 @@
 
 import math
 import os
-import re
 import shutil
+import unicodedata
 import uuid
 import zlib
 from collections import defaultdict
@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 from scipy.io import wavfile
 
+from recog.corpus.file_names import file_for
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.support.arrays import Floats, Ints
-from recog.support.cache import digest
 from recog.support.errors import RecogError, counted, file_error, log, name_some
 from recog.support.files import PathName
 
@@ -27,7 +27,6 @@ _LOWEST_SNR = -100
 # On loading, floats beyond this are taken for integer samples that were never scaled.
 _HIGHEST_PEAK = 16
 _PCM_SCALE = 32768
-_LONGEST_STEM = 100
 
 
 def add_noise(
@@ -138,10 +137,11 @@ def _atomic_folder(output: PathName, target: Path) -> Iterator[Path]:
 def _write_data_directory(utterances: Iterable[Utterance], folder: Path, final_folder: Path) -> None:
     (folder / "wav").mkdir()
     tables: dict[str, list[str]] = defaultdict(list)
-    stems: set[str] = set()
+    taken: set[str] = set()
     too_loud = []
     for utterance in utterances:
-        file = f"wav/{_claim_stem(utterance.id, stems)}.wav"
+        # wav.scp is put in this normal form when it is read.
+        file = file_for("wav", unicodedata.normalize("NFC", utterance.id), ".wav", taken)
         samples = _pcm_if_it_fits(np.asarray(utterance.audio))
         if samples.dtype != np.int16:
             too_loud.append(utterance.id)
@@ -162,20 +162,11 @@ def _write_data_directory(utterances: Iterable[Utterance], folder: Path, final_f
             counted(len(too_loud), "utterance"),
             name_some(too_loud),
         )
-    log.info("Mixed %s", counted(len(stems), "utterance"))
+    log.info("Mixed %s", counted(len(taken), "utterance"))
 
 
 def _row(utterance_id: str, value: str) -> str:
     return " ".join([utterance_id, *value.split()]) + "\n"
-
-
-def _claim_stem(utterance_id: str, taken: set[str]) -> str:
-    """A plain file name, distinct from those taken even where the file system ignores case."""
-    stem = re.sub(r"[^A-Za-z0-9_-]", "_", utterance_id)[:_LONGEST_STEM]
-    if stem.lower() in taken:
-        stem += f".{digest(utterance_id)}"
-    taken.add(stem.lower())
-    return stem
 
 
 def _pcm_if_it_fits(samples: Floats) -> Floats | Ints:

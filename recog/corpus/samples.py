@@ -10,16 +10,15 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recog.support.arrays import Floats
-from recog.support.errors import RecogError, counted, log
+from recog.corpus.channels import ChannelMixer, check_channel
+from recog.support.arrays import Floats, Ints
+from recog.support.errors import RecogError, log
 
 MIN_RATE, MAX_RATE = 1000, 768_000
 MAX_CHANNELS = 64
 
 # Mixing and lossy codecs overshoot full scale, but not by this much.
-_OVERSHOOT = 16.0
-# A channel 20 dB below the loudest would only halve the level of the mix.
-_DEAD_POWER = 0.01
+OVERSHOOT = 16.0
 # Times in segment tables are often rounded up.
 _ROUNDING_SECONDS = 0.5
 
@@ -34,6 +33,12 @@ def check_rate(rate: float, name: str) -> int:
 
 def to_channels(audio: ArrayLike, name: str) -> Floats:
     """(samples,) or (samples, channels) of any real type, to (samples, channels) with full scale at ±1."""
+    samples = as_columns(audio, name)
+    return scaled(samples, peak_of(samples, name))
+
+
+def as_columns(audio: ArrayLike, name: str) -> Floats | Ints:
+    """(samples, channels), of the same type and without a copy."""
     try:
         samples = np.asarray(audio)
     except ValueError:
@@ -49,10 +54,24 @@ def to_channels(audio: ArrayLike, name: str) -> Floats:
             f"{name}: the samples have shape {samples.shape}; give (samples,), "
             f"or (samples, channels) with up to {MAX_CHANNELS} channels"
         )
+    return samples
+
+
+def check_channel_count(count: int, name: str) -> None:
+    if not 1 <= count <= MAX_CHANNELS:
+        raise RecogError(f"{name}: has {count} channels; convert it to have from 1 to {MAX_CHANNELS}")
+
+
+def peak_of(samples: Floats | Ints, name: str) -> float:
     peak = max(float(samples.max(initial=0)), -float(samples.min(initial=0)))
     if not math.isfinite(peak):
         raise RecogError(f"{name}: some samples are NaN or infinite; repair the audio")
-    if samples.dtype.kind == "f" and peak <= _OVERSHOOT:
+    return peak
+
+
+def scaled(samples: Floats | Ints, peak: float) -> Floats:
+    """Float32 with full scale at ±1. `peak` is that of the whole recording, so that its parts agree."""
+    if samples.dtype.kind == "f" and peak <= OVERSHOOT:
         return samples.astype(np.float32, copy=False)
     if samples.dtype.kind == "u" or (samples.dtype.kind == "i" and samples.itemsize <= 2):
         full_scale = 2.0 ** (8 * samples.itemsize - 1)
@@ -77,21 +96,14 @@ def frame_range(start: float, end: float | None, rate: int, frames: int, name: s
 
 
 def to_mono(channels: Floats, channel: int | None, name: str) -> Floats:
-    """One channel, or the mean of the live ones once those in anti-phase are turned over."""
+    """One channel, or by default the mix."""
     count = channels.shape[1]
-    if channel is not None and not 0 <= channel < count:
-        raise RecogError(
-            f"{name}: has {counted(count, 'channel')}, so none has index {channel} (the first is 0); "
-            "choose another"
-        )
-    if channel is not None or count == 1 or len(channels) == 0:
+    check_channel(channel, count, name)
+    if channel is not None or count == 1:
         return channels[:, channel or 0]
-    centred = channels - channels.mean(axis=0, dtype=np.float64).astype(np.float32)
-    covariance = centred.T @ centred
-    power = covariance.diagonal()
-    live = power >= _DEAD_POWER * power.max()
-    weights = np.where(covariance[live.argmax()] < 0, -1, 1) * live / live.sum()
-    return channels @ weights.astype(np.float32)
+    mixer = ChannelMixer(count)
+    mixer.observe(channels)
+    return mixer.mix(channels)
 
 
 def resample(samples: Floats, rate: int, new_rate: int) -> Floats:

@@ -1,12 +1,14 @@
 """One stretch of speech, loaded on demand."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from recog.corpus.audio import read_audio, read_sample_rate
-from recog.corpus.samples import check_rate, frame_range, resample, to_channels, to_mono
+from recog.corpus.audio import read_audio, read_duration, read_sample_rate
+from recog.corpus.blocks import array_blocks, file_blocks
+from recog.corpus.samples import as_columns, check_rate, frame_range, resample, to_channels, to_mono
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError
 from recog.support.files import PathName
@@ -54,6 +56,29 @@ class Utterance:
             first, last = frame_range(self.start, self.end, rate, len(channels), self._name)
             channels = channels[first:last]
         return np.ascontiguousarray(to_mono(channels, self.channel, self._name), np.float32), rate
+
+    def blocks(self, sample_rate: int) -> Iterator[Floats]:
+        """What `load` gives, a few seconds at a time. Errors are raised as the blocks are taken."""
+        if self.fault:
+            raise RecogError(self.fault)
+        new_rate = check_rate(sample_rate, self._name)
+        if isinstance(self.audio, str | os.PathLike):
+            yield from file_blocks(self.audio, self.start, self.end, self.channel, new_rate)
+        else:
+            rate = self.native_rate()
+            yield from array_blocks(
+                self.audio, rate, self.start, self.end, self.channel, new_rate, self._name
+            )
+
+    def duration(self) -> float:
+        """Seconds from `start` to `end`. Reads no more than the file's header, if that gives the length."""
+        if self.fault:
+            raise RecogError(self.fault)
+        if isinstance(self.audio, str | os.PathLike):
+            return read_duration(self.audio, self.start, self.end)
+        rate, frames = self.native_rate(), len(as_columns(self.audio, self._name))
+        first, last = frame_range(self.start, self.end, rate, frames, self._name)
+        return (last - first) / rate
 
     def native_rate(self) -> int:
         """Reads no more than the file's header."""
