@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from recog.corpus.containers import check_complete, fill_in_length, states_mp3_length, truncated
+from recog.corpus.containers import (
+    check_complete,
+    fill_in_length,
+    fill_in_mp3_count,
+    states_mp3_length,
+    truncated,
+)
 from recog.corpus.ffmpeg import converted, foreign_format
 from recog.corpus.samples import check_channel_count, check_rate, frame_range, to_channels
 from recog.support.arrays import Floats
@@ -137,7 +143,7 @@ def _prepare(path: PathName, stack: ExitStack) -> BinaryIO:
     if kind := foreign_format(head):
         return stack.enter_context(converted(path, kind))
     check_complete(path, source)
-    return fill_in_length(source)
+    return fill_in_length(source) if head.startswith(b"RIFF") else fill_in_mp3_count(source)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import re
 import struct
 from typing import BinaryIO, Literal, NamedTuple
 
+from recog.corpus import mp3
 from recog.corpus.spliced import spliced
 from recog.support.errors import RecogError, file_error
 from recog.support.files import PathName
@@ -30,6 +31,7 @@ MAX_CHUNKS = 1000
 _MAX_HEADER_BYTES = 1 << 26
 _MAX_OGG_PAGE_BYTES = 65307
 _OGG_LAST_PAGE = 0x04
+_MP3_OPENING_BYTES = 1 << 18
 _MP3_COUNTS = re.compile(rb"\xff.{12,37}(?:Xing|Info)\0{3}[\x03\x07\x0b\x0f].{4}(.{4})", re.DOTALL)
 
 
@@ -80,6 +82,15 @@ def fill_in_length(file: BinaryIO) -> BinaryIO:
     return spliced(file, start + _read_at(file, 12, payload.start - 16) + unknown, payload.start)
 
 
+def fill_in_mp3_count(file: BinaryIO) -> BinaryIO:
+    """libsndfile would guess the length of a piped MP3 file from its first frame, and stop there."""
+    start = mp3.tag_bytes(_read_at(file, 0, 10))
+    head = _read_at(file, start, 4)
+    if not mp3.frame_bytes(head) or not mp3.lacks_count(_read_at(file, start, _MP3_OPENING_BYTES)):
+        return file
+    return spliced(file, mp3.counting_frame(head, file.seek(0, io.SEEK_END) - start), start)
+
+
 def states_mp3_length(stream: BinaryIO) -> bool:
     return _find_mp3_stream(stream, _read_at(stream, 0, 10)) is not None
 
@@ -121,9 +132,7 @@ def _find_chunk(stream: BinaryIO, chunks: _Chunks) -> _Payload | None:
 
 def _find_mp3_stream(stream: BinaryIO, head: bytes) -> _Payload | None:
     """Most encoders count the bytes in a first, silent frame, which follows any ID3 tag."""
-    start = 0
-    if head.startswith(b"ID3"):
-        start = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:10])))
+    start = mp3.tag_bytes(head)
     counts = _MP3_COUNTS.match(_read_at(stream, start, 64))
     return _Payload(start, int.from_bytes(counts[1], "big")) if counts else None
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+from recog.corpus import mp3
 from recog.corpus.containers import MAX_CHUNKS, is_placeholder
 from recog.corpus.encodings import Encoding
 from recog.corpus.ffmpeg import foreign_format
@@ -26,8 +27,6 @@ _OTHER_CONTAINERS = {
     rb"caff": "a CAF file",
     rb"riff": "a Wave64 file",
 }
-_MPEG1_KILOBITS = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
-_MPEG2_KILOBITS = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
 
 
 class Header(NamedTuple):
@@ -113,12 +112,7 @@ def _compressed_frame(head: bytes) -> tuple[str, int]:
     second, third = head.ljust(3, b"\0")[1:3]
     if second & 0xF6 == 0xF0 and third >> 2 & 15 < 13:
         return "an AAC file", int.from_bytes(head[3:6], "big") >> 5 & 0x1FFF
-    version, rate_index = second >> 3 & 3, third >> 2 & 3
-    if second & 0xE6 != 0xE2 or version == 1 or rate_index == 3:
-        return "", 0
-    rate = (44100, 48000, 32000)[rate_index] // {3: 1, 2: 2, 0: 4}[version]
-    samples, kilobits = (1152, _MPEG1_KILOBITS) if version == 3 else (576, _MPEG2_KILOBITS)
-    return "an MP3 file", samples * 125 * kilobits[third >> 4] // rate + (third >> 1 & 1)
+    return "an MP3 file", mp3.frame_bytes(head)
 
 
 def _unreadable(name: str, kind: str) -> RecogError:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from recog.corpus.mp3 import frame_bytes
 from recog.corpus.utterance import Utterance
 from recog.support.errors import RecogError
 
@@ -139,3 +140,15 @@ def test_ffmpeg_runs_once_for_each_version_of_a_file(tmp_path, monkeypatch):
         assert utterance.duration() == len(NOISE) / RATE
         np.testing.assert_array_equal(joined(utterance), NOISE)
         assert calls.read_text() == "x" * version
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (16000, 2), (44100, 1), (48000, 2)])
+def test_a_piped_mp3_whose_bit_rate_falls_is_read_to_its_end(tmp_path, rate, channels):
+    path, samples = tmp_path / "a.mp3", np.r_[NOISE[:10000], np.zeros(50000), NOISE[:10000]]
+    soundfile.write(path, np.tile(samples[:, None], channels), rate)
+    whole, data = Utterance("a", path).load(rate), path.read_bytes()
+    path.write_bytes(data[frame_bytes(data) :])
+    heard = joined(Utterance("a", path), rate)
+    assert Utterance("a", path).duration() == len(heard) / rate
+    # Without the first frame, nothing says to drop the encoder's delay.
+    np.testing.assert_allclose(heard[576 : 576 + len(whole)], whole, atol=1e-4)
