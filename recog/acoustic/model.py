@@ -8,10 +8,11 @@ import numpy as np
 from recog.acoustic.classes import ClassTree
 from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
+from recog.acoustic.model_checks import check_arrays, check_header
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import Lexicon, Pronunciation
-from recog.support.archive import Format, require
+from recog.support.archive import Format, require, within
 from recog.support.arrays import sum_by
 from recog.support.files import PathName
 
@@ -40,22 +41,19 @@ class Model:
     training: TrainingSummary
     packed_lexicon: bytes = b""
     """Left packed, as a cached graph does not need it."""
+    source: PathName = "the model"
+    """The file to name if a part that is unpacked late turns out to be damaged."""
 
     @cached_property
     def lexicon(self) -> Lexicon:
-        entries: dict[str, tuple[Pronunciation, ...]] = {}
-        for line in self.packed_lexicon.decode().split("\n")[:-1]:
-            word, probability, phones = line.split("\t")
-            entries[word] = (
-                *entries.get(word, ()),
-                Pronunciation(tuple(phones.split(" ")), float(probability)),
-            )
-        return Lexicon(entries)
+        with MODEL.checking(self.source):
+            return _unpack_lexicon(self.packed_lexicon, frozenset(self.phones))
 
     @cached_property
     def windows(self) -> WindowGaussians:
         """Each Gaussian's striped extended statistics, which project to its mean and variances."""
-        return self.extended.unpack().reconciled(self.hmm.mixtures.means, self.hmm.mixtures.variances)
+        with MODEL.checking(self.source), np.errstate(divide="raise", invalid="raise", over="raise"):
+            return self.extended.unpack().reconciled(self.hmm.mixtures.means, self.hmm.mixtures.variances)
 
     def class_windows(self, classes: int) -> WindowGaussians:
         """The extended statistics of base classes: full for the top ones, and striped for more."""
@@ -102,14 +100,32 @@ class Model:
     @classmethod
     def load(cls, path: PathName) -> "Model":
         with MODEL.read(path) as (header, arrays):
+            check_header(header)
+            check_arrays(arrays)
             front_end, phones = FrontEnd(**header["front_end"]), tuple(header["phones"])
             require(front_end.plausible, "its front end is out of range")
             hmm = Hmm.from_arrays(arrays, len(phones), STREAMS * front_end.cepstra)
+            require(within(hmm.tree.state_phones, 0, len(phones)), "a state belongs to no phone")
             classes = ClassTree(arrays["class_order"], arrays["class_cuts"])
             classes.check(len(hmm.mixtures.weights))
             training = TrainingSummary(**header["training"])
             extended = ExtendedStatistics.from_arrays(arrays, len(hmm.mixtures.weights), front_end.cepstra)
-            return cls(front_end, phones, hmm, classes, extended, training, arrays["lexicon"].tobytes())
+            return cls(front_end, phones, hmm, classes, extended, training, arrays["lexicon"].tobytes(), path)
+
+
+def _unpack_lexicon(packed: bytes, known_phones: frozenset[str]) -> Lexicon:
+    entries: dict[str, tuple[Pronunciation, ...]] = {}
+    *lines, rest = packed.decode().split("\n")
+    require(not rest, "its lexicon is cut short")
+    for line in lines:
+        word, probability, phones = line.split("\t")
+        way = Pronunciation(tuple(phones.split(" ")), float(probability))
+        require(
+            word and 0 < way.probability <= 1 and known_phones.issuperset(way.phones),
+            "its lexicon has an impossible entry",
+        )
+        entries[word] = (*entries.get(word, ()), way)
+    return Lexicon(entries)
 
 
 def pack_lexicon(lexicon: Lexicon) -> bytes:

@@ -6,6 +6,7 @@ import re
 import zlib
 from pathlib import Path
 
+from recog.language.collector import collector_paused
 from recog.language.epsilon_removal import without_epsilons
 from recog.language.grammar import Grammar
 from recog.language.rule_expansion import expand
@@ -38,9 +39,10 @@ def read_grammar(path: PathName) -> Grammar:
     """The sentences of all the public rules."""
     from recog.language.jsgf_syntax import read_rules
 
-    rules = read_rules(path)
-    line = rules.public[0].line
-    grammar = without_epsilons(expand(rules, path), path, line)
+    with collector_paused():
+        rules = read_rules(path)
+        line = rules.public[0].line
+        grammar = without_epsilons(expand(rules, path), path, line)
     if not grammar.vocabulary:
         raise file_error(
             path,

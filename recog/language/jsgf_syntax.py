@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
+from recog.language.rule_expansion import MAX_PARTS
 from recog.language.rules import (
     NULL,
     VOID,
@@ -53,7 +54,7 @@ WEIGHT: /\/[^\/*\n][^\/\n]*\//
 %ignore /\/\/[^\n]*/
 %ignore /\/\*[\s\S]*?\*\//
 """
-_SPECIAL = {"NULL": NULL, "VOID": VOID}
+_SPECIAL: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID}
 _DEPTH_CHANGE = {"LPAR": 1, "LSQB": 1, "RPAR": -1, "RSQB": -1}
 _ESCAPE = re.compile(r'\\([\\"{}])')
 _UNCLOSED = {"/*": "*/", "/": "/", "{": "}", '"': '"', "“": "”", "<": ">"}
@@ -162,7 +163,11 @@ def _parse(text: str) -> tuple[str, list[_Rule], list[Reference]]:
     mentions: list[Reference] = []
     depth, last = 0, None
     try:
-        for last in parser.iter_parse():
+        for count, last in enumerate(parser.iter_parse(), 1):
+            if count > MAX_PARTS:
+                raise _Fault(
+                    f"the grammar has over {MAX_PARTS:,} words and operators, the limit; shorten it", last.line
+                )
             depth += _DEPTH_CHANGE.get(last.type, 0)
             if depth > MAX_NESTING:
                 raise _Fault(f"brackets nest over {MAX_NESTING} deep, the limit; flatten the rule", last.line)

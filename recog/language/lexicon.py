@@ -1,13 +1,12 @@
 """Pronunciation lexicons, in the forms of CMUdict and Kaldi."""
 
-import gc
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from recog.language.collector import collector_paused
 from recog.language.phones import SILENCE, is_arpabet_phone, standard_spellings
 from recog.support.errors import RecogError, file_error, log, name_some
 from recog.support.files import PathName
@@ -37,9 +36,7 @@ class Lexicon:
 
     @property
     def phones(self) -> list[str]:
-        return sorted(
-            {phone for variants in self.entries.values() for each in variants for phone in each.phones}
-        )
+        return sorted({phone for variants in self.entries.values() for each in variants for phone in each.phones})
 
     def lookup(self, word: str) -> tuple[Pronunciation, ...]:
         return self.entries.get(fold(word), ())
@@ -49,22 +46,10 @@ def read_lexicon(
     source: PathName | Mapping[str, str | Sequence[str]], *, known_phones: Collection[str] | None = None
 ) -> Lexicon:
     """From a file, or from words mapped to one or more strings such as "W AH N"."""
-    with _collector_paused():
+    with collector_paused():
         if isinstance(source, Mapping):
             return _assemble("the lexicon", _mapping_entries(source), known_phones)
         return _assemble(os.fspath(source), _file_entries(source, known_phones or ()), known_phones)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Searching half a million new tuples for cycles would take as long as making them."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | None) -> Lexicon:
@@ -83,9 +68,7 @@ def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | 
         if phones:
             variants.setdefault(key, []).append(Pronunciation(phones, probability))
         elif key not in _UNSPOKEN:
-            raise file_error(
-                name, f"{quoted(word)} has no phones; put them after it, with spaces between", line
-            )
+            raise file_error(name, f"{quoted(word)} has no phones; put them after it, with spaces between", line)
     return Lexicon({key: _distinct(variants[key]) for key in sorted(variants)})
 
 
@@ -114,9 +97,7 @@ def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]
             phrases.append(line.partition("\t")[0])
             continue
         fields = line.split()
-        (doubtful if line.startswith(("#", ";", "//")) else entries).append(
-            (number, fields[0], tuple(fields[1:]))
-        )
+        (doubtful if line.startswith(("#", ";", "//")) else entries).append((number, fields[0], tuple(fields[1:])))
     if phrases:
         log.warning(f"{path}: entries of several words were left out; join them with _: {name_some(phrases)}")
     if doubtful:
@@ -172,12 +153,8 @@ def _fields_of(entries: Iterable[_Entry]) -> set[str]:
     return set().union(*(fields for _, _, fields in entries))
 
 
-def _check_phones(
-    name: str, entries: list[_Entry], spellings: dict[str, str], known: Collection[str]
-) -> None:
-    unknown = {
-        field for field, phone in spellings.items() if phone and phone != SILENCE and phone not in known
-    }
+def _check_phones(name: str, entries: list[_Entry], spellings: dict[str, str], known: Collection[str]) -> None:
+    unknown = {field for field, phone in spellings.items() if phone and phone != SILENCE and phone not in known}
     for line, word, fields in entries if unknown else []:
         if phone := next((field for field in fields if field in unknown), None):
             raise file_error(

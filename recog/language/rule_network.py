@@ -78,9 +78,7 @@ class RuleNetwork:
             place = arc.source, place[1] - (arc.word != EPSILON)
         return path[::-1]
 
-    def _moves(
-        self, place: tuple[int, int], words: list[int | None]
-    ) -> Iterator[tuple[int, tuple[int, int]]]:
+    def _moves(self, place: tuple[int, int], words: list[int | None]) -> Iterator[tuple[int, tuple[int, int]]]:
         state, position = place
         for word in (*words[position : position + 1], EPSILON):
             for index in self._arcs_by_source_and_word.get((state, word), ()):

@@ -4,10 +4,10 @@ Members start on 64-byte boundaries, so arrays are used straight from a memory m
 compressed or pickled, so a file can neither expand nor run code.
 """
 
-import io
 import json
 import math
 import mmap
+import re
 import struct
 import zipfile
 import zlib
@@ -25,10 +25,19 @@ from recog.support.files import PathName, atomic_write
 Arrays = Mapping[str, NDArray[Any]]
 
 _HEADER = "header.json"
+_FORMAT_NAME = re.compile(r"recog [\w -]{1,40}")
 _ALIGNMENT = 64
 _LOCAL_HEADER_BYTES = 30
 _ZIP64_FIELD_BYTES = 20
 _PADDING_FIELD = 0xD935
+# Numpy's own reader evaluates this as Python, and fails in as many ways.
+_ARRAY_HEADER = re.compile(
+    rb"\x93NUMPY\x01\x00(?P<length>..)\{'descr': '(?P<type>\|[biu]1|<[iuf][248])', "
+    rb"'fortran_order': False, 'shape': \((?P<shape>[\d, ]{0,200})\), \}",
+    re.DOTALL,
+)
+_ARRAY_PREAMBLE_BYTES = 10
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _DAMAGE = (
     zipfile.BadZipFile,
     struct.error,
@@ -63,9 +72,10 @@ class Format:
     @contextmanager
     def read(self, path: PathName) -> Iterator[tuple[dict[str, Any], Arrays]]:
         """Give the header and the arrays. A missing key or failed `require` in the block means damage."""
-        try:
+        with self.checking(path):
             members = _map_members(path)
             header = json.loads(bytes(members.pop(_HEADER)))
+            require(_FORMAT_NAME.fullmatch(header["format"]), "its format is unknown")
             if header["format"] != f"recog {self.kind}":
                 raise file_error(path, f"is a {header['format']} file; a recog {self.kind} is needed here")
             if header["version"] > self.version:
@@ -75,10 +85,15 @@ class Format:
                     f"{self.version}; upgrade recog",
                 )
             yield header, {name.removesuffix(".npy"): _view_array(data) for name, data in members.items()}
+
+    @contextmanager
+    def checking(self, path: PathName) -> Iterator[None]:
+        """Report a failure in the block as damage. Also for parts that are unpacked on first use."""
+        try:
+            yield
         except _DAMAGE as error:
-            raise file_error(
-                path, f"is damaged, or not a recog {self.kind} ({error}); {self.remedy}"
-            ) from None
+            cause = "".join(each if each.isprintable() else "?" for each in str(error)[:200])
+            raise file_error(path, f"is damaged, or not a recog {self.kind} ({cause}); {self.remedy}") from None
 
 
 def is_archive(path: PathName) -> bool:
@@ -101,6 +116,21 @@ def within(values: NDArray[Any], low: int, high: int) -> bool:
     return values.dtype.kind in "iu" and (not values.size or (low <= values.min() and values.max() < high))
 
 
+def bounded(values: NDArray[Any], limit: float) -> bool:
+    """Whether these are all finite, and within ±limit."""
+    if values.dtype == np.float16:
+        # Half-precision arithmetic is slow, but the bit patterns of each sign sort as the magnitudes do.
+        extremes = [values.view(bits).max(initial=0).view(np.float16) for bits in (np.int16, np.uint16)]
+    else:
+        extremes = [values.max(initial=0), values.min(initial=0)]
+    return all(abs(float(extreme)) <= limit for extreme in extremes)
+
+
+def is_text(value: object) -> bool:
+    """Whether a value from a header is a string that can be printed, which JSON does not ensure."""
+    return isinstance(value, str) and not _SURROGATE.search(value)
+
+
 def _aligned_entry(name: str, position: int) -> zipfile.ZipInfo:
     entry = zipfile.ZipInfo(name)
     padding = -(position + _LOCAL_HEADER_BYTES + len(name) + 4 + _ZIP64_FIELD_BYTES) % _ALIGNMENT
@@ -117,6 +147,9 @@ def _map_members(path: PathName) -> dict[str, memoryview]:
             whole = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
     except OSError as error:
         raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None
+    require(all(entry.compress_type == zipfile.ZIP_STORED for entry in entries), "it has been compressed")
+    # Members that overlap could have the same bytes summed any number of times.
+    require(sum(entry.file_size for entry in entries) <= len(whole), "it claims more bytes than it has")
     members = {}
     for entry in entries:
         name_bytes, extra_bytes = struct.unpack_from("<HH", whole, entry.header_offset + 26)
@@ -128,8 +161,11 @@ def _map_members(path: PathName) -> dict[str, memoryview]:
 
 
 def _view_array(data: memoryview) -> NDArray[Any]:
-    preamble = io.BytesIO(data[:4096])
-    np.lib.format.read_magic(preamble)
-    shape, transposed, dtype = np.lib.format.read_array_header_1_0(preamble)
-    require(dtype.kind in "biuf" and not transposed, "an array is not plain numbers")
-    return np.frombuffer(data, dtype, math.prod(shape), preamble.tell()).reshape(shape)
+    header = _ARRAY_HEADER.match(data)
+    if header is None:
+        raise ValueError("an array is not plain numbers")
+    dtype = np.dtype(header["type"].decode())
+    shape = [int(size) for size in header["shape"].replace(b",", b" ").split()]
+    start = _ARRAY_PREAMBLE_BYTES + int.from_bytes(header["length"], "little")
+    require(start + math.prod(shape) * dtype.itemsize == len(data), "an array is not the size that it claims")
+    return np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape)

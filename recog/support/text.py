@@ -15,6 +15,8 @@ from recog.support.errors import RecogError, file_error, log
 from recog.support.files import PathName
 
 MAX_LINE_CHARACTERS = 4_000_000
+MAX_COMBINING_MARKS = 1000
+"""In a row. Normalising them takes time that grows with the square of their number."""
 MAX_TEXT_BYTES = 1 << 30
 MAX_EXPANSION = 100
 """How many times its own size a large gzip file may unpack to. Real text stays far below it."""
@@ -37,6 +39,7 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b]")
 _NO_BREAK_SPACE = re.compile("[\u00a0\u2007\u202f]")
 # Soft hyphens, zero-width spaces, direction marks, and the byte-order marks of joined files.
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+_MARKS_OR_SYMBOLS = re.compile(r"[^\x00-\u02ff\w]{8,}")
 _APOSTROPHES = str.maketrans("‘’‛ʼ′＇´", "'" * 7)
 # What other code pages look like as cp1252: runs of accents, and signs or capitals inside words.
 _NOT_WESTERN = re.compile(r"[¡-ÿ]{4}|[A-Za-z][ƒ†‡ˆ‰‹˜›¢-©¬¯±³¶¸¹¼-¿×÷][A-Za-z]|[a-z][À-ÞŠŽŒŸ][a-z]")
@@ -48,12 +51,10 @@ def read_lines(path: PathName) -> Iterator[tuple[int, str]]:
     for text in itertools.chain(_decode(path, _read_blocks(path)), ["\n"]):
         if _CONTROL.search(text):
             raise file_error(path, _BINARY)
-        lines = _tidy(unfinished + text).split("\n")
+        lines = _tidy(path, number, unfinished + text).split("\n")
         # Only the first line can be longer than a block.
         if len(lines[0]) > MAX_LINE_CHARACTERS:
-            raise file_error(
-                path, f"the line has over {MAX_LINE_CHARACTERS:,} characters, the limit; split it", number
-            )
+            raise file_error(path, f"the line has over {MAX_LINE_CHARACTERS:,} characters, the limit; split it", number)
         unfinished = lines.pop()
         stripped = list(map(str.strip, lines))
         yield from itertools.compress(enumerate(stripped, number), stripped)
@@ -192,12 +193,18 @@ def _first_that_decodes(data: bytes, encodings: Iterable[str]) -> str | None:
 def _undecodable(path: PathName, encoding: str, data: bytes, line: int) -> RecogError:
     if _CONTROL.search(data.decode(encoding, "ignore")):
         return file_error(path, _BINARY)
-    return file_error(
-        path, f"is not valid {encoding}: it is cut short, or in mixed encodings; save it as UTF-8", line
-    )
+    return file_error(path, f"is not valid {encoding}: it is cut short, or in mixed encodings; save it as UTF-8", line)
 
 
-def _tidy(text: str) -> str:
+def _tidy(path: PathName, first_line: int, text: str) -> str:
     if text.isascii():
         return text
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", _NO_BREAK_SPACE.sub(" ", text)))
+    text = _INVISIBLE.sub("", _NO_BREAK_SPACE.sub(" ", text))
+    for run in _MARKS_OR_SYMBOLS.finditer(text):
+        if sum(unicodedata.category(each)[0] == "M" for each in run[0]) > MAX_COMBINING_MARKS:
+            raise file_error(
+                path,
+                f"the line has over {MAX_COMBINING_MARKS:,} combining marks in a row, the limit; remove them",
+                first_line + text.count("\n", 0, run.start()),
+            )
+    return unicodedata.normalize("NFC", text)
