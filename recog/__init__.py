@@ -20,8 +20,11 @@ __all__ = [
     "Recogniser",
     "Result",
     "Score",
+    "Stream",
     "Utterance",
+    "Word",
     "adapt",
+    "align",
     "build_graph",
     "estimate_lm",
     "evaluate",
@@ -40,15 +43,20 @@ if TYPE_CHECKING:
     from recog.evaluation.rows import Evaluation
     from recog.language.estimation import estimate_lm
     from recog.language.perplexity import measure_perplexity
+    from recog.recognition.alignment import align
     from recog.recognition.enrolment import adapt
     from recog.recognition.prebuilt import build_graph
     from recog.recognition.recogniser import Recogniser
-    from recog.recognition.results import Result
+    from recog.recognition.results import Result, Word
+    from recog.recognition.streaming import Stream
     from recog.support.errors import RecogError
     from recog.training.trainer import train
 else:
     # Loaded on first use, so that `recog --help` does not wait for numba.
     _HOMES = {
+        "align": "recognition.alignment",
+        "Word": "recognition.results",
+        "Stream": "recognition.streaming",
         "Evaluation": "evaluation.rows",
         "Model": "acoustic.model",
         "RecogError": "support.errors",

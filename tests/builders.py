@@ -59,15 +59,11 @@ def random_model(seed=0, phones=6, largest=4):
 
 def planted_windows(hmm, classes):
     """Extended statistics that project exactly to the diagonal Gaussians."""
-    means, variances = (
-        part.reshape(-1, 3, 13).swapaxes(1, 2) for part in (hmm.mixtures.means, hmm.mixtures.variances)
-    )
+    means, variances = (part.reshape(-1, 3, 13).swapaxes(1, 2) for part in (hmm.mixtures.means, hmm.mixtures.variances))
     inverse = np.linalg.pinv(DELTA_MATRIX)
     inverse[:, 0] = 1
     unseen = np.eye(9) - inverse @ DELTA_MATRIX
-    stripes = (
-        inverse * variances[:, :, None] @ inverse.T + 0.1 * variances[..., 1:2, None] * unseen @ unseen.T
-    )
+    stripes = inverse * variances[:, :, None] @ inverse.T + 0.1 * variances[..., 1:2, None] * unseen @ unseen.T
     full = np.einsum("nkst,kj->nksjt", stripes, np.eye(13)).reshape(-1, 117, 117)
     top = WindowGaussians(means @ inverse.T, full).pooled(hmm.occupancy, classes.assign(FULL_CLASSES))
     return ExtendedStatistics.pack(WindowGaussians(means @ inverse.T, stripes), top)
@@ -82,9 +78,7 @@ def random_graph(rng, nodes=25, arcs_each=5):
     )
     acyclic = (labels[sources] >= 0) | (labels[targets] >= 0) | (sources < targets)
     finals = np.where(np.arange(nodes) == nodes - 1, 0.5, np.inf)
-    return Graph.from_arcs(
-        labels, sources[acyclic], targets[acyclic], rng.uniform(-0.5, 3, acyclic.sum()), finals
-    )
+    return Graph.from_arcs(labels, sources[acyclic], targets[acyclic], rng.uniform(-0.5, 3, acyclic.sum()), finals)
 
 
 def environment_at(snr, channel=0.0, seed=0):

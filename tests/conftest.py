@@ -54,6 +54,4 @@ def noisy_talkers(unseen_talkers):
     from recog.corpus.mixing import add_noise
     from recog.corpus.synthetic import synthesise_noise
 
-    return list(
-        add_noise(unseen_talkers, Utterance("noise", synthesise_noise(10, seed=3), sample_rate=16000), snr=10)
-    )
+    return list(add_noise(unseen_talkers, Utterance("noise", synthesise_noise(10, seed=3), sample_rate=16000), snr=10))

@@ -51,9 +51,7 @@ def basic(sets: Path, model: Path, seconds: float) -> None:
     show_header("System", *COLUMNS)
     for scheme in ("none", "vts"):
         every_set(f"`{scheme}`", sets, model, seconds, "--compensate", scheme)
-    clip = min(
-        (sets / "an4/test-clean/wav").iterdir(), key=lambda file: abs(file.stat().st_size - 3 * 2 * 16000)
-    )
+    clip = min((sets / "an4/test-clean/wav").iterdir(), key=lambda file: abs(file.stat().st_size - 3 * 2 * 16000))
     show_header("Job", "Time")
     show("Train", f"{training.cpu / seconds:.2f} units")
     show("`recog --help`", f"{median(command('--help').wall for _ in range(5)):.2f} s")

@@ -25,23 +25,17 @@ def clips(corpus: Path, aligner: recog.Model) -> Iterator[recog.Utterance]:
     front_end, numbers = aligner.front_end, {phone: number for number, phone in enumerate(aligner.phones)}
     for utterance in read_corpus(corpus):
         samples = utterance.load(front_end.sample_rate)
-        transcript = Transcript.of(
-            [variants_of(aligner.lexicon.lookup(word), numbers) for word in utterance.words]
-        )
+        transcript = Transcript.of([variants_of(aligner.lexicon.lookup(word), numbers) for word in utterance.words])
         rows = transcript.align(with_dynamics(front_end.statics(samples)), aligner.hmm, aligner.hmm.mixtures)
         if rows is None:
             continue
         triphones = transcript.triphones[rows // STEPS]
         spoken = triphones[:, PHONE] != SILENCE_PHONE
-        words = np.cumsum(
-            spoken & (triphones[:, POSITION] & FIRST > 0) & (np.diff(rows // STEPS, prepend=-1) != 0)
-        )
+        words = np.cumsum(spoken & (triphones[:, POSITION] & FIRST > 0) & (np.diff(rows // STEPS, prepend=-1) != 0))
         for number, word in enumerate(utterance.words, 1):
             if word in DIGITS:
                 first, last = np.flatnonzero(spoken & (words == number))[[0, -1]] * front_end.shift_samples
-                clip = soxr.resample(
-                    samples[first : last + front_end.window_samples], front_end.sample_rate, 8000
-                )
+                clip = soxr.resample(samples[first : last + front_end.window_samples], front_end.sample_rate, 8000)
                 yield recog.Utterance(f"{utterance.id}-{number}", clip, word, sample_rate=8000)
 
 

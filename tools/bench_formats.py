@@ -91,9 +91,7 @@ ALTERED = {
 }
 
 
-def decode_as(
-    form: Form, utterances: Sequence[recog.Utterance], recogniser: recog.Recogniser
-) -> dict[str, str]:
+def decode_as(form: Form, utterances: Sequence[recog.Utterance], recogniser: recog.Recogniser) -> dict[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         copies = []
         for number, utterance in enumerate(utterances):

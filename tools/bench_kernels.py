@@ -32,16 +32,12 @@ def race(*jobs: Callable[[], object], rounds: int) -> list[float]:
 
 def sgemm(inner: int, columns: int) -> Callable[[], object]:
     """Into memory that is already there, and with no log-sum-exp."""
-    left, right = (
-        generator.standard_normal(shape, np.float32) for shape in ((FRAMES, inner), (inner, columns))
-    )
+    left, right = (generator.standard_normal(shape, np.float32) for shape in ((FRAMES, inner), (inner, columns)))
     out = left @ right
     return lambda: np.matmul(left, right, out=out)
 
 
-def compare(
-    name: str, ours: Callable[[], object], peer_name: str, peer: Callable[[], object], rounds: int
-) -> None:
+def compare(name: str, ours: Callable[[], object], peer_name: str, peer: Callable[[], object], rounds: int) -> None:
     own, other = race(ours, peer, rounds=rounds)
     speeds = [f"{FRAMES * GAUSSIANS / seconds / 1e6:.0f}" for seconds in (own, other)]
     show(name, speeds[0], peer_name, speeds[1], f"{other / own:.2f}")

@@ -80,9 +80,7 @@ def graph(model: Path, seconds: float) -> None:
 
 def cores(sets: Path, model: Path) -> None:
     walls = [
-        command(
-            "decode", sets / "libri/test-noisy-14", "--model", model, "--lm", LIBRI_LM, "--jobs", jobs
-        ).wall
+        command("decode", sets / "libri/test-noisy-14", "--model", model, "--lm", LIBRI_LM, "--jobs", jobs).wall
         for jobs in (1, 2)
     ]
     show_header("Job", "Two workers against one")
@@ -97,10 +95,7 @@ def main() -> None:
 
     def model(preset: str = "balanced") -> Path:
         name = "libri.model" if preset == "balanced" else f"libri-{preset}.model"
-        path = trained(
-            work / name, sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE, "--preset", preset
-        )
-        return path
+        return trained(work / name, sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE, "--preset", preset)
 
     for part in arguments.parts:
         if part == "training":

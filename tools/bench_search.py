@@ -1,4 +1,4 @@
-"""The search beside kaldi-hmm-gmm's on the same graph and scores, and a figure of WER against cost as the beam varies."""
+"""The search beside kaldi-hmm-gmm's on the same graph and scores, and WER against cost as the beam varies."""
 
 import time
 from pathlib import Path
@@ -35,13 +35,9 @@ BEAMS = ((7, 7000), (9, 7000), (11, 7000), (13, 7000), (17, 50000))  # each with
 def searches(corpus: Path, model: recog.Model, work: Path) -> None:
     graph, self_loops, front_end = decoding_graph(model, LIBRI_LM), model.hmm.self_loops, model.front_end
     options = DecodingOptions.of({}).search_options(len(graph.words))
-    as_transducer(graph, self_loops, options.lm_weight, options.word_penalty).to_openfst().write(
-        str(work / "HCLG.fst")
-    )
+    as_transducer(graph, self_loops, options.lm_weight, options.word_penalty).to_openfst().write(str(work / "HCLG.fst"))
     fst = kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(work / "HCLG.fst")))
-    kaldi = kaldi_hmm_gmm.FasterDecoder(
-        fst, kaldi_hmm_gmm.FasterDecoderOptions(options.beam, options.max_active)
-    )
+    kaldi = kaldi_hmm_gmm.FasterDecoder(fst, kaldi_hmm_gmm.FasterDecoderOptions(options.beam, options.max_active))
     search = Search(graph, self_loops, options)
 
     def ours(scores: np.ndarray) -> list[int]:
@@ -57,9 +53,7 @@ def searches(corpus: Path, model: recog.Model, work: Path) -> None:
     utterances, decoders = read_corpus(corpus), {"recog": ours, "kaldi-hmm-gmm": theirs}
     seconds, texts = dict.fromkeys(decoders, 0.0), {name: {} for name in decoders}
     for utterance in utterances:
-        scores = model.hmm.mixtures.score(
-            with_dynamics(front_end.statics(utterance.load(front_end.sample_rate)))
-        )
+        scores = model.hmm.mixtures.score(with_dynamics(front_end.statics(utterance.load(front_end.sample_rate))))
         for name, decoder in decoders.items():
             start = time.process_time()
             words = decoder(scores)
@@ -89,9 +83,7 @@ def beams(corpus: Path, model: Path) -> None:
 
 def main() -> None:
     arguments = parser_for(__doc__).parse_args()
-    model = trained(
-        arguments.work / "libri.model", arguments.sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE
-    )
+    model = trained(arguments.work / "libri.model", arguments.sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
     searches(arguments.sets / "libri/dev-clean", recog.Model.load(model), arguments.work)
     beams(arguments.sets / "libri/test-clean", model)
 

@@ -10,9 +10,7 @@ import recog
 def main() -> None:
     arguments = parser_for(__doc__).parse_args()
     corpus = arguments.sets / "libri/train-clean"
-    model = trained(
-        arguments.work / "libri-accurate.model", corpus, LIBRI_LEXICON, *LIBRI_SIZE, "--preset", "accurate"
-    )
+    model = trained(arguments.work / "libri-accurate.model", corpus, LIBRI_LEXICON, *LIBRI_SIZE, "--preset", "accurate")
     replace(recog.Model.load(model), packed_lexicon=b"").save(ROOT / "models/english.model")
 
 

@@ -8,9 +8,7 @@ import pocketsphinx
 import soundfile
 
 
-def main(
-    corpus: str, lm: str, lexicon: str = pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")
-) -> None:
+def main(corpus: str, lm: str, lexicon: str = pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")) -> None:
     with tempfile.TemporaryDirectory() as folder:
         capitals = Path(folder, "lexicon")  # to match the language models
         capitals.write_text(Path(lexicon).read_text().upper())

@@ -20,7 +20,7 @@ class ClassTree:
 
     @classmethod
     def grow(cls, points: Floats, weights: Floats, silent: Bools, limit: int | None = None) -> "ClassTree":
-        """Set silence apart, then keep halving the class whose points are most widely scattered, up to `limit` classes."""
+        """Set silence apart, then keep halving the most widely scattered class, up to `limit` classes."""
         order = np.argsort(~silent, kind="stable")
         queue: list[tuple[float, int, int]] = []
 
@@ -47,9 +47,7 @@ class ClassTree:
     def assign(self, count: int) -> Ints:
         """Each Gaussian's class, with `count` classes or one for each Gaussian if that is fewer."""
         classes = np.empty(len(self.order), np.int64)
-        classes[self.order] = np.searchsorted(
-            np.sort(self.cuts[: count - 1]), np.arange(len(classes)), "right"
-        )
+        classes[self.order] = np.searchsorted(np.sort(self.cuts[: count - 1]), np.arange(len(classes)), "right")
         return classes
 
     def check(self, gaussians: int) -> None:

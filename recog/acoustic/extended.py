@@ -65,9 +65,7 @@ class WindowGaussians:
         """
         if self.striped:
             matrix, own = DELTA_MATRIX, self.means
-            means, variances = (
-                part.reshape(len(self), STREAMS, -1).swapaxes(1, 2) for part in (means, variances)
-            )
+            means, variances = (part.reshape(len(self), STREAMS, -1).swapaxes(1, 2) for part in (means, variances))
         else:
             matrix, own = projection(self.means.shape[1]), self.means.reshape(len(self), -1)
         cross = self.covariances @ matrix.T

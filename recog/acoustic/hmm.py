@@ -89,6 +89,4 @@ class Hmm:
             and all((part > 0).all() for part in (weights, variances, self_loops, 1 - self_loops)),
             "its parameters are out of range",
         )
-        return cls(
-            tree, DiagonalMixtures(offsets.astype(np.int64), weights, means, variances), self_loops, frames
-        )
+        return cls(tree, DiagonalMixtures(offsets.astype(np.int64), weights, means, variances), self_loops, frames)

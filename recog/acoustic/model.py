@@ -13,7 +13,7 @@ from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import Lexicon, Pronunciation
 from recog.support.archive import Format, require, within
-from recog.support.arrays import sum_by
+from recog.support.arrays import sum_by, totals_by
 from recog.support.files import PathName
 
 MODEL = Format("model", 1, "restore it from a copy, or train it again")
@@ -61,7 +61,7 @@ class Model:
         if classes > FULL_CLASSES:
             return self.windows.pooled(occupancy, assigned)
         top = self.classes.assign(FULL_CLASSES)
-        totals = np.bincount(top, occupancy)
+        totals = totals_by(top, occupancy)
         means = self.extended.mean_windows(self.hmm.mixtures.means)
         means = sum_by(top, (occupancy / totals[top])[:, None, None] * means, len(totals))
         factors = self.extended.class_factors.astype(np.float64)

@@ -20,9 +20,7 @@ def narrowed(model: Model, filters: int) -> Model:
     matrix = front_end.dct @ wide.dct.T[:filters]
     by_stream, by_window = np.kron(np.eye(STREAMS), matrix), np.kron(matrix, np.eye(WINDOW))
     mixtures = model.hmm.mixtures
-    mixtures = replace(
-        mixtures, means=mixtures.means @ by_stream.T, variances=mixtures.variances @ (by_stream**2).T
-    )
+    mixtures = replace(mixtures, means=mixtures.means @ by_stream.T, variances=mixtures.variances @ (by_stream**2).T)
     stored, top = model.extended.unpack(), model.class_windows(FULL_CLASSES)
     stripes = (matrix**2 @ stored.covariances.reshape(len(stored), wide.cepstra, -1)).reshape(
         len(stored), -1, WINDOW, WINDOW

@@ -1,6 +1,7 @@
 """The phonetic decision tree, which maps any context, seen or not, to a tied state."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,13 +34,22 @@ class TyingTree:
         return int(np.count_nonzero(self.columns == LEAF))
 
     @property
+    def state_steps(self) -> Ints:
+        """Each tied state's place in its phone."""
+        return self._state_roots % STEPS
+
+    @property
     def state_phones(self) -> Ints:
         """The phone that each tied state belongs to."""
-        phones = np.arange(len(self.columns)) // STEPS
+        return self._state_roots // STEPS
+
+    @cached_property
+    def _state_roots(self) -> Ints:
+        roots = np.arange(len(self.columns))
         for node in np.flatnonzero(self.columns != LEAF):
-            phones[self.targets[node] : self.targets[node] + 2] = phones[node]
+            roots[self.targets[node] : self.targets[node] + 2] = roots[node]
         leaves = self.columns == LEAF
-        return phones[leaves][np.argsort(self.targets[leaves])]
+        return roots[leaves][np.argsort(self.targets[leaves])]
 
     def states(self, contexts: Ints) -> Ints:
         """The tied state of each of (n, 5) contexts."""

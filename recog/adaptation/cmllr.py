@@ -26,19 +26,13 @@ def cmllr_statistics(
     return RowStatistics(float(counts.sum()), quadratic, (weights * means.T) @ extended)
 
 
-def frame_statistics(
-    features: Floats, posteriors: Posteriors, means: Floats, variances: Floats
-) -> RowStatistics:
+def frame_statistics(features: Floats, posteriors: Posteriors, means: Floats, variances: Floats) -> RowStatistics:
     """The same from frames, which is quicker than a covariance for each Gaussian."""
     frames, rows = np.unique(posteriors.frames, return_inverse=True)
     shares = posteriors.weights[:, None] / variances[posteriors.gaussians]
-    weights, targets = (
-        sum_by(rows, part, len(frames)) for part in (shares, shares * means[posteriors.gaussians])
-    )
+    weights, targets = (sum_by(rows, part, len(frames)) for part in (shares, shares * means[posteriors.gaussians]))
     extended = np.column_stack([features[frames], np.ones(len(frames))])
-    return RowStatistics(
-        float(posteriors.weights.sum()), weighted_squares(extended, weights.T), targets.T @ extended
-    )
+    return RowStatistics(float(posteriors.weights.sum()), weighted_squares(extended, weights.T), targets.T @ extended)
 
 
 def solve_cmllr(

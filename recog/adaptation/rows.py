@@ -25,9 +25,7 @@ class RowStatistics:
     """k, (rows, columns)."""
 
     def __add__(self, other: "RowStatistics") -> "RowStatistics":
-        return RowStatistics(
-            self.count + other.count, self.quadratic + other.quadratic, self.linear + other.linear
-        )
+        return RowStatistics(self.count + other.count, self.quadratic + other.quadratic, self.linear + other.linear)
 
     def objective(self, transform: Floats) -> float:
         square = 0.5 * np.einsum("ij,ijk,ik->", transform, self.quadratic, transform)

@@ -3,7 +3,6 @@
 Gales, "Model-Based Approaches to Handling Uncertainty", section 2.
 """
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,10 +22,10 @@ from recog.support.arrays import Floats, Ints, owners_of
 METHODS = ("mllr", "cmllr", "ncmllr")
 
 # The frames that a class needs for each shape of transform.
-FEWEST_FRAMES, _BLOCK_FRAMES, _FULL_FRAMES = 300, 600, int(os.environ.get("FF", 1200))
-_PRIOR_FRAMES = float(os.environ.get("PF", 300))
-_SILENCE_WEIGHT = float(os.environ.get("SWT", 0.1))
-_FRAMES_PER_CLASS = int(os.environ.get("FPC", 8000))
+FEWEST_FRAMES, _BLOCK_FRAMES, _FULL_FRAMES = 300, 600, 1200
+_PRIOR_FRAMES = 200.0
+_SILENCE_WEIGHT = 0.1
+_FRAMES_PER_CLASS = 8000
 _MOST_CLASSES = 16
 _SWEEPS = 20
 _BIAS_ROUNDS = 3
@@ -53,9 +52,7 @@ class SpeakerAdapter:
 
     def start(self, speech: Occupation, most_classes: int = _MOST_CLASSES) -> SpeakerTransforms:
         """Identities, on as many regression classes as this much speech supports."""
-        count = min(
-            int(speech.weights[~self._silent[speech.states]].sum() // _FRAMES_PER_CLASS), most_classes
-        )
+        count = min(int(speech.weights[~self._silent[speech.states]].sum() // _FRAMES_PER_CLASS), most_classes)
         classes = self._hmm.state_classes(count) if count > 1 else np.zeros(len(self._silent), np.int64)
         return SpeakerTransforms.identity(classes, speech.features.shape[1])
 
@@ -66,9 +63,7 @@ class SpeakerAdapter:
         current = transforms.gaussians(Gaussians.of(base)).marginals()
         owners = owners_of(base.offsets)
         occupancy = (
-            np.maximum(self._hmm.frames, 1)[owners]
-            * base.weights
-            * np.where(self._silent[owners], _SILENCE_WEIGHT, 1)
+            np.maximum(self._hmm.frames, 1)[owners] * base.weights * np.where(self._silent[owners], _SILENCE_WEIGHT, 1)
         )
         updated = replace(
             transforms,
@@ -87,9 +82,7 @@ class SpeakerAdapter:
                     moments, prior, base.means[rows], base.variances[rows], block
                 )
                 continue
-            plain = (
-                current.variances - transforms.biases[group] * (transforms.classes[owners] == group)[:, None]
-            )
+            plain = current.variances - transforms.biases[group] * (transforms.classes[owners] == group)[:, None]
             for _ in range(_BIAS_ROUNDS if method == "ncmllr" else 1):
                 variances = plain + updated.biases[group]
                 statistics = frame_statistics(speech.features, posteriors, current.means, variances)
@@ -97,22 +90,18 @@ class SpeakerAdapter:
                 statistics += cmllr_statistics(prior, means, plain[rows], means, variances[rows])
                 updated.features[group] = solve_cmllr(statistics, _SWEEPS, block)
                 if method == "ncmllr":
-                    moments = Moments.gather(
-                        affine(updated.features[group], speech.features), posteriors, len(owners)
-                    )[rows]
+                    moments = Moments.gather(affine(updated.features[group], speech.features), posteriors, len(owners))[
+                        rows
+                    ]
                     updated.biases[group] = _variance_bias(moments, means, plain[rows], updated.biases[group])
         return updated
 
-    def _posteriors(
-        self, mixtures: DiagonalMixtures, features: Floats, speech: Occupation, chosen: Ints
-    ) -> Posteriors:
+    def _posteriors(self, mixtures: DiagonalMixtures, features: Floats, speech: Occupation, chosen: Ints) -> Posteriors:
         frames, states = speech.frames[chosen], speech.states[chosen]
         weights = speech.weights[chosen] * np.where(self._silent[states], _SILENCE_WEIGHT, 1)
         found = mixtures.posteriors(features[frames], states)
         shares = (found.weights * weights[found.frames]).astype(np.float32)
-        return Posteriors(
-            frames[found.frames].astype(np.int32), found.gaussians, shares, found.log_likelihood
-        )
+        return Posteriors(frames[found.frames].astype(np.int32), found.gaussians, shares, found.log_likelihood)
 
 
 def _block_size(frames: float, dimension: int) -> int | None:
@@ -120,9 +109,7 @@ def _block_size(frames: float, dimension: int) -> int | None:
     return next((size for needed, size in shapes if frames >= needed), None)
 
 
-def _mllr(
-    moments: Moments, prior: Floats, means: Floats, variances: Floats, block: int
-) -> tuple[Floats, Floats]:
+def _mllr(moments: Moments, prior: Floats, means: Floats, variances: Floats, block: int) -> tuple[Floats, Floats]:
     """The prior is data that the unadapted Gaussians fit exactly."""
     counts = moments.counts + prior
     transform = solve_mllr(

@@ -42,9 +42,7 @@ class SpeakerTransforms:
         identity = np.eye(*self.means.shape[1:])
         if (self.means != identity).any() or (self.scales != 1).any() or self.biases.any():
             inner = self.gaussians(Gaussians.of(inner)).scorer()
-        return (
-            _Transformed(inner, self.classes, self.features) if (self.features != identity).any() else inner
-        )
+        return _Transformed(inner, self.classes, self.features) if (self.features != identity).any() else inner
 
     def gaussians(self, original: Gaussians) -> Gaussians:
         """The model's half: means and variances."""

@@ -14,9 +14,7 @@ def adapt(
     corpus: Corpus,
     output: ModelOutput,
     model: ModelFile = None,
-    method: Annotated[
-        Literal["mllr", "cmllr", "ncmllr", "map"], Option(help="`map` starts from `mllr`.")
-    ] = "mllr",
+    method: Annotated[Literal["mllr", "cmllr", "ncmllr", "map"], Option(help="`map` starts from `mllr`.")] = "mllr",
 ) -> None:
     """Adapt a model to one speaker, from a few transcribed minutes."""
     check_writable(output)

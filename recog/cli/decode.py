@@ -1,13 +1,17 @@
 """The `recog decode` command."""
 
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Option
 
 import recog
-from recog.cli.options import Corpus, Jobs, LanguageModel, ModelFile, Scheduler
+from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile, ResultFolder, Scheduler
+from recog.cli.output import WHOLE_FILES, utterances_of, write_results
 from recog.cli.recogniser_options import with_recogniser_options
+from recog.support.errors import RecogError
 
 
 @with_recogniser_options
@@ -18,17 +22,62 @@ def decode(
     compensate: Annotated[
         str | None, Option(metavar="SCHEME", help="`recog schemes` lists them. [default: vts]")
     ] = None,
-    format: Annotated[Literal["text", "trn", "json"], Option(help="The form of each line.")] = "text",
+    format: Annotated[
+        Literal["text", "trn", "json", "ctm", "srt", "vtt"], Option(help="The form of the results.")
+    ] = "text",
+    output: ResultFolder = None,
+    nbest: Annotated[int, Option(metavar="N", help="Give this many hypotheses, in text, trn or json.")] = 1,
+    lattices: Annotated[Path | None, Option(metavar="DIR", help="Write lattices here, in HTK's SLF.")] = None,
     save_noise: Annotated[Path | None, Option(metavar="FILE", help="Store the noise estimates.")] = None,
+    channel: Channel = None,
+    rate: Annotated[int | None, Option(metavar="HZ", help="Of raw 16-bit samples on standard input.")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     *,
     options: dict[str, Any],
 ) -> None:
-    """Print the words of each utterance, a line each."""
+    """Print the words of each utterance, a line each.
+
+    With - as the CORPUS, decode WAV or raw samples from standard input as they come, a line at each pause.
+    """
     from recog.recognition.formats import FORMATS
 
-    recogniser = recog.Recogniser(model, lm, compensate=compensate, **options)
-    for result in recogniser.decode_corpus(corpus, jobs=jobs, scheduler=scheduler, save_noise=save_noise):
-        if not result.error:
-            print(FORMATS[format](result), flush=True)
+    live = corpus == [Path("-")]
+    if nbest > 1 and format not in ("text", "trn", "json"):
+        raise RecogError(f"--format {format} cannot hold --nbest; use text, trn or json")
+    if live and (save_noise or scheduler):
+        raise RecogError("standard input cannot go with --save-noise or --scheduler; name a file")
+    if rate is not None and not live:
+        raise RecogError("--rate is for raw samples on standard input; a file states its own")
+    utterances = [] if live else utterances_of(corpus, channel, format, output)
+    extras: dict[str, Any] = {
+        "times": format not in ("text", "trn"),
+        "nbest": nbest,
+        "lattices": lattices is not None,
+    }
+    recogniser = recog.Recogniser(model, lm, compensate=compensate, **extras, **options)
+    if live:
+        results = _live(recogniser, rate, channel, joined=format in WHOLE_FILES and lattices is None)
+    else:
+        results = recogniser.decode_corpus(utterances, jobs=jobs, scheduler=scheduler, save_noise=save_noise)
+    write_results(results, FORMATS[format], format, output, lattices)
+
+
+def _live(
+    recogniser: "recog.Recogniser", rate: int | None, channel: int | None, *, joined: bool
+) -> Iterator["recog.Result"]:
+    """Subtitles are one file, so their utterances are `joined` at the end."""
+    from recog.corpus.pipe import read_pipe
+
+    def utterances() -> Iterator[recog.Result]:
+        sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel)
+        stream = recogniser.stream(sample_rate, name="stdin")
+        for block in blocks:
+            yield from stream.feed(block)
+        yield from stream.finish()
+
+    if not joined:
+        return utterances()
+    timings = tuple(word for result in utterances() for word in result.timings)
+    seconds = timings[-1].end if timings else 0.0
+    return iter([recog.Result("stdin", tuple(word.text for word in timings), seconds=seconds, timings=timings)])

@@ -21,7 +21,5 @@ def demo(jobs: Jobs = None) -> None:
     print(f"{'scheme':8}" + "".join(f"{name:>8}" for name in conditions))
     for scheme in ("none", "vts"):
         recogniser = recog.Recogniser(model, list(LEXICON), compensate=scheme)
-        scores = [
-            recog.score(speech, recogniser.decode_corpus(speech, jobs=jobs)) for speech in conditions.values()
-        ]
+        scores = [recog.score(speech, recogniser.decode_corpus(speech, jobs=jobs)) for speech in conditions.values()]
         print(f"{scheme:8}" + "".join(f"{score.wer:7.1f}%" for score in scores))

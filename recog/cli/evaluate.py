@@ -18,9 +18,7 @@ def evaluate(
     noise: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A recording of noise to mix in. May be repeated.")
     ] = None,
-    snr: Annotated[
-        str | None, Option(metavar="DB,...", help="The SNRs for --noise, as in clean,10,0,-5.")
-    ] = None,
+    snr: Annotated[str | None, Option(metavar="DB,...", help="The SNRs for --noise, as in clean,10,0,-5.")] = None,
     compensate: Annotated[
         str,
         Option(metavar="SCHEME,...", help="Each may have its own options, as in vts,dpmc:covariance=full."),

@@ -23,9 +23,7 @@ def lm(
     ] = None,
     prune: Annotated[
         float,
-        typer.Option(
-            metavar="THRESHOLD", help="Drop n-grams that lower perplexity by a smaller fraction; try 1e-7."
-        ),
+        typer.Option(metavar="THRESHOLD", help="Drop n-grams that lower perplexity by a smaller fraction; try 1e-7."),
     ] = 0.0,
     test: Annotated[
         Path | None, typer.Option(metavar="TEXT", help="Print perplexity and unknown words on this text.")

@@ -10,12 +10,13 @@ from typing import Annotated
 import typer
 
 import recog
-from recog.cli import adapt, decode, demo, evaluate, graph, info, lm, mix, schemes, score, train
+from recog.cli import adapt, align, decode, demo, evaluate, graph, info, lm, mix, schemes, score, train
 from recog.support.errors import RecogError, log
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     decode.decode,
+    align.align,
     train.train,
     adapt.adapt,
     score.score,
@@ -34,9 +35,7 @@ for command in (
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
-    quiet: Annotated[
-        bool, typer.Option("--quiet", "-q", help="Show warnings and errors, but no progress.")
-    ] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show warnings and errors, but no progress.")] = False,
 ) -> None:
     """An HMM speech recogniser with noise compensation built in."""
     log.setLevel(logging.WARNING if quiet else logging.INFO)

@@ -15,6 +15,10 @@ ModelOutput = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The
 LanguageModel = Annotated[
     Path | None,
     Option(
-        metavar="FILE", help="An ARPA model, a word list, a stored graph, or `digits`. [default: general]"
+        metavar="FILE",
+        help="An ARPA model, a word list, a JSGF grammar, a stored graph, or `digits`. [default: general]",
     ),
 ]
+ExtraLexicon = Annotated[Path | None, Option(metavar="FILE", help="More pronunciations.")]
+Channel = Annotated[int | None, Option(metavar="N", min=0, help="Use this channel, counted from 0. [default: mix]")]
+ResultFolder = Annotated[Path | None, Option(metavar="DIR", help="Write a file for each utterance here.")]

@@ -23,9 +23,9 @@ def _option(kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
 
 OPTIONS = {
     "preset": _option(Preset, None, "Sets the options below. [default: balanced]"),
-    "adapt": _option(
-        str, "METHOD", "Adapt to each speaker: mllr, cmllr, ncmllr, several as in cmllr+mllr, or none."
-    ),
+    "lexicon": _option(Path, "FILE", "More pronunciations. New words join a language model that has <unk>."),
+    "garbage_cost": _option(float, "COST", "With a grammar: higher rejects less speech. [default: 2.5]"),
+    "adapt": _option(str, "METHOD", "Adapt to each speaker: mllr, cmllr, ncmllr, several as in cmllr+mllr, or none."),
     "estimator": _option(Literal["newton", "em", "monte-carlo"], None, "Of the noise. [default: newton]"),
     "noise_per": _option(
         Literal["speaker", "utterance", "incremental"],
@@ -35,23 +35,15 @@ OPTIONS = {
     "known_noise": _option(Path, "FILE", "Estimates from --save-noise, or a recording of the noise."),
     "gamma": _option(float, "G", "Speech and noise add as powers (1) or as magnitudes (0.5)."),
     "alpha": _option(str, "A|random", "The phase factor, with gamma = 1.", parser=_number_or_random),
-    "covariance": _option(
-        Literal["diagonal", "block", "full"], None, "The shape of covariances or transforms."
-    ),
-    "predictor": _option(
-        Literal["vts", "evts", "unscented", "dpmc"], None, "What predicts each class's moments."
-    ),
+    "covariance": _option(Literal["diagonal", "block", "full"], None, "The shape of covariances or transforms."),
+    "predictor": _option(Literal["vts", "evts", "unscented", "dpmc"], None, "What predicts each class's moments."),
     "classes": _option(int, "N", "Base classes."),
-    "samples": _option(
-        int, "N", "Samples for each class, or for each Gaussian if the scheme has no classes."
-    ),
+    "samples": _option(int, "N", "Samples for each class, or for each Gaussian if the scheme has no classes."),
     "seed": _option(int, "N", "Seeds the samples."),
     "extra_gaussians": _option(int, "N", "Gaussians that idpmc adds to each state."),
     "beam": _option(float, "COST", "Wider is slower and more exact. [default: 13]"),
     "max_active": _option(int, "N", "The most states kept in a frame. [default: 7000]"),
-    "lm_weight": _option(
-        float, "W", "The language model against the acoustics. [default: 11; 14 from 1,000 words]"
-    ),
+    "lm_weight": _option(float, "W", "The language model against the acoustics. [default: 11; 14 from 1,000 words]"),
     "word_penalty": _option(float, "COST", "Higher gives fewer words. [default: 0; 1 from 1,000 words]"),
 }
 
@@ -63,9 +55,7 @@ def with_recogniser_options(command: Callable[..., None]) -> Callable[..., None]
         given = {name: value for name in OPTIONS if (value := arguments.pop(name)) is not None}
         command(**arguments, options=given)
 
-    own = [
-        parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"
-    ]
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
     shared = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
         for name, annotation in OPTIONS.items()

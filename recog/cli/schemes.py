@@ -10,7 +10,4 @@ def schemes() -> None:
     for scheme in SCHEMES.values():
         print(f"{scheme.name:{width}}{scheme.summary} Cost: {scheme.cost}.")
         if scheme.options:
-            print(
-                " " * width
-                + " ".join(f"{flag(name)} {getattr(scheme.defaults, name)}" for name in scheme.options)
-            )
+            print(" " * width + " ".join(f"{flag(name)} {getattr(scheme.defaults, name)}" for name in scheme.options))

@@ -15,12 +15,8 @@ def train(
     corpus: Corpus,
     lexicon: Annotated[Path, Option(metavar="FILE", help="Pronunciations, in CMUdict or Kaldi form.")],
     output: ModelOutput,
-    states: Annotated[
-        int | None, Option(metavar="N", help="Tied states. [default: by the amount of speech]")
-    ] = None,
-    gaussians: Annotated[
-        int | None, Option(metavar="N", help="Gaussians in all. [default: likewise]")
-    ] = None,
+    states: Annotated[int | None, Option(metavar="N", help="Tied states. [default: by the amount of speech]")] = None,
+    gaussians: Annotated[int | None, Option(metavar="N", help="Gaussians in all. [default: likewise]")] = None,
     preset: Annotated[Preset, Option(help="Decode an `accurate` model with the same preset.")] = "balanced",
     adaptive: Annotated[
         str | None,

@@ -32,9 +32,7 @@ class Environment:
         """From the (frames, cepstra) of a recording of noise alone, with no channel."""
         statics = statics.astype(np.float64)
         variance = with_dynamics(statics).var(axis=0).reshape(STREAMS, -1)
-        plain = cls(
-            statics.mean(axis=0), np.maximum(variance, SMALLEST_NOISE_VARIANCE), np.zeros(statics.shape[1])
-        )
+        plain = cls(statics.mean(axis=0), np.maximum(variance, SMALLEST_NOISE_VARIANCE), np.zeros(statics.shape[1]))
         # A short recording leaves the sample covariance singular.
         prior, observed = plain.noise_factor(), np.cov(windows(statics).reshape(len(statics), -1).T)
         window = (len(statics) * observed + _PRIOR_FRAMES * prior @ prior.T) / (len(statics) + _PRIOR_FRAMES)

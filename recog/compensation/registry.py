@@ -73,7 +73,7 @@ SCHEMES = {
             "medium",
             pcmllr,
             _CLASSED,
-            Settings(covariance="full", predictor="dpmc", samples=4096),
+            Settings(covariance="full", predictor="dpmc", classes=32, samples=2048),
         ),
         Scheme(
             "variational-pcmllr",

@@ -36,13 +36,9 @@ class Scheme:
             usable = ", ".join(map(flag, self.options)) or "no options"
             return f"the scheme {self.name} cannot use {flag(option)}; it takes {usable}"
         if option in ("samples", "seed") and predictor != "dpmc":
-            return (
-                f"{self.name} with the {predictor} predictor cannot use {flag(option)}; add --predictor dpmc"
-            )
+            return f"{self.name} with the {predictor} predictor cannot use {flag(option)}; add --predictor dpmc"
         if (option, given[option], self.name) == ("covariance", "full", "vts"):
-            return (
-                "vts cannot use --covariance full, as it leaves the streams uncorrelated; use block, or evts"
-            )
+            return "vts cannot use --covariance full, as it leaves the streams uncorrelated; use block, or evts"
         return None
 
     def settle(self, given: Mapping[str, Any]) -> Settings:

@@ -43,9 +43,7 @@ class Settings:
         return Mismatch(float(self.gamma), float(self.alpha))
 
     def block_size(self, front_end: FrontEnd) -> int:
-        return {"diagonal": 1, "block": front_end.cepstra, "full": STREAMS * front_end.cepstra}[
-            self.covariance
-        ]
+        return {"diagonal": 1, "block": front_end.cepstra, "full": STREAMS * front_end.cepstra}[self.covariance]
 
 
 def flag(option: str) -> str:

@@ -34,9 +34,7 @@ class Vts:
     def expand(self, means: Floats, variances: Floats, environment: Environment) -> "Expansion":
         """Expand about each of the clean Gaussians, whose parameters are (Gaussians, streams × cepstra)."""
         shape, precision = (len(means), STREAMS, len(self.dct)), self.dct.dtype
-        clean_means, clean_variances = (
-            np.asarray(part, precision).reshape(shape) for part in (means, variances)
-        )
+        clean_means, clean_variances = (np.asarray(part, precision).reshape(shape) for part in (means, variances))
         heard = clean_means[:, 0] + environment.channel.astype(precision)
         gap = (environment.noise_mean.astype(precision) - heard) @ self.dct
         noise_jacobian = self.sandwich(self.mismatch.noise_share(gap))

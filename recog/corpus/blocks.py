@@ -67,9 +67,7 @@ def _resampled(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iterator[F
     yield stream.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def _mixed(
-    read: Callable[[], Iterator[Floats]], count: int, channel: int | None, name: str
-) -> Iterator[Floats]:
+def _mixed(read: Callable[[], Iterator[Floats]], count: int, channel: int | None, name: str) -> Iterator[Floats]:
     """Mixing takes a pass of its own, so that one set of weights holds for the whole recording."""
     check_channel(channel, count, name)
     if channel is not None or count == 1:

@@ -38,6 +38,5 @@ class ChannelMixer:
 def check_channel(channel: int | None, count: int, name: str) -> None:
     if channel is not None and not 0 <= channel < count:
         raise RecogError(
-            f"{name}: has {counted(count, 'channel')}, so none has index {channel} (the first is 0); "
-            "choose another"
+            f"{name}: has {counted(count, 'channel')}, so none has index {channel} (the first is 0); choose another"
         )

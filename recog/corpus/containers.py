@@ -54,11 +54,7 @@ def check_complete(path: PathName, stream: BinaryIO) -> None:
         return
     payload = _find_payload(stream, head)
     # Some writers count a final padding byte that they never write.
-    if (
-        payload
-        and payload.start + payload.size > size + payload.size % 2
-        and not is_placeholder(payload.size)
-    ):
+    if payload and payload.start + payload.size > size + payload.size % 2 and not is_placeholder(payload.size):
         raise truncated(path)
 
 

@@ -49,9 +49,7 @@ class _Conversion:
 def converted(path: PathName, kind: ForeignFormat) -> Iterator[BinaryIO]:
     """The audio in a form that libsndfile reads."""
     status = os.stat(path)
-    conversion = _convert(
-        os.fspath(path), kind, (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
-    )
+    conversion = _convert(os.fspath(path), kind, (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns))
     yield spliced(conversion.file)
 
 
@@ -80,7 +78,5 @@ def _convert(path: str, kind: ForeignFormat, version: tuple[int, ...]) -> _Conve
     )
     if run.returncode or not os.fstat(conversion.file.fileno()).st_size:
         reason = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise file_error(
-            path, f"is {kind.description} that ffmpeg cannot read ({reason}); check that it plays"
-        )
+        raise file_error(path, f"is {kind.description} that ffmpeg cannot read ({reason}); check that it plays")
     return conversion

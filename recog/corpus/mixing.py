@@ -29,9 +29,7 @@ _HIGHEST_PEAK = 16
 _PCM_SCALE = 32768
 
 
-def add_noise(
-    utterances: Sequence[Utterance], noise: Utterance, *, snr: float, seed: int = 0
-) -> Iterator[Utterance]:
+def add_noise(utterances: Sequence[Utterance], noise: Utterance, *, snr: float, seed: int = 0) -> Iterator[Utterance]:
     """Noisy copies, made one at a time. Utterances that cannot be read are reported and skipped.
 
     Each speaker hears the noise at one level: `snr` decibels separate the mean power of all their
@@ -62,9 +60,7 @@ def add_noise(
     return noisy_copies()
 
 
-def mix(
-    corpus: CorpusSource, *, noise: PathName | Utterance, snr: float, output: PathName, seed: int = 0
-) -> Path:
+def mix(corpus: CorpusSource, *, noise: PathName | Utterance, snr: float, output: PathName, seed: int = 0) -> Path:
     """Write a noisy copy of a corpus as a Kaldi data directory, and return its absolute path.
 
     `output` must be new or empty, and appears only once it is complete. The audio is 16-bit WAV,
@@ -127,9 +123,7 @@ def _atomic_folder(output: PathName, target: Path) -> Iterator[Path]:
         yield partial
         os.replace(partial, target)
     except OSError as error:
-        raise file_error(
-            output, f"cannot be written ({error.strerror}); check the folder and the free space"
-        ) from None
+        raise file_error(output, f"cannot be written ({error.strerror}); check the folder and the free space") from None
     finally:
         shutil.rmtree(partial, ignore_errors=True)
 

@@ -19,9 +19,7 @@ _LONGEST_READ = 1 << 16
 _MIXING_STEP_SECONDS = 0.02
 
 
-def read_pipe(
-    stream: BinaryIO, *, sample_rate: int | None, channel: int | None
-) -> tuple[int, Iterator[Floats]]:
+def read_pipe(stream: BinaryIO, *, sample_rate: int | None, channel: int | None) -> tuple[int, Iterator[Floats]]:
     """The rate, and mono float32 blocks as the bytes arrive. The call waits only for the header.
 
     `sample_rate` is that of raw samples (16-bit, little-endian, mono); a WAV header overrides it.

@@ -58,9 +58,7 @@ def read_wav_header(head: bytes, take: Take, name: str) -> Header:
                 size = int.from_bytes(chunks[b"ds64"][8:16], "little")
             total = int.from_bytes(head[4:8], order)
             # A true overall length shows that what follows an empty data chunk is other chunks.
-            known = (
-                not is_placeholder(size) if size else total + 8 > position + 8 and not is_placeholder(total)
-            )
+            known = not is_placeholder(size) if size else total + 8 > position + 8 and not is_placeholder(total)
             return Header(*_read_format(chunks[b"fmt "], order, name), size if known else None)
         body = _take_start(take, size + size % 2)
         if kind in (b"fmt ", b"ds64"):

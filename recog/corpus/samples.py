@@ -44,9 +44,7 @@ def as_columns(audio: ArrayLike, name: str) -> Floats | Ints:
     except ValueError:
         raise RecogError(f"{name}: the channels differ in length; give one rectangular array") from None
     if samples.dtype.kind not in "iuf":
-        raise RecogError(
-            f"{name}: the samples have type {samples.dtype}; give an array of integers or floats"
-        )
+        raise RecogError(f"{name}: the samples have type {samples.dtype}; give an array of integers or floats")
     if samples.ndim == 1:
         samples = samples[:, None]
     if samples.ndim != 2 or not 1 <= samples.shape[1] <= MAX_CHANNELS:

@@ -48,6 +48,4 @@ def _json_row(path: PathName, number: int, line: str) -> Row:
         case {"id": str() | int() as key, "text": str() | None as text}:
             key, text = (unicodedata.normalize("NFC", str(field)) for field in (key, text or ""))
             return Row(number, key, text)
-    raise file_error(
-        path, 'the line is not a JSON object with "id" and "text"; write one on each line', number
-    )
+    raise file_error(path, 'the line is not a JSON object with "id" and "text"; write one on each line', number)

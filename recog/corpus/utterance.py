@@ -66,9 +66,7 @@ class Utterance:
             yield from file_blocks(self.audio, self.start, self.end, self.channel, new_rate)
         else:
             rate = self.native_rate()
-            yield from array_blocks(
-                self.audio, rate, self.start, self.end, self.channel, new_rate, self._name
-            )
+            yield from array_blocks(self.audio, rate, self.start, self.end, self.channel, new_rate, self._name)
 
     def duration(self) -> float:
         """Seconds from `start` to `end`. Reads no more than the file's header, if that gives the length."""
@@ -92,11 +90,7 @@ class Utterance:
 
     def portable(self) -> "Utterance":
         """The same from any working folder."""
-        return (
-            replace(self, audio=os.path.abspath(self.audio))
-            if isinstance(self.audio, str | os.PathLike)
-            else self
-        )
+        return replace(self, audio=os.path.abspath(self.audio)) if isinstance(self.audio, str | os.PathLike) else self
 
     @property
     def _name(self) -> str:

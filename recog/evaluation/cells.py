@@ -42,9 +42,7 @@ class CellStore:
 
     def key(self, condition: Condition, entry: Entry) -> str:
         options = (f"{name}={_option_contents(value)}" for name, value in sorted(entry.options.items()))
-        return digest(
-            self._shared, condition.digest, entry.scheme.name, repr(entry.scheme.defaults), *options
-        )
+        return digest(self._shared, condition.digest, entry.scheme.name, repr(entry.scheme.defaults), *options)
 
     def load(self, key: str) -> Cell | None:
         path = self._path(key)
@@ -61,9 +59,7 @@ class CellStore:
 
     def save(self, key: str, cell: Cell) -> None:
         fields = asdict(cell)
-        write_text(
-            self._path(key), json.dumps({**_FORMAT, "checksum": _checksum(key, fields), "cell": fields})
-        )
+        write_text(self._path(key), json.dumps({**_FORMAT, "checksum": _checksum(key, fields), "cell": fields}))
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{key}.json"

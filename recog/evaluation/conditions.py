@@ -111,9 +111,7 @@ def _mixtures(sources: list[Source], noises: list[Source], snrs: list[float]) ->
     for name, recording in recordings.items():
         sound = _audio_digest(recording)
         conditions += [
-            Condition(
-                f"{name} {snr:g} dB", name, snr, speech, digest(speech.digest, sound, repr(snr)), recording
-            )
+            Condition(f"{name} {snr:g} dB", name, snr, speech, digest(speech.digest, sound, repr(snr)), recording)
             for snr in levels
         ]
     return conditions

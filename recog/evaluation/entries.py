@@ -12,7 +12,7 @@ from recog.compensation.settings import flag
 from recog.recognition.recogniser import Recogniser
 from recog.support.errors import RecogError, log
 
-_NOT_OPTIONS = ("model", "lm", "compensate", "return")
+_NOT_OPTIONS = ("model", "lm", "compensate", "times", "nbest", "lattices", "return")
 _TRUTHS = {"": True, "true": True, "yes": True, "false": False, "no": False}
 # Either one chooses the mismatch function, so an entry's own replaces both shared ones.
 _MISMATCH = {"gamma", "alpha"}
@@ -29,9 +29,7 @@ class Entry:
 
 def read_entries(compensate: str | Iterable[str], shared: Mapping[str, Any]) -> list[Entry]:
     """Entries such as `dpmc:covariance=full`, each with those of the shared options that it can use."""
-    labels = [
-        label.strip() for label in (compensate.split(",") if isinstance(compensate, str) else compensate)
-    ]
+    labels = [label.strip() for label in (compensate.split(",") if isinstance(compensate, str) else compensate)]
     if not labels:
         raise RecogError("--compensate lists no scheme; give some, as in none,vts")
     shared = {name: value for name, value in shared.items() if value is not None}

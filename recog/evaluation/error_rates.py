@@ -89,8 +89,7 @@ class Score(Counts):
         kinds, sizes = np.unique([(u.errors, u.words) for u in self.utterances], axis=0, return_counts=True)
         random, total = _generator(self.seed), len(self.utterances)
         batches = [
-            random.multinomial(total, sizes / total, _BOOTSTRAP_BATCH_SIZE) @ kinds
-            for _ in range(_BOOTSTRAP_BATCHES)
+            random.multinomial(total, sizes / total, _BOOTSTRAP_BATCH_SIZE) @ kinds for _ in range(_BOOTSTRAP_BATCHES)
         ]
         errors, words = np.concatenate(batches).T
         low, high = np.percentile(100 * errors / np.maximum(words, 1), [2.5, 97.5])
@@ -239,9 +238,7 @@ def _align(
         )
     )
     tally = Counter(pair.outcome for pair in pairs)
-    return UtteranceScore(
-        len(said), tally["substitution"], tally["deletion"], tally["insertion"], name, speaker, pairs
-    )
+    return UtteranceScore(len(said), tally["substitution"], tally["deletion"], tally["insertion"], name, speaker, pairs)
 
 
 def _add_up(utterances: list[UtteranceScore], seed: int) -> Score:

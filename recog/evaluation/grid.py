@@ -79,9 +79,7 @@ def evaluate(
     return evaluation
 
 
-def _find_or_decode(
-    store: CellStore, condition: Condition, entry: Entry, decoder: TimedDecoder, title: str
-) -> Cell:
+def _find_or_decode(store: CellStore, condition: Condition, entry: Entry, decoder: TimedDecoder, title: str) -> Cell:
     key = store.key(condition, entry)
     if cell := store.load(key):
         log.info("%s: already decoded", title)

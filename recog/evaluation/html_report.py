@@ -152,9 +152,7 @@ def _commonest_errors(evaluation: Evaluation) -> str:
         shown = " open" if row.scheme in opened else ""
         summary = f"<summary>{_label(row.scheme)}</summary>"
         lists.append(f'<details class="words"{shown}>{summary}{table if body else "No errors."}</details>')
-    return _section(
-        "Commonest errors", "All conditions together.", f'<div class="errors">{"".join(lists)}</div>'
-    )
+    return _section("Commonest errors", "All conditions together.", f'<div class="errors">{"".join(lists)}</div>')
 
 
 def _setup(evaluation: Evaluation) -> str:

@@ -41,9 +41,7 @@ def cost_chart(evaluation: Evaluation) -> str:
     rates: list[float] = []
     for row in evaluation.pooled:
         interval = interval_of(row.score)
-        series.append(
-            Series(row.scheme, [(row.real_time_factor, row.score.wer)], [interval] if interval else [])
-        )
+        series.append(Series(row.scheme, [(row.real_time_factor, row.score.wer)], [interval] if interval else []))
         rates += interval or [row.score.wer]
     return line_chart(
         series,

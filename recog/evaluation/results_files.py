@@ -29,9 +29,7 @@ def text_table(evaluation: Evaluation) -> str:
     widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
     lines = []
     for cells in table:
-        names = (
-            name + " " * (width - cell_len(name)) for name, width in zip(cells[:2], widths, strict=False)
-        )
+        names = (name + " " * (width - cell_len(name)) for name, width in zip(cells[:2], widths, strict=False))
         lines.append("  ".join([*names, *map(str.rjust, cells[2:], widths[2:])]))
     key = f"p: paired test against {evaluation.rows[0].scheme}. RTF: {evaluation.cost_unit}."
     return "\n".join([*lines, "", key])

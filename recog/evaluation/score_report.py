@@ -52,9 +52,7 @@ def speaker_table(score: Score) -> str:
         counts = len(part.utterances), part.words, part.substitutions, part.deletions, part.insertions
         rows.append([_visible(name), *map(str, counts), f"{part.wer:.1f}%"])
     name_width, *widths = (max(map(cell_len, column)) for column in zip(*rows, strict=True))
-    return "\n".join(
-        "  ".join([_pad(name, name_width), *map(str.rjust, figures, widths)]) for name, *figures in rows
-    )
+    return "\n".join("  ".join([_pad(name, name_width), *map(str.rjust, figures, widths)]) for name, *figures in rows)
 
 
 def alignment_view(utterance: UtteranceScore) -> str:

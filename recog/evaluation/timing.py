@@ -63,8 +63,6 @@ class TimedDecoder:
         for utterance in audio:
             if not utterance.fault and (samples := np.asarray(utterance.audio)).any():
                 peak, second = int(np.abs(samples).argmax()), utterance.native_rate()
-                list(
-                    self._results([replace(utterance, audio=samples[max(peak - second, 0) : peak + second])])
-                )
+                list(self._results([replace(utterance, audio=samples[max(peak - second, 0) : peak + second])]))
                 self._warm = True
                 return

@@ -14,11 +14,7 @@ _CLIFF_WIDTH = 2  # filters
 def filled_filters(front_end: FrontEnd, log_mel: Floats, sample_rate: int) -> int:
     """Those that the sample rate allows, and that lie below any cliff left by an earlier, lower rate."""
     allowed = np.count_nonzero(front_end.upper_edges <= _USABLE_SHARE_OF_RATE * sample_rate)
-    filters = (
-        front_end.filters
-        if sample_rate >= front_end.sample_rate
-        else max(int(allowed), front_end.filters // 3)
-    )
+    filters = front_end.filters if sample_rate >= front_end.sample_rate else max(int(allowed), front_end.filters // 3)
     if len(log_mel):
         loud = np.quantile(log_mel[:, :filters], 0.9, axis=0)
         for last in range(front_end.filters // 2, filters - _CLIFF_WIDTH - 1):

@@ -74,9 +74,7 @@ class FrontEnd:
         """(frames, filters) log powers of samples in ±1. Only whole frames count."""
         if len(samples) < self.window_samples:
             return np.empty((0, self.filters), np.float32)
-        frames = sliding_window_view(np.asarray(samples, np.float32), self.window_samples)[
-            :: self.shift_samples
-        ]
+        frames = sliding_window_view(np.asarray(samples, np.float32), self.window_samples)[:: self.shift_samples]
         power = np.concatenate(
             [self._mel_power(frames[i : i + _FRAMES_AT_ONCE]) for i in range(0, len(frames), _FRAMES_AT_ONCE)]
         )
@@ -95,9 +93,7 @@ class FrontEnd:
         if filters >= self.filters:
             return self
         cepstra = max(1, round(self.cepstra * filters / self.filters))
-        return replace(
-            self, filters=filters, cepstra=cepstra, high_frequency=float(self.upper_edges[filters - 1])
-        )
+        return replace(self, filters=filters, cepstra=cepstra, high_frequency=float(self.upper_edges[filters - 1]))
 
     @property
     def upper_edges(self) -> Floats:

@@ -29,10 +29,7 @@ def english_lexicon(words: Iterable[str]) -> Lexicon:
         if word in wanted:
             variants.setdefault(word, set()).add(tuple(rest.partition("#")[0].translate(_STRESS).split()))
     return Lexicon(
-        {
-            word: tuple(Pronunciation(phones, 1.0) for phones in sorted(variants[word]))
-            for word in sorted(variants)
-        }
+        {word: tuple(Pronunciation(phones, 1.0) for phones in sorted(variants[word])) for word in sorted(variants)}
     )
 
 

@@ -39,9 +39,7 @@ _CONSONANTS = {
 # Syllabic consonants and nasal vowels are two phones each in CMUdict.
 _PAIRS = {"AH N": "n\u0329", "AH M": "m\u0329", "AH L": "l\u0329", "AA N": "ɑ\u0303", "AO N": "ɔ\u0303"}
 _PHONES = {
-    symbol: phones.split()
-    for phones, symbols in (_VOWELS | _CONSONANTS | _PAIRS).items()
-    for symbol in symbols.split()
+    symbol: phones.split() for phones, symbols in (_VOWELS | _CONSONANTS | _PAIRS).items() for symbol in symbols.split()
 }
 _SYMBOL = re.compile("|".join([*sorted(_PHONES, key=len, reverse=True), r"\S"]))
 _STRESS_AND_LENGTH = re.compile("[ˈˌːʲ]")

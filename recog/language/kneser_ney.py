@@ -50,9 +50,7 @@ def discounts(counts: Ints) -> Floats:
 def _adjusted_counts(levels: Sequence[NGramCounts], start: int) -> list[Ints]:
     """a: below the top order, how many different words precede an n-gram, unless none can."""
     adjusted = [
-        np.where(
-            level.words[:, 0] == start, level.counts, np.bincount(above.suffixes, minlength=len(level.counts))
-        )
+        np.where(level.words[:, 0] == start, level.counts, np.bincount(above.suffixes, minlength=len(level.counts)))
         for level, above in pairwise(levels)
     ]
     adjusted.append(levels[-1].counts.copy())

@@ -90,8 +90,6 @@ def row_keys(rows: Ints) -> Ints:
 
 def _find_rows(rows: Ints, wanted: Ints) -> Ints:
     """The index in `rows` of each wanted row, or -1."""
-    _, first, inverse = np.unique(
-        row_keys(np.concatenate([rows, wanted])), return_index=True, return_inverse=True
-    )
+    _, first, inverse = np.unique(row_keys(np.concatenate([rows, wanted])), return_index=True, return_inverse=True)
     found = first[inverse[len(rows) :]]
     return np.where(found < len(rows), found, -1)

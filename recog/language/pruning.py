@@ -12,9 +12,7 @@ from recog.support.arrays import Bools, Floats
 _NO_MASS = 1e-12
 
 
-def prune_ngrams(
-    tables: Sequence[NGramTable], levels: Sequence[NGramCounts], threshold: float
-) -> list[NGramTable]:
+def prune_ngrams(tables: Sequence[NGramTable], levels: Sequence[NGramCounts], threshold: float) -> list[NGramTable]:
     """Drop each n-gram whose loss alone would raise perplexity by less than the fraction `threshold`.
 
     `tables` has the rows of `levels`. Unigrams stay, as do the prefix and suffix of whatever stays.
@@ -53,9 +51,7 @@ def _entropy_losses(level: NGramCounts, probs: Floats, probs_below: Floats, hist
     return history_probs[level.prefixes] * divergence
 
 
-def _unlisted_masses(
-    level: NGramCounts, probs: Floats, probs_below: Floats, listed: Bools
-) -> tuple[Floats, Floats]:
+def _unlisted_masses(level: NGramCounts, probs: Floats, probs_below: Floats, listed: Bools) -> tuple[Floats, Floats]:
     """For each history h, the probability of the words not listed after it, given h and given h[1:]."""
     histories = level.prefixes[listed]
     left = 1 - np.bincount(histories, probs[listed], len(probs_below))

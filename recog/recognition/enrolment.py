@@ -16,11 +16,12 @@ from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import with_dynamics
+from recog.language.lexicon import Lexicon
 from recog.recognition.shipped import find_model
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
-from recog.search.build import lexicon_for
 from recog.search.lexicon_fst import variants_of
+from recog.search.pronouncing import lexicon_for
 from recog.search.transcript import Transcript
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, counted, log, name_some
@@ -60,7 +61,8 @@ def adapt(
         if spoken < FEWEST_FRAMES:
             seconds = model.front_end.frame_shift
             raise RecogError(
-                f"only {spoken * seconds:.1f} s of speech could be used; give at least {FEWEST_FRAMES * seconds:.0f} s, and better a minute or more"
+                f"only {spoken * seconds:.1f} s of speech could be used; "
+                f"give at least {FEWEST_FRAMES * seconds:.0f} s, and better a minute or more"
             )
         log.info("adapting on %.0f s of speech", spoken * model.front_end.frame_shift)
         # The channel needs no prior, so it is applied first.
@@ -74,7 +76,7 @@ def adapt(
 
 def _samples(model: Model, utterances: list[Utterance]) -> list[_Sample]:
     front_end, numbers = model.front_end, {phone: number for number, phone in enumerate(model.phones)}
-    lexicon, _ = lexicon_for(model, {word for utterance in utterances for word in utterance.words})
+    lexicon, _ = lexicon_for(model, {word for utterance in utterances for word in utterance.words}, Lexicon({}))
     samples, skipped = [], {}
     for utterance in utterances:
         try:
@@ -105,18 +107,14 @@ def _samples(model: Model, utterances: list[Utterance]) -> list[_Sample]:
 
 def _range(model: Model, features: Floats) -> float:
     """Between the loud and the quiet frames, in decibels."""
-    return float(
-        np.ptp(np.percentile(features[:, 0], [5, 95])) / np.sqrt(model.front_end.filters) * 10 / np.log(10)
-    )
+    return float(np.ptp(np.percentile(features[:, 0], [5, 95])) / np.sqrt(model.front_end.filters) * 10 / np.log(10))
 
 
 def _aligned(model: Model, samples: list[_Sample]) -> tuple[Floats, Ints, Floats]:
     """The frames and states of the samples that match their transcripts, and the channel."""
     hmm, everything = model.hmm, np.concatenate([sample.features for sample in samples])
     if _range(model, everything) < _NOISY_RANGE:
-        log.warning(
-            "the speech is noisy, and the adapted model will take on the noise; a quiet recording is better"
-        )
+        log.warning("the speech is noisy, and the adapted model will take on the noise; a quiet recording is better")
     estimator = NoiseEstimator(hmm, vts_for(model, Settings()), model.classes.assign(COARSE_CLASSES))
     environment = estimator.first_estimate(everything)
     scorer, kept, rejected = estimator.compensated(environment), [], []
@@ -143,9 +141,7 @@ def _shortfall(model: Model, scores: Floats, states: Ints) -> float:
     """How far the aligned states fall below the best ones, in log-likelihood per frame of speech."""
     phones = model.hmm.tree.state_phones
     speech = (phones[states] != SILENCE_PHONE) | (phones[scores.argmax(axis=1)] != SILENCE_PHONE)
-    return float(
-        (scores.max(axis=1) - scores[np.arange(len(states)), states])[speech].sum() / max(speech.sum(), 1)
-    )
+    return float((scores.max(axis=1) - scores[np.arange(len(states)), states])[speech].sum() / max(speech.sum(), 1))
 
 
 def _adapted(model: Model, method: str, speech: Occupation) -> DiagonalMixtures:

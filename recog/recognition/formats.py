@@ -37,9 +37,7 @@ def _ctm_line(utterance_id: str, unit: Word | Phone, confidence: float | None = 
 
 def _hypotheses(result: Result) -> list[tuple[str, Sequence[str]]]:
     ranked = enumerate(result.alternatives, 1)
-    return [(f"{result.id}-{rank}", each.text.split()) for rank, each in ranked] or [
-        (result.id, result.words)
-    ]
+    return [(f"{result.id}-{rank}", each.text.split()) for rank, each in ranked] or [(result.id, result.words)]
 
 
 def _text(result: Result) -> str:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -10,74 +9,80 @@ from recog.acoustic.model import Model
 from recog.acoustic.narrowband import narrowed
 from recog.compensation.environment import Environment
 from recog.compensation.stored import Key, KnownNoise
-from recog.corpus.samples import resample
 from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
+from recog.language.grammar import Grammar
+from recog.recognition.assembly import Assembly, Hypothesis, Transcriber
 from recog.recognition.options import DecodingOptions
 from recog.recognition.passes import Passes
-from recog.recognition.pieces import pieces_of
-from recog.recognition.results import Result, is_filler
+from recog.recognition.pieces import LONG_SECONDS, Framer, Sound, cut_at_pauses
+from recog.recognition.results import Result
 from recog.search.graph import Graph
 from recog.support.errors import RecogError
 
 
 class GroupDecoder:
-    def __init__(self, model: Model, graph: Graph, options: DecodingOptions, known: KnownNoise) -> None:
-        self._model, self._graph, self._options, self._known = model, graph, options, known
+    def __init__(
+        self, model: Model, graph: Graph, options: DecodingOptions, known: KnownNoise, grammar: Grammar | None
+    ) -> None:
+        self.model, self._graph, self.options, self._known = model, graph, options, known
+        self.transcriber = Transcriber(model, graph.words, options, grammar)
         self._by_bandwidth: dict[int, Passes] = {}
         self._lock = threading.Lock()
 
     def key(self, utterance: Utterance) -> Key:
         """Utterances with the same key are decoded together. Stored estimates keep the grouping that made them."""
-        own, options = ("utterance", utterance.id), self._options
+        own, options = ("utterance", utterance.id), self.options
         if not utterance.speaker or own in self._known.estimates:
             return own
-        sharing = options.noise_per != "utterance" and (
-            options.scheme.build is not None or bool(options.adapt)
-        )
-        return (
-            ("speaker", utterance.speaker)
-            if sharing or ("speaker", utterance.speaker) in self._known.estimates
-            else own
-        )
+        sharing = options.noise_per != "utterance" and (options.scheme.build is not None or bool(options.adapt))
+        shared = ("speaker", utterance.speaker)
+        return shared if sharing or shared in self._known.estimates else own
 
     def decode(self, utterances: Sequence[Utterance]) -> tuple[list[Result], Environment | None]:
-        wide, results, heard = self._model.front_end, [], []
-        lowest_rate = wide.sample_rate
+        """The results in any order, and the environment of the utterances that are not long."""
+        front_end, key, results, heard = self.model.front_end, self.key(utterances[0]), [], []
         for utterance in utterances:
             try:
-                samples, rate = utterance.load_native()
+                if (seconds := utterance.duration()) > LONG_SECONDS:
+                    results.append(self._decode_long(utterance))
+                else:
+                    sound = Sound.of(utterance.load(front_end.sample_rate), front_end)
+                    heard.append((utterance, seconds, sound, utterance.native_rate()))
             except RecogError as error:
                 results.append(Result(utterance.id, speaker=utterance.speaker, error=str(error)))
-                continue
-            log_mel = wide.log_mel(resample(samples, rate, wide.sample_rate))
-            heard.append((utterance, len(samples) / rate, log_mel[wide.audible(wide.cepstra_of(log_mel))]))
-            lowest_rate = min(lowest_rate, rate)
-        if not heard:
-            return results, None
-        filters = filled_filters(wide, np.concatenate([log_mel for *_, log_mel in heard]), lowest_rate)
-        front_end = wide.narrowed(filters)
-        pieces = [pieces_of(front_end.cepstra_of(log_mel)) for *_, log_mel in heard]
-        stored = self._known.estimate(self.key(utterances[0]), front_end)
-        found, environment = self._passes(filters).run([piece for own in pieces for piece in own], stored)
-        paths = iter(found)
-        for (utterance, seconds, _), own in zip(heard, pieces, strict=True):
-            words = (self._graph.words[word] for path in islice(paths, len(own)) for word in path.words)
-            results.append(
-                Result(
-                    utterance.id,
-                    tuple(word for word in words if not is_filler(word)),
-                    utterance.speaker,
-                    seconds,
-                )
-            )
+        audible = [(sound, rate) for *_, sound, rate in heard if sound]
+        found, environment = list[Hypothesis](), None
+        if audible:
+            found, environment = self._hear([sound for sound, _ in audible], min(rate for _, rate in audible), key)
+        hypotheses = iter(found)
+        for utterance, seconds, sound, _ in heard:
+            assembly = Assembly(self.transcriber)
+            if sound:
+                assembly.add(next(hypotheses), sound.frames)
+            results.append(assembly.result(utterance.id, utterance.speaker, seconds))
         return results, environment
 
-    def _passes(self, filters: int) -> Passes:
+    def passes(self, filters: int) -> Passes:
         with self._lock:
             if filters not in self._by_bandwidth:
-                model = narrowed(self._model, filters)
+                model = narrowed(self.model, filters)
                 self._by_bandwidth[filters] = Passes(
-                    model, self._graph, self._options, self._known.recorded(model.front_end)
+                    model, self._graph, self.options, self._known.recorded(model.front_end)
                 )
             return self._by_bandwidth[filters]
+
+    def _decode_long(self, utterance: Utterance) -> Result:
+        """Piece by piece, so that memory stays flat and the estimate follows the noise."""
+        front_end, assembly, rate = self.model.front_end, Assembly(self.transcriber), utterance.native_rate()
+        framer = Framer(front_end)
+        for sound in cut_at_pauses(map(framer.feed, utterance.blocks(front_end.sample_rate))):
+            [hypothesis], _ = self._hear([sound], rate, None)
+            assembly.add(hypothesis, sound.frames)
+        return assembly.result(utterance.id, utterance.speaker, framer.samples / front_end.sample_rate)
+
+    def _hear(self, sounds: Sequence[Sound], rate: int, key: Key | None) -> tuple[list[Hypothesis], Environment | None]:
+        filters = filled_filters(self.model.front_end, np.concatenate([sound.log_mel for sound in sounds]), rate)
+        passes = self.passes(filters)
+        stored = self._known.estimate(key, passes.front_end) if key else None
+        return passes.run([sound.features(passes.front_end) for sound in sounds], stored)

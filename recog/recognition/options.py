@@ -1,6 +1,5 @@
 """How to decode: the presets, and the checked options that follow from one."""
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -14,15 +13,16 @@ from recog.search.options import SearchOptions
 from recog.support.errors import RecogError
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "fast": {"compensate": "vts", "adapt": "none", "searches": 1, "rescoring": False},
-    "balanced": {"compensate": "vts", "adapt": "none", "searches": 1, "rescoring": True},
-    "accurate": {"compensate": "evts", "adapt": "cmllr+mllr", "searches": 2, "rescoring": True},
+    "fast": {"compensate": "vts", "adapt": "none", "rescoring": False},
+    "balanced": {"compensate": "vts", "adapt": "none", "rescoring": True},
+    "accurate": {"compensate": "vts", "adapt": "cmllr+mllr", "rescoring": True},
 }
 _CHOICES = {
     "noise_per": ("speaker", "utterance", "incremental"),
     "estimator": ("newton", "em", "monte-carlo"),
 }
 _LARGE_VOCABULARY = 1000
+_MOST_ALTERNATIVES = 10_000
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,11 @@ class DecodingOptions:
     noise_per: str
     estimator: str
     adapt: tuple[str, ...]
-    searches: int
-    """Of the whole graph. Other passes stay within the lattice."""
     rescoring: bool
     search: Mapping[str, Any]
+    times: bool
+    nbest: int
+    lattices: bool
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "DecodingOptions":
@@ -47,9 +48,7 @@ class DecodingOptions:
         scheme = find_scheme(chosen["compensate"])
         for name in ("known_noise", "estimator"):
             if name in chosen and scheme.build is None:
-                raise RecogError(
-                    f"the scheme {scheme.name} cannot use {flag(name)}; choose one that compensates"
-                )
+                raise RecogError(f"the scheme {scheme.name} cannot use {flag(name)}; choose one that compensates")
         noise_per, estimator = (
             _one_of(name, chosen.get(name, choices[0]), choices) for name, choices in _CHOICES.items()
         )
@@ -67,6 +66,8 @@ class DecodingOptions:
         search = {field.name: chosen[field.name] for field in fields(SearchOptions) if field.name in chosen}
         search = ({"beam": 11.0, "max_active": 3000} if preset == "fast" else {}) | search
         SearchOptions(**search)
+        if not 1 <= chosen.get("nbest", 1) <= _MOST_ALTERNATIVES:
+            raise RecogError(f"--nbest is {chosen['nbest']}; give a number from 1 to {_MOST_ALTERNATIVES:,}")
         settings = scheme.settle({field.name: chosen.get(field.name) for field in fields(Settings)})
         return cls(
             scheme,
@@ -74,14 +75,20 @@ class DecodingOptions:
             noise_per,
             estimator,
             adapt,
-            int(os.environ.get("NS", chosen["searches"])),
             chosen["rescoring"],
             search,
+            chosen.get("times", False),
+            chosen.get("nbest", 1),
+            chosen.get("lattices", False),
         )
+
+    @property
+    def wants_lattices(self) -> bool:
+        return self.times or self.nbest > 1 or self.lattices
 
     def search_options(self, vocabulary: int) -> SearchOptions:
         """A large vocabulary has a short word to fit any sound, so by default each word costs more."""
-        defaults = {"lm_weight": 14.0, "word_penalty": 1.0} if vocabulary >= _LARGE_VOCABULARY else {}
+        defaults: dict[str, Any] = {"lm_weight": 14.0, "word_penalty": 1.0} if vocabulary >= _LARGE_VOCABULARY else {}
         return SearchOptions(**defaults | dict(self.search))
 
 

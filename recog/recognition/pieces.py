@@ -1,20 +1,75 @@
-"""An utterance's features, cut to lengths that the search can hold."""
+"""Stretches of features that the search takes whole, and the cutting of long audio into them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from recog.frontend.dynamics import with_dynamics
-from recog.support.arrays import Floats
+from recog.frontend.mfcc import FrontEnd
+from recog.support.arrays import Floats, Ints
 
-_LONGEST = 4000  # frames
-_PAUSE = 30
+LONG_SECONDS = 40.0
+"""A recording beyond this is cut, and each piece gets a noise estimate of its own."""
+
+_SHORTEST, _LONGEST, _PAUSE = 600, 1500, 30  # frames
 
 
-def pieces_of(statics: Floats) -> list[Floats]:
-    features = with_dynamics(statics)
-    pieces = []
-    while len(features) > _LONGEST:
-        energy = np.convolve(features[_LONGEST // 2 : _LONGEST, 0], np.ones(_PAUSE), "valid")
-        cut = _LONGEST // 2 + int(energy.argmin()) + _PAUSE // 2
-        pieces.append(features[:cut])
-        features = features[cut:]
-    return [*pieces, features] if len(features) else pieces
+@dataclass(frozen=True)
+class Sound:
+    """The log mel spectra of the audible frames, and the number of each among all the recording's frames."""
+
+    log_mel: Floats
+    frames: Ints
+
+    @classmethod
+    def of(cls, samples: Floats, front_end: FrontEnd, first_frame: int = 0) -> "Sound":
+        log_mel = front_end.log_mel(samples)
+        audible = np.flatnonzero(front_end.audible(front_end.cepstra_of(log_mel)))
+        return cls(log_mel[audible], first_frame + audible)
+
+    @classmethod
+    def empty(cls, front_end: FrontEnd) -> "Sound":
+        return cls.of(np.zeros(0, np.float32), front_end)
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __add__(self, other: "Sound") -> "Sound":
+        return Sound(np.concatenate([self.log_mel, other.log_mel]), np.concatenate([self.frames, other.frames]))
+
+    def __getitem__(self, span: slice) -> "Sound":
+        return Sound(self.log_mel[span], self.frames[span])
+
+    def features(self, front_end: FrontEnd) -> Floats:
+        return with_dynamics(front_end.cepstra_of(self.log_mel))
+
+
+class Framer:
+    """Turns consecutive blocks of samples into the sound that the whole would give."""
+
+    def __init__(self, front_end: FrontEnd) -> None:
+        self._front_end, self._left_over = front_end, np.zeros(0, np.float32)
+        self.frames = self.samples = 0
+
+    def feed(self, block: Floats) -> Sound:
+        front_end, samples = self._front_end, np.concatenate([self._left_over, block])
+        sound = Sound.of(samples, front_end, self.frames)
+        count = max(0, (len(samples) - front_end.window_samples) // front_end.shift_samples + 1)
+        self._left_over = samples[count * front_end.shift_samples :]
+        self.frames, self.samples = self.frames + count, self.samples + len(block)
+        return sound
+
+
+def cut_at_pauses(sounds: Iterable[Sound]) -> Iterator[Sound]:
+    """Pieces of 6 to 15 s, each ending in the quietest pause in that range; the last may be longer."""
+    held = None
+    for sound in sounds:
+        held = sound if held is None else held + sound
+        while len(held) > _LONGEST + _SHORTEST:
+            energy = np.convolve(held.log_mel[_SHORTEST:_LONGEST].mean(axis=1), np.ones(_PAUSE), "valid")
+            cut = _SHORTEST + int(energy.argmin()) + _PAUSE // 2
+            yield held[:cut]
+            held = held[cut:]
+    if held:
+        yield held

@@ -3,9 +3,9 @@
 from recog.acoustic.model import Model
 from recog.recognition.options import DecodingOptions
 from recog.recognition.shipped import find_lm, find_model
-from recog.search.build import LanguageSource, find_graph
+from recog.search.build import LanguageSource, Sources, find_graph
 from recog.search.export import export_openfst
-from recog.support.errors import counted, log
+from recog.support.errors import counted, file_error, log
 from recog.support.files import PathName, check_writable
 
 
@@ -13,6 +13,7 @@ def build_graph(
     model: Model | PathName | None = None,
     lm: LanguageSource | None = None,
     *,
+    lexicon: PathName | None = None,
     output: PathName | None = None,
     openfst: PathName | None = None,
 ) -> None:
@@ -23,7 +24,12 @@ def build_graph(
     if output is not None:
         check_writable(output)
     model = find_model(model)
-    built = find_graph(model, find_lm(lm))
+    sources = Sources(find_lm(lm), lexicon)
+    if output is not None and sources.grammar is not None:
+        raise file_error(
+            sources.name, "is a grammar, whose tags a stored graph would lose; leave out --output to cache it"
+        )
+    built = find_graph(model, sources)
     graph = built.graph
     log.info("the graph has %s and %s", counted(len(graph.finals), "node"), counted(len(graph.arcs), "arc"))
     if output is not None:

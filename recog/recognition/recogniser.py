@@ -17,13 +17,15 @@ from recog.recognition.groups import GroupDecoder
 from recog.recognition.options import DecodingOptions
 from recog.recognition.results import Result
 from recog.recognition.shipped import find_lm, find_model
-from recog.search.build import LanguageSource, decoding_graph
+from recog.recognition.streaming import Stream
+from recog.search.build import LanguageSource, Sources, find_graph
 from recog.support.arrays import Floats, Ints
 from recog.support.cache import cache_folder
 from recog.support.errors import RecogError, file_error, log
 from recog.support.files import PathName, check_writable
 from recog.support.workers import single_threaded_blas, start_workers
 
+_MOST_IN_A_GROUP = 60  # utterances whose lattices are held at once; more would not improve an estimate
 _Decode = Callable[[Sequence[Utterance]], tuple[list[Result], Environment | None]]
 
 
@@ -31,8 +33,9 @@ class Recogniser:
     """A model, a language model and a way to compensate, ready to decode. Threads may share one.
 
     `model` defaults to the English one that is shipped. `lm` is an ARPA file, a file that lists words,
-    a list of words, a stored graph, "digits" or (by default) "general". The other options are those of
-    `recog decode`; None leaves one to the preset.
+    a list of words, a JSGF grammar, a stored graph, "digits" or (by default) "general". `times`, `nbest`
+    and `lattices` ask for more of each `Result`. The other options are those of `recog decode`; None
+    leaves one to the preset.
     """
 
     def __init__(
@@ -40,6 +43,11 @@ class Recogniser:
         model: Model | PathName | None = None,
         lm: LanguageSource | None = None,
         *,
+        lexicon: PathName | None = None,
+        garbage_cost: float | None = None,
+        times: bool = False,
+        nbest: int = 1,
+        lattices: bool = False,
         preset: Literal["fast", "balanced", "accurate"] = "balanced",
         compensate: str | None = None,
         adapt: str | None = None,
@@ -63,27 +71,28 @@ class Recogniser:
         self._options = DecodingOptions.of(self._arguments)
         self._model, self._arguments["lm"] = find_model(model), find_lm(lm)
         known = KnownNoise() if known_noise is None else KnownNoise.read(known_noise, self._model.front_end)
+        sources = Sources(self._arguments["lm"], lexicon, garbage_cost)
         self._decoder = GroupDecoder(
-            self._model, decoding_graph(self._model, self._arguments["lm"]), self._options, known
+            self._model, find_graph(self._model, sources).graph, self._options, known, sources.grammar
         )
 
-    def decode(
-        self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None
-    ) -> Result:
+    def decode(self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None) -> Result:
         """Decode one recording: a file, or samples at `sample_rate`. Bad audio raises RecogError."""
         if isinstance(audio, str | os.PathLike):
             found = [] if os.path.isdir(audio) else read_corpus(audio)
             if len(found) != 1:
                 raise file_error(audio, "is not one recording; use decode_corpus for it")
             audio = found[0]
-        utterance = (
-            audio if isinstance(audio, Utterance) else Utterance("audio", audio, sample_rate=sample_rate)
-        )
+        utterance = audio if isinstance(audio, Utterance) else Utterance("audio", audio, sample_rate=sample_rate)
         with single_threaded_blas():
             [result], _ = self._decoder.decode([utterance])
         if result.error:
             raise RecogError(result.error)
         return result
+
+    def stream(self, sample_rate: int, *, name: str = "stream") -> Stream:
+        """Begin decoding live audio at this rate."""
+        return Stream(self._decoder, sample_rate, name)
 
     def decode_corpus(
         self,
@@ -104,19 +113,18 @@ class Recogniser:
         utterances = read_corpus(corpus)
         groups: dict[Key, list[Utterance]] = {}
         for utterance in utterances:
-            groups.setdefault(self._decoder.key(utterance), []).append(
-                utterance.portable() if scheduler else utterance
-            )
+            groups.setdefault(self._decoder.key(utterance), []).append(utterance.portable() if scheduler else utterance)
         finished: dict[str, Result] = {}
         estimates: dict[Key, Environment] = {}
         with start_workers(jobs, scheduler) as workers, self._task(scheduler) as task:
-            batches = zip(groups, workers.map(task, groups.values()), strict=True)
+            parts = [(key, part) for key, group in groups.items() for part in _evenly(group)]
+            batches = zip((key for key, _ in parts), workers.map(task, (part for _, part in parts)), strict=True)
             for utterance in utterances:
                 while utterance.id not in finished:
                     key, (results, environment) = next(batches)
                     finished.update((result.id, result) for result in results)
                     if environment and save_noise is not None:
-                        estimates[key] = environment
+                        estimates.setdefault(key, environment)
                 if save_noise is not None and utterance is utterances[-1]:
                     save_estimates(save_noise, estimates, self._model.front_end)
                 result = finished.pop(utterance.id)
@@ -134,13 +142,18 @@ class Recogniser:
         self._model.save(copy)
         paths = {
             name: os.path.abspath(self._arguments[name])
-            for name in ("lm", "known_noise")
+            for name in ("lm", "lexicon", "known_noise")
             if isinstance(self._arguments[name], str | os.PathLike)
         }
         try:
             yield _RemoteDecode(self._arguments | paths | {"model": copy})
         finally:
             copy.unlink(missing_ok=True)
+
+
+def _evenly(group: list[Utterance]) -> list[list[Utterance]]:
+    count = -(-len(group) // _MOST_IN_A_GROUP)
+    return [group[len(group) * part // count : len(group) * (part + 1) // count] for part in range(count)]
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,4 @@ class Result:
 
 def is_filler(word: str) -> bool:
     """Whether a word stands for a noise: <NOISE>, [LAUGHTER], ++BREATH++ or !SIL."""
-    return (
-        word[0] + word[-1] in ("<>", "[]") or (word[:2], word[-2:]) == ("++", "++") or word.upper() == "!SIL"
-    )
+    return word[0] + word[-1] in ("<>", "[]") or (word[:2], word[-2:]) == ("++", "++") or word.upper() == "!SIL"

@@ -22,11 +22,7 @@ def find_lm(lm: LanguageSource | None) -> PathName | list[str]:
     if not isinstance(lm, str | os.PathLike):
         return list(lm)
     name = os.fspath(lm)
-    return (
-        _folder("lm") / _LANGUAGE_MODELS[name]
-        if name in _LANGUAGE_MODELS and not os.path.isfile(name)
-        else lm
-    )
+    return _folder("lm") / _LANGUAGE_MODELS[name] if name in _LANGUAGE_MODELS and not os.path.isfile(name) else lm
 
 
 def _folder(name: str) -> Path:

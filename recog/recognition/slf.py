@@ -24,9 +24,7 @@ def slf(result: Result) -> str:
     lines += (f"I={number} t={time:.3f}" for number, time in enumerate(lattice.times))
     for number, link in enumerate(lattice.links):
         word = "!NULL" if link.word is None else _escaped(link.word)
-        lines.append(
-            f"J={number} S={link.source} E={link.target} W={word} a={link.acoustic:.4f} l={link.language:.4f}"
-        )
+        lines.append(f"J={number} S={link.source} E={link.target} W={word} a={link.acoustic:.4f} l={link.language:.4f}")
     return "\n".join(lines)
 
 

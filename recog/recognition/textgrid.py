@@ -34,9 +34,7 @@ def textgrid(result: Result) -> str:
         *_tier(2, "phones", _intervals(timed_phones(result), end)),
     ]
     # As in Praat's own files, a space follows each value. Some readers rely on it at the end of the file.
-    return "\n".join(
-        f"{line} " if " = " in line and number > 1 else line for number, line in enumerate(lines)
-    )
+    return "\n".join(f"{line} " if " = " in line and number > 1 else line for number, line in enumerate(lines))
 
 
 def _tier(number: int, name: str, intervals: Sequence[_Interval]) -> Iterator[str]:

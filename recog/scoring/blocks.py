@@ -26,9 +26,7 @@ LOG2_E = 1 / math.log(2)
 _LN_2 = math.log(2)
 
 
-def kernel_inputs(
-    features: Floats, dimension: int, states: Ints | None, state_count: int
-) -> tuple[Floats, Ints]:
+def kernel_inputs(features: Floats, dimension: int, states: Ints | None, state_count: int) -> tuple[Floats, Ints]:
     """Checked features and states in the kernels' types."""
     if features.ndim != 2 or features.shape[1] != dimension:
         raise ValueError(f"features have shape {features.shape}; expected (frames, {dimension})")
@@ -43,9 +41,7 @@ def gather_block(features: Floats, start: int, block: Floats) -> int:
     """Transpose up to `LANES` frames into one row per dimension, and return how many there were."""
     count = min(LANES, len(features) - start)
     for lane in range(LANES):
-        frame = np.uint64(
-            start + min(lane, count - 1)
-        )  # spare lanes must not hold values that are slow to multiply
+        frame = np.uint64(start + min(lane, count - 1))  # spare lanes must not hold values that are slow to multiply
         for dimension in range(features.shape[1]):
             block[np.uint64(dimension * LANES + lane)] = features[frame, dimension]
     return count

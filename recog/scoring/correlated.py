@@ -39,9 +39,7 @@ class CorrelatedMixtures:
         features, states = kernel_inputs(features, dimension, states, len(self.offsets) - 1)
         scores = np.empty((len(features), len(states)), np.float32)
         rows = dimension, int(np.diff(self.offsets).max()), TILE
-        frames, mixture, tiles = (
-            aligned_rows(_BLOCKS_AT_ONCE * count).reshape(_BLOCKS_AT_ONCE, -1) for count in rows
-        )
+        frames, mixture, tiles = (aligned_rows(_BLOCKS_AT_ONCE * count).reshape(_BLOCKS_AT_ONCE, -1) for count in rows)
         _score(
             features,
             states,
@@ -56,9 +54,7 @@ class CorrelatedMixtures:
 
 
 @njit(forceinline=True)
-def three_rows(
-    matrix: Floats, row: int, a: Any, b: Any, c: Any, frames: Floats, first: int, columns: int
-) -> Any:
+def three_rows(matrix: Floats, row: int, a: Any, b: Any, c: Any, frames: Floats, first: int, columns: int) -> Any:
     """Add three rows of matrix × frames to a, b and c. Three at once is what the registers hold."""
     for column in range(columns):
         x = load(frames, first + column)

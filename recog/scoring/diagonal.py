@@ -28,9 +28,7 @@ class DiagonalMixtures:
         return len(self.offsets) - 1
 
     def single_precision(self) -> "DiagonalMixtures":
-        return replace(
-            self, means=np.asarray(self.means, np.float32), variances=np.asarray(self.variances, np.float32)
-        )
+        return replace(self, means=np.asarray(self.means, np.float32), variances=np.asarray(self.variances, np.float32))
 
     def subset(self, states: Ints) -> "DiagonalMixtures":
         """These states alone, numbered in the order given."""
@@ -75,9 +73,7 @@ class DiagonalMixtures:
 def score_gaussian(block: Floats, scales: Floats, shifts: Floats, peaks: Floats, gaussian: int) -> Floats:
     distance = broadcast(0.0)
     for dimension in range(scales.shape[1]):
-        whitened = multiply_add(
-            load(block, dimension), scales[gaussian, dimension], shifts[gaussian, dimension]
-        )
+        whitened = multiply_add(load(block, dimension), scales[gaussian, dimension], shifts[gaussian, dimension])
         distance = multiply_add(whitened, whitened, distance)
     return peaks[gaussian] - distance
 

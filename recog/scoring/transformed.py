@@ -79,6 +79,4 @@ def _score(
                 gaussian = np.uint64(chosen[order[place]])
                 store(gaussians, order[place], score_gaussian(moved, scales, shifts, peaks, gaussian))
         for state in range(len(offsets) - 1):
-            put_state(
-                log_sum(gaussians, offsets[state], offsets[state + 1]), tile, scores, start, count, state
-            )
+            put_state(log_sum(gaussians, offsets[state], offsets[state + 1]), tile, scores, start, count, state)

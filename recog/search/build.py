@@ -4,19 +4,19 @@ import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from recog.acoustic.model import Model
-from recog.acoustic.topology import SILENCE_PHONE
 from recog.language.arpa import read_language_model
-from recog.language.english import english_lexicon, english_version, guess_pronunciations
-from recog.language.lexicon import Lexicon
-from recog.language.ngram import END, START, UNKNOWN, NGramModel, word_loop
-from recog.search.grammar_fst import ngram_acceptor
+from recog.language.grammar import Grammar
+from recog.language.jsgf import is_grammar, read_grammar
+from recog.language.ngram import word_loop
 from recog.search.graph import Graph
+from recog.search.graph_words import GARBAGE_COST, GraphWords, with_new_words
 from recog.search.hclg import compile_graph
-from recog.search.lexicon_fst import Labels, variants_of
+from recog.search.pronouncing import english_in_use, extra_lexicon
 from recog.support.archive import Format, is_archive
 from recog.support.cache import cache_folder, digest, file_digest
 from recog.support.errors import RecogError, counted, file_error, log, name_some
@@ -51,41 +51,71 @@ class BuiltGraph:
     def load(cls, path: PathName, model: Model) -> "BuiltGraph":
         with GRAPH.read(path) as (header, arrays):
             if header["tying"] != _tying_digest(model):
-                raise file_error(
-                    path, "was built for another model; build one for this model with `recog graph`"
-                )
+                raise file_error(path, "was built for another model; build one for this model with `recog graph`")
             graph = Graph.from_arrays(arrays, tuple(header["words"]), model.hmm.tree.state_count)
             return cls(graph, header["tying"], {kind: list(header["remarks"][kind]) for kind in _REMARKS})
 
 
+@dataclass(frozen=True)
+class Sources:
+    """All that a graph is built from, but the model."""
+
+    lm: PathName | list[str]
+    lexicon: PathName | None = None
+    garbage_cost: float | None = None
+
+    @property
+    def name(self) -> str:
+        return "the word list" if isinstance(self.lm, list) else os.fspath(self.lm)
+
+    @cached_property
+    def grammar(self) -> Grammar | None:
+        if isinstance(self.lm, list) or not os.path.isfile(self.lm) or is_archive(self.lm) or not is_grammar(self.lm):
+            return None
+        return read_grammar(self.lm)
+
+
 def decoding_graph(model: Model, lm: LanguageSource) -> Graph:
-    return find_graph(model, lm).graph
+    return find_graph(model, Sources(lm if isinstance(lm, str | os.PathLike) else list(lm))).graph
 
 
-def find_graph(model: Model, lm: LanguageSource) -> BuiltGraph:
-    """`lm` is a stored graph, an ARPA file, a file that lists words, or the words themselves."""
-    source = lm if isinstance(lm, str | os.PathLike) else sorted(lm)
-    name = "the word list" if isinstance(source, list) else os.fspath(source)
-    if isinstance(source, list) or os.path.isfile(source):
-        stored = not isinstance(source, list) and is_archive(source)
-        built = BuiltGraph.load(name, model) if stored else _cached(model, source, name)
+def find_graph(model: Model, sources: Sources) -> BuiltGraph:
+    """The `lm` is a stored graph, an ARPA file, a JSGF grammar, a file that lists words, or the words themselves."""
+    lm = sources.lm
+    if sources.garbage_cost is not None and (sources.grammar is None or not 0 <= sources.garbage_cost <= 1000):
+        raise RecogError("--garbage-cost is a number from 0 to 1,000, and only for a JSGF grammar as --lm")
+    if not isinstance(lm, list) and os.path.isfile(lm) and is_archive(lm):
+        if sources.lexicon is not None:
+            raise file_error(lm, "is a finished graph, so it cannot take --lexicon; give that to `recog graph`")
+        built = BuiltGraph.load(lm, model)
+    elif all(os.path.isfile(file) for file in (lm, sources.lexicon) if isinstance(file, str | os.PathLike)):
+        built = _cached(model, sources)
     else:  # a pipe can be read only once, and a missing file gets the reader's error
-        built = _build(model, read_language_model(source), name)
+        built = _build(model, sources)
     for kind, words in built.remarks.items():
         if words:
-            log.warning(_REMARKS[kind], name, counted(len(words), "word"), name_some(words))
+            log.warning(_REMARKS[kind], sources.name, counted(len(words), "word"), name_some(words))
     return built
 
 
-def _cached(model: Model, source: PathName | list[str], name: str) -> BuiltGraph:
-    contents = digest(*source) if isinstance(source, list) else file_digest(source)
-    key = digest(_RECIPE, _tying_digest(model), model.packed_lexicon or english_version(), contents)
+def _cached(model: Model, sources: Sources) -> BuiltGraph:
+    language = digest(*sorted(sources.lm)) if isinstance(sources.lm, list) else file_digest(sources.lm)
+    lexicons = (
+        model.packed_lexicon,
+        english_in_use(model),
+        "" if sources.lexicon is None else file_digest(sources.lexicon),
+    )
+    key = digest(
+        _RECIPE,
+        _tying_digest(model),
+        *lexicons,
+        language,
+        repr((sources.grammar is None, sources.garbage_cost)),
+    )
     path = cache_folder() / "graphs" / f"{key}.graph"
     with suppress(RecogError):
         return BuiltGraph.load(path, model)
-    built = _build(
-        model, word_loop(source) if isinstance(source, list) else read_language_model(source), name
-    )
+    built = _build(model, sources)
     try:
         built.save(path)
     except RecogError as error:
@@ -100,44 +130,17 @@ def _tying_digest(model: Model) -> str:
     return digest(" ".join(model.phones), *arrays)
 
 
-def lexicon_for(model: Model, words: Iterable[str]) -> tuple[Lexicon, list[str]]:
-    """The model's own; or if it has none, English pronunciations of these words. Also the words that were guessed."""
-    if model.packed_lexicon:
-        return model.lexicon, []
-    words = list(words)
-    listed = english_lexicon(words)
-    unlisted = [word for word in words if not listed.lookup(word)]
-    guessed = guess_pronunciations(unlisted)
-    return Lexicon(listed.entries | guessed.entries), sorted(
-        word for word in unlisted if guessed.lookup(word)
-    )
-
-
-def _build(model: Model, ngrams: NGramModel, name: str) -> BuiltGraph:
-    numbers = {phone: number for number, phone in enumerate(model.phones)}
-    labels = Labels.for_model(len(model.phones), model.hmm.tree.state_count)
-    vocabulary = {word: i for i, word in enumerate(ngrams.vocabulary) if word not in (START, END, UNKNOWN)}
-    lexicon, guessed = lexicon_for(model, vocabulary)
-    word_labels = np.zeros(len(ngrams.vocabulary), np.int32)
-    words: list[str] = []
-    variants, missing = [], []
-    for word, i in vocabulary.items():
-        ways = variants_of(lexicon.lookup(word), numbers)
-        if not ways:
-            missing.append(word)
-        elif spoken := [way for way in ways if set(way[0]) != {SILENCE_PHONE}]:
-            word_labels[i] = labels.first_word + len(words)
-            words.append(word)
-            variants.append(spoken)
-    if not words:
-        raise file_error(name, "has no word that the model's lexicon holds; use one that suits the model")
-    log.info(
-        "building the graph of %s%s",
-        counted(len(words), "word"),
-        ", which takes a minute, once" * (len(words) > 5000),
-    )
-    grammar = ngram_acceptor(ngrams, word_labels, labels.backoff)
-    if not np.isfinite(grammar.finals).any():
-        raise file_error(name, f"gives {END} no probability, so no sentence can end; add it as a 1-gram")
-    graph = compile_graph(model.hmm.tree, words, variants, grammar, labels)
-    return BuiltGraph(graph, _tying_digest(model), {"missing": sorted(missing), "guessed": guessed})
+def _build(model: Model, sources: Sources) -> BuiltGraph:
+    extra, grammar = extra_lexicon(model, sources.lexicon), sources.grammar
+    if grammar is not None:
+        words = GraphWords(model, grammar.vocabulary, extra, sources.name)
+        acceptor = words.of_grammar(grammar, GARBAGE_COST if sources.garbage_cost is None else sources.garbage_cost)
+    else:
+        ngrams = word_loop(sources.lm) if isinstance(sources.lm, list) else read_language_model(sources.lm)
+        ngrams = with_new_words(ngrams, extra.entries)
+        words = GraphWords(model, ngrams.vocabulary, extra, sources.name)
+        acceptor = words.of_ngrams(ngrams)
+    slow = ", which takes a minute or so, once" if len(acceptor.costs) > 100_000 else ""
+    log.info("building the graph of %s%s", counted(words.count, "word"), slow)
+    graph = compile_graph(model.hmm.tree, words.spellings, words.variants, acceptor, words.labels)
+    return BuiltGraph(graph, _tying_digest(model), {"missing": words.missing, "guessed": words.guessed})

@@ -12,9 +12,7 @@ from recog.search.openfst import Transducer
 from recog.support.arrays import Ints
 
 
-def context_transducer(
-    tree: TyingTree, pronunciations: Iterable[Sequence[int]], labels: Labels
-) -> Transducer:
+def context_transducer(tree: TyingTree, pronunciations: Iterable[Sequence[int]], labels: Labels) -> Transducer:
     """A phone's states are emitted when the next phone, or the end, is read. Input label s + 1 is state s.
 
     Only the triphones that these pronunciations allow are built.
@@ -28,9 +26,7 @@ def context_transducer(
         followers.setdefault(unit, []).append(following)
 
     # A state is the phone last emitted and the unit still to emit. States 0 and 1 are the start and the end.
-    waiting = sorted(
-        {_pending(_phone(unit), following) for unit, following in pairs if following != labels.end}
-    )
+    waiting = sorted({_pending(_phone(unit), following) for unit, following in pairs if following != labels.end})
     numbers = {key: number for number, key in enumerate(waiting, 2)}
     sources, lefts, units, rights, targets = np.array(
         [

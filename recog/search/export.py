@@ -10,9 +10,7 @@ from recog.support.arrays import Floats, owners_of
 from recog.support.files import PathName, atomic_write, write_text
 
 
-def as_transducer(
-    graph: Graph, self_loops: Floats, lm_weight: float, word_penalty: float = 0.0
-) -> Transducer:
+def as_transducer(graph: Graph, self_loops: Floats, lm_weight: float, word_penalty: float = 0.0) -> Transducer:
     """Input s + 1 is tied state s, and output w + 1 is word w. It suits an acoustic scale of 1 / lm_weight."""
     labels, targets = graph.arcs[:, LABEL], graph.arcs[:, TARGET]
     stay, leave = -np.log([self_loops, 1 - self_loops]) / lm_weight

@@ -1,14 +1,17 @@
-"""G: an n-gram model as a weighted acceptor of words."""
+"""G: an n-gram model or a grammar, as a weighted acceptor of words."""
 
 import math
 
 import numpy as np
 
+from recog.language.grammar import Grammar
 from recog.language.ngram import END, START, NGramModel
 from recog.search.openfst import Transducer
 from recog.support.arrays import Ints, offsets_of
 
 _COST_PER_LOG10 = -math.log(10)
+_REJECTION_COST = 4.0
+_GARBAGE_MARK = "garbage:"
 
 
 def ngram_acceptor(model: NGramModel, labels: Ints, backoff_label: int) -> Transducer:
@@ -51,10 +54,32 @@ def ngram_acceptor(model: NGramModel, labels: Ints, backoff_label: int) -> Trans
         ),
         (entry, states[landing[opening]], backoff_label, tolls[opening]),
     ]
-    arcs = Transducer.from_groups(
-        [(a, b, label, label, cost) for a, b, label, cost in groups], finals, int(entry)
-    )
+    arcs = Transducer.from_groups([(a, b, label, label, cost) for a, b, label, cost in groups], finals, int(entry))
     return arcs.without(~np.isfinite(arcs.costs))
+
+
+def grammar_acceptor(
+    grammar: Grammar, labels: Ints, garbage: Ints, garbage_cost: float, backoff_label: int
+) -> Transducer:
+    """`labels` has an entry for each arc. Beside the grammar runs a loop of `garbage` words, for other speech."""
+    start, loop = len(grammar.finals) + np.arange(2)
+    groups: list = [
+        (grammar.sources, grammar.targets, labels, labels, grammar.costs),
+        (start, 0, backoff_label, backoff_label, 0),
+        (start, loop, garbage, garbage, garbage_cost + _REJECTION_COST),
+        (loop, loop, garbage, garbage, garbage_cost),
+    ]
+    # The start is final too, so that silence is no words and not a forced sentence.
+    arcs = Transducer.from_groups(groups, np.append(grammar.finals, [0, 0]), int(start))
+    return arcs.without(arcs.inputs == 0)
+
+
+def garbage_word(phone: str) -> str:
+    return f"<{_GARBAGE_MARK}{phone}>"
+
+
+def is_garbage(word: str) -> bool:
+    return word.startswith(f"<{_GARBAGE_MARK}")
 
 
 class _NGramIndex:
@@ -67,9 +92,7 @@ class _NGramIndex:
         for table, first in zip(model.tables, self.firsts, strict=False):
             keys = self.find(table.words[:, :-1]) * self._vocabulary + table.words[:, -1]
             order = np.argsort(keys)
-            self._levels.append(
-                (np.append(keys[order], np.iinfo(np.int64).max), np.append(first + order, -1))
-            )
+            self._levels.append((np.append(keys[order], np.iinfo(np.int64).max), np.append(first + order, -1)))
 
     def find(self, ngrams: Ints) -> Ints:
         """The number of each row, or −1."""

@@ -65,8 +65,7 @@ class Graph:
         require(
             nodes > 0
             and (graph.first_arcs.shape, graph.arcs.shape) == ((nodes + 1,), (arcs, 3))
-            and (graph.first_arcs.dtype, graph.arcs.dtype, graph.finals.dtype)
-            == (np.int32, np.int32, np.float32)
+            and (graph.first_arcs.dtype, graph.arcs.dtype, graph.finals.dtype) == (np.int32, np.int32, np.float32)
             and within(graph.first_arcs, 0, arcs + 1)
             and within(graph.arcs[:, TARGET], 0, nodes)
             and within(graph.arcs[:, LABEL], NULL - len(words), states),

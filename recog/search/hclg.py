@@ -41,7 +41,7 @@ def _optimise(acceptor: Any) -> Any:
     """Determinise, which moves costs as early as they can be known, then minimise without moving them again."""
     import pywrapfst
 
-    result = pywrapfst.determinize(acceptor, delta=2**-10)
+    result: Any = pywrapfst.determinize(acceptor, delta=2**-10)
     acceptor.delete_states()
     encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
     result = pywrapfst.arcmap(result, delta=2**-10, map_type="quantize")

@@ -7,7 +7,7 @@ import numpy as np
 from recog.scoring.scorer import Scorer
 from recog.search.lattice_kernels import follow, relax
 from recog.search.path import Path
-from recog.support.arrays import Floats, Ints
+from recog.support.arrays import Floats, Ints, totals_by
 
 _FRAMES_AT_ONCE = 64
 _SMALLEST_OCCUPANCY = 0.02
@@ -55,9 +55,11 @@ class Lattice:
         places = np.empty(len(order), np.int32)
         places[order] = np.arange(len(order))
         links = np.argsort(places[targets], kind="stable")
-        points = (part[order].astype(np.int32) for part in (nodes, labels, frames))
+        nodes, labels, frames = (part[order].astype(np.int32) for part in (nodes, labels, frames))
         return cls(
-            *points,
+            nodes,
+            labels,
+            frames,
             acoustics[order].astype(np.float32),
             places[sources[links]],
             places[targets[links]],
@@ -96,7 +98,7 @@ class Lattice:
         pairs, inverse = np.unique(
             self.frames[emitting].astype(np.int64) * bound + self.labels[emitting], return_inverse=True
         )
-        weights = np.bincount(inverse, self.posteriors()[emitting])
+        weights = totals_by(inverse, self.posteriors()[emitting])
         likely = weights > _SMALLEST_OCCUPANCY
         return pairs[likely] // bound, pairs[likely] % bound, weights[likely]
 

@@ -49,7 +49,8 @@ def prune_trellis(
 ) -> tuple[Ints, Floats, Ints, Ints, Floats]:
     """Walk back from the ends, always from the token on the best path not yet seen, so that only survivors are read.
 
-    Return about `most` tokens at the most, and their acoustic costs; and the links, as places in that list, and their other costs.
+    Return the tokens (about `most` at the most) and their acoustic costs; and the links, as places in
+    that list, and their other costs.
     A link whose source fell outside a narrowed beam has the source −1.
     """
     costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
@@ -78,11 +79,7 @@ def prune_trellis(
         )
         while True:
             cost = _link_cost(first_arcs, arcs, arc_costs, transitions, penalty, tokens, source, token)
-            arrival = (
-                costs[source, COST]
-                + cost
-                + (offsets[step - 1] - offsets[step] if source < starts[step] else 0.0)
-            )
+            arrival = costs[source, COST] + cost + (offsets[step - 1] - offsets[step] if source < starts[step] else 0.0)
             if best == np.inf:
                 best = arrival
                 acoustics[-1] = costs[token, COST] - best if tokens[token, LABEL] >= 0 else 0.0
@@ -90,7 +87,7 @@ def prune_trellis(
             for link in range(first_link, len(sources)):
                 wanted &= sources[link] != source
             if wanted:
-                sources.append(source)
+                sources.append(int(source))
                 targets.append(len(kept) - 1)
                 link_costs.append(cost)
                 if not places[source]:

@@ -50,10 +50,7 @@ def variants_of(pronunciations: Sequence[Pronunciation], phone_numbers: Mapping[
 
 
 def unit_labels(phones: Sequence[int]) -> list[int]:
-    return [
-        1 + phone * POSITIONS + place
-        for phone, place in zip(phones, word_positions(len(phones)), strict=True)
-    ]
+    return [1 + phone * POSITIONS + place for phone, place in zip(phones, word_positions(len(phones)), strict=True)]
 
 
 SILENCE_UNIT = unit_labels([SILENCE_PHONE])[0]

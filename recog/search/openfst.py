@@ -1,4 +1,4 @@
-"""Moving whole transducers between numpy and OpenFst through its binary formats.
+"""Moving whole transducers between numpy and OpenFst through its binary format.
 
 Adding or reading millions of arcs one Python call at a time would take longer than the algorithms.
 """
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from recog.support.arrays import Bools, Floats, Ints, offsets_of
 
@@ -29,9 +30,7 @@ class Transducer:
     start: int = 0
 
     @classmethod
-    def from_groups(
-        cls, groups: list[tuple[Any, Any, Any, Any, Any]], finals: Floats, start: int = 0
-    ) -> "Transducer":
+    def from_groups(cls, groups: list[tuple[Any, Any, Any, Any, Any]], finals: Floats, start: int = 0) -> "Transducer":
         """Each group is (sources, targets, inputs, outputs, costs), and its members are broadcast together."""
         columns = zip(*(np.broadcast_arrays(*map(np.atleast_1d, group)) for group in groups), strict=True)
         sources, targets, inputs, outputs, costs = (np.concatenate(column) for column in columns)
@@ -63,19 +62,25 @@ class Transducer:
 
     @classmethod
     def from_openfst(cls, fst: Any) -> "Transducer":
-        import pywrapfst
+        data = fst.write_to_string()
+        numbers = data.index(b"standard") + len(b"standard")
+        *_, start, states, _ = _HEADER_NUMBERS.unpack_from(data, numbers)
+        body = np.frombuffer(data, "<i4", offset=numbers + _HEADER_NUMBERS.size).copy()
+        finals, sources = np.empty(states, np.int32), np.empty((len(body) - 3 * states) // 4, np.int32)
+        columns = np.empty((4, len(sources)), np.int32)
+        _unpack(body, finals, sources, columns)
+        inputs, outputs, costs, targets = columns
+        return cls(sources, targets, inputs, outputs, costs.view(np.float32), finals.view(np.float32), start)
 
-        data = pywrapfst.convert(fst, "const").write_to_string()
-        *_, start, states, arcs = _HEADER_NUMBERS.unpack_from(
-            data, data.index(b"standard") + len(b"standard")
-        )
-        # A state is (final cost, first arc, arcs, and two counts of epsilons), and all arcs follow all states.
-        state_table = np.frombuffer(data, "<i4", 5 * states, len(data) - 16 * arcs - 20 * states).reshape(
-            -1, 5
-        )
-        arc_table = np.frombuffer(data, "<i4", 4 * arcs, len(data) - 16 * arcs).reshape(-1, 4)
-        sources = np.repeat(np.arange(states, dtype=np.int32), state_table[:, 2])
-        inputs, outputs, costs, targets = (column.copy() for column in arc_table.T)
-        return cls(
-            sources, targets, inputs, outputs, costs.view("<f4"), state_table[:, 0].copy().view("<f4"), start
-        )
+
+@njit(cache=True, nogil=True)
+def _unpack(body: Ints, finals: Ints, sources: Ints, columns: Ints) -> None:
+    place = arc = 0
+    for state in range(len(finals)):
+        finals[state], count = body[place], body[place + 1]
+        place += 3
+        for _ in range(count):
+            sources[arc] = state
+            for column in range(4):
+                columns[column, arc] = body[place + column]
+            place, arc = place + 4, arc + 1

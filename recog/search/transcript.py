@@ -30,9 +30,7 @@ class Transcript:
     @classmethod
     def of(cls, words: Sequence[Sequence[Variant]]) -> "Transcript":
         phones, links = _phone_network(words)
-        phone_of = {START: SILENCE_PHONE, END: SILENCE_PHONE} | {
-            i: phone for i, (phone, _) in enumerate(phones)
-        }
+        phone_of = {START: SILENCE_PHONE, END: SILENCE_PHONE} | {i: phone for i, (phone, _) in enumerate(phones)}
         lefts: dict[int, set[int]] = {node: set() for node in phone_of}
         rights: dict[int, set[int]] = {node: set() for node in phone_of}
         for source, target, _ in links:
@@ -61,18 +59,19 @@ class Transcript:
             )
         ]
         table = np.array(expanded)
-        return cls(
-            np.array(triphones, np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32)
-        )
+        return cls(np.array(triphones, np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32))
 
-    def align(self, features: Floats, hmm: Hmm, scorer: Scorer) -> Ints | None:
-        """For each frame, its triphone's index × STEPS + its step; or None if no path fits the frames."""
+    def align(self, features: Floats, hmm: Hmm, scorer: Scorer, *, finished: bool = True) -> Ints | None:
+        """For each frame, its triphone's index × STEPS + its step; or None if no path fits the frames.
+
+        Unless the speech is `finished`, it may stop anywhere in the transcript.
+        """
         used, labels = np.unique(hmm.tree.states(state_contexts(self.triphones)), return_inverse=True)
         graph, scores = self._graph(labels), scorer.score(features, used)
         for beam in _BEAMS:
             search = Search(graph, hmm.self_loops[used], SearchOptions(beam=beam, lm_weight=10))
             search.advance(scores)
-            if (path := search.best_path()).complete:
+            if (path := search.best_path(finished=finished)).complete or not finished:
                 return path.nodes[path.labels >= 0] - 1
         return None
 

@@ -16,9 +16,7 @@ _POINTS_PER_FRAME = 150  # on average; in deep noise, nearly every path is close
 class Search:
     """The search of one utterance. Feed it blocks of scores in order, and ask for the best path at any time."""
 
-    def __init__(
-        self, graph: Graph, self_loops: Floats, options: SearchOptions, lattice_beam: float = 0.0
-    ) -> None:
+    def __init__(self, graph: Graph, self_loops: Floats, options: SearchOptions, lattice_beam: float = 0.0) -> None:
         self._graph, self._lattice_beam = graph, lattice_beam
         # The cost of leaving a state is paid on entering it.
         self._transitions = -np.log([self_loops, 1 - self_loops]).astype(np.float32)
@@ -48,14 +46,15 @@ class Search:
         self._run(scores)
         self.frames += len(scores)
 
-    def best_path(self) -> Path:
-        tokens, totals, _, complete = self._endings()
+    def best_path(self, *, finished: bool = True) -> Path:
+        """Unless the utterance is `finished`, the path may end anywhere."""
+        tokens, totals, _, complete = self._endings(finished)
         path = self._tokens[follow(self._tokens[:, BACK], tokens[totals.argmin()])]
         return Path(path[:, NODE], path[:, LABEL], float(totals.min()), complete)
 
     def lattice(self) -> Lattice:
         """Every path that the search kept whose cost is within the lattice beam of the best."""
-        ends, totals, finals, complete = self._endings()
+        ends, totals, finals, complete = self._endings(True)
         costs = self._graph.first_arcs, self._graph.arcs, self._transitions * self._scale, self._penalty
         trellis = self._tokens, self._rivals, self._starts[: self.frames + 3], self._offsets
         tokens, acoustics, *links = prune_trellis(
@@ -66,10 +65,10 @@ class Search:
             self._lattice_beam + 1e-3,
             _POINTS_PER_FRAME * (self.frames + 10),
         )
-        links = [part[links[0] >= 0] for part in links]
+        sources, targets, link_costs = (part[links[0] >= 0] for part in links)
         final_costs = np.full(len(tokens), np.inf, np.float32)
-        _, places, sources = np.intersect1d(tokens, ends, assume_unique=True, return_indices=True)
-        final_costs[places] = finals[sources]
+        _, places, ending = np.intersect1d(tokens, ends, assume_unique=True, return_indices=True)
+        final_costs[places] = finals[ending]
         frames = np.searchsorted(self._starts[: self.frames + 3], tokens, "right") - 2
         rows = self._tokens[tokens]
         return Lattice.in_order(
@@ -77,19 +76,21 @@ class Search:
             rows[:, LABEL],
             frames,
             acoustics,
-            *links,
+            sources,
+            targets,
+            link_costs,
             final_costs,
             float(self._scale),
             complete,
         )
 
-    def _endings(self) -> tuple[Ints, Floats, Floats, bool]:
+    def _endings(self, finished: bool) -> tuple[Ints, Floats, Floats, bool]:
         """The tokens where a path may end, their total and final costs, and whether the graph may end there."""
         # A step that can emit nothing reaches the final nodes.
         self._run(np.full((1, self._transitions.shape[1]), -np.inf, np.float32))
         step = self.frames + 1
         tokens = np.arange(self._starts[step], self._starts[step + 1])
-        tokens = tokens[np.isfinite(self._graph.finals[self._tokens[tokens, NODE]])]
+        tokens = tokens[np.isfinite(self._graph.finals[self._tokens[tokens, NODE]]) & finished]
         finals = self._graph.finals[self._tokens[tokens, NODE]]
         complete = len(tokens) > 0
         while not len(tokens):  # fall back on the last frame that any path reached
@@ -102,22 +103,17 @@ class Search:
 
     def _run(self, scores: Floats) -> None:
         if scores.shape[1:] != self._transitions.shape[1:]:
-            raise ValueError(
-                f"scores have shape {scores.shape}; expected (frames, {self._transitions.shape[1]})"
-            )
+            raise ValueError(f"scores have shape {scores.shape}; expected (frames, {self._transitions.shape[1]})")
         scores = np.ascontiguousarray(scores, np.float32)
         if len(self._starts) < (needed := self.frames + len(scores) + 2):
             self._starts, self._rival_starts, self._offsets = (
-                _grown(array, len(array), 2 * needed)
-                for array in (self._starts, self._rival_starts, self._offsets)
+                _grown(array, len(array), 2 * needed) for array in (self._starts, self._rival_starts, self._offsets)
             )
         graph, step, end = self._graph, self.frames, self.frames + len(scores)
         while True:
             trellis = self._tokens, self._rivals, self._slots, self._starts, self._rival_starts, self._offsets
             remaining = scores[step - self.frames :]
-            step += advance(
-                graph.first_arcs, graph.arcs, remaining, self._transitions, self._settings, *trellis, step
-            )
+            step += advance(graph.first_arcs, graph.arcs, remaining, self._transitions, self._settings, *trellis, step)
             if step == end:
                 return
             size = 4 * len(self._tokens)  # memory that is never touched costs nothing

@@ -91,9 +91,7 @@ def advance(
                 if last <= slot < end and tokens[index(slot), NODE] == target:
                     lead = costs[index(slot), COST] - total
                     if abs(lead) < lattice_beam:
-                        rivals[index(rival), SOURCE] = (
-                            tokens[index(slot), BACK] if lead > 0 else np.int32(token)
-                        )
+                        rivals[index(rival), SOURCE] = tokens[index(slot), BACK] if lead > 0 else np.int32(token)
                         rivals[index(rival), NEXT], tokens[index(slot), RIVALS] = (
                             tokens[index(slot), RIVALS],
                             rival,
@@ -151,9 +149,5 @@ def _survivors(
     queue[0], queued = leader, 1
     for token in range(first, last):
         queue[index(queued)] = token
-        queued += (
-            (costs[index(token), COST] - best < width)
-            & (tokens[index(token), LABEL] >= 0)
-            & (token != leader)
-        )
+        queued += (costs[index(token), COST] - best < width) & (tokens[index(token), LABEL] >= 0) & (token != leader)
     return leader, width, queued

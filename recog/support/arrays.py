@@ -32,12 +32,13 @@ def members_of(groups: Ints) -> list[Ints]:
     return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
 
 
+def totals_by(groups: Ints, values: Floats | Bools, count: int = 0) -> Floats:
+    """Add up single values within each group."""
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)
+
+
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """Add up the rows of `values` within each group: (rows, ...) to (count, ...)."""
     width = math.prod(values.shape[1:])
     places = groups.astype(np.int64)[:, None] * width + np.arange(width)
-    return (
-        np.bincount(places.ravel(), values.ravel(), count * width)
-        .astype(np.float64, copy=False)
-        .reshape(count, *values.shape[1:])
-    )
+    return totals_by(places.ravel(), values.ravel(), count * width).reshape(count, *values.shape[1:])

@@ -21,16 +21,12 @@ def connect(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
         from distributed import Client, KilledWorker
         from distributed.comm import CommClosedError
     except ImportError:
-        raise RecogError(
-            '--scheduler needs the extra `cluster`; run `pip install "dask[distributed]"`'
-        ) from None
+        raise RecogError('--scheduler needs the extra `cluster`; run `pip install "dask[distributed]"`') from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise RecogError(
-            f"{address}: no Dask scheduler answers ({error}); start one with `dask scheduler`"
-        ) from None
+        raise RecogError(f"{address}: no Dask scheduler answers ({error}); start one with `dask scheduler`") from None
 
     def submit(function: Callable[[Any], Any], task: Any) -> Any:
         return client.submit(_Call(function, task).run, pure=False)

@@ -25,9 +25,7 @@ def atomic_write(path: PathName) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         os.replace(partial, target)
     except OSError as error:
-        raise file_error(
-            path, f"cannot be written ({error.strerror}); check the folder and the free space"
-        ) from None
+        raise file_error(path, f"cannot be written ({error.strerror}); check the folder and the free space") from None
     finally:
         with suppress(OSError):
             partial.unlink()

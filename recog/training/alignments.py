@@ -48,9 +48,7 @@ class Alignment:
                 if canonical is None or scorer is None:
                     found = even_alignment(transcript, shard.statics[span, 0])
                 else:
-                    found = transcript.align(
-                        condition.normalised(shard.features[span]), canonical.hmm, scorer
-                    )
+                    found = transcript.align(condition.normalised(shard.features[span]), canonical.hmm, scorer)
                 if found is not None:
                     rows[span] = first_row + found
             span = shard.frames_of(utterances)
@@ -65,9 +63,7 @@ class Alignment:
         for utterances, condition in zip(shard.speakers, self.conditions, strict=True):
             span = shard.frames_of(utterances)
             if len(frames := span.start + np.flatnonzero(self.rows[span] != UNALIGNED)):
-                features = (
-                    shard.features[span] if len(frames) == span.stop - span.start else shard.features[frames]
-                )
+                features = shard.features[span] if len(frames) == span.stop - span.start else shard.features[frames]
                 yield Speech(
                     condition,
                     frames,
@@ -77,7 +73,7 @@ class Alignment:
                 )
 
     def save(self, shard: Path, number: int) -> None:
-        arrays = {"rows": self.rows}
+        arrays: dict[str, np.ndarray] = {"rows": self.rows}
         for speaker, condition in enumerate(self.conditions):
             if condition.environment is not None:
                 arrays |= {f"{name}-{speaker}": getattr(condition.environment, name) for name in _ENVIRONMENT}
@@ -91,9 +87,7 @@ class Alignment:
             conditions = []
             for speaker in range(header["speakers"]):
                 known = f"channel-{speaker}" in arrays
-                environment = (
-                    Environment(*(arrays[f"{name}-{speaker}"] for name in _ENVIRONMENT)) if known else None
-                )
+                environment = Environment(*(arrays[f"{name}-{speaker}"] for name in _ENVIRONMENT)) if known else None
                 conditions.append(Condition(environment, arrays.get(f"transform-{speaker}")))
             return cls(arrays["rows"], conditions)
 

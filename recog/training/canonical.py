@@ -28,28 +28,20 @@ class Slopes:
 
     @classmethod
     def zeros(cls, shape: tuple[int, ...]) -> "Slopes":
-        return cls(
-            np.zeros(shape), np.zeros((*shape, shape[-1]), np.float32), np.zeros(shape), np.zeros(shape)
-        )
+        return cls(np.zeros(shape), np.zeros((*shape, shape[-1]), np.float32), np.zeros(shape), np.zeros(shape))
 
     def __add__(self, other: "Slopes") -> "Slopes":
-        return Slopes(
-            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Slopes(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def add(self, objective: Objective, point: Point) -> None:
         rows, clean, noisy = objective.seen, objective.model.variances, point.noisy.variances
         jacobian = objective.model.jacobians(point.noisy.expansion)
         squares = jacobian**2
         self.by_mean[rows] += point.by_mean @ jacobian
-        self.mean_curvature[rows] += (jacobian[:, None] * (point.counts / noisy)[:, :, None]) @ jacobian[
-            :, None
-        ]
+        self.mean_curvature[rows] += (jacobian[:, None] * (point.counts / noisy)[:, :, None]) @ jacobian[:, None]
         self.by_log_variance[rows] += clean * (point.by_variance @ squares)
         # Row sums of the Fisher matrix bound it from above, so its off-diagonal terms cannot cause an overshoot.
-        self.variance_curvature[rows] += clean * (
-            (0.5 * point.counts * (clean @ squares) / noisy**2) @ squares
-        )
+        self.variance_curvature[rows] += clean * ((0.5 * point.counts * (clean @ squares) / noisy**2) @ squares)
 
 
 @dataclass(frozen=True)
@@ -91,6 +83,4 @@ class Steps:
     def best(self, values: Floats) -> tuple[Floats, Floats]:
         """The means and variances, (Gaussians, dimension), given the values summed over all speakers."""
         chosen = np.argmax(values - self.penalties, axis=0), np.arange(values.shape[1])
-        return self.means[chosen].reshape(values.shape[1], -1), self.variances[chosen].reshape(
-            values.shape[1], -1
-        )
+        return self.means[chosen].reshape(values.shape[1], -1), self.variances[chosen].reshape(values.shape[1], -1)

@@ -59,11 +59,7 @@ class Canonical:
         )
 
     def mixtures(self, condition: Condition) -> DiagonalMixtures:
-        return (
-            self.hmm.mixtures
-            if condition.environment is None
-            else self.estimator.compensated(condition.environment)
-        )
+        return self.hmm.mixtures if condition.environment is None else self.estimator.compensated(condition.environment)
 
     def posteriors(self, condition: Condition, features: Floats, states: Ints) -> Posteriors:
         """`features` are already normalised."""

@@ -33,9 +33,7 @@ def _route_without_pauses(transcript: Transcript, silent: Ints) -> Ints:
     costs = {END: 0}
     # Links lead forwards, so taking them from the last source back settles every target first.
     for source, target in sorted(transcript.links.tolist(), reverse=True):
-        if source != target and costs[target] + (source != START and silent[source]) < costs.get(
-            source, np.inf
-        ):
+        if source != target and costs[target] + (source != START and silent[source]) < costs.get(source, np.inf):
             costs[source], following[source] = costs[target] + int(source != START and silent[source]), target
     route = [following[START]]
     while route[-1] != END:

@@ -66,13 +66,9 @@ class Iteration:
             partial(gather, canonical=canonical, alignment=alignment, previous=previous), shards
         )
         if not statistics.frames:
-            raise RecogError(
-                "no utterance would align; check that the audio holds the speech in its transcripts"
-            )
+            raise RecogError("no utterance would align; check that the audio holds the speech in its transcripts")
         fit = (
-            f"log-likelihood {statistics.log_likelihood / statistics.frames:.3f} per frame"
-            if number
-            else "flat start"
+            f"log-likelihood {statistics.log_likelihood / statistics.frames:.3f} per frame" if number else "flat start"
         )
         sizes = f"{hmm.mixtures.state_count} states, {len(hmm.mixtures.weights)} Gaussians"
         log.info("pass %d of %d, %s: %s, %s", number + 1, len(passes), step.stage, sizes, fit)
@@ -87,9 +83,7 @@ class Iteration:
                 self._canonical_step(canonical, statistics, alignment),
             )
             hmm = split(hmm, step.gaussians, np.random.default_rng(number))
-        return Progress(
-            hmm, number + 1, alignment, statistics.log_likelihood, statistics.frames, statistics.unaligned
-        )
+        return Progress(hmm, number + 1, alignment, statistics.log_likelihood, statistics.frames, statistics.unaligned)
 
     def _canonical_step(
         self, canonical: Canonical, statistics: PassStatistics, alignment: int
@@ -101,9 +95,7 @@ class Iteration:
         prior = typical_variances(mixtures.offsets, own), PRIOR_FRAMES, variance_floor(own)
         steps = Steps.propose(canonical.estimator.model, statistics.slopes, *prior)
         return steps.best(
-            self.workers.total(
-                partial(try_steps, canonical=canonical, alignment=alignment, steps=steps), self.shards
-            )
+            self.workers.total(partial(try_steps, canonical=canonical, alignment=alignment, steps=steps), self.shards)
         )
 
     def _retie(self, old: TyingTree, states: int, alignment: int) -> Hmm:

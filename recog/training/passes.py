@@ -8,7 +8,7 @@ import numpy as np
 from recog.acoustic.tying import TyingTree
 from recog.compensation.estimation.objective import Objective
 from recog.scoring.statistics import Moments
-from recog.support.arrays import Floats
+from recog.support.arrays import Floats, Ints
 from recog.training.alignments import UNALIGNED, Alignment
 from recog.training.canonical import Slopes, Steps
 from recog.training.conditions import Canonical, Condition
@@ -63,21 +63,17 @@ def gather(path: Path, *, canonical: Canonical, alignment: int, previous: int | 
             objective = Objective(canonical.estimator.model, own)
             slopes.add(objective, objective.at(speech.condition.environment))
     unaligned = (
-        name
-        for name, span in zip(shard.ids, shard.spans, strict=True)
-        if (aligned.rows[span] == UNALIGNED).all()
+        name for name, span in zip(shard.ids, shard.spans, strict=True) if (aligned.rows[span] == UNALIGNED).all()
     )
     return PassStatistics(moments, exits, slopes, log_likelihood, frames, tuple(unaligned))
 
 
 def try_steps(path: Path, *, canonical: Canonical, alignment: int, steps: Steps) -> Floats:
-    values = np.zeros(steps.penalties.shape)
+    values = np.zeros_like(steps.penalties, np.float64)
     for speech in Alignment.load(path, alignment).speeches(Shard.load(path), canonical.hmm.tree):
         assert speech.condition.environment is not None
         posteriors = canonical.posteriors(speech.condition, speech.features, speech.states)
-        objective = Objective(
-            canonical.estimator.model, Moments.gather(speech.features, posteriors, values.shape[1])
-        )
+        objective = Objective(canonical.estimator.model, Moments.gather(speech.features, posteriors, values.shape[1]))
         values += steps.values(objective, objective.at(speech.condition.environment))
     return values
 
@@ -85,7 +81,7 @@ def try_steps(path: Path, *, canonical: Canonical, alignment: int, steps: Steps)
 def gather_contexts(path: Path, *, tree: TyingTree, alignment: int) -> ContextMoments:
     """Any channel is taken off, as the tree should ask about contexts and not about microphones."""
     shard = Shard.load(path)
-    features, rows = [shard.features[:0]], [np.empty(0, np.int32)]
+    features, rows = [shard.features[:0]], list[Ints]([np.empty(0, np.int32)])
     for speech in Alignment.load(path, alignment).speeches(shard, tree):
         features.append(speech.features.copy())
         rows.append(speech.rows)

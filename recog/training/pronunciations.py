@@ -23,8 +23,7 @@ def count_pronunciations(path: Path, *, phones: tuple[str, ...], alignment: int)
         spoken = np.split(triphones[:, PHONE], np.flatnonzero(triphones[:, POSITION] & FIRST))[1:]
         if len(spoken) == len(words):  # not so if it did not align, or a word is silence
             usage.update(
-                (fold(word), tuple(phones[phone] for phone in way))
-                for word, way in zip(words, spoken, strict=True)
+                (fold(word), tuple(phones[phone] for phone in way)) for word, way in zip(words, spoken, strict=True)
             )
     return usage
 
@@ -36,7 +35,6 @@ def with_probabilities(lexicon: Lexicon, usage: Usage) -> Lexicon:
         if all(way.probability == 1 for way in entries[word]):
             counts = {way.phones: 1 + usage[word, way.phones] for way in entries[word]}
             entries[word] = tuple(
-                Pronunciation(way, round(count / max(counts.values()), 4) or 1e-4)
-                for way, count in counts.items()
+                Pronunciation(way, round(count / max(counts.values()), 4) or 1e-4) for way, count in counts.items()
             )
     return Lexicon(entries)

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from recog.acoustic.topology import STEPS, state_contexts
-from recog.corpus.samples import resample
 from recog.corpus.utterance import Utterance
 from recog.frontend.dynamics import with_dynamics
 from recog.frontend.mfcc import FrontEnd
@@ -26,11 +25,10 @@ _USUAL_UTTERANCES, _MOST_UTTERANCES = 40, 120
 
 @dataclass(frozen=True)
 class ShardPlan:
-    """The utterances that share a file, heard at `speed` times their own."""
+    """The utterances that share a file."""
 
     path: Path
     utterances: Sequence[Utterance]
-    speed: float
     variants: Mapping[str, list[Variant]]
 
 
@@ -38,7 +36,6 @@ def plan_shards(
     folder: Path,
     utterances: Sequence[Utterance],
     variants: Mapping[str, list[Variant]],
-    speeds: Sequence[float],
 ) -> list[ShardPlan]:
     """A speaker stays within one shard, unless they have too many utterances for one."""
     batches: list[list[Utterance]] = [[]]
@@ -51,12 +48,10 @@ def plan_shards(
             batches[-1] += own[start:end]
     return [
         ShardPlan(
-            folder / f"{number}-{round(100 * speed)}.shard",
+            folder / f"{number}.shard",
             batch,
-            speed,
             {word: variants[word] for u in batch for word in u.words},
         )
-        for speed in speeds
         for number, batch in enumerate(batches)
     ]
 
@@ -109,8 +104,7 @@ class Shard:
     def transcript(self, utterance: int) -> tuple[Transcript, int]:
         """And its first row of `contexts`."""
         triphones, links = (
-            slice(*self.arrays[name][utterance : utterance + 2])
-            for name in ("triphone_offsets", "link_offsets")
+            slice(*self.arrays[name][utterance : utterance + 2]) for name in ("triphone_offsets", "link_offsets")
         )
         transcript = Transcript(
             self.arrays["triphones"][triphones], self.arrays["links"][links], self.arrays["costs"][links]
@@ -125,18 +119,15 @@ def prepare_shard(plan: ShardPlan, *, front_end: FrontEnd) -> tuple[dict[str, in
         shard = Shard.load(plan.path)
     if shard is None:
         shard = _compute(plan, front_end)
-        _SHARD.write(
-            plan.path, {"ids": shard.ids, "words": shard.words, "errors": shard.errors}, shard.arrays
-        )
+        _SHARD.write(plan.path, {"ids": shard.ids, "words": shard.words, "errors": shard.errors}, shard.arrays)
     return dict(zip(shard.ids, np.diff(shard.arrays["frame_offsets"]).tolist(), strict=True)), shard.errors
 
 
 def _compute(plan: ShardPlan, front_end: FrontEnd) -> Shard:
     read, statics, transcripts, errors = [], [], [], []
-    rate = front_end.sample_rate
     for utterance in plan.utterances:
         try:
-            cepstra = front_end.statics(resample(utterance.load(rate), round(rate * plan.speed), rate))
+            cepstra = front_end.statics(utterance.load(front_end.sample_rate))
         except RecogError as error:
             errors.append(str(error))
             continue
@@ -154,6 +145,4 @@ def _compute(plan: ShardPlan, front_end: FrontEnd) -> Shard:
             "costs": np.concatenate([transcript.costs for transcript in transcripts]),
             "link_offsets": offsets_of([len(transcript.links) for transcript in transcripts]),
         }
-    return Shard(
-        [utterance.id for utterance in read], [utterance.words for utterance in read], errors, arrays
-    )
+    return Shard([utterance.id for utterance in read], [utterance.words for utterance in read], errors, arrays)

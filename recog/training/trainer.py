@@ -1,6 +1,5 @@
 """Training from a flat start to tied cross-word triphones."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -32,8 +31,6 @@ from recog.training.windows import estimate_windows, gather_windows
 from recog.training.workspace import corpus_digest, workspace
 
 _PRESET_ADAPTATION = {"fast": "none", "balanced": "none", "accurate": "vts+cmllr"}
-_PERTURBED_SPEEDS = eval(os.environ.get("SPEEDS", "(0.9, 1.1)"))
-_HOURS_THAT_NEED_NO_PERTURBATION = 3.0
 
 
 def train(
@@ -65,31 +62,24 @@ def train(
         workspace(digest(recipe, packed, corpus_digest(utterances))) as folder,
     ):
         sources = [utterance.portable() for utterance in utterances] if scheduler else utterances
-        shards, frames, errors = _prepare(
-            plan_shards(folder, sources, vocabulary.variants, [1.0]), front_end, workers
-        )
+        shards, frames, errors = _prepare(plan_shards(folder, sources, vocabulary.variants), front_end, workers)
         for error in errors:
             log.error("%s", error)
         if not shards:
             raise RecogError("none of the corpus's audio could be read; see the errors above")
         hours = sum(frames.values()) * front_end.frame_shift / 3600
         log.info("training on %s, %.1f minutes", counted(len(frames), "utterance"), 60 * hours)
-        copies = 1
-        if preset == "accurate" and hours < _HOURS_THAT_NEED_NO_PERTURBATION:
-            shards += _prepare(
-                plan_shards(folder, sources, vocabulary.variants, _PERTURBED_SPEEDS), front_end, workers
-            )[0]
-            copies += len(_PERTURBED_SPEEDS)
-        sizes = default_sizes(hours * copies**0.5, states, gaussians)
+        sizes = default_sizes(hours, states, gaussians)
         passes = plan(
             len(vocabulary.phones) * STEPS,
             *sizes,
-            hours * copies,
+            hours,
             adaptive=bool(kinds),
             quick=preset == "fast",
         )
         progress = Iteration(folder, shards, vocabulary.phones, front_end.dct, kinds, workers).run(passes)
 
+        assert progress.alignment is not None
         hmm = replace(progress.hmm, mixtures=progress.hmm.mixtures.single_precision())
         classes = hmm.grow_classes()
         top = classes.assign(FULL_CLASSES)
@@ -149,9 +139,7 @@ def _adaptation(preset: str, adaptive: str | None) -> frozenset[str]:
 def _transcribed(utterances: list[Utterance]) -> list[Utterance]:
     bare = [utterance.id for utterance in utterances if utterance.text is None]
     if len(bare) == len(utterances):
-        raise RecogError(
-            "the corpus has no transcripts; add a `text` file, or a .txt file beside each recording"
-        )
+        raise RecogError("the corpus has no transcripts; add a `text` file, or a .txt file beside each recording")
     if bare:
         log.warning("left out %s with no transcript: %s", counted(len(bare), "utterance"), name_some(bare))
     return [utterance for utterance in utterances if utterance.text is not None]

@@ -53,7 +53,7 @@ def grow_tree(seen: ContextMoments, phones: int, states: int, unsplit: list[int]
     table = np.column_stack([moments.counts, moments.sums, moments.squares])
     width = max(phones, POSITIONS)
     questions = _questions(contexts, table, phones, floor)
-    columns, members, targets = [], [], []
+    columns, members, targets = list[int](), list[Bools](), list[int]()
     queue: list[tuple[float, int, int, Bools, Ints]] = []
 
     def add_leaf(rows: Ints) -> None:
@@ -90,16 +90,12 @@ def _log_likelihood(table: Floats, floor: Floats) -> Floats:
     return -0.5 * counts[..., 0] * (np.log(floored) + variances / floored).sum(axis=-1)
 
 
-def _best_split(
-    contexts: Ints, table: Floats, questions: dict[int, Bools], floor: Floats
-) -> tuple[float, int, Bools]:
+def _best_split(contexts: Ints, table: Floats, questions: dict[int, Bools], floor: Floats) -> tuple[float, int, Bools]:
     total = table.sum(axis=0)
     candidates = []
     for column, sets in questions.items():
         yes = sets @ sum_by(contexts[:, column], table, sets.shape[1])
-        gains = (
-            _log_likelihood(yes, floor) + _log_likelihood(total - yes, floor) - _log_likelihood(total, floor)
-        )
+        gains = _log_likelihood(yes, floor) + _log_likelihood(total - yes, floor) - _log_likelihood(total, floor)
         gains[np.minimum(yes[:, 0], total[0] - yes[:, 0]) < _FEWEST_FRAMES] = 0
         candidates.append((float(gains.max()), column, sets[gains.argmax()]))
     return max(candidates, key=lambda candidate: candidate[0])

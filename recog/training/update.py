@@ -9,7 +9,7 @@ from recog.acoustic.hmm import Hmm
 from recog.acoustic.tying import TyingTree
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
-from recog.support.arrays import Floats, Ints, offsets_of, owners_of, sum_by
+from recog.support.arrays import Floats, Ints, offsets_of, owners_of, sum_by, totals_by
 
 _VARIANCE_FLOOR = 0.01  # of the variance of all frames
 PRIOR_FRAMES = 50.0
@@ -37,14 +37,12 @@ def single_gaussians(tree: TyingTree, moments: Moments) -> Hmm:
 def typical_variances(offsets: Ints, moments: Moments) -> Floats:
     """For each Gaussian, the mean variance of its state's Gaussians; wider if the state is starved."""
     states, count = owners_of(offsets), len(offsets) - 1
-    frames = np.bincount(states, moments.counts, count)[:, None]
+    frames = totals_by(states, moments.counts, count)[:, None]
     typical = sum_by(states, moments.counts[:, None] * moments.variances, count) / np.maximum(frames, 1e-10)
     return (typical + (frames < PRIOR_FRAMES) * 0.1 * _overall(moments).variances)[states]
 
 
-def reestimate(
-    hmm: Hmm, moments: Moments, exits: Floats, gaussians: tuple[Floats, Floats] | None = None
-) -> Hmm:
+def reestimate(hmm: Hmm, moments: Moments, exits: Floats, gaussians: tuple[Floats, Floats] | None = None) -> Hmm:
     """Maximum likelihood, but each variance is drawn towards the typical one of its state.
 
     `gaussians` are the new means and variances, where these have no closed form. Starved Gaussians
@@ -52,7 +50,7 @@ def reestimate(
     """
     old, count = hmm.mixtures, hmm.mixtures.state_count
     states, counts = owners_of(old.offsets), moments.counts[:, None]
-    frames = np.bincount(states, moments.counts, count)
+    frames = totals_by(states, moments.counts, count)
     if gaussians is None:
         scatter = counts * moments.variances + PRIOR_FRAMES * typical_variances(old.offsets, moments)
         gaussians = moments.means, np.maximum(scatter / (counts + PRIOR_FRAMES), variance_floor(moments))
@@ -108,6 +106,4 @@ def _allocate(sizes: Ints, frames: Floats, total: int) -> Ints:
 
 
 def _overall(moments: Moments) -> Moments:
-    return Moments(
-        *(part.sum(axis=0, keepdims=True) for part in (moments.counts, moments.sums, moments.squares))
-    )
+    return Moments(*(part.sum(axis=0, keepdims=True) for part in (moments.counts, moments.sums, moments.squares)))

@@ -25,9 +25,7 @@ class Vocabulary:
         found = {word: lexicon.lookup(word) for word in sorted(counts)}
         missing = sorted((word for word in found if not found[word]), key=lambda word: -counts[word])
         if len(missing) == len(found):
-            raise RecogError(
-                "no word of the transcripts is in the lexicon; check that the two belong together"
-            )
+            raise RecogError("no word of the transcripts is in the lexicon; check that the two belong together")
         if missing:
             log.warning(
                 "the lexicon lacks %s (%s of %s in the transcripts), trained as garbage: %s",
@@ -39,9 +37,7 @@ class Vocabulary:
         heard = {phone for ways in found.values() for way in ways for phone in way.phones} | {SILENCE}
         phones = (SILENCE, *sorted(heard - {SILENCE}), *([GARBAGE] if missing else []))
         numbers = {phone: number for number, phone in enumerate(phones)}
-        variants = {
-            word: variants_of(ways, numbers) or [((len(phones) - 1,), 0.0)] for word, ways in found.items()
-        }
+        variants = {word: variants_of(ways, numbers) or [((len(phones) - 1,), 0.0)] for word, ways in found.items()}
         return cls(phones, variants, _restrict(lexicon, heard))
 
 
@@ -55,7 +51,6 @@ def _restrict(lexicon: Lexicon, heard: set[str]) -> Lexicon:
         name_some(unheard),
     )
     entries = {
-        word: tuple(way for way in ways if heard.issuperset(way.phones))
-        for word, ways in lexicon.entries.items()
+        word: tuple(way for way in ways if heard.issuperset(way.phones)) for word, ways in lexicon.entries.items()
     }
     return Lexicon({word: ways for word, ways in entries.items() if ways})

@@ -10,7 +10,7 @@ from recog.acoustic.extended import ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
 from recog.frontend.dynamics import WINDOW, windows
 from recog.scoring.scorer import Posteriors
-from recog.support.arrays import Floats, Ints, owners_of, sum_by
+from recog.support.arrays import Floats, Ints, owners_of, sum_by, totals_by
 from recog.training.alignments import Alignment
 from recog.training.conditions import Canonical
 from recog.training.shards import Shard
@@ -61,7 +61,7 @@ def gather_windows(path: Path, *, canonical: Canonical, classes: Ints, alignment
     """To describe the canonical speech, the channel is taken off, and a frame counts only as far as noise spares it."""
     shard = Shard.load(path)
     frames = np.concatenate([windows(shard.statics[span]) for span in shard.spans])
-    shares = [(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.float32))]
+    shares: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.float32))]
     for speech in Alignment.load(path, alignment).speeches(shard, canonical.hmm.tree):
         found = canonical.posteriors(speech.condition, speech.features, speech.states)
         weights = found.weights
@@ -82,24 +82,18 @@ def estimate_windows(moments: WindowMoments, hmm: Hmm, classes: Ints) -> Extende
     scatter = moments.stripes - moments.sums[..., None] * means[..., None, :]
     overall = scatter.sum(axis=0) / counts.sum() + 1e-4 * np.eye(WINDOW)
     states, state_count = owners_of(hmm.mixtures.offsets), hmm.mixtures.state_count
-    typical = _smoothed(
-        sum_by(states, scatter, state_count), np.bincount(states, counts.ravel()), overall, _PRIOR_FRAMES
-    )
+    typical = _smoothed(sum_by(states, scatter, state_count), totals_by(states, counts.ravel()), overall, _PRIOR_FRAMES)
     gaussians = WindowGaussians(means, _smoothed(scatter, counts.ravel(), typical[states], _PRIOR_FRAMES))
     gaussians = gaussians.reconciled(hmm.mixtures.means, hmm.mixtures.variances)
 
     pooled = gaussians.pooled(hmm.occupancy, classes)
-    class_counts = np.bincount(classes, counts.ravel())
+    class_counts = totals_by(classes, counts.ravel())
     class_sums = sum_by(classes, moments.sums, len(pooled)).reshape(len(pooled), -1)
-    scatter = (
-        moments.class_squares - class_sums[:, :, None] * class_sums[:, None] / class_counts[:, None, None]
-    )
+    scatter = moments.class_squares - class_sums[:, :, None] * class_sums[:, None] / class_counts[:, None, None]
     stripes = np.einsum("nkst,kj->nksjt", pooled.covariances, np.eye(means.shape[1])).reshape(scatter.shape)
     full = WindowGaussians(pooled.means, _smoothed(scatter, class_counts, stripes, _CLASS_PRIOR_FRAMES))
     overall_moments = hmm.class_mixture(classes)
-    return ExtendedStatistics.pack(
-        gaussians, full.reconciled(overall_moments.means, overall_moments.variances)
-    )
+    return ExtendedStatistics.pack(gaussians, full.reconciled(overall_moments.means, overall_moments.variances))
 
 
 def _smoothed(scatter: Floats, counts: Floats, prior: Floats, prior_frames: float) -> Floats:

@@ -86,9 +86,7 @@ def workspace(key: str) -> Iterator[Path]:
             folder.mkdir(parents=True, exist_ok=True)
             fcntl.flock(stack.enter_context(open(folder / "lock", "w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
-            log.warning(
-                "%s is in use or cannot be written (%s), so this run cannot resume", folder, error.strerror
-            )
+            log.warning("%s is in use or cannot be written (%s), so this run cannot resume", folder, error.strerror)
             yield Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="recog-")))
             return
         _remove_abandoned(folder.parent)

@@ -13,9 +13,7 @@ def planted(block, size=6):
     matrix = block_diag(*(np.eye(block) + 0.2 * rng.normal(size=(size // block, block, block))))
     bias, inverse = rng.normal(size=size), np.linalg.inv(matrix)
     data = (clean.means - bias) @ inverse.T, inverse * clean.variances[:, None] @ inverse.T
-    return cmllr_statistics(clean.weights, *data, clean.means, clean.variances), np.column_stack(
-        [matrix, bias]
-    )
+    return cmllr_statistics(clean.weights, *data, clean.means, clean.variances), np.column_stack([matrix, bias])
 
 
 @pytest.mark.parametrize("block", [1, 2, 3, 6])

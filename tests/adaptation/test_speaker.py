@@ -58,9 +58,7 @@ def test_mllr_recovers_planted_means_and_variances():
 
 def test_ncmllr_recovers_a_planted_variance_bias():
     planted, bias = planted_transform(3), np.linspace(0, 1, 39) * CLEAN.variances.mean(axis=0)
-    frames, states = sample_frames(
-        np.random.default_rng(0), replace(CLEAN, variances=CLEAN.variances + bias), 10000
-    )
+    frames, states = sample_frames(np.random.default_rng(0), replace(CLEAN, variances=CLEAN.variances + bias), 10000)
     found = fitted("ncmllr", unmoved(planted, frames), states)
     assert distance(found.features[0], planted) < 0.02
     assert np.abs((found.biases[0] - bias) / CLEAN.variances.mean(axis=0)).max() < 0.12
@@ -92,21 +90,15 @@ def test_transforms_in_front_of_any_scorer_equal_the_moved_gaussians(kind):
         "full": CorrelatedMixtures(
             CLEAN.offsets, CLEAN.weights, CLEAN.means, (CLEAN.variances[:, None] * np.eye(39))[:, None]
         ),
-        "transformed": TransformedMixtures(
-            CLEAN, np.zeros(count, int), other[None, :, :-1], other[None, :, -1]
-        ),
+        "transformed": TransformedMixtures(CLEAN, np.zeros(count, int), other[None, :, :-1], other[None, :, -1]),
     }[kind]
     classes = rng.integers(2, size=CLEAN.state_count)
     features, means = np.array([[planted_transform(seed + i) for i in range(2)] for seed in (7, 9)])
-    transforms = SpeakerTransforms(
-        classes, features, means, np.full((2, 39), 1.5), np.tile(0.01 * SPREAD**2, (2, 1))
-    )
+    transforms = SpeakerTransforms(classes, features, means, np.full((2, 39), 1.5), np.tile(0.01 * SPREAD**2, (2, 1)))
     frames, chosen = sample_frames(rng, CLEAN, 20)[0], np.array([17, 3, 40, 8, 9])
     original = Gaussians.of(inner)
     np.testing.assert_allclose(original.scorer().score(frames), inner.score(frames), rtol=1e-3)
-    covariances = (
-        original.covariances if kind != "diagonal" else (CLEAN.variances[:, None] * np.eye(39))[:, None]
-    )
+    covariances = original.covariances if kind != "diagonal" else (CLEAN.variances[:, None] * np.eye(39))[:, None]
     expected = []
     for state in chosen:
         group = classes[state]
@@ -117,9 +109,6 @@ def test_transforms_in_front_of_any_scorer_equal_the_moved_gaussians(kind):
             1.5 * covariances + np.diag(0.01 * SPREAD**2),
         )
         expected.append(
-            moved.score(affine(features[group], frames))[:, state]
-            + np.linalg.slogdet(features[group, :, :-1])[1]
+            moved.score(affine(features[group], frames))[:, state] + np.linalg.slogdet(features[group, :, :-1])[1]
         )
-    np.testing.assert_allclose(
-        transforms.scorer(inner).score(frames, chosen), np.transpose(expected), rtol=1e-3
-    )
+    np.testing.assert_allclose(transforms.scorer(inner).score(frames, chosen), np.transpose(expected), rtol=1e-3)

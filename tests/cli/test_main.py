@@ -49,9 +49,7 @@ def test_train_mix_decode_score_and_adapt(command, files, tmp_path):
     assert "log-likelihood" in err
     assert json.loads(command("info", model, "--format", "json")[1])["training_utterances"] == 60
     assert (
-        command(
-            "mix", files / "test", "--noise", files / "noise.wav", "--snr", 15, "--output", tmp_path / "noisy"
-        )[0]
+        command("mix", files / "test", "--noise", files / "noise.wav", "--snr", 15, "--output", tmp_path / "noisy")[0]
         == 0
     )
     assert command("adapt", files / "test", "--model", model, "--output", model)[0] == 0
@@ -70,10 +68,7 @@ def test_train_mix_decode_score_and_adapt(command, files, tmp_path):
         )
         (tmp_path / "hyp").write_text(out)
         assert (status, len(out.splitlines())) == (0, 8)
-        assert (
-            json.loads(command("score", tmp_path / "noisy", tmp_path / "hyp", "--format", "json")[1])["wer"]
-            < 15
-        )
+        assert json.loads(command("score", tmp_path / "noisy", tmp_path / "hyp", "--format", "json")[1])["wer"] < 15
 
 
 def test_bad_audio_is_named_and_the_rest_of_the_batch_comes_out(command, files, tmp_path, unseen_talkers):
@@ -116,19 +111,14 @@ def test_schemes_lists_the_registry(command):
 
 def test_the_demo_says_that_it_is_synthetic_and_vts_wins(command):
     status, out, _ = command("demo")
-    rows = {
-        line.split()[0]: [float(cell.rstrip("%")) for cell in line.split()[1:]]
-        for line in out.splitlines()[-2:]
-    }
+    rows = {line.split()[0]: [float(cell.rstrip("%")) for cell in line.split()[1:]] for line in out.splitlines()[-2:]}
     assert (status, "synthetic" in out) == (0, True)
     assert rows["vts"][2] < rows["none"][2] / 3
 
 
 def modules_after(code):
     script = f"import sys\nfrom recog.cli.main import run\n{code}\nprint(*sys.modules)"
-    return subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    ).stdout.split()
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
 
 
 def test_help_needs_no_numpy_and_a_cached_graph_needs_no_openfst(files):

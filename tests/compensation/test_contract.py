@@ -27,9 +27,7 @@ def variants():
 
 def compensator(scheme, options):
     """With few classes, so that Gaussians share them."""
-    return scheme.build(
-        MODEL, scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {}))
-    )
+    return scheme.build(MODEL, scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {})))
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
@@ -40,24 +38,17 @@ def test_scores_are_finite_repeatable_and_the_same_for_chosen_states(scheme, opt
         scores = scorer.score(FRAMES)
         assert (scores.shape, scores.dtype) == ((len(FRAMES), 9), np.float32)
         assert np.isfinite(scores).all()
-    np.testing.assert_array_equal(
-        compensator(scheme, options)(environment_at(60, channel=2)).score(FRAMES), scores
-    )
+    np.testing.assert_array_equal(compensator(scheme, options)(environment_at(60, channel=2)).score(FRAMES), scores)
     np.testing.assert_allclose(scorer.score(FRAMES, np.array([7, 2])), scores[:, [7, 2]], rtol=1e-6)
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
 def test_the_clean_scores_come_back_as_the_noise_vanishes(scheme, options):
     own = np.arange(len(FRAMES)), STATES
-    gaps = (
-        compensator(scheme, options)(environment_at(250)).score(FRAMES)[own]
-        - MODEL.hmm.mixtures.score(FRAMES)[own]
-    )
+    gaps = compensator(scheme, options)(environment_at(250)).score(FRAMES)[own] - MODEL.hmm.mixtures.score(FRAMES)[own]
     # These fit hundreds of parameters to a part of the shared samples, whose moments are not exact.
     sampling_error = "pcmllr" in scheme.name or "extra_gaussians" in options
-    assert np.abs(gaps).mean() < (
-        2.5 if sampling_error and scheme.settle(options).predictor == "dpmc" else 0.02
-    )
+    assert np.abs(gaps).mean() < (2.5 if sampling_error and scheme.settle(options).predictor == "dpmc" else 0.02)
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))

@@ -40,18 +40,12 @@ def objective_for(estimator, planted):
 
 
 @pytest.mark.parametrize("classes", [None, 8])
-@pytest.mark.parametrize(
-    "mismatch", [Mismatch(0.5), Mismatch(1.0, 0.5), Mismatch.random_phase(FRONT_END.filterbank)]
-)
+@pytest.mark.parametrize("mismatch", [Mismatch(0.5), Mismatch(1.0, 0.5), Mismatch.random_phase(FRONT_END.filterbank)])
 def test_the_gradient_equals_finite_differences(mismatch, classes):
     objective = objective_for(estimator_for(mismatch=mismatch, classes=classes), environment_at(5, channel=2))
     here = environment_at(8, channel=1, seed=1)
-    values = [
-        [objective.at(moved(here, sign * step)).value for sign in (1, -1)] for step in 1e-5 * np.eye(65)
-    ]
-    np.testing.assert_allclose(
-        objective.gradient(objective.at(here)), -np.diff(values).ravel() / 2e-5, atol=1e-3
-    )
+    values = [[objective.at(moved(here, sign * step)).value for sign in (1, -1)] for step in 1e-5 * np.eye(65)]
+    np.testing.assert_allclose(objective.gradient(objective.at(here)), -np.diff(values).ravel() / 2e-5, atol=1e-3)
 
 
 def test_the_likelihood_through_classes_is_the_one_that_jud_decodes_with():
@@ -95,9 +89,7 @@ def planted_environment():
     return planted
 
 
-@pytest.mark.parametrize(
-    ("method", "gamma"), [("newton", 0.5), ("newton", 1.0), ("em", 0.5), ("monte-carlo", 0.5)]
-)
+@pytest.mark.parametrize(("method", "gamma"), [("newton", 0.5), ("newton", 1.0), ("em", 0.5), ("monte-carlo", 0.5)])
 def test_planted_noise_and_channel_are_recovered(method, gamma):
     estimator, planted = estimator_for(gamma, method=method), planted_environment()
     frames, states = noisy_frames(estimator, planted, 20000)

@@ -21,9 +21,7 @@ FRAMES, STATES = sample_frames(np.random.default_rng(0), per_gaussian(MODEL, Set
 def test_jud_with_a_class_for_each_gaussian_and_no_floor_is_vts(covariance):
     settings = Settings(covariance=covariance, classes=1000)
     expected = per_gaussian(MODEL, settings)(NOISE).score(FRAMES)
-    np.testing.assert_allclose(
-        jud(MODEL, settings, floor=0)(NOISE).score(FRAMES), expected, rtol=1e-3, atol=0.01
-    )
+    np.testing.assert_allclose(jud(MODEL, settings, floor=0)(NOISE).score(FRAMES), expected, rtol=1e-3, atol=0.01)
 
 
 def test_vts_jud_and_pst_with_a_class_for_each_gaussian_are_diagonal_and_block_vts():

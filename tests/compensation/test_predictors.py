@@ -26,13 +26,11 @@ def vts(mismatch):
 
 
 def dpmc(mismatch, gaussians, count=8192):
-    return DpmcPredictor(
-        Sampler(vts(mismatch), gaussians, random_points(count, *DCT.shape, mismatch, 0)), count
-    )
+    return DpmcPredictor(Sampler(vts(mismatch), gaussians, random_points(count, vts(mismatch), 0)), count)
 
 
 def unscented(mismatch, gaussians):
-    return UnscentedPredictor(Sampler(vts(mismatch), gaussians, sigma_points(*DCT.shape, mismatch)))
+    return UnscentedPredictor(Sampler(vts(mismatch), gaussians, sigma_points(vts(mismatch))))
 
 
 def divergence(first, second):
@@ -53,9 +51,7 @@ def divergence(first, second):
 
 def test_the_projection_gives_the_front_ends_dynamics():
     statics = np.random.default_rng(0).normal(size=(12, 13))
-    np.testing.assert_allclose(
-        windows(statics).reshape(12, -1) @ projection(13).T, with_dynamics(statics), atol=1e-12
-    )
+    np.testing.assert_allclose(windows(statics).reshape(12, -1) @ projection(13).T, with_dynamics(statics), atol=1e-12)
 
 
 @pytest.mark.parametrize("mismatch", [Mismatch(0.5), Mismatch(1.0, 0.5), RANDOM_PHASE])
@@ -70,14 +66,8 @@ def test_dpmc_equals_plain_monte_carlo(mismatch, striped):
     noise = mismatch.gamma * DCT.T @ (n + environment.noise_mean[:, None])
     alpha = mismatch.alpha
     if mismatch.phase_variances is not None:
-        alpha = np.clip(
-            rng.normal(size=speech.shape) * np.sqrt(mismatch.phase_variances)[:, None], -0.99, 0.99
-        )
-    y = (
-        DCT
-        @ np.log(np.exp(speech) + np.exp(noise) + 2 * alpha * np.exp((speech + noise) / 2))
-        / mismatch.gamma
-    )
+        alpha = np.clip(rng.normal(size=speech.shape) * np.sqrt(mismatch.phase_variances)[:, None], -0.99, 0.99)
+    y = DCT @ np.log(np.exp(speech) + np.exp(noise) + 2 * alpha * np.exp((speech + noise) / 2)) / mismatch.gamma
     x, y = (part.reshape(count, -1) @ projection(13).T for part in (x, y))
     joint = predict_joint(dpmc(mismatch, gaussians), environment, 39)
     expected = np.cov(np.hstack([y, x]).T)
@@ -111,9 +101,7 @@ def test_the_vts_predictor_has_the_diagonal_of_plain_vts_and_its_jacobians(alpha
     settings, clean, environment = Settings(1.0, alpha), MODEL.hmm.mixtures, environment_at(5, channel=1)
     expected = vts(settings.mismatch(FRONT_END)).expand(clean.means, clean.variances, environment)
     joint = predict_joint(make_predictor(MODEL, settings, per_class=False), environment, 13)
-    np.testing.assert_allclose(
-        np.diagonal(joint.covariances, axis1=2, axis2=3), expected.variances, rtol=1e-4
-    )
+    np.testing.assert_allclose(np.diagonal(joint.covariances, axis1=2, axis2=3), expected.variances, rtol=1e-4)
     slopes = joint.cross @ np.linalg.inv(joint.clean_covariances)
     np.testing.assert_allclose(slopes[:, 2], expected.jacobian, atol=1e-5)
 

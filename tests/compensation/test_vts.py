@@ -21,12 +21,8 @@ def corrupt(mismatch, speech, noise, channel):
 @given(st.sampled_from(MISMATCHES), st.floats(-30, 30))
 def test_the_derivatives_of_the_mismatch_equal_finite_differences(mismatch, gap):
     around = gap + np.array([-1e-5, 1e-5])
-    assert mismatch.noise_share(np.array(gap)) == pytest.approx(
-        np.diff(mismatch.lift(around))[0] / 2e-5, abs=1e-6
-    )
-    assert mismatch.curvature(np.array(gap)) == pytest.approx(
-        np.diff(mismatch.noise_share(around))[0] / 2e-5, abs=1e-6
-    )
+    assert mismatch.noise_share(np.array(gap)) == pytest.approx(np.diff(mismatch.lift(around))[0] / 2e-5, abs=1e-6)
+    assert mismatch.curvature(np.array(gap)) == pytest.approx(np.diff(mismatch.noise_share(around))[0] / 2e-5, abs=1e-6)
 
 
 def test_extreme_gaps_do_not_overflow():
@@ -58,8 +54,7 @@ def test_moments_approach_monte_carlo_as_the_variances_shrink(mismatch):
         n[:, 0] += environment.noise_mean
         statics = corrupt(mismatch, x[:, 0], n[:, 0], environment.channel)
         moved = [
-            corrupt(mismatch, x[:, 0] + 1e-5 * x[:, i], n[:, 0] + 1e-5 * n[:, i], environment.channel)
-            for i in (1, 2)
+            corrupt(mismatch, x[:, 0] + 1e-5 * x[:, i], n[:, 0] + 1e-5 * n[:, i], environment.channel) for i in (1, 2)
         ]
         y = np.hstack([statics, *((later - statics) / 1e-5 for later in moved)])
         noisy = Vts(mismatch, DCT).compensate(clean, environment)

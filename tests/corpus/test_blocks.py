@@ -97,9 +97,7 @@ def test_memory_is_flat(tmp_path):
     assert peak < 3e6
 
 
-@pytest.mark.parametrize(
-    ("seconds", "placeholder"), [(150_000, 0x7FFFF000), (300_000, 2**32 - 1), (300_000, 0)]
-)
+@pytest.mark.parametrize(("seconds", "placeholder"), [(150_000, 0x7FFFF000), (300_000, 2**32 - 1), (300_000, 0)])
 def test_a_wav_that_outgrew_its_placeholder(tmp_path, seconds, placeholder):
     path = unclosed_wav(tmp_path, seconds, placeholder)
     assert Utterance("a", path).duration() == seconds

@@ -35,12 +35,8 @@ def heard(data, size=7, sample_rate=None, channel=None):
     return samples
 
 
-@pytest.mark.parametrize(
-    "subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"]
-)
-@pytest.mark.parametrize(
-    ("form", "endian"), [("WAV", "FILE"), ("WAV", "BIG"), ("WAVEX", "FILE"), ("RF64", "FILE")]
-)
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW"])
+@pytest.mark.parametrize(("form", "endian"), [("WAV", "FILE"), ("WAV", "BIG"), ("WAVEX", "FILE"), ("RF64", "FILE")])
 def test_each_encoding_matches_libsndfile(form, endian, subtype):
     data = encoded(NOISE[:-1], form, subtype, endian)
     expected = soundfile.read(io.BytesIO(data), dtype="float32")[0]
@@ -64,9 +60,7 @@ def test_placeholder_lengths(placeholder):
 def test_other_chunks_are_not_samples(length):
     data, note = encoded(PCM[:length]), b"LIST\5\0\0\0hello\0"
     body = data[8:36] + note + data[36:] + note
-    np.testing.assert_array_equal(
-        heard(b"RIFF" + len(body).to_bytes(4, "little") + body), PCM[:length] / 32768
-    )
+    np.testing.assert_array_equal(heard(b"RIFF" + len(body).to_bytes(4, "little") + body), PCM[:length] / 32768)
 
 
 def test_channels():

@@ -13,9 +13,7 @@ from recog.support.errors import RecogError
 
 
 def sentences(shortest):
-    return st.lists(st.sampled_from(["a", "b", "cd", "é", "零"]), min_size=shortest, max_size=12).map(
-        " ".join
-    )
+    return st.lists(st.sampled_from(["a", "b", "cd", "é", "零"]), min_size=shortest, max_size=12).map(" ".join)
 
 
 def counts(result):

@@ -25,9 +25,7 @@ def with_errors(count):
 def grid(snrs):
     return Evaluation(
         tuple(
-            Row(
-                f"car {snr}", None if snr == CLEAN else "car", snr, scheme, with_errors(errors), 10.0, seconds
-            )
+            Row(f"car {snr}", None if snr == CLEAN else "car", snr, scheme, with_errors(errors), 10.0, seconds)
             for snr in snrs
             for scheme, errors, seconds in (("none", 5, 1.0), ("vts", 2, 3.0))
         )
@@ -92,9 +90,7 @@ def test_names_are_not_formulas_in_a_spreadsheet(name):
 def test_users_text_is_never_markup():
     odd = '"><script/src=x>&amp;'
     row = Row(odd, odd, 5, odd, score({odd: odd}, {odd: odd + "2"}), 1.0, 1.0, (odd,))
-    page = Page(
-        html_report(Evaluation((row,), "cpu", odd, "\udcff\x1b", (odd,), {odd: {"known_noise": odd}}))
-    )
+    page = Page(html_report(Evaluation((row,), "cpu", odd, "\udcff\x1b", (odd,), {odd: {"known_noise": odd}})))
     assert "svg" in page.tags
     assert not page.tags & {"script", "link", "img"}
     assert not page.attributes & {"src", "href"}

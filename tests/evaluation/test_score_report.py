@@ -55,9 +55,7 @@ def test_the_command_reads_standard_input(tmp_path):
     (tmp_path / "reference").write_text("u1 <s> O ONE </s>\nu2 TWO THREE\n")
     program = "import typer, recog.cli.score; typer.run(recog.cli.score.score)"
     arguments = [tmp_path / "reference", "-", "--equate", "O=OH", "--format", "json"]
-    output = subprocess.check_output(
-        [sys.executable, "-c", program, *arguments], input=b"u1 oh one\nu2 two\n"
-    )
+    output = subprocess.check_output([sys.executable, "-c", program, *arguments], input=b"u1 oh one\nu2 two\n")
     report = json.loads(output)
     assert (report["wer"], report["deletions"]) == (25, 1)
 

@@ -9,9 +9,7 @@ from recog.frontend.mfcc import FULL_SCALE, FrontEnd
 @pytest.mark.parametrize("rate", [8000, 16000])
 def test_cepstra_equal_kaldis(rate):
     front_end = FrontEnd.for_rate(rate)
-    samples = (
-        0.01 * np.random.default_rng(0).normal(size=3 * rate) + 0.1 * np.sin(0.2 * np.arange(3 * rate)) + 0.05
-    )
+    samples = 0.01 * np.random.default_rng(0).normal(size=3 * rate) + 0.1 * np.sin(0.2 * np.arange(3 * rate)) + 0.05
     options = knf.MfccOptions()
     options.frame_opts.samp_freq, options.frame_opts.dither, options.frame_opts.window_type = (
         rate,

@@ -110,9 +110,7 @@ def test_a_cut_model_is_never_accepted(read):
             read(model[:size])
 
 
-@given(
-    position=st.integers(0, len(ARPA)), text=st.text("\\-=0129e. \n<>s", max_size=4), cut=st.integers(0, 4)
-)
+@given(position=st.integers(0, len(ARPA)), text=st.text("\\-=0129e. \n<>s", max_size=4), cut=st.integers(0, 4))
 def test_any_edit_gives_a_sound_model_or_a_clear_error(tmp_path_factory, position, text, cut):
     path = tmp_path_factory.getbasetemp() / "edited.arpa"
     path.write_text(ARPA[:position] + text + ARPA[position + cut :])

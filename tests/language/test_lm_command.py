@@ -24,8 +24,6 @@ def test_writes_a_model_and_prints_its_perplexity(run):
     assert read_language_model("lm.gz").vocabulary == ("<s>", "</s>", "<unk>", "go")
 
 
-@pytest.mark.parametrize(
-    "arguments", ["text -o text", "text --test test -o test", "text --words test -o test"]
-)
+@pytest.mark.parametrize("arguments", ["text -o text", "text --test test -o test", "text --words test -o test"])
 def test_never_replaces_an_input(run, arguments):
     assert "is also an input" in str(run(arguments).exception)

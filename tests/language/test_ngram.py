@@ -22,9 +22,7 @@ def naive_log_prob(tables, ngram):
     entries = {
         tuple(words): (log_prob, backoff)
         for table in tables
-        for words, log_prob, backoff in zip(
-            table.words.tolist(), table.log_probs, table.backoffs, strict=True
-        )
+        for words, log_prob, backoff in zip(table.words.tolist(), table.log_probs, table.backoffs, strict=True)
     }
     total = 0.0
     while ngram not in entries:

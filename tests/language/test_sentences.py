@@ -40,9 +40,7 @@ def test_files_as_windows_saves_them(encoding, tmp_path):
     assert list(read_sentences(tmp_path / "text")) == [["The", "café's", "shut"], ["Go", "home"]]
 
 
-@pytest.mark.parametrize(
-    ("text", "message"), [("...\n", "text: holds no"), ("\n\\data\\\n", ":2: is an ARPA")]
-)
+@pytest.mark.parametrize(("text", "message"), [("...\n", "text: holds no"), ("\n\\data\\\n", ":2: is an ARPA")])
 def test_files_that_are_not_text(text, message, tmp_path):
     (tmp_path / "text").write_text(text)
     with pytest.raises(RecogError, match=message):

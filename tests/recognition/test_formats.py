@@ -45,10 +45,7 @@ def test_text_and_trn():
 
 
 def test_json_has_only_what_is_present():
-    assert (
-        FORMATS["json"](Result("é\u2028"))
-        == '{"id": "é\\u2028", "text": "", "speaker": null, "seconds": 0.0}'
-    )
+    assert FORMATS["json"](Result("é\u2028")) == '{"id": "é\\u2028", "text": "", "speaker": null, "seconds": 0.0}'
     full = replace(GO_ON, alternatives=(Alternative("no", 1.23456),), tags=("move",), rejected=True)
     phones = [{"text": "G", "start": 0.1, "end": 0.15}, {"text": "OW", "start": 0.15, "end": 0.3}]
     assert json.loads(FORMATS["json"](full)) == {

@@ -17,9 +17,7 @@ HELD_OUT = 8
 def an4(real_data):
     speech = read_corpus(real_data / "an4", part="train")
     speakers = sorted({utterance.speaker for utterance in speech})[::HELD_OUT]
-    model = recog.train(
-        [u for u in speech if u.speaker not in speakers], lexicon=real_data / "an4/etc/an4.dic"
-    )
+    model = recog.train([u for u in speech if u.speaker not in speakers], lexicon=real_data / "an4/etc/an4.dic")
     return model, real_data / "an4/etc/an4.lm", [u for u in speech if u.speaker in speakers]
 
 
@@ -31,11 +29,7 @@ def test_vts_holds_on_clean_speech_and_halves_the_errors_in_noise(an4, real_data
     model, lm, clean = an4
     noisy = list(add_noise(clean, Utterance("noise", real_data / "noise/train/restaurant.flac"), snr=10))
     assert max(wer(model, lm, clean, compensate="none"), wer(model, lm, clean)) < 16
-    assert (
-        wer(model, lm, noisy, adapt="cmllr")
-        < wer(model, lm, noisy)
-        < 0.6 * wer(model, lm, noisy, compensate="none")
-    )
+    assert wer(model, lm, noisy, adapt="cmllr") < wer(model, lm, noisy) < 0.6 * wer(model, lm, noisy, compensate="none")
 
 
 def test_adapting_on_single_short_utterances_does_no_harm(an4):
@@ -67,10 +61,7 @@ def test_enrolment_refuses_wrong_transcripts_and_silence(an4, caplog):
     hiss = 1e-3 * np.random.default_rng(0).normal(size=48000)
     with pytest.raises(RecogError, match="no utterance can be used"):
         recog.adapt(
-            [
-                Utterance(str(i), audio, "ONE TWO", sample_rate=16000)
-                for i, audio in enumerate((hiss, 0 * hiss))
-            ],
+            [Utterance(str(i), audio, "ONE TWO", sample_rate=16000) for i, audio in enumerate((hiss, 0 * hiss))],
             model=model,
         )
     recog.adapt([*own[1:], replace(own[0], text="OCTOBER NINETEENTH ENTER")], model=model)

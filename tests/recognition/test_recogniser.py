@@ -10,7 +10,7 @@ from builders import random_model
 import recog
 from recog import RecogError, Recogniser
 from recog.compensation.registry import SCHEMES
-from recog.corpus.synthetic import LEXICON, synthesise_corpus, synthesise_noise
+from recog.corpus.synthetic import LEXICON, synthesise_corpus
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.mfcc import FrontEnd
 
@@ -101,7 +101,7 @@ def test_a_missing_band_is_found_by_the_rate_or_in_upsampled_audio(unseen_talker
 
 
 def test_saved_noise_is_used_as_it_is_and_a_recording_of_noise_works(
-    talker_model, noisy_talkers, tmp_path, caplog
+    talker_model, noisy_talkers, unseen_talkers, tmp_path, caplog
 ):
     saved, again, recording = tmp_path / "a.noise", tmp_path / "b.noise", tmp_path / "noise.wav"
     first = list(Recogniser(talker_model, WORDS).decode_corpus(noisy_talkers, save_noise=saved))
@@ -112,9 +112,12 @@ def test_saved_noise_is_used_as_it_is_and_a_recording_of_noise_works(
     assert "no estimate for the utterance audio" in caplog.text
 
     one = noisy_talkers[:8]
-    level = np.std(np.concatenate([utterance.audio[:1500] for utterance in one]))
-    noise = synthesise_noise(10, seed=3)
-    soundfile.write(recording, noise * level / noise.std(), 16000, "FLOAT")
+    soundfile.write(
+        recording,
+        np.concatenate([a.audio - b.audio for a, b in zip(one, unseen_talkers, strict=False)]),
+        16000,
+        "FLOAT",
+    )
     results = Recogniser(
         talker_model, WORDS, compensate="evts", covariance="full", known_noise=recording
     ).decode_corpus(one, save_noise=saved)
@@ -127,10 +130,7 @@ def test_saved_noise_is_used_as_it_is_and_a_recording_of_noise_works(
 
 def test_a_stored_graph_serves_as_the_lm_of_its_own_model_only(talker_model, unseen_talkers, tmp_path):
     recog.build_graph(talker_model, WORDS, output=tmp_path / "digits.graph", openfst=tmp_path)
-    assert (
-        Recogniser(talker_model, tmp_path / "digits.graph").decode(unseen_talkers[0]).text
-        == unseen_talkers[0].text
-    )
+    assert Recogniser(talker_model, tmp_path / "digits.graph").decode(unseen_talkers[0]).text == unseen_talkers[0].text
     with pytest.raises(RecogError, match="another model"):
         Recogniser(random_model(), tmp_path / "digits.graph")
     fst, words = (

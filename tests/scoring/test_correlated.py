@@ -15,8 +15,7 @@ from recog.scoring.transformed import TransformedMixtures
 
 def scipy_scores(mixtures, means, covariances, features):
     densities = [
-        np.atleast_1d(multivariate_normal(m, c).logpdf(features))
-        for m, c in zip(means, covariances, strict=True)
+        np.atleast_1d(multivariate_normal(m, c).logpdf(features)) for m, c in zip(means, covariances, strict=True)
     ]
     weighted = np.log(mixtures.weights)[:, None] + densities
     return np.column_stack([logsumexp(weighted[a:b], axis=0) for a, b in pairwise(mixtures.offsets)])
@@ -42,9 +41,7 @@ def test_class_transform_scores_equal_scipys_with_their_determinants(frames, sta
     biases = rng.normal(size=(count, dimension))
     inverses = np.linalg.inv(matrices)[classes]
     means = np.matvec(inverses, mixtures.means - biases[classes])
-    expected = scipy_scores(
-        mixtures, means, inverses * mixtures.variances[:, None] @ inverses.swapaxes(1, 2), features
-    )
+    expected = scipy_scores(mixtures, means, inverses * mixtures.variances[:, None] @ inverses.swapaxes(1, 2), features)
     scores = TransformedMixtures(mixtures, classes, matrices, biases).score(features)
     np.testing.assert_allclose(scores, expected, rtol=2e-5, atol=1e-4)
 

@@ -31,9 +31,7 @@ def test_scores_equal_the_naive_formula_at_any_size(frames, states, dimension, l
     rng = np.random.default_rng(frames)
     mixtures = random_mixtures(rng, states, dimension, largest)
     features = rng.normal(size=(frames, dimension))
-    np.testing.assert_allclose(
-        mixtures.score(features), naive_scores(mixtures, features), rtol=2e-6, atol=2e-5
-    )
+    np.testing.assert_allclose(mixtures.score(features), naive_scores(mixtures, features), rtol=2e-6, atol=2e-5)
 
 
 def test_large_offsets_and_outliers_keep_their_precision():
@@ -48,9 +46,7 @@ def test_a_score_does_not_depend_on_the_other_frames_or_states():
     rng = np.random.default_rng(1)
     mixtures, features = random_mixtures(rng, 37, 13), rng.normal(size=(150, 13))
     chosen = np.array([30, 2, 2, 17])
-    np.testing.assert_array_equal(
-        mixtures.score(features[71:], chosen), mixtures.score(features)[71:, chosen]
-    )
+    np.testing.assert_array_equal(mixtures.score(features[71:], chosen), mixtures.score(features)[71:, chosen])
     assert mixtures.score(features[:0]).shape == (0, 37)
 
 
@@ -75,9 +71,7 @@ def test_posteriors_and_moments_equal_the_naive_ones():
     found = np.zeros_like(scores)
     found[posteriors.frames, posteriors.gaussians] = posteriors.weights
     np.testing.assert_allclose(found, expected, atol=1.1e-3)
-    assert posteriors.log_likelihood == pytest.approx(
-        naive_scores(mixtures, features)[range(200), alignment].sum()
-    )
+    assert posteriors.log_likelihood == pytest.approx(naive_scores(mixtures, features)[range(200), alignment].sum())
     moments = Moments.gather(features, posteriors, len(mixtures.weights))
     np.testing.assert_allclose(moments.counts, found.sum(axis=0))
     np.testing.assert_allclose(moments.sums, found.T @ features)
@@ -88,7 +82,5 @@ def test_posteriors_and_moments_equal_the_naive_ones():
 def test_the_kernel_is_right_without_wide_vectors_or_fused_multiply_add(tmp_path):
     old = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     test = f"{__file__}::test_scores_equal_the_naive_formula_at_any_size"
-    run = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", test], env=os.environ | old, capture_output=True
-    )
+    run = subprocess.run([sys.executable, "-m", "pytest", "-q", test], env=os.environ | old, capture_output=True)
     assert run.returncode == 0, run.stdout.decode()

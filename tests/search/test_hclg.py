@@ -72,23 +72,17 @@ def model():
     """With a tree that asks about both neighbours and the position."""
     rng = np.random.default_rng(0)
     contexts = np.indices((5, 5, 4, 5, STEPS)).reshape(5, -1).T
-    moments = Moments.of_gaussians(
-        np.full(len(contexts), 50.0), rng.normal(size=(len(contexts), 2)), np.ones(2)
-    )
+    moments = Moments.of_gaussians(np.full(len(contexts), 50.0), rng.normal(size=(len(contexts), 2)), np.ones(2))
     tree = grow_tree(ContextMoments(contexts, moments), 5, 150, [0], np.full(2, 0.01))
     base = random_model(phones=5)
-    lexicon = read_lexicon(
-        {word: " ".join(f"p{phone}" for phone in phones) for word, phones in PHONES.items()}
-    )
+    lexicon = read_lexicon({word: " ".join(f"p{phone}" for phone in phones) for word, phones in PHONES.items()})
     return replace(base, hmm=replace(base.hmm, tree=tree), packed_lexicon=pack_lexicon(lexicon))
 
 
 def grammar_cost(grammar, ngrams, sentence):
     labels = [ngrams.vocabulary.index(word) + 1 for word in sentence]
     chain = np.arange(len(labels))
-    text = Transducer.from_groups(
-        [(chain, chain + 1, labels, labels, 0)], np.append(np.full(len(chain), np.inf), 0)
-    )
+    text = Transducer.from_groups([(chain, chain + 1, labels, labels, 0)], np.append(np.full(len(chain), np.inf), 0))
     paths = pywrapfst.compose(text.to_openfst(), grammar)
     return float(pywrapfst.shortestdistance(paths, reverse=True)[paths.start()])
 
@@ -109,15 +103,9 @@ def test_a_real_trigram_costs_what_kenlm_says_or_a_little_less(real_data):
     path = real_data / "librispeech/trigram.arpa.gz"
     grammar, ngrams = grammar_of(path)
     peer = kenlm.Model(str(path))
-    lines = [
-        line.split()[1:]
-        for file in sorted(real_data.glob("librispeech/dev/*/*/*.txt"))
-        for line in file.open()
-    ]
+    lines = [line.split()[1:] for file in sorted(real_data.glob("librispeech/dev/*/*/*.txt")) for line in file.open()]
     known = [words for words in lines if all(word in peer for word in words)]
-    gaps = np.array(
-        [-math.log(10) * peer.score(" ".join(s)) - grammar_cost(grammar, ngrams, s) for s in known]
-    )
+    gaps = np.array([-math.log(10) * peer.score(" ".join(s)) - grammar_cost(grammar, ngrams, s) for s in known])
     assert gaps.min() > -1e-3
     assert gaps.sum() / sum(map(len, known)) < 0.05
 

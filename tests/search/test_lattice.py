@@ -59,9 +59,7 @@ def test_a_lattice_holds_just_the_points_of_paths_within_its_beam(seed, beam):
         return
     best, lattice = min(paths.values()), searched(graph, scores, beam).lattice()
     points = list(zip(lattice.nodes[1:], lattice.frames[1:], strict=True))
-    assert set(points) == {
-        point for route, cost in paths.items() if cost < best + beam + 1e-3 for point in route
-    }
+    assert set(points) == {point for route, cost in paths.items() if cost < best + beam + 1e-3 for point in route}
     assert lattice.best_path().cost == pytest.approx(best, abs=1e-4)
     if beam == 100:
         expected, total = defaultdict(float), logsumexp(-np.array(list(paths.values())))

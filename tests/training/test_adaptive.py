@@ -27,9 +27,7 @@ def pooled_start(speakers):
 
 def objectives(canonical, conditions, speakers):
     for condition, (features, states) in zip(conditions, speakers, strict=True):
-        moments = Moments.gather(
-            features, canonical.posteriors(condition, features, states), len(TRUTH.weights)
-        )
+        moments = Moments.gather(features, canonical.posteriors(condition, features, states), len(TRUTH.weights))
         objective = Objective(canonical.estimator.model, moments)
         yield objective, objective.at(condition.environment)
 
@@ -37,13 +35,9 @@ def objectives(canonical, conditions, speakers):
 @pytest.mark.parametrize("kind", ["vts", "jud"])
 def test_noise_adaptive_training_recovers_the_model_up_to_a_channel(kind):
     rng, kinds = np.random.default_rng(0), frozenset({kind})
-    environments = [
-        environment_at(snr, channel=1, seed=i) for i, snr in enumerate([60, 60, 20, 15, 10, 5, 5, 0])
-    ]
+    environments = [environment_at(snr, channel=1, seed=i) for i, snr in enumerate([60, 60, 20, 15, 10, 5, 5, 0])]
     truth = Canonical(PLANTED, DCT, kinds)
-    speakers = [
-        sample_frames(rng, truth.mixtures(Condition(environment)), 6000) for environment in environments
-    ]
+    speakers = [sample_frames(rng, truth.mixtures(Condition(environment)), 6000) for environment in environments]
     hmm, conditions, errors = pooled_start(speakers), [Condition()] * len(speakers), []
     for _ in range(25):
         gaps = hmm.mixtures.means - TRUTH.means
@@ -56,8 +50,7 @@ def test_noise_adaptive_training_recovers_the_model_up_to_a_channel(kind):
         )
         canonical = Canonical(hmm, DCT, kinds)
         conditions = [
-            canonical.improved(condition, *speech)
-            for condition, speech in zip(conditions, speakers, strict=True)
+            canonical.improved(condition, *speech) for condition, speech in zip(conditions, speakers, strict=True)
         ]
         slopes, fits = (
             Slopes.zeros(canonical.estimator.model.means.shape),
@@ -65,9 +58,7 @@ def test_noise_adaptive_training_recovers_the_model_up_to_a_channel(kind):
         )
         for fit in fits:
             slopes.add(*fit)
-        steps = Steps.propose(
-            canonical.estimator.model, slopes, hmm.mixtures.variances, 1.0, np.full(39, 1e-8)
-        )
+        steps = Steps.propose(canonical.estimator.model, slopes, hmm.mixtures.variances, 1.0, np.full(39, 1e-8))
         means, variances = steps.best(sum(steps.values(*fit) for fit in fits))
         hmm = replace(hmm, mixtures=replace(hmm.mixtures, means=means, variances=variances))
         if kind == "vts":
@@ -88,8 +79,7 @@ def test_speaker_adaptive_training_recovers_the_model_up_to_an_affine_map():
     for _ in range(6):
         canonical, moments = Canonical(hmm, DCT, frozenset({"cmllr"})), Moments.zeros(*TRUTH.means.shape)
         conditions = [
-            canonical.improved(condition, *speech)
-            for condition, speech in zip(conditions, speakers, strict=True)
+            canonical.improved(condition, *speech) for condition, speech in zip(conditions, speakers, strict=True)
         ]
         for condition, (features, states) in zip(conditions, speakers, strict=True):
             moments.add(

@@ -19,9 +19,7 @@ def test_the_tree_finds_a_planted_question_and_serves_unseen_contexts():
     contexts = np.indices((6, 6, 1, 6, STEPS)).reshape(5, -1).T
     nasal = np.isin(np.arange(6), (2, 5))
     shift = (contexts[:, PHONE] == 1) * nasal[contexts[:, LEFT]] * (contexts[:, -1] == 0)
-    means = np.column_stack([8.0 * nasal[contexts[:, PHONE]], 5.0 * shift]) + 0.01 * rng.normal(
-        size=(len(contexts), 2)
-    )
+    means = np.column_stack([8.0 * nasal[contexts[:, PHONE]], 5.0 * shift]) + 0.01 * rng.normal(size=(len(contexts), 2))
     seen = ~((contexts[:, PHONE] == 1) & (contexts[:, LEFT] == 5))
     moments = Moments.of_gaussians(np.full(seen.sum(), 30.0), means[seen], np.ones(2))
     tree = grow_tree(ContextMoments(contexts[seen], moments), 6, 6 * STEPS + 1, [0], np.full(2, 0.01))
@@ -37,9 +35,7 @@ def test_splitting_keeps_each_states_mean_and_weight(extra):
     old, new = hmm.mixtures, split(hmm, len(hmm.mixtures.weights) + extra, np.random.default_rng(0)).mixtures
     assert len(old.weights) + min(extra, 20) <= len(new.weights) <= len(old.weights) + extra
     np.testing.assert_allclose(np.bincount(owners_of(new.offsets), new.weights), 1)
-    before, after = (
-        np.add.reduceat(part.weights[:, None] * part.means, part.offsets[:-1]) for part in (old, new)
-    )
+    before, after = (np.add.reduceat(part.weights[:, None] * part.means, part.offsets[:-1]) for part in (old, new))
     np.testing.assert_allclose(after, before)
 
 
@@ -61,12 +57,8 @@ def test_window_moments_equal_the_naive_sums():
     frames, classes = rng.normal(size=(30, 2, 9)).astype(np.float32), np.array([0, 1, 1])
     shares = rng.dirichlet(np.ones(3), 30).astype(np.float32)
     places, gaussians = np.indices(shares.shape).reshape(2, -1)
-    moments = WindowMoments.gather(
-        frames, Posteriors(places, gaussians.astype(np.int32), shares.ravel(), 0), classes
-    )
-    np.testing.assert_allclose(
-        moments.stripes, np.einsum("tm,tks,tku->mksu", shares, frames, frames), atol=1e-4
-    )
+    moments = WindowMoments.gather(frames, Posteriors(places, gaussians.astype(np.int32), shares.ravel(), 0), classes)
+    np.testing.assert_allclose(moments.stripes, np.einsum("tm,tks,tku->mksu", shares, frames, frames), atol=1e-4)
     flat = frames.reshape(30, -1)
     np.testing.assert_allclose(moments.class_squares[1], flat.T * shares[:, 1:].sum(axis=1) @ flat, atol=1e-4)
 

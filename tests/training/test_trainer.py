@@ -68,9 +68,7 @@ def test_a_damaged_cache_is_rebuilt(talker_speech, expected, tmp_path, monkeypat
     assert bytes_of(recog.train(talker_speech, **SMALL), tmp_path) == expected
 
 
-def test_a_full_disk_is_one_clear_error_and_the_run_resumes(
-    talker_speech, expected, tmp_path, monkeypatch, caplog
-):
+def test_a_full_disk_is_one_clear_error_and_the_run_resumes(talker_speech, expected, tmp_path, monkeypatch, caplog):
     calls = []
 
     def fsync(descriptor):

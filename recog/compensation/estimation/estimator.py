@@ -22,11 +22,15 @@ COARSE_CLASSES = 128
 _COARSE_ROUNDS = 3
 _SAMPLED_FRAMES = 2000
 _QUIET_SHARE = 0.2
+_TRIMMED_FRAMES, _TRIMMED_DROP = 100, 6.0  # the drop is in log power
 _NEWTON_STEPS, _EM_STEPS, _MONTE_CARLO_STEPS = 3, 10, 10
 
 
 class NoiseEstimator:
-    """Fits VTS's likelihood, or diagonal JUD's if its `classes` are given. With `known_noise`, only the channel moves."""
+    """Fits VTS's likelihood, or diagonal JUD's if its `classes` are given.
+
+    With `known_noise`, only the channel moves.
+    """
 
     def __init__(
         self,
@@ -39,16 +43,12 @@ class NoiseEstimator:
         known_noise: Environment | None = None,
     ) -> None:
         self.model = (
-            Linearisation.of(vts, hmm.mixtures)
-            if classes is None
-            else Linearisation.of_classes(vts, hmm, classes)
+            Linearisation.of(vts, hmm.mixtures) if classes is None else Linearisation.of_classes(vts, hmm, classes)
         )
         self._clean, self._coarse = hmm.mixtures, hmm.class_mixture(coarse_classes)
         self._method, self._known_noise = method, known_noise
         self._free = slice(None) if known_noise is None else slice(len(vts.dct), 2 * len(vts.dct))
-        self._loud_level = np.quantile(
-            self._clean.means[:, 0], 0.95, weights=hmm.occupancy, method="inverted_cdf"
-        )
+        self._loud_level = np.quantile(self._clean.means[:, 0], 0.95, weights=hmm.occupancy, method="inverted_cdf")
 
     def compensated(self, environment: Environment) -> DiagonalMixtures:
         return self.model.mixtures(self._clean.offsets, self._clean.weights, environment)
@@ -63,6 +63,10 @@ class NoiseEstimator:
             objective = Objective(coarse, Moments.gather(features, posteriors, len(noisy.weights)))
             environment = newton(objective, environment, 2, self._free)
         return environment
+
+    def fit_of(self, environment: Environment, features: Floats) -> float:
+        """The log-likelihood per frame under the small mixture."""
+        return float(self.model.vts.compensate(self._coarse, environment).score(features).mean())
 
     def refine(self, environment: Environment, features: Floats, states: Ints) -> Environment:
         """One round of expectation-maximisation on aligned frames."""
@@ -121,4 +125,7 @@ class NoiseEstimator:
         silence = self._coarse.variances[self._coarse.means[:, 0].argmin()]
         # Frames picked for being quiet vary too little, and may be very few.
         variance = (len(quiet) * quiet.var(axis=0) + 10 * silence) / (len(quiet) + 10)
-        return Environment(quiet[:, :size].mean(axis=0), variance.reshape(STREAMS, size), channel)
+        mean = quiet[:, :size].mean(axis=0)
+        # A tightly trimmed word has no pause, so its quietest frames only bound the noise.
+        mean[0] -= _TRIMMED_DROP * np.sqrt(self.model.vts.dct.shape[1]) * max(0, 1 - len(features) / _TRIMMED_FRAMES)
+        return Environment(mean, variance.reshape(STREAMS, size), channel)

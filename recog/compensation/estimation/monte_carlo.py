@@ -47,11 +47,7 @@ class _Posterior:
             noise_jacobian / self.variances[:, None],
             jacobian / self.environment.noise_variance[0],
         )
-        roots = (
-            whitening_matrices(by_speech @ noise_jacobian + by_noise @ jacobian)
-            .swapaxes(1, 2)
-            .astype(np.float64)
-        )
+        roots = whitening_matrices(by_speech @ noise_jacobian + by_noise @ jacobian).swapaxes(1, 2).astype(np.float64)
         gradient = np.matvec(by_speech, speech) - np.matvec(by_noise, noise)
         return gaps + np.matvec(roots, np.vecmat(gradient, roots)), roots
 
@@ -69,7 +65,7 @@ def monte_carlo(
 ) -> Environment:
     """Each frame of `statics` has the clean Gaussian in its row of `means` and `variances`."""
     posterior = _Posterior(vts, statics, means, variances, environment)
-    modes = environment.noise_mean - environment.channel - means
+    modes: Floats = environment.noise_mean - environment.channel - means
     for _ in range(_FIRST_MODE_STEPS):
         modes, _ = posterior.towards_mode(modes)
     # The chains are kept in whitened offsets from the modes, so they follow as the environment moves.
@@ -106,9 +102,7 @@ def _sample(
 
     (errors, weights), kept = evaluate(offsets), []
     for _ in range(_MOVES):
-        proposal = _PERSISTENCE * offsets + np.sqrt(1 - _PERSISTENCE**2) * generator.standard_normal(
-            offsets.shape
-        )
+        proposal = _PERSISTENCE * offsets + np.sqrt(1 - _PERSISTENCE**2) * generator.standard_normal(offsets.shape)
         new_errors, new_weights = evaluate(proposal)
         accepted = -generator.exponential(size=len(weights)) < new_weights - weights
         offsets[accepted], weights[accepted] = proposal[accepted], new_weights[accepted]

@@ -1,7 +1,5 @@
 """Damped second-order steps. Gales, "Model-Based Approaches to Handling Uncertainty", section 7.2."""
 
-import os
-
 import numpy as np
 
 from recog.compensation.environment import Environment
@@ -10,12 +8,10 @@ from recog.compensation.estimation.objective import Objective, moved
 _CONVERGED = 0.005  # gain in log-likelihood per frame
 _ATTEMPTS = 6
 _DAMPING = 0.01
-_CHANNEL_PRECISION = float(os.environ.get("CP", 0))
+_CHANNEL_PRECISION = 5.0
 
 
-def newton(
-    objective: Objective, environment: Environment, steps: int, free: slice = slice(None)
-) -> Environment:
+def newton(objective: Objective, environment: Environment, steps: int, free: slice = slice(None)) -> Environment:
     """Take up to `steps` Levenberg-Marquardt steps in the `free` parameters. None lowers the objective."""
     if not objective.frames:
         return environment

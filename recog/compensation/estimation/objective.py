@@ -27,9 +27,7 @@ class Point:
     @property
     def terms(self) -> Floats:
         """Each Gaussian's part of Q."""
-        return -0.5 * (self.counts * (np.log(self.noisy.variances) + self.misfit)).sum(
-            axis=(1, 2), dtype=np.float64
-        )
+        return -0.5 * (self.counts * (np.log(self.noisy.variances) + self.misfit)).sum(axis=(1, 2), dtype=np.float64)
 
     @property
     def value(self) -> float:
@@ -66,9 +64,7 @@ class Objective:
         """`model` stands in for the Gaussians that were seen."""
         noisy = (self.model if model is None else model).at(environment)
         errors = self._means - noisy.means
-        return Point(
-            environment, noisy, self._counts, errors, (self.data_variances + errors**2) / noisy.variances
-        )
+        return Point(environment, noisy, self._counts, errors, (self.data_variances + errors**2) / noisy.variances)
 
     def gradient(self, point: Point) -> Floats:
         """Exact: it includes the way that the means move the Jacobians, and so the variances and the dynamics."""
@@ -83,9 +79,7 @@ class Objective:
         )
         if model.classes is not None:
             slopes, mean_gaps, variance_gaps = model.from_anchors(noisy)
-            by_slope = (point.by_mean * mean_gaps + 2 * slopes * point.by_variance * variance_gaps).sum(
-                axis=1
-            )
+            by_slope = (point.by_mean * mean_gaps + 2 * slopes * point.by_variance * variance_gaps).sum(axis=1)
             by_noise_jacobian -= model.pool(by_slope)[..., None] * np.eye(len(vts.dct))
         share = mismatch.noise_share(noisy.gap)
         by_share = by_noise_jacobian.reshape(len(columns), -1) @ vts.table.T
@@ -95,9 +89,7 @@ class Objective:
             by_gap += by_phase * mismatch.phase_slope(noisy.gap) ** 2 * (1 - 2 * share)
         by_noise_mean = vts.dct @ by_gap.sum(axis=0, dtype=np.float64)
         by_channel = by_mean[:, 0].sum(axis=0, dtype=np.float64) - by_noise_mean
-        by_log_variance = noise_variance * (by_variance @ noisy.noise_jacobian**2).sum(
-            axis=0, dtype=np.float64
-        )
+        by_log_variance = noise_variance * (by_variance @ noisy.noise_jacobian**2).sum(axis=0, dtype=np.float64)
         return np.concatenate([by_noise_mean, by_channel, by_log_variance.ravel()])
 
     def curvature(self, point: Point) -> Floats:
@@ -114,9 +106,7 @@ class Objective:
         )
         for stream, own in enumerate(noise_variance):
             block = slice((2 + stream) * size, (3 + stream) * size)
-            fisher[block, block] = np.outer(own, own) * (
-                slopes.T @ (weights[:, stream].reshape(-1, 1) * slopes)
-            )
+            fisher[block, block] = np.outer(own, own) * (slopes.T @ (weights[:, stream].reshape(-1, 1) * slopes))
         return fisher
 
 

@@ -15,6 +15,4 @@ def per_gaussian(model: Model, settings: Settings) -> Compensator:
     if (settings.predictor, size) == ("vts", 1):
         return partial(vts_for(model, settings).compensate, clean)
     predictor = make_predictor(model, settings, per_class=False)
-    return lambda environment: Gaussians(
-        clean.offsets, clean.weights, *predict(predictor, environment, size)
-    ).scorer()
+    return lambda environment: Gaussians(clean.offsets, clean.weights, *predict(predictor, environment, size)).scorer()

@@ -5,7 +5,6 @@ Liao and Gales, "Issues with Uncertainty Decoding for Noise Robust Speech Recogn
 masks a class, H goes to 0 and the class becomes the noise, where A and Σb would go to infinity.
 """
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +19,7 @@ from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.scorer import Scorer
 from recog.support.arrays import Floats, Ints, members_of
 
-CORRELATION_FLOOR = float(os.environ.get("RHO", 0.05))
+CORRELATION_FLOOR = 0.05
 """Diagonal JUD keeps this much correlation between x and y, so that a masked class still tells its Gaussians apart."""
 
 

@@ -3,7 +3,6 @@
 Van Dalen and Gales, "A variational perspective on noise-robust speech recognition", section 3.2.
 """
 
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -19,7 +18,7 @@ from recog.compensation.settings import Settings
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats, Ints, members_of
 
-_SWEEPS = int(os.environ.get("SW", 8))
+_SWEEPS = 8
 
 ClassMoments = Callable[[int], tuple[Floats, Floats]]
 """From a class to the means and full covariances of the data of its Gaussians."""
@@ -40,9 +39,7 @@ class ClassTransforms:
             statistics = cmllr_statistics(
                 counts[rows], *moments(group), self.clean.means[rows], self.clean.variances[rows]
             )
-            previous = (
-                None if start is None else np.column_stack([start.matrices[group], start.biases[group]])
-            )
+            previous = None if start is None else np.column_stack([start.matrices[group], start.biases[group]])
             transforms.append(solve_cmllr(statistics, _SWEEPS, self._block, previous))
         stacked = np.array(transforms)
         return TransformedMixtures(self.clean, self.assigned, stacked[..., :-1], stacked[..., -1])
@@ -50,15 +47,11 @@ class ClassTransforms:
 
 def pcmllr(model: Model, settings: Settings) -> Compensator:
     transforms, counts = ClassTransforms(model, settings), model.hmm.occupancy
-    moments = (_from_samples if settings.predictor == "dpmc" else _from_jud)(
-        model, settings, transforms.members
-    )
+    moments = (_from_samples if settings.predictor == "dpmc" else _from_jud)(model, settings, transforms.members)
     return lambda environment: transforms.fit(counts, moments(environment))
 
 
-def _from_samples(
-    model: Model, settings: Settings, members: list[Ints]
-) -> Callable[[Environment], ClassMoments]:
+def _from_samples(model: Model, settings: Settings, members: list[Ints]) -> Callable[[Environment], ClassMoments]:
     """A class's samples are shared evenly among its Gaussians."""
     sampler = make_sampler(model, settings, settings.samples)
 

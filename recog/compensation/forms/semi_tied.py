@@ -3,7 +3,6 @@
 Van Dalen and Gales, "Covariance Modelling for Noise-Robust Speech Recognition", section 3.2.
 """
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from recog.compensation.settings import Settings
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats
 
-_ITERATIONS = int(os.environ.get("PI", 2))
+_ITERATIONS = 2
 _SWEEPS = 2
 
 

@@ -4,7 +4,6 @@ Van Dalen and Gales, "A variational perspective on noise-robust speech recogniti
 Both start from the matched-pair solution, in which each Gaussian keeps its own samples.
 """
 
-import os
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -25,9 +24,10 @@ from recog.scoring.shapes import Gaussians
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats, Ints, offsets_of, ranges
 
-_ITERATIONS = int(os.environ.get("VI", 2))
+_ITERATIONS = 1  # after the matched-pair start; each costs as much as the sampling
+_ITERATIONS_AFTER_SPLITTING = 3
 _SMALLEST_RESPONSIBILITY = 0.01
-_PRIOR_SAMPLES = float(os.environ.get("PS", 100))
+_PRIOR_SAMPLES = 100.0
 _POOL = 8192
 
 
@@ -75,10 +75,7 @@ class Fit:
     @classmethod
     def joined(cls, fits: list["Fit"]) -> "Fit":
         return cls(
-            *(
-                np.concatenate([getattr(fit, name) for fit in fits])
-                for name in ("masses", "means", "covariances")
-            )
+            *(np.concatenate([getattr(fit, name) for fit in fits]) for name in ("masses", "means", "covariances"))
         )
 
 
@@ -102,7 +99,7 @@ def idpmc(model: Model, settings: Settings) -> Compensator:
         fit = start = Fit.of(samples, weights, shares, size)
         # A Gaussian has far fewer samples than the paper's, so its first estimate steadies it.
         steadying = start.masses * _PRIOR_SAMPLES / np.count_nonzero(shares, axis=1)
-        for _ in range(_ITERATIONS):
+        for _ in range(_ITERATIONS_AFTER_SPLITTING if settings.extra_gaussians else _ITERATIONS):
             singles = CorrelatedMixtures(np.arange(len(shares) + 1), fit.masses, fit.means, fit.covariances)
             fit = Fit.of(samples, weights, responsibilities(singles, samples), size).towards(start, steadying)
         return Fit(fit.masses / fit.masses.sum(), fit.means, fit.covariances)
@@ -173,9 +170,7 @@ def variational_pcmllr(model: Model, settings: Settings) -> Compensator:
 
     def compensate(environment: Environment) -> Scorer:
         draw = sampler.in_environment(environment)
-        samples = [
-            draw(rows, drawn[rows]).T[ranges(offsets_of(drawn[rows])[:-1], counts[rows])] for rows in states
-        ]
+        samples = [draw(rows, drawn[rows]).T[ranges(offsets_of(drawn[rows])[:-1], counts[rows])] for rows in states]
         matched = Fit.joined(
             [
                 Fit.of(

@@ -20,22 +20,18 @@ def make_predictor(model: Model, settings: Settings, *, per_class: bool) -> Pred
     """A base class is just one more Gaussian to a predictor."""
     vts = vts_for(model, settings)
     if settings.predictor == "vts":
-        clean = (
-            model.hmm.class_mixture(model.classes.assign(settings.classes))
-            if per_class
-            else model.hmm.mixtures
-        )
+        clean = model.hmm.class_mixture(model.classes.assign(settings.classes)) if per_class else model.hmm.mixtures
         return VtsPredictor(vts, clean.means, clean.variances)
     windows = model.class_windows(settings.classes) if per_class else model.windows
     if settings.predictor == "evts":
         return ExtendedVtsPredictor(vts, windows)
     if settings.predictor == "unscented":
-        return UnscentedPredictor(Sampler(vts, windows, sigma_points(*vts.dct.shape, vts.mismatch)))
-    points = random_points(settings.samples, *vts.dct.shape, vts.mismatch, settings.seed)
+        return UnscentedPredictor(Sampler(vts, windows, sigma_points(vts)))
+    points = random_points(settings.samples, vts, settings.seed)
     return DpmcPredictor(Sampler(vts, windows, points), in_grains(settings.samples))
 
 
 def make_sampler(model: Model, settings: Settings, pool: int) -> Sampler:
     """For the forms that work on each Gaussian's samples themselves."""
     vts = vts_for(model, settings)
-    return Sampler(vts, model.windows, random_points(pool, *vts.dct.shape, vts.mismatch, settings.seed))
+    return Sampler(vts, model.windows, random_points(pool, vts, settings.seed))

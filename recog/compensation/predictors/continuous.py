@@ -39,9 +39,7 @@ class VtsPredictor:
 def _side_by_side(sources: list[Floats]) -> Floats:
     """Each source is (Gaussians, streams, cepstra, columns), and each stream gets columns of its own."""
     count, _, cepstra, _ = sources[0].shape
-    joined = np.zeros(
-        (count, STREAMS, cepstra, STREAMS * sum(source.shape[3] for source in sources)), np.float32
-    )
+    joined = np.zeros((count, STREAMS, cepstra, STREAMS * sum(source.shape[3] for source in sources)), np.float32)
     start = 0
     for source in sources:
         for stream in range(STREAMS):

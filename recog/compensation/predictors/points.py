@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recog.compensation.mismatch import Mismatch
+from recog.compensation.vts import Vts
 from recog.frontend.dynamics import WINDOW
 from recog.support.arrays import Floats
 
@@ -31,29 +31,29 @@ def in_grains(count: int) -> int:
     return -(-count // GRAIN) * GRAIN
 
 
-def random_points(count: int, cepstra: int, filters: int, mismatch: Mismatch, seed: int) -> Points:
+def random_points(count: int, vts: Vts, seed: int) -> Points:
     """A pool of at least `count` samples, for all Gaussians to share.
 
     The pool's mean and covariance are made exact, so only the mismatch's curvature leaves a sampling error.
     """
+    (cepstra, filters), mismatch = vts.dct.shape, vts.mismatch
     generator, count = np.random.default_rng(seed), max(in_grains(count), _SMALLEST_POOL)
     normals = generator.standard_normal((2 * cepstra * WINDOW, count))
     normals -= normals.mean(axis=1, keepdims=True)
     normals = np.linalg.solve(np.linalg.cholesky(normals @ normals.T / count), normals)
     phase = np.full((filters * WINDOW, count), mismatch.alpha)
     if mismatch.phase_variances is not None:
-        deviations = np.broadcast_to(
-            np.sqrt(np.repeat(mismatch.phase_variances, WINDOW))[:, None], phase.shape
-        )
+        deviations = np.broadcast_to(np.sqrt(np.repeat(mismatch.phase_variances, WINDOW))[:, None], phase.shape)
         outside = np.ones(phase.shape, bool)
         while outside.any():  # a cosine lies in ±1
             phase[outside] = generator.normal(0, deviations[outside])
             outside = np.abs(phase) > 1
-    return Points(*np.split(normals, 2), phase)
+    return Points(normals[: cepstra * WINDOW], normals[cepstra * WINDOW :], phase)
 
 
-def sigma_points(cepstra: int, filters: int, mismatch: Mismatch) -> Points:
+def sigma_points(vts: Vts) -> Points:
     """A pair along each axis, then the mean, which repeats to fill the last grain."""
+    (cepstra, filters), mismatch = vts.dct.shape, vts.mismatch
     size = cepstra * WINDOW
     axes = 2 * size + (0 if mismatch.phase_variances is None else filters * WINDOW)
     points = np.zeros((2 * size + filters * WINDOW, in_grains(2 * axes + 1)))

@@ -55,8 +55,7 @@ class Joint:
 def predict(predictor: Predictor, environment: Environment, size: int) -> tuple[Floats, Floats]:
     """The means and the covariances, in blocks of `size`."""
     parts = [
-        (spread.means, products(spread.noisy, spread.noisy, size))
-        for spread in predictor.spreads(environment, False)
+        (spread.means, products(spread.noisy, spread.noisy, size)) for spread in predictor.spreads(environment, False)
     ]
     means, covariances = map(np.concatenate, zip(*parts, strict=True))
     return means, covariances

@@ -22,7 +22,7 @@ _POINTS_AT_ONCE = 4096
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """Corrupts the windows of Gaussians at shared points. Gaussians drawn together take consecutive ones, around the pool."""
+    """Corrupts the windows of Gaussians at shared points. Those drawn together take consecutive points."""
 
     vts: Vts
     windows: WindowGaussians
@@ -54,21 +54,13 @@ class Sampler:
 
         return draw
 
-    def corrupted(
-        self, environment: Environment, count: int, joint: bool
-    ) -> Iterator[tuple[Floats, Floats | None]]:
+    def corrupted(self, environment: Environment, count: int, joint: bool) -> Iterator[tuple[Floats, Floats | None]]:
         """Batches of (Gaussians, dimension, count) corrupted points, and the clean ones less their mean."""
         draw = self.in_environment(environment)
         project = projection(len(self.vts.dct)).astype(np.float32)
-        for rows in batches(
-            len(self.windows), max(1, _POINTS_AT_ONCE // count) if self.windows.striped else 1
-        ):
+        for rows in batches(len(self.windows), max(1, _POINTS_AT_ONCE // count) if self.windows.striped else 1):
             gaussians = np.arange(rows.start, rows.stop)
-            noisy = (
-                draw(gaussians, np.full(len(gaussians), count))
-                .reshape(len(project), -1, count)
-                .swapaxes(0, 1)
-            )
+            noisy = draw(gaussians, np.full(len(gaussians), count)).reshape(len(project), -1, count).swapaxes(0, 1)
             clean = None
             if joint:
                 columns = (gaussians[:, None] * count + np.arange(count)) % self.points.speech.shape[1]
@@ -120,9 +112,7 @@ class DpmcPredictor:
             means = noisy.mean(axis=2)
             noisy -= means[..., None]
             noisy *= scale
-            yield Spread(
-                means, noisy, None if clean is None else scale * (clean - clean.mean(axis=2, keepdims=True))
-            )
+            yield Spread(means, noisy, None if clean is None else scale * (clean - clean.mean(axis=2, keepdims=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +130,4 @@ class UnscentedPredictor:
         for noisy, clean in self.sampler.corrupted(environment, self.sampler.points.speech.shape[1], joint):
             centres = noisy[..., -1]
             deviations = scale * (noisy - centres[..., None])
-            yield Spread(
-                centres + scale * deviations.sum(axis=2), deviations, None if clean is None else scale * clean
-            )
+            yield Spread(centres + scale * deviations.sum(axis=2), deviations, None if clean is None else scale * clean)

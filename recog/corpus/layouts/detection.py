@@ -47,13 +47,9 @@ def _read_path(path: Path, part: str, *, alone: bool) -> list[Found]:
     try:
         found = _read_directory(path, part) if path.is_dir() else _read_file(path, alone=alone)
     except OSError as error:
-        raise file_error(
-            error.filename or path, f"cannot be read ({error.strerror}); check the path"
-        ) from None
+        raise file_error(error.filename or path, f"cannot be read ({error.strerror}); check the path") from None
     if not found:
-        raise file_error(
-            path, "holds no utterances; give audio files, a folder of them, or a Kaldi or Sphinx corpus"
-        )
+        raise file_error(path, "holds no utterances; give audio files, a folder of them, or a Kaldi or Sphinx corpus")
     return found
 
 

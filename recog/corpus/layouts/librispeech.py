@@ -22,9 +22,7 @@ def read_librispeech(files: list[Path]) -> list[Utterance]:
             audio = recordings.pop(stem_key(table.parent / f"{key}.flac"), None)
             fault = f"{table}:{line}: {key} has no audio file in this folder; add one, or remove the line"
             utterances.append(
-                Utterance(
-                    key, audio or table, single_spaced(text), _speaker(key), fault=None if audio else fault
-                )
+                Utterance(key, audio or table, single_spaced(text), _speaker(key), fault=None if audio else fault)
             )
     untranscribed = [Utterance(file.stem, file, None, _speaker(file.stem)) for file in recordings.values()]
     return utterances + untranscribed

@@ -29,11 +29,7 @@ def read_sphinx(fileids: Path) -> list[Utterance]:
     listed = [(line, PurePosixPath(name.replace("\\", "/"))) for line, name in read_lines(fileids)]
     index_rows(fileids, (Row(line, str(name), "") for line, name in listed))
     transcription = fileids.with_suffix(".transcription")
-    rows = (
-        [trn_row(transcription, *line) for line in read_lines(transcription)]
-        if transcription.exists()
-        else []
-    )
+    rows = [trn_row(transcription, *line) for line in read_lines(transcription)] if transcription.exists() else []
     matched, spare = _match(transcription, [name for _, name in listed], rows)
 
     root = Path(os.path.abspath(fileids)).parent.parent
@@ -50,9 +46,7 @@ def read_sphinx(fileids: Path) -> list[Utterance]:
         fault = f"{fileids}:{line}: {name} has no audio file under {folders[0]}; add one, or remove the line"
         key = "-".join(name.parts) if clashing else name.name
         speaker = name.parent.name or None
-        utterances.append(
-            Utterance(key, audio or fileids, _text(row), speaker, fault=None if audio else fault)
-        )
+        utterances.append(Utterance(key, audio or fileids, _text(row), speaker, fault=None if audio else fault))
     for row in spare:
         fault = f"{transcription}:{row.line}: {row.id} is not in {fileids.name}; add it, or remove the line"
         utterances.append(Utterance(row.id, transcription, _text(row), fault=fault))

@@ -1,0 +1,52 @@
+"""Where results go: standard output, or a file for each utterance."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from recog.support.errors import RecogError
+from recog.support.files import write_text
+
+if TYPE_CHECKING:
+    from recog.corpus.utterance import Utterance
+    from recog.recognition.results import Result
+
+WHOLE_FILES = ("srt", "vtt", "textgrid")
+"""Forms that cannot hold two utterances."""
+
+_SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
+
+
+def utterances_of(corpus: list[Path], channel: int | None, form: str, folder: Path | None) -> list["Utterance"]:
+    from dataclasses import replace
+
+    from recog.corpus.layouts import read_corpus
+
+    utterances = read_corpus(corpus)
+    if form in WHOLE_FILES and folder is None and len(utterances) > 1:
+        raise RecogError(f"--format {form} holds one recording, and there are {len(utterances)}; give --output DIR")
+    return utterances if channel is None else [replace(utterance, channel=channel) for utterance in utterances]
+
+
+def write_results(
+    results: Iterable["Result"],
+    render: Callable[["Result"], str],
+    form: str,
+    folder: Path | None,
+    lattices: Path | None = None,
+) -> None:
+    from recog.corpus.file_names import file_for
+    from recog.recognition.slf import slf
+
+    taken: set[str] = set()
+    lattices_taken: set[str] = set()
+    for result in results:
+        if result.error:
+            continue
+        text = render(result)
+        if folder is not None:
+            write_text(file_for(folder, result.id, _SUFFIXES.get(form, f".{form}"), taken), text + "\n" * bool(text))
+        elif text:
+            print(text, flush=True)
+        if lattices is not None:
+            write_text(file_for(lattices, result.id, ".slf", lattices_taken), slf(result) + "\n")

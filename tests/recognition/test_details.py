@@ -1,0 +1,160 @@
+"""Times, confidences, alternatives, lattices, grammars and new words."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import recog
+from recog import RecogError, Recogniser, Utterance
+from recog.corpus.synthetic import LEXICON, synthesise_corpus
+from recog.recognition.formats import FORMATS
+from recog.search import graph_words
+from recog.search.word_lattice import best_sequences
+
+WORDS = list(LEXICON)
+
+
+@pytest.mark.parametrize("scheme", ["none", "vts"])
+def test_decoded_word_times_equal_those_of_forced_alignment(talker_model, unseen_talkers, scheme):
+    recogniser = Recogniser(talker_model, WORDS, compensate=scheme, noise_per="utterance", times=True)
+    aligned = recog.align(unseen_talkers, model=talker_model, compensate=scheme)
+    for decoded, forced in zip(recogniser.decode_corpus(unseen_talkers), aligned, strict=True):
+        assert [word.text for word in decoded.timings] == list(decoded.words) == list(forced.words)
+        np.testing.assert_allclose(
+            [(w.start, w.end) for w in decoded.timings],
+            [(w.start, w.end) for w in forced.timings],
+            atol=0.021,
+        )
+        assert min(word.confidence for word in decoded.timings) > 0.5
+        assert [" ".join(phone.text for phone in word.phones) for word in forced.timings] == [
+            LEXICON[word] for word in forced.words
+        ]
+
+
+def test_times_count_digital_silence(talker_model, unseen_talkers):
+    recogniser, samples = Recogniser(talker_model, WORDS, times=True), unseen_talkers[0].audio
+    plain, late = (recogniser.decode(audio, sample_rate=16000) for audio in (samples, np.pad(samples, (32000, 0))))
+    np.testing.assert_allclose(
+        [word.end + 2 for word in plain.timings], [word.end for word in late.timings], atol=0.031
+    )
+
+
+def test_alternatives_are_distinct_in_order_and_the_lattices_own_paths(talker_model, noisy_talkers):
+    recogniser = Recogniser(
+        talker_model, WORDS, compensate="none", nbest=5, lattices=True, lm_weight=100, word_penalty=-2
+    )
+    result = recogniser.decode(noisy_talkers[0])
+    texts, costs = zip(*((other.text, other.cost) for other in result.alternatives), strict=True)
+    assert (texts[0], costs[0], len(set(texts))) == (result.text, 0, 5)
+    assert sorted(costs) == list(costs)
+    lattice, best = result.lattice, {0: (0.0, ())}
+    for link in sorted(lattice.links, key=lambda link: link.source):
+        assert lattice.times[link.source] <= lattice.times[link.target]
+        score, words = best[link.source]
+        arrival = score + link.acoustic + 100 * link.language, (*words, link.word) if link.word else words
+        best[link.target] = max(best.get(link.target, arrival), arrival)
+    assert best[len(lattice.times) - 1][1] == result.words
+    assert len(json.loads(FORMATS["json"](result))["alternatives"]) == 5
+
+
+@given(st.integers(0, 10**6))
+def test_the_best_sequences_equal_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    links = [
+        (a, b, [None, "x", "y"][rng.integers(3)], rng.normal())
+        for a in range(6)
+        for b in range(a + 1, 7)
+        if b == a + 1 or rng.random() < 0.5
+    ]
+    best = {}
+
+    def walk(node, words, cost):
+        if node == 6:
+            best[words] = min(best.get(words, np.inf), cost)
+        for source, target, word, step in links:
+            if source == node:
+                walk(target, (*words, word) if word else words, cost + step)
+
+    walk(0, (), 0.0)
+    assert best_sequences(links, 6, 4) == [
+        (words, pytest.approx(best[words])) for words in sorted(best, key=best.get)[:4]
+    ]
+
+
+def test_a_grammar_gives_its_tags_and_rejects_other_speech(talker_model, unseen_talkers, tmp_path):
+    inside, *others = unseen_talkers
+    first, *rest = inside.text.lower().split()
+    (path := tmp_path / "pin.gram").write_text(
+        "#JSGF V1.0;\ngrammar pin;\n"
+        f"public <pin> = /3/ ({first} {{opens}} {' '.join(rest)} [nine]) | /1/ ({first} nine+ nine nine);"
+    )
+    recogniser = Recogniser(talker_model, path, times=True, nbest=2)
+    result = recogniser.decode(inside)
+    assert (result.text, result.tags, result.rejected) == (inside.text.lower(), ("opens",), False)
+    assert {(result.words, result.rejected) for result in map(recogniser.decode, others)} == {((), True)}
+    assert recogniser.decode(1e-4 * np.random.default_rng(0).normal(size=16000), sample_rate=16000).words == ()
+    path.write_text("#JSGF V1.0;\ngrammar pin;\npublic <pin> = zzyzx;")
+    with pytest.raises(RecogError, match=r"pin\.gram: .*lexicon"):
+        Recogniser(talker_model, path)
+
+
+def test_a_lexicon_adds_words_and_an_edit_is_never_stale(talker_model, unseen_talkers, tmp_path):
+    utterance, lexicon = unseen_talkers[0], tmp_path / "more.dic"
+    old = utterance.words[0]
+    others = [word for word in WORDS if word != old]
+    lexicon.write_text(f"blick {LEXICON[old]}\n")
+    expected = utterance.text.replace(old, "BLICK")
+    assert Recogniser(talker_model, [*others, "BLICK"], lexicon=lexicon).decode(utterance).text == expected
+    recog.estimate_lm(sentences=[" ".join(others)], order=1, output=tmp_path / "old.arpa")
+    assert Recogniser(talker_model, tmp_path / "old.arpa", lexicon=lexicon).decode(utterance).text == expected
+    lexicon.write_text(f"frop {LEXICON[old]}\n")
+    assert Recogniser(talker_model, tmp_path / "old.arpa", lexicon=lexicon).decode(utterance).words[0] == "FROP"
+    lexicon.write_text(f"frop {LEXICON[old]}\nodd QQ\n")
+    with pytest.raises(RecogError, match=r"more\.dic:2.*QQ"):
+        Recogniser(talker_model, WORDS, lexicon=lexicon)
+
+
+def test_too_large_a_graph_is_refused(talker_model, monkeypatch):
+    monkeypatch.setattr(graph_words, "MOST_ARCS", 10)
+    with pytest.raises(RecogError, match="the limit is 10"):
+        Recogniser(talker_model, WORDS[1:])
+
+
+def test_alignment_takes_punctuation_and_reports_what_it_cannot_align(talker_model, unseen_talkers):
+    first = unseen_talkers[0]
+    prose = "“" + ", ".join(first.text.title().split()) + "!” — "
+    speech = [
+        replace(first, id="a", text=prose),
+        replace(first, id="b", text="SEVEN " * 200),
+        replace(first, id="c", text=None),
+        replace(first, id="d", text=""),
+    ]
+    good, long, bare, empty = recog.align(speech, model=talker_model)
+    assert [word.text for word in good.timings] == first.text.title().split()
+    assert ("would not align" in long.error, "no transcript" in bare.error, empty.timings, empty.error) == (
+        True,
+        True,
+        (),
+        None,
+    )
+
+
+def test_a_long_recording_aligns_as_its_parts_do(talker_model):
+    speech = synthesise_corpus(speakers=1, utterances=40, seed=6)
+    speech = [replace(utterance, audio=utterance.audio[: len(utterance.audio) // 160 * 160]) for utterance in speech]
+    starts = np.cumsum([0, *(len(utterance.audio) / 16000 for utterance in speech)])
+    whole = Utterance(
+        "whole",
+        np.concatenate([u.audio for u in speech]),
+        " ".join(u.text for u in speech),
+        sample_rate=16000,
+    )
+    [found] = recog.align(whole, model=talker_model)
+    parts = zip(starts, recog.align(speech, model=talker_model), strict=False)
+    expected = [start + word.end for start, result in parts for word in result.timings]
+    assert starts[-1] > 60
+    assert np.abs(np.array([word.end for word in found.timings]) - expected).mean() < 0.02
