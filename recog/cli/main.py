@@ -1,5 +1,6 @@
 """The `recog` command: its subcommands, its messages and its exit status."""
 
+import gc
 import io
 import logging
 import os
@@ -90,4 +91,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
-    sys.exit(run(sys.argv[1:]))
+    # Loading numba makes a great many objects that never die. Looking through them is a fifth of a short run.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -40,7 +40,7 @@ def read_pipe(stream: BinaryIO, *, sample_rate: int | None, channel: int | None)
             raise file_error(
                 _NAME,
                 "has no WAV header, so its sample rate is unknown; "
-                "send WAV, or give the sample rate of raw 16-bit little-endian mono samples",
+                "send WAV, or give --rate for raw 16-bit little-endian mono samples",
             )
         header = Header(check_rate(sample_rate, _NAME), Encoding(), None)
     count = header.encoding.channels

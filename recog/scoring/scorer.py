@@ -1,4 +1,4 @@
-"""All that the search and the estimators know about acoustics."""
+"""All that the search knows about acoustics, and the posteriors that estimators need as well."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -20,17 +20,3 @@ class Posteriors:
     gaussians: Ints
     weights: Floats
     log_likelihood: float
-
-
-class GaussianScorer(Scorer, Protocol):
-    """What estimators need as well: the Gaussians' parameters and their shares of aligned frames."""
-
-    @property
-    def means(self) -> Floats: ...
-
-    @property
-    def variances(self) -> Floats: ...
-
-    def posteriors(self, features: Floats, alignment: Ints) -> Posteriors:
-        """`alignment` gives each frame's state."""
-        ...

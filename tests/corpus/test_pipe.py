@@ -105,7 +105,7 @@ def test_other_containers_are_refused(form, subtype, rate):
 def test_faults_are_named():
     for data, channel, message in [
         (b"", None, "is empty"),
-        (PCM.tobytes(), None, "give the sample rate"),
+        (PCM.tobytes(), None, "give --rate"),
         (encoded()[:30], None, "cut short"),
         (encoded()[:-10], None, "truncated"),
         (encoded(), 1, "has 1 channel"),
