@@ -47,7 +47,7 @@ def grammar(sets: Path, work: Path, part: str) -> None:
     inside = [utterance for utterance in speech if set(utterance.words) <= set(NUMBERS)]
     outside = [utterance for utterance in speech if not set(utterance.words) & {*NUMBERS, "O"}][:150]
     show_header("`--garbage-cost`", f"False rejects of {len(inside)} (%)", f"False accepts of {len(outside)} (%)")
-    for cost in (0.0, 1.0, 2.0, 3.0, 5.0):
+    for cost in (1.0, 2.0, 2.5, 3.0, 5.0):
         recogniser = recog.Recogniser(lm=path, garbage_cost=cost)
         accepted = [
             np.mean([bool(result.words) for result in recogniser.decode_corpus(own)]) for own in (inside, outside)

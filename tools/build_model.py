@@ -1,4 +1,7 @@
-"""Rebuild models/english.model: the `accurate` recipe on LibriSpeech, stored without its lexicon."""
+"""Rebuild models/english.model: the `balanced` recipe on LibriSpeech, stored without its lexicon.
+
+The `accurate` recipe is worse when decoded with no speaker adaptation, which is the default.
+"""
 
 from dataclasses import replace
 
@@ -9,8 +12,7 @@ import recog
 
 def main() -> None:
     arguments = parser_for(__doc__).parse_args()
-    corpus = arguments.sets / "libri/train-clean"
-    model = trained(arguments.work / "libri-accurate.model", corpus, LIBRI_LEXICON, *LIBRI_SIZE, "--preset", "accurate")
+    model = trained(arguments.work / "libri.model", arguments.sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
     replace(recog.Model.load(model), packed_lexicon=b"").save(ROOT / "models/english.model")
 
 

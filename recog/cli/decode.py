@@ -47,6 +47,8 @@ def decode(
         raise RecogError(f"--format {format} cannot hold --nbest; use text, trn or json")
     if live and (save_noise or scheduler):
         raise RecogError("standard input cannot go with --save-noise or --scheduler; name a file")
+    if live and lattices and format in WHOLE_FILES:
+        raise RecogError(f"--format {format} of standard input cannot go with --lattices; use ctm or json")
     if rate is not None and not live:
         raise RecogError("--rate is for raw samples on standard input; a file states its own")
     utterances = [] if live else utterances_of(corpus, channel, format, output)
@@ -57,27 +59,41 @@ def decode(
     }
     recogniser = recog.Recogniser(model, lm, compensate=compensate, **extras, **options)
     if live:
-        results = _live(recogniser, rate, channel, joined=format in WHOLE_FILES and lattices is None)
+        _decode_live(recogniser, rate, channel, format, output, lattices)
     else:
         results = recogniser.decode_corpus(utterances, jobs=jobs, scheduler=scheduler, save_noise=save_noise)
-    write_results(results, FORMATS[format], format, output, lattices)
+        write_results(results, FORMATS[format], format, output, lattices)
 
 
-def _live(
-    recogniser: "recog.Recogniser", rate: int | None, channel: int | None, *, joined: bool
-) -> Iterator["recog.Result"]:
-    """Subtitles are one file, so their utterances are `joined` at the end."""
+def _decode_live(
+    recogniser: "recog.Recogniser",
+    rate: int | None,
+    channel: int | None,
+    form: str,
+    output: Path | None,
+    lattices: Path | None,
+) -> None:
+    """Ctrl-C is the usual way to end a recording, so what was heard is written out first."""
     from recog.corpus.pipe import read_pipe
+    from recog.recognition.formats import FORMATS
+
+    sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel)
+    stream, interrupted = recogniser.stream(sample_rate, name="stdin"), False
 
     def utterances() -> Iterator[recog.Result]:
-        sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel)
-        stream = recogniser.stream(sample_rate, name="stdin")
-        for block in blocks:
-            yield from stream.feed(block)
+        nonlocal interrupted
+        try:
+            for block in blocks:
+                yield from stream.feed(block)
+        except KeyboardInterrupt:
+            interrupted = True
         yield from stream.finish()
 
-    if not joined:
-        return utterances()
-    timings = tuple(word for result in utterances() for word in result.timings)
-    seconds = timings[-1].end if timings else 0.0
-    return iter([recog.Result("stdin", tuple(word.text for word in timings), seconds=seconds, timings=timings)])
+    results = utterances()
+    if form in WHOLE_FILES:  # subtitles are one file, so they come at the end
+        timings = tuple(word for result in results for word in result.timings)
+        words, seconds = tuple(word.text for word in timings), timings[-1].end if timings else 0.0
+        results = iter([recog.Result("stdin", words, seconds=seconds, timings=timings)])
+    write_results(results, FORMATS[form], form, output, lattices)
+    if interrupted:
+        raise KeyboardInterrupt

@@ -58,7 +58,7 @@ class _Messages(logging.Handler):
 
 def run(arguments: list[str]) -> int:
     """The exit status is 1 for bad input, 2 for bad usage and 130 for an interruption."""
-    messages = _Messages()
+    messages, level = _Messages(), log.level
     log.addHandler(messages)
     try:
         status = app(arguments, prog_name="recog", standalone_mode=False)
@@ -81,6 +81,7 @@ def run(arguments: list[str]) -> int:
         log.error("%s: %s", error.filename or "input or output failed", error.strerror or error)
     finally:
         log.removeHandler(messages)
+        log.setLevel(level)
     return 1
 
 

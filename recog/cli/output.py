@@ -1,10 +1,11 @@
 """Where results go: standard output, or a file for each utterance."""
 
 from collections.abc import Callable, Iterable
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from recog.support.errors import RecogError
+from recog.support.errors import RecogError, file_error
 from recog.support.files import write_text
 
 if TYPE_CHECKING:
@@ -25,6 +26,10 @@ def utterances_of(corpus: list[Path], channel: int | None, form: str, folder: Pa
     utterances = read_corpus(corpus)
     if form in WHOLE_FILES and folder is None and len(utterances) > 1:
         raise RecogError(f"--format {form} holds one recording, and there are {len(utterances)}; give --output DIR")
+    if folder is not None and form == "text":
+        homes = {Path(u.audio).parent.resolve() for u in utterances if isinstance(u.audio, str | PathLike)}
+        if folder.resolve() in homes:
+            raise file_error(folder, "holds the recordings, and .txt files there are their transcripts; choose another")
     return utterances if channel is None else [replace(utterance, channel=channel) for utterance in utterances]
 
 

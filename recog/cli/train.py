@@ -8,7 +8,6 @@ from typer import Option
 import recog
 from recog.cli.options import Corpus, Jobs, ModelOutput, Preset, Scheduler
 from recog.support.errors import log
-from recog.support.files import check_writable
 
 
 def train(
@@ -29,10 +28,10 @@ def train(
 
     If a run is cut short, the same command resumes it.
     """
-    check_writable(output)
-    model = recog.train(
+    recog.train(
         corpus,
         lexicon=lexicon,
+        output=output,
         states=states,
         gaussians=gaussians,
         preset=preset,
@@ -40,5 +39,4 @@ def train(
         jobs=jobs,
         scheduler=scheduler,
     )
-    model.save(output)
     log.info("wrote %s", output)

@@ -26,7 +26,8 @@ from recog.search.transcript import Transcript
 from recog.support.arrays import Ints
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.files import PathName
-from recog.support.workers import start_workers
+from recog.support.text import fold
+from recog.support.workers import start_workers, stop_if_abandoned
 
 # A long recording is aligned a window at a time. The end of a window is unsure, and is aligned again.
 _WINDOW, _UNSURE = 3000, 400  # frames
@@ -66,7 +67,8 @@ class _Aligner:
         model, extra = self._model, extra_lexicon(self._model, path)
         tokens = {token for utterance in utterances for token in utterance.words}
         listed, guessed = lexicon_for(model, tokens, extra)
-        whole = {token for token in tokens - set(guessed) if listed.lookup(token)}
+        unsure = set(map(fold, guessed))
+        whole = {token for token in tokens if listed.lookup(token) and fold(token) not in unsure}
         parts = {
             token: [token] if token in whole else [word for words in read_sentences((), [token]) for word in words]
             for token in tokens
@@ -108,6 +110,7 @@ class _Aligner:
                 raise RecogError(f"{utterance.id}: the lexicon lacks {name_some(missing)}; add to it with --lexicon")
             framer, held, rate = Framer(front_end), Sound.empty(front_end), utterance.native_rate()
             for sound in map(framer.feed, utterance.blocks(front_end.sample_rate)):
+                stop_if_abandoned()
                 held += sound
                 while len(held) > _WINDOW + _UNSURE:
                     found = (

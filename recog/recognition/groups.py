@@ -25,7 +25,7 @@ class GroupDecoder:
     def __init__(
         self, model: Model, graph: Graph, options: DecodingOptions, known: KnownNoise, grammar: Grammar | None
     ) -> None:
-        self.model, self._graph, self.options, self._known = model, graph, options, known
+        self.model, self._graph, self.options, self.known = model, graph, options, known
         self.transcriber = Transcriber(model, graph.words, options, grammar)
         self._by_bandwidth: dict[int, Passes] = {}
         self._lock = threading.Lock()
@@ -33,14 +33,14 @@ class GroupDecoder:
     def key(self, utterance: Utterance) -> Key:
         """Utterances with the same key are decoded together. Stored estimates keep the grouping that made them."""
         own, options = ("utterance", utterance.id), self.options
-        if not utterance.speaker or own in self._known.estimates:
+        if not utterance.speaker or own in self.known.estimates:
             return own
         sharing = options.noise_per != "utterance" and (options.scheme.build is not None or bool(options.adapt))
         shared = ("speaker", utterance.speaker)
-        return shared if sharing or shared in self._known.estimates else own
+        return shared if sharing or shared in self.known.estimates else own
 
     def decode(self, utterances: Sequence[Utterance]) -> tuple[list[Result], Environment | None]:
-        """The results in any order, and the environment of the utterances that are not long."""
+        """The results in any order, and the environment of the widest-band utterances that are not long."""
         front_end, key, results, heard = self.model.front_end, self.key(utterances[0]), [], []
         for utterance in utterances:
             try:
@@ -51,15 +51,20 @@ class GroupDecoder:
                     heard.append((utterance, seconds, sound, utterance.native_rate()))
             except RecogError as error:
                 results.append(Result(utterance.id, speaker=utterance.speaker, error=str(error)))
-        audible = [(sound, rate) for *_, sound, rate in heard if sound]
-        found, environment = list[Hypothesis](), None
-        if audible:
-            found, environment = self._hear([sound for sound, _ in audible], min(rate for _, rate in audible), key)
-        hypotheses = iter(found)
+        # A narrowband file must not cost the speaker's other files their upper band.
+        by_rate: dict[int, list[tuple[Utterance, Sound]]] = {}
+        for utterance, _, sound, rate in heard:
+            if sound:
+                by_rate.setdefault(min(rate, front_end.sample_rate), []).append((utterance, sound))
+        hypotheses: dict[Utterance, Hypothesis] = {}
+        environment = None
+        for rate, part in sorted(by_rate.items()):
+            found, environment = self._hear([sound for _, sound in part], rate, key)
+            hypotheses.update(zip((utterance for utterance, _ in part), found, strict=True))
         for utterance, seconds, sound, _ in heard:
             assembly = Assembly(self.transcriber)
             if sound:
-                assembly.add(next(hypotheses), sound.frames)
+                assembly.add(hypotheses[utterance], sound.frames)
             results.append(assembly.result(utterance.id, utterance.speaker, seconds))
         return results, environment
 
@@ -68,7 +73,7 @@ class GroupDecoder:
             if filters not in self._by_bandwidth:
                 model = narrowed(self.model, filters)
                 self._by_bandwidth[filters] = Passes(
-                    model, self._graph, self.options, self._known.recorded(model.front_end)
+                    model, self._graph, self.options, self.known.recorded(model.front_end)
                 )
             return self._by_bandwidth[filters]
 
@@ -84,5 +89,5 @@ class GroupDecoder:
     def _hear(self, sounds: Sequence[Sound], rate: int, key: Key | None) -> tuple[list[Hypothesis], Environment | None]:
         filters = filled_filters(self.model.front_end, np.concatenate([sound.log_mel for sound in sounds]), rate)
         passes = self.passes(filters)
-        stored = self._known.estimate(key, passes.front_end) if key else None
+        stored = self.known.estimate(key, passes.front_end) if key else None
         return passes.run([sound.features(passes.front_end) for sound in sounds], stored)

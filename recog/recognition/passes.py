@@ -19,6 +19,7 @@ from recog.search.graph import Graph
 from recog.search.lattice import Lattice
 from recog.search.viterbi import Search
 from recog.support.arrays import Floats, offsets_of
+from recog.support.workers import stop_if_abandoned
 
 _FRAMES_AT_ONCE = 128  # their scores stay in the processor's cache until the search reads them
 LATTICE_BEAM = 7.0
@@ -117,6 +118,7 @@ class Passes:
         """One search serves every piece in turn, so take what is needed from it before going on."""
         search = self.new_search(lattice_beam)
         for features in pieces:
+            stop_if_abandoned()
             search.restart()
             for start in range(0, len(features), _FRAMES_AT_ONCE):
                 search.advance(scorer.score(features[start : start + _FRAMES_AT_ONCE]))

@@ -117,7 +117,8 @@ class Recogniser:
         finished: dict[str, Result] = {}
         estimates: dict[Key, Environment] = {}
         with start_workers(jobs, scheduler) as workers, self._task(scheduler) as task:
-            parts = [(key, part) for key, group in groups.items() for part in _evenly(group)]
+            whole = self._options.noise_per == "incremental"  # its estimate runs through all of a speaker's speech
+            parts = [(key, part) for key, group in groups.items() for part in ([group] if whole else _evenly(group))]
             batches = zip((key for key, _ in parts), workers.map(task, (part for _, part in parts)), strict=True)
             for utterance in utterances:
                 while utterance.id not in finished:

@@ -33,6 +33,8 @@ class Stream:
             raise RecogError(
                 "a stream cannot adapt to the speaker; enrol them with `recog adapt`, and give --adapt none"
             )
+        if decoder.known.estimates:
+            raise RecogError("a stream has no speaker or id to find stored noise by; give --known-noise a recording")
         wide, self._name, self._rate = decoder.model.front_end, name, check_rate(sample_rate, name)
         self._sound = self._history = Sound.empty(wide)
         self._passes = decoder.passes(filled_filters(wide, self._sound.log_mel, self._rate))

@@ -151,9 +151,11 @@ def best_sequences(
     # A prefix is a number, so that paths with the same words so far merge at each node.
     prefixes: dict[tuple[int, str], int] = {}
     found: list[tuple[int, float]] = []
-    queue, seen = [(remaining[0], 0, 0, 0.0)], set()
+    queue, seen = [(0.0, 0, 0, 0.0)], set()
     while queue and len(found) < count:
-        _, node, prefix, cost = heapq.heappop(queue)
+        # Ties, which homophones make exact, go to the path that is furthest on; otherwise all would be tried.
+        handicap, negated_node, prefix, cost = heapq.heappop(queue)
+        node = -negated_node
         if (node, prefix) in seen:
             continue
         seen.add((node, prefix))
@@ -162,7 +164,8 @@ def best_sequences(
         for target, word, step in leaving[node]:
             if remaining[target] < np.inf:
                 longer = prefix if word is None else prefixes.setdefault((prefix, word), len(prefixes) + 1)
-                heapq.heappush(queue, (cost + step + remaining[target], target, longer, cost + step))
+                loss = round(step + remaining[target] - remaining[node], 4)
+                heapq.heappush(queue, (round(handicap + loss, 4), -target, longer, cost + step))
     parents, sequences = list(prefixes), []
     for prefix, cost in found:
         words = []

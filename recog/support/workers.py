@@ -2,9 +2,10 @@
 
 import operator
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import reduce
@@ -14,6 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from recog.support.cluster import connect
 from recog.support.errors import RecogError
+
+_this_worker = threading.local()
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -50,9 +53,17 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
         if scheduler is not None:
             yield Workers(*stack.enter_context(connect(scheduler)))
         else:
-            pool = ThreadPoolExecutor(count := jobs or _usable_cores())
+            count, abandoned = jobs or _usable_cores(), threading.Event()
+            pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_this_worker, "abandoned", abandoned))
             stack.callback(pool.shutdown, cancel_futures=True)
+            stack.callback(abandoned.set)
             yield Workers(pool.submit, count)
+
+
+def stop_if_abandoned() -> None:
+    """A long task calls this now and then, so that an interruption need not wait for its end."""
+    if hasattr(_this_worker, "abandoned") and _this_worker.abandoned.is_set():
+        raise CancelledError
 
 
 def single_threaded_blas() -> Any:

@@ -20,6 +20,7 @@ from recog.support.arrays import Floats, Ints, offsets_of
 from recog.support.errors import RecogError
 
 _SHARD = Format("training shard", 1, "run the training again")
+CHECKPOINT_NAME = "checkpoint"
 _USUAL_UTTERANCES, _MOST_UTTERANCES = 40, 120
 
 
@@ -114,11 +115,14 @@ class Shard:
 
 def prepare_shard(plan: ShardPlan, *, front_end: FrontEnd) -> tuple[dict[str, int], list[str]]:
     """Write the shard unless it is there and whole. Return each utterance's count of frames, and the errors."""
-    shard = None
+    stored = None
     with suppress(RecogError):
-        shard = Shard.load(plan.path)
-    if shard is None:
-        shard = _compute(plan, front_end)
+        stored = Shard.load(plan.path)
+    # What could not be read last time may be readable now.
+    shard = stored if stored and not stored.errors else _compute(plan, front_end)
+    if stored is None or stored.ids != shard.ids:
+        if stored is not None:
+            plan.path.with_name(CHECKPOINT_NAME).unlink(missing_ok=True)
         _SHARD.write(plan.path, {"ids": shard.ids, "words": shard.words, "errors": shard.errors}, shard.arrays)
     return dict(zip(shard.ids, np.diff(shard.arrays["frame_offsets"]).tolist(), strict=True)), shard.errors
 

@@ -18,7 +18,7 @@ from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import read_lexicon
 from recog.support.cache import digest
 from recog.support.errors import RecogError, counted, log, name_some
-from recog.support.files import PathName
+from recog.support.files import PathName, check_writable
 from recog.support.version import VERSION
 from recog.support.workers import Workers, start_workers
 from recog.training.conditions import ADAPTIVE, Canonical
@@ -37,6 +37,7 @@ def train(
     corpus: CorpusSource,
     *,
     lexicon: PathName | Mapping[str, str | Sequence[str]],
+    output: PathName | None = None,
     states: int | None = None,
     gaussians: int | None = None,
     preset: Literal["fast", "balanced", "accurate"] = "balanced",
@@ -50,8 +51,11 @@ def train(
     phones. `states` and `gaussians` are upper limits, which by default follow the amount of speech.
     `adaptive` is "vts", "jud", "cmllr", a pair such as "vts+cmllr", or "none"; it overrides the preset's.
     The model is the same for any workers. Utterances that cannot be used are logged and left out.
+    With `output`, the model is saved before the run's checkpoint is deleted.
     """
     _check_sizes(states, gaussians)
+    if output is not None:
+        check_writable(output)
     kinds = _adaptation(preset, adaptive)
     utterances = _transcribed(read_corpus(corpus, part="train"))
     vocabulary = Vocabulary.match(utterances, read_lexicon(lexicon))
@@ -94,29 +98,32 @@ def train(
             partial(count_pronunciations, phones=vocabulary.phones, alignment=progress.alignment), shards
         )
 
-    if unaligned := sorted(set(progress.unaligned)):
-        log.warning(
-            "%s would not align; check the transcripts of: %s",
-            counted(len(unaligned), "utterance"),
-            name_some(unaligned, len(unaligned)),
+        if unaligned := sorted(set(progress.unaligned)):
+            log.warning(
+                "%s would not align; check the transcripts of: %s",
+                counted(len(unaligned), "utterance"),
+                name_some(unaligned, len(unaligned)),
+            )
+        used = frames.keys() - unaligned
+        summary = TrainingSummary(
+            utterances=len(used),
+            speakers=len({utterance.speaker for utterance in utterances if utterance.id in used} - {None}),
+            seconds=round(sum(frames[name] for name in used) * front_end.frame_shift, 2),
+            log_likelihood=round(progress.log_likelihood / progress.frames, 3),
+            adaptation="+".join(kind for kind in ADAPTIVE if kind in kinds) or "none",
         )
-    used = frames.keys() - unaligned
-    summary = TrainingSummary(
-        utterances=len(used),
-        speakers=len({utterance.speaker for utterance in utterances if utterance.id in used} - {None}),
-        seconds=round(sum(frames[name] for name in used) * front_end.frame_shift, 2),
-        log_likelihood=round(progress.log_likelihood / progress.frames, 3),
-        adaptation="+".join(kind for kind in ADAPTIVE if kind in kinds) or "none",
-    )
-    return Model(
-        front_end,
-        vocabulary.phones,
-        hmm,
-        classes,
-        extended,
-        summary,
-        pack_lexicon(with_probabilities(vocabulary.lexicon, usage)),
-    )
+        model = Model(
+            front_end,
+            vocabulary.phones,
+            hmm,
+            classes,
+            extended,
+            summary,
+            pack_lexicon(with_probabilities(vocabulary.lexicon, usage)),
+        )
+        if output is not None:
+            model.save(output)
+    return model
 
 
 def _check_sizes(states: int | None, gaussians: int | None) -> None:

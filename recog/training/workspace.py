@@ -18,6 +18,7 @@ from recog.support.archive import Format
 from recog.support.cache import cache_folder, digest
 from recog.support.errors import RecogError, log
 from recog.training.alignments import Alignment
+from recog.training.shards import CHECKPOINT_NAME
 
 _CHECKPOINT = Format("training checkpoint", 1, "run the training again")
 _ABANDONED_SECONDS = 14 * 24 * 3600
@@ -36,7 +37,7 @@ class Progress:
 
     def save(self, folder: Path) -> None:
         header = {name: value for name, value in vars(self).items() if name != "hmm"}
-        _CHECKPOINT.write(folder / "checkpoint", {"progress": header}, self.hmm.to_arrays())
+        _CHECKPOINT.write(folder / CHECKPOINT_NAME, {"progress": header}, self.hmm.to_arrays())
         for stale in folder.glob("*.alignment"):
             if stale.suffixes[0] != f".{self.alignment}":
                 stale.unlink()
@@ -46,10 +47,10 @@ class Progress:
         cls, folder: Path, shards_after: Sequence[Sequence[Path]], phones: int, dimension: int
     ) -> "Progress | None":
         """`shards_after[n]` are the shards that pass n aligns. Damage means starting again."""
-        if not (folder / "checkpoint").exists():
+        if not (folder / CHECKPOINT_NAME).exists():
             return None
         try:
-            with _CHECKPOINT.read(folder / "checkpoint") as (header, arrays):
+            with _CHECKPOINT.read(folder / CHECKPOINT_NAME) as (header, arrays):
                 progress = cls(Hmm.from_arrays(arrays, phones, dimension), **header["progress"])
             assert progress.alignment is not None
             for shard in shards_after[progress.alignment]:

@@ -95,6 +95,8 @@ def test_bad_audio_is_named_and_the_rest_of_the_batch_comes_out(command, files, 
         ("decode test --model model --lm words --alpha wide", 2, "neither a number"),
         ("train train --lexicon words --output new", 1, "words:1"),
         ("train train --lexicon lexicon --output test", 1, "is a folder"),
+        ("decode test --model model --lm words --output test", 1, "are their transcripts"),
+        ("decode test --model model --lm words --format srt", 1, "give --output"),
         ("train train", 2, "--lexicon"),
     ],
 )
@@ -103,6 +105,29 @@ def test_bad_input_gets_one_line(command, files, monkeypatch, arguments, status,
     found, out, err = command(*arguments.split())
     assert (found, out, len(err.splitlines())) == (status, "", 1)
     assert message in err
+
+
+def test_timed_forms_lattices_and_alignments_are_written(command, files, tmp_path, unseen_talkers):
+    common, words = (files / "test", "--model", files / "model"), [w for u in unseen_talkers[:8] for w in u.words]
+    arguments = "--format", "vtt", "--output", tmp_path / "vtt", "--lattices", tmp_path / "slf"
+    assert command("decode", *common, "--lm", files / "words", *arguments)[:2] == (0, "")
+    assert unseen_talkers[0].text in (tmp_path / f"vtt/{unseen_talkers[0].id}.vtt").read_text()
+    assert f"W={words[0]}" in (tmp_path / f"slf/{unseen_talkers[0].id}.slf").read_text()
+    assert [line.split()[4] for line in command("align", *common)[1].splitlines()] == words
+    phones = [line.split()[4] for line in command("align", *common, "--phones")[1].splitlines()]
+    assert phones == " ".join(LEXICON[word] for word in words).split()
+    assert command("align", *common, "--format", "textgrid", "--output", tmp_path / "grids")[0] == 0
+    assert len(list(tmp_path.glob("grids/*.TextGrid"))) == 8
+
+
+def test_an_interrupted_pipe_still_gives_its_subtitles(command, files, monkeypatch, unseen_talkers):
+    def blocks():
+        yield unseen_talkers[0].audio
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("recog.corpus.pipe.read_pipe", lambda *_, **__: (16000, blocks()))
+    status, out, _ = command("decode", "-", "--model", files / "model", "--lm", files / "words", "--format", "srt")
+    assert (status, out.splitlines()[2]) == (130, unseen_talkers[0].text)
 
 
 def test_schemes_lists_the_registry(command):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from builders import DCT, FRONT_END, environment_at, random_model
 from scipy.linalg import block_diag
+from scipy.special import ndtr, ndtri
 
 from recog.acoustic.extended import WindowGaussians, projection
 from recog.compensation.environment import Environment
@@ -66,7 +67,9 @@ def test_dpmc_equals_plain_monte_carlo(mismatch, striped):
     noise = mismatch.gamma * DCT.T @ (n + environment.noise_mean[:, None])
     alpha = mismatch.alpha
     if mismatch.phase_variances is not None:
-        alpha = np.clip(rng.normal(size=speech.shape) * np.sqrt(mismatch.phase_variances)[:, None], -0.99, 0.99)
+        deviations = np.sqrt(mismatch.phase_variances)[:, None]
+        edges = ndtr(-1 / deviations), ndtr(1 / deviations)
+        alpha = deviations * ndtri(rng.uniform(*edges, speech.shape))
     y = DCT @ np.log(np.exp(speech) + np.exp(noise) + 2 * alpha * np.exp((speech + noise) / 2)) / mismatch.gamma
     x, y = (part.reshape(count, -1) @ projection(13).T for part in (x, y))
     joint = predict_joint(dpmc(mismatch, gaussians), environment, 39)

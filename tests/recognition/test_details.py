@@ -158,3 +158,14 @@ def test_a_long_recording_aligns_as_its_parts_do(talker_model):
     expected = [start + word.end for start, result in parts for word in result.timings]
     assert starts[-1] > 60
     assert np.abs(np.array([word.end for word in found.timings]) - expected).mean() < 0.02
+
+
+def test_tied_homophones_do_not_make_the_alternatives_explode():
+    links = [(node, node + 1, word, 0.1 * node) for node in range(200) for word in ("to", "too", "two")]
+    assert len({words for words, _ in best_sequences(links, 200, 5)}) == 5
+
+
+def test_alignment_drops_punctuation_whatever_the_other_spellings(talker_model, unseen_talkers):
+    first = unseen_talkers[0]
+    speech = [replace(first, id=case.__name__, text=case(first.text) + ",") for case in (str.lower, str.upper)]
+    assert [result.text for result in recog.align(speech, model=talker_model)] == [first.text.lower(), first.text]

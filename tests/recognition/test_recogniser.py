@@ -121,7 +121,7 @@ def test_saved_noise_is_used_as_it_is_and_a_recording_of_noise_works(
     results = Recogniser(
         talker_model, WORDS, compensate="evts", covariance="full", known_noise=recording
     ).decode_corpus(one, save_noise=saved)
-    assert recog.score(one, results).wer < 10
+    assert recog.score(one, results).wer < wer(talker_model, one, compensate="none") / 3
     assert wer(talker_model, one, compensate="evts", known_noise=saved) < 10
     saved.write_bytes(saved.read_bytes()[:-50])
     with pytest.raises(RecogError, match=r"a\.noise: is damaged"):
@@ -153,3 +153,9 @@ def test_a_stored_graph_serves_as_the_lm_of_its_own_model_only(talker_model, uns
 def test_impossible_options_are_refused(talker_model, options, message):
     with pytest.raises(RecogError, match=message):
         Recogniser(talker_model, WORDS, **options)
+
+
+def test_a_narrowband_file_leaves_the_speakers_other_files_alone(talker_model, noisy_talkers):
+    own, recogniser = noisy_talkers[:4], Recogniser(talker_model, WORDS, times=True, nbest=2, lattices=True)
+    narrow = replace(own[0], id="~", audio=soxr.resample(own[0].audio, 16000, 8000), sample_rate=8000)
+    assert list(recogniser.decode_corpus([*own, narrow]))[:4] == list(recogniser.decode_corpus(own))

@@ -21,7 +21,7 @@ def test_the_shipped_model_aligns_prose_and_guesses_missing_words(real_data, cap
     text = first.text.capitalize() + ", blorfendy."
     [result] = recog.align(recog.Utterance("prose", first.audio, text))
     assert [word.text.upper() for word in result.timings] == [*first.words, "BLORFENDY"]
-    assert "guessed how to say 1 word: blorfendy" in caplog.text
+    assert "guessed how to say 2 words: blorfendy, mutability" in caplog.text
 
 
 def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):

@@ -49,6 +49,7 @@ def test_an_interrupted_run_resumes_and_gives_the_same_model(
 ):
     interrupted(talker_speech, monkeypatch, after)
     caplog.set_level(logging.INFO)
+    caplog.clear()
     assert bytes_of(recog.train(talker_speech, **SMALL), tmp_path) == expected
     assert ("pass 1 of" in caplog.text) == (after == 0)
 
@@ -80,6 +81,7 @@ def test_a_full_disk_is_one_clear_error_and_the_run_resumes(talker_speech, expec
         patch.setattr(os, "fsync", fsync)
         recog.train(talker_speech, **SMALL)
     caplog.set_level(logging.INFO)
+    caplog.clear()
     assert bytes_of(recog.train(talker_speech, **SMALL), tmp_path) == expected
     assert "resuming" in caplog.text
 
@@ -128,3 +130,29 @@ def test_adaptive_models_decode_noise_with_an_extended_scheme(talker_speech, noi
     model = recog.train(talker_speech[:72], **SMALL | options)
     results = recog.Recogniser(model, list(LEXICON), compensate="pst").decode_corpus(noisy_talkers)
     assert recog.score(noisy_talkers, results).wer < 10
+
+
+def test_audio_that_has_become_readable_is_used_on_resuming(talker_speech, expected, tmp_path, monkeypatch):
+    def load(utterance, rate):
+        if utterance is talker_speech[0]:
+            raise RecogError("locked")
+        return original(utterance, rate)
+
+    original = Utterance.load
+    with monkeypatch.context() as patch:
+        patch.setattr(Utterance, "load", load)
+        interrupted(talker_speech, monkeypatch, 4)
+    assert bytes_of(recog.train(talker_speech, **SMALL), tmp_path) == expected
+
+
+def test_a_model_that_cannot_be_saved_needs_no_second_training(talker_speech, expected, tmp_path, monkeypatch, caplog):
+    def save(model, path):
+        raise RecogError("full")
+
+    with monkeypatch.context() as patch, pytest.raises(RecogError, match="full"):
+        patch.setattr(recog.Model, "save", save)
+        recog.train(talker_speech, output=tmp_path / "model", **SMALL)
+    caplog.set_level(logging.INFO)
+    caplog.clear()
+    recog.train(talker_speech, output=tmp_path / "model", **SMALL)
+    assert ((tmp_path / "model").read_bytes(), "Gaussians" in caplog.text) == (expected, False)
