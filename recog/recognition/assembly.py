@@ -19,7 +19,7 @@ from recog.support.arrays import Ints
 
 _SAME_END = 12  # frames within which two hypotheses of a word are the same word
 # A logistic map from a word's lattice posterior to its chance of being right; tools/bench_confidence.py fits it.
-CALIBRATION = (1.0, 0.0)
+CALIBRATION = (0.43, -0.01)
 _SUREST = 0.999
 
 
