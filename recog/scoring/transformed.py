@@ -32,8 +32,13 @@ class TransformedMixtures:
         bounds = offsets_of(np.bincount(self.classes[gaussians], minlength=len(self.biases)))
         scores = np.empty((len(features), len(states)), np.float32)
         scratch = (aligned_rows(rows) for rows in (dimension, dimension + 2, len(gaussians), TILE))
-        _score(features, offsets_of(sizes), gaussians, order, bounds, *self._parameters, *scratch, scores)
+        _score(features, offsets_of(sizes), self._ranks[gaussians], order, bounds, *self._parameters, *scratch, scores)
         return scores
+
+    @cached_property
+    def _ranks(self) -> Ints:
+        """Each Gaussian's place when they are sorted by class, which is the order that the kernel reads them in."""
+        return np.argsort(np.argsort(self.classes, kind="stable"))
 
     @cached_property
     def _parameters(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
@@ -42,7 +47,8 @@ class TransformedMixtures:
         peaks = (peaks + np.linalg.slogdet(self.matrices)[1][self.classes] / np.log(2)).astype(np.float32)
         padding = (0, -self.biases.shape[1] % 3)
         matrices = np.pad(self.matrices.astype(np.float32), ((0, 0), padding, (0, 0)))
-        return matrices, np.pad(self.biases.astype(np.float32), ((0, 0), padding)), scales, shifts, peaks
+        biases, order = np.pad(self.biases.astype(np.float32), ((0, 0), padding)), np.argsort(self._ranks)
+        return matrices, biases, scales[order], shifts[order], peaks[order]
 
 
 @njit(cache=True, nogil=True, _nrt=False)
