@@ -29,7 +29,7 @@ from recog.search.export import as_transducer
 from recog.search.viterbi import Search
 from recog.support.files import write_text
 
-BEAMS = ((7, 7000), (9, 7000), (11, 7000), (13, 7000), (17, 50000))  # each with its --max-active
+BEAMS = ((7, 7000), (10, 7000), (13, 7000), (16, 20000))  # each with its --max-active
 
 
 def searches(corpus: Path, model: recog.Model, work: Path) -> None:
@@ -50,7 +50,7 @@ def searches(corpus: Path, model: recog.Model, work: Path) -> None:
         return [label - 1 for label in kaldifst.get_linear_symbol_sequence(kaldi.get_best_path()[1])[2]]
 
     ours(np.zeros((1, len(self_loops)), np.float32))  # loads the kernels
-    utterances, decoders = read_corpus(corpus), {"recog": ours, "kaldi-hmm-gmm": theirs}
+    utterances, decoders = read_corpus(corpus)[::6], {"recog": ours, "kaldi-hmm-gmm": theirs}
     seconds, texts = dict.fromkeys(decoders, 0.0), {name: {} for name in decoders}
     for utterance in utterances:
         scores = model.hmm.mixtures.score(with_dynamics(front_end.statics(utterance.load(front_end.sample_rate))))

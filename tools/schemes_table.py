@@ -48,7 +48,9 @@ def table(evaluation: recog.Evaluation) -> str:
 
 
 def main() -> None:
-    arguments = parser_for(__doc__, ("an4", "libri")).parse_args()
+    parser = parser_for(__doc__, ("an4", "libri"))
+    parser.add_argument("--skip", nargs="*", default=[], help="schemes to leave out on LibriSpeech")
+    arguments = parser.parse_args()
     sets, work, page = arguments.sets, arguments.work, ROOT / "docs/schemes.md"
     for part in arguments.parts:
         if part == "an4":
@@ -59,7 +61,10 @@ def main() -> None:
             )
         else:
             model = trained(work / "libri.model", sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
-            corpora, options = [sets / "libri/dev-noisy-14"], {"lm": LIBRI_LM, "compensate": list(SCHEMES)}
+            corpora, options = (
+                [sets / "libri/dev-noisy-14"],
+                {"lm": LIBRI_LM, "compensate": [name for name in SCHEMES if name not in arguments.skip]},
+            )
         text = table(recog.evaluate(corpora, model=model, output=work / f"schemes-{part}", jobs=1, **options))
         print(text)
         write_text(
