@@ -1,11 +1,20 @@
 """The values of --compensate."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from recog.acoustic.model import Model
+from recog.compensation.forms.fe_joint import fe_joint
 from recog.compensation.forms.gaussians import per_gaussian
 from recog.compensation.forms.jud import jud, vts_jud
+from recog.compensation.forms.mmse import mmse
 from recog.compensation.forms.pcmllr import pcmllr
 from recog.compensation.forms.semi_tied import pst
+from recog.compensation.forms.splice import splice, splice_ud
+from recog.compensation.forms.spr import spr
 from recog.compensation.forms.variational import idpmc, variational_pcmllr
-from recog.compensation.scheme import Scheme
+from recog.compensation.scheme import Learner, Scheme
 from recog.compensation.settings import Settings
 from recog.support.errors import RecogError
 
@@ -13,6 +22,15 @@ _MISMATCH = ("gamma", "alpha")
 _SHAPED = (*_MISMATCH, "covariance")
 _SAMPLED = (*_SHAPED, "samples", "seed")
 _CLASSED = (*_SAMPLED, "classes", "predictor")
+_ENHANCING = Settings(covariance="full", predictor="evts", classes=64)
+
+
+def _stereo_front_end(
+    name: str, summary: str, learn: Callable[[Model, Settings], Learner], *options: str, floor: float = 0.9
+) -> Scheme:
+    defaults = Settings(classes=1024, floor=floor)
+    return Scheme(name, summary, "one pass", None, ("classes", *options), defaults, learn, "front-end", front_end=True)
+
 
 SCHEMES = {
     scheme.name: scheme
@@ -58,6 +76,7 @@ SCHEMES = {
             jud,
             _CLASSED,
             Settings(classes=256),
+            learn=jud,
         ),
         Scheme(
             "vts-jud",
@@ -74,6 +93,7 @@ SCHEMES = {
             pcmllr,
             _CLASSED,
             Settings(covariance="full", predictor="dpmc", classes=32, samples=2048),
+            learn=pcmllr,
         ),
         Scheme(
             "variational-pcmllr",
@@ -90,6 +110,40 @@ SCHEMES = {
             pst,
             _CLASSED,
             Settings(covariance="full", predictor="dpmc", classes=32),
+            learn=pst,
+        ),
+        Scheme(
+            "spr",
+            "Single-pass retraining on stereo data: the ideal for each Gaussian.",
+            "one pass",
+            None,
+            ("covariance", "classes"),
+            learn=spr,
+            division="gaussian",
+        ),
+        Scheme(
+            "mmse",
+            "Features enhanced by a mixture of the base classes.",
+            "one pass",
+            mmse,
+            _CLASSED,
+            _ENHANCING,
+            front_end=True,
+        ),
+        Scheme(
+            "mmse-ud",
+            "As mmse, with each frame's uncertainty added to the variances.",
+            "one pass",
+            partial(mmse, uncertain=True),
+            _CLASSED,
+            _ENHANCING,
+            front_end=True,
+        ),
+        _stereo_front_end("splice", "A bias for each front-end component, from stereo data.", splice),
+        _stereo_front_end("splice-ud", "SPLICE with uncertainty.", splice_ud, "floor", floor=0.7),
+        replace(
+            _stereo_front_end("fe-joint", "Front-end joint uncertainty decoding.", fe_joint, "floor", "covariance"),
+            correlated_classes=16,
         ),
     )
 }

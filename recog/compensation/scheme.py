@@ -1,4 +1,4 @@
-"""What a scheme is: a way from a clean model and an environment to a Scorer, and the options that it takes."""
+"""What a scheme is: a way from a clean model and its noise to a Scorer, and the options that it takes."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,15 +7,20 @@ from typing import Any
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
 from recog.compensation.settings import Settings, flag
+from recog.compensation.stereo.statistics import Division, Stereo
 from recog.scoring.scorer import Scorer
 from recog.support.errors import RecogError
 
 Compensator = Callable[[Environment], Scorer]
+Learner = Callable[[Stereo], Scorer]
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """`build` does the work that no environment changes. It is None for a scheme that needs no estimate."""
+    """`build` serves an estimate of the noise, and `learn` serves stereo data.
+
+    Each does the work that no noise changes. A scheme with both learns if its predictor is "stereo".
+    """
 
     name: str
     summary: str
@@ -23,6 +28,19 @@ class Scheme:
     build: Callable[[Model, Settings], Compensator] | None
     options: tuple[str, ...] = ()
     defaults: Settings = field(default_factory=Settings)
+    learn: Callable[[Model, Settings], Learner] | None = None
+    division: Division = "base"
+    """How it needs the stereo frames divided."""
+    front_end: bool = False
+    """Whether it enhances the features, with no help from the search."""
+    correlated_classes: int | None = None
+    """The default for covariances that are not diagonal, where each class is then costly."""
+
+    def learns(self, settings: Settings) -> bool:
+        return self.learn is not None and (self.build is None or settings.predictor == "stereo")
+
+    def estimates(self, settings: Settings) -> bool:
+        return self.build is not None and not self.learns(settings)
 
     def estimates_through_classes(self, settings: Settings) -> bool:
         """Whether the scheme is diagonal JUD from VTS, whose own likelihood the noise estimator can maximise."""
@@ -35,6 +53,10 @@ class Scheme:
         if option not in self.options:
             usable = ", ".join(map(flag, self.options)) or "no options"
             return f"the scheme {self.name} cannot use {flag(option)}; it takes {usable}"
+        if (option, predictor) == ("predictor", "stereo") and self.learn is None:
+            return f"{self.name} cannot use --predictor stereo; use splice or fe-joint"
+        if option in ("gamma", "alpha") and predictor == "stereo":
+            return f"{self.name} with the stereo predictor has no mismatch function, so cannot use {flag(option)}"
         if option in ("samples", "seed") and predictor != "dpmc":
             return f"{self.name} with the {predictor} predictor cannot use {flag(option)}; add --predictor dpmc"
         if (option, given[option], self.name) == ("covariance", "full", "vts"):
@@ -51,4 +73,6 @@ class Scheme:
             raise RecogError("--alpha needs γ = 1; give --gamma or --alpha, not both")
         if "gamma" in chosen:
             chosen.setdefault("alpha", 0.0)
+        if self.correlated_classes and chosen.get("covariance", "diagonal") != "diagonal":
+            chosen.setdefault("classes", self.correlated_classes)
         return replace(self.defaults, **chosen)

@@ -35,13 +35,20 @@ class KnownNoise:
     def read(cls, path: PathName, front_end: FrontEnd) -> "KnownNoise":
         if is_archive(path):
             return cls(_read_estimates(path, front_end))
-        log_mel = front_end.log_mel(Utterance("noise", path).load(front_end.sample_rate))
-        log_mel = log_mel[front_end.audible(front_end.cepstra_of(log_mel))]
+        log_mel, _ = front_end.audible_log_mel(Utterance("noise", path).load(front_end.sample_rate))
         if len(log_mel) * front_end.frame_shift < _SHORTEST_RECORDING:
             raise file_error(
                 path, f"holds under {_SHORTEST_RECORDING} s of sound; give a longer recording of the noise"
             )
         return cls(log_mel=log_mel)
+
+    def key(self, utterance: Utterance, by_speaker: bool) -> Key:
+        """What shares the utterance's estimate. Stored estimates keep the grouping that made them."""
+        own = ("utterance", utterance.id)
+        if not utterance.speaker or own in self.estimates:
+            return own
+        shared = ("speaker", utterance.speaker)
+        return shared if by_speaker or shared in self.estimates else own
 
     def recorded(self, front_end: FrontEnd) -> Environment | None:
         return None if self.log_mel is None else Environment.of_noise(front_end.cepstra_of(self.log_mel))

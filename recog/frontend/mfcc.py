@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from recog.support.arrays import Bools, Floats
+from recog.support.arrays import Bools, Floats, Ints
 
 FULL_SCALE = 32768.0
 _POWER_FLOOR = 1e-6  # far below 16-bit rounding noise, so that quiet float audio keeps its shape
@@ -79,6 +79,12 @@ class FrontEnd:
             [self._mel_power(frames[i : i + _FRAMES_AT_ONCE]) for i in range(0, len(frames), _FRAMES_AT_ONCE)]
         )
         return np.log(np.maximum(power, _POWER_FLOOR))
+
+    def audible_log_mel(self, samples: Floats) -> tuple[Floats, Ints]:
+        """The frames that are not digital silence, and the number of each."""
+        log_mel = self.log_mel(samples)
+        frames = np.flatnonzero(self.audible(self.cepstra_of(log_mel)))
+        return log_mel[frames], frames
 
     def statics(self, samples: Floats) -> Floats:
         """(frames, cepstra) float32."""

@@ -1,22 +1,17 @@
 """Forced alignment: when each word and phone of a known transcript was said."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from recog.acoustic.model import Model
-from recog.acoustic.narrowband import narrowed
-from recog.acoustic.topology import FIRST, GARBAGE, PHONE, POSITION, SILENCE_PHONE, STEPS, state_contexts
-from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
-from recog.compensation.predictors.choice import vts_for
-from recog.compensation.registry import find_scheme
-from recog.compensation.scheme import Compensator
+from recog.acoustic.topology import FIRST, GARBAGE, PHONE, POSITION, SILENCE_PHONE, STEPS
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
-from recog.frontend.bandwidth import filled_filters
 from recog.language.sentences import read_sentences
+from recog.recognition.acoustics import Bandwidths
+from recog.recognition.options import CompensationOptions
 from recog.recognition.pieces import Framer, Sound
 from recog.recognition.results import Phone, Result, Word
 from recog.recognition.shipped import find_model
@@ -40,13 +35,16 @@ def align(
     model: Model | PathName | None = None,
     lexicon: PathName | None = None,
     compensate: str = "vts",
+    stereo: tuple[CorpusSource, CorpusSource] | None = None,
+    known_stereo: PathName | None = None,
     jobs: int | None = None,
 ) -> Iterator[Result]:
     """Yield each utterance's `timings`, with their phones, in order of id. One that fails has an `error`.
 
     Transcripts may have punctuation and any case. `lexicon` adds pronunciations to the model's.
     """
-    aligner, utterances = _Aligner(find_model(model), compensate), read_corpus(corpus)
+    options = CompensationOptions.of({"compensate": compensate, "stereo": stereo, "known_stereo": known_stereo})
+    aligner, utterances = _Aligner(Bandwidths.prepare(find_model(model), options)), read_corpus(corpus)
     transcripts = aligner.pronounce(utterances, lexicon)
     with start_workers(jobs) as workers:
         for result in workers.map(lambda pair: aligner.align(*pair), zip(utterances, transcripts, strict=True)):
@@ -56,11 +54,9 @@ def align(
 
 
 class _Aligner:
-    def __init__(self, model: Model, compensate: str) -> None:
-        self._model, self._scheme = model, find_scheme(compensate)
+    def __init__(self, bandwidths: Bandwidths) -> None:
+        self._model, self._bandwidths = bandwidths.model, bandwidths
         self._variants: dict[str, list[Variant]] = {}
-        self._by_bandwidth: dict[int, tuple[Model, NoiseEstimator, Compensator | None]] = {}
-        self._lock = threading.Lock()
 
     def pronounce(self, utterances: Sequence[Utterance], path: PathName | None) -> list[list[str]]:
         """Each utterance's words. A token keeps its punctuation only if a lexicon lists it so."""
@@ -147,19 +143,14 @@ class _Aligner:
         """All the words if the sound is `finished`, and otherwise as many as it holds."""
         if len(sound) < (STEPS * len(words) if finished else 1):
             return None
-        model, estimator, compensator = self._at_bandwidth(filled_filters(self._model.front_end, sound.log_mel, rate))
-        features, hmm = sound.features(model.front_end), model.hmm
+        acoustics = self._bandwidths.suiting(sound.log_mel, rate)
+        features, hmm, estimator = sound.features(acoustics.model.front_end), acoustics.model.hmm, acoustics.estimator
         transcript = Transcript.of([self._variants[word] for word in words])
-        if compensator is None:
-            rows = transcript.align(features, hmm, hmm.mixtures, finished=finished)
-        else:
-            environment = estimator.first_estimate(features)
-            rows = transcript.align(features, hmm, estimator.compensated(environment), finished=finished)
-            if rows is not None:
-                environment = estimator.refine(
-                    environment, features, hmm.tree.states(state_contexts(transcript.triphones))[rows]
-                )
-                rows = transcript.align(features, hmm, compensator(environment), finished=finished)
+        environment = estimator.first_estimate(features) if acoustics.estimates else None
+        rows = transcript.align(features, hmm, acoustics.first_scorer(environment), finished=finished)
+        if rows is not None and environment and acoustics.rescores:
+            environment = estimator.refine(environment, features, transcript.states_of(rows, hmm))
+            rows = transcript.align(features, hmm, acoustics.scorer(environment), finished=finished)
         return None if rows is None else self._timings(words, transcript.triphones, rows // STEPS, sound.frames)
 
     def _timings(self, words: list[str], triphones: Ints, visited: Ints, frames: Ints) -> list[Word]:
@@ -175,17 +166,3 @@ class _Aligner:
         return [
             Word(word, own[0].start, own[-1].end, phones=tuple(own)) for word, own in zip(words, phones, strict=False)
         ]
-
-    def _at_bandwidth(self, filters: int) -> tuple[Model, NoiseEstimator, Compensator | None]:
-        with self._lock:
-            if filters not in self._by_bandwidth:
-                model, scheme = narrowed(self._model, filters), self._scheme
-                estimator = NoiseEstimator(
-                    model.hmm, vts_for(model, scheme.defaults), model.classes.assign(COARSE_CLASSES)
-                )
-                self._by_bandwidth[filters] = (
-                    model,
-                    estimator,
-                    scheme.build(model, scheme.defaults) if scheme.build else None,
-                )
-            return self._by_bandwidth[filters]

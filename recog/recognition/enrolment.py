@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from recog.acoustic.model import Model
-from recog.acoustic.topology import SILENCE_PHONE, state_contexts
+from recog.acoustic.topology import SILENCE_PHONE
 from recog.adaptation.posterior_mean import map_means
 from recog.adaptation.speaker import FEWEST_FRAMES, METHODS, Occupation, SpeakerAdapter
 from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
@@ -80,12 +80,11 @@ def _samples(model: Model, utterances: list[Utterance]) -> list[_Sample]:
     samples, skipped = [], {}
     for utterance in utterances:
         try:
-            log_mel = front_end.log_mel(utterance.load(front_end.sample_rate))
+            log_mel, _ = front_end.audible_log_mel(utterance.load(front_end.sample_rate))
         except RecogError as error:
             log.error("%s", error)
             continue
         statics = front_end.cepstra_of(log_mel)
-        statics = statics[front_end.audible(statics)]
         variants = [variants_of(lexicon.lookup(word), numbers) for word in utterance.words]
         if not variants:
             skipped[utterance.id] = "with no transcript"
@@ -119,12 +118,11 @@ def _aligned(model: Model, samples: list[_Sample]) -> tuple[Floats, Ints, Floats
     environment = estimator.first_estimate(everything)
     scorer, kept, rejected = estimator.compensated(environment), [], []
     for sample in samples:
-        if (rows := sample.transcript.align(sample.features, hmm, scorer)) is not None:
-            states = hmm.tree.states(state_contexts(sample.transcript.triphones))[rows]
-            if _shortfall(model, scorer.score(sample.features), states) < _WORST_SHORTFALL:
-                kept.append((sample.features, states))
-                continue
-        rejected.append(sample.id)
+        states = sample.transcript.states(sample.features, hmm, scorer)
+        if states is not None and _shortfall(model, scorer.score(sample.features), states) < _WORST_SHORTFALL:
+            kept.append((sample.features, states))
+        else:
+            rejected.append(sample.id)
     if len(rejected) > len(kept):  # the few that pass are then probably luck
         raise RecogError(f"the speech does not match the transcripts of {name_some(rejected, 5)}; check them")
     if rejected:

@@ -1,17 +1,14 @@
 """Decoding the utterances that share an environment, from their audio to their results."""
 
-import threading
 from collections.abc import Sequence
 
 import numpy as np
 
-from recog.acoustic.model import Model
-from recog.acoustic.narrowband import narrowed
 from recog.compensation.environment import Environment
-from recog.compensation.stored import Key, KnownNoise
+from recog.compensation.stored import Key
 from recog.corpus.utterance import Utterance
-from recog.frontend.bandwidth import filled_filters
 from recog.language.grammar import Grammar
+from recog.recognition.acoustics import Acoustics, Bandwidths
 from recog.recognition.assembly import Assembly, Hypothesis, Transcriber
 from recog.recognition.options import DecodingOptions
 from recog.recognition.passes import Passes
@@ -22,22 +19,16 @@ from recog.support.errors import RecogError
 
 
 class GroupDecoder:
-    def __init__(
-        self, model: Model, graph: Graph, options: DecodingOptions, known: KnownNoise, grammar: Grammar | None
-    ) -> None:
-        self.model, self._graph, self.options, self.known = model, graph, options, known
-        self.transcriber = Transcriber(model, graph.words, options, grammar)
-        self._by_bandwidth: dict[int, Passes] = {}
-        self._lock = threading.Lock()
+    def __init__(self, bandwidths: Bandwidths, graph: Graph, options: DecodingOptions, grammar: Grammar | None) -> None:
+        self.bandwidths, self._graph, self.options = bandwidths, graph, options
+        self.model, self.known = bandwidths.model, bandwidths.known
+        self.transcriber = Transcriber(self.model, graph.words, options, grammar)
 
     def key(self, utterance: Utterance) -> Key:
-        """Utterances with the same key are decoded together. Stored estimates keep the grouping that made them."""
-        own, options = ("utterance", utterance.id), self.options
-        if not utterance.speaker or own in self.known.estimates:
-            return own
-        sharing = options.noise_per != "utterance" and (options.scheme.build is not None or bool(options.adapt))
-        shared = ("speaker", utterance.speaker)
-        return shared if sharing or shared in self.known.estimates else own
+        """Utterances with the same key are decoded together."""
+        options = self.options
+        sharing = options.noise_per != "utterance" and (options.compensation.estimates or bool(options.adapt))
+        return self.known.key(utterance, sharing)
 
     def decode(self, utterances: Sequence[Utterance]) -> tuple[list[Result], Environment | None]:
         """The results in any order, and the environment of the widest-band utterances that are not long."""
@@ -68,14 +59,8 @@ class GroupDecoder:
             results.append(assembly.result(utterance.id, utterance.speaker, seconds))
         return results, environment
 
-    def passes(self, filters: int) -> Passes:
-        with self._lock:
-            if filters not in self._by_bandwidth:
-                model = narrowed(self.model, filters)
-                self._by_bandwidth[filters] = Passes(
-                    model, self._graph, self.options, self.known.recorded(model.front_end)
-                )
-            return self._by_bandwidth[filters]
+    def passes(self, acoustics: Acoustics) -> Passes:
+        return Passes(acoustics, self._graph, self.options)
 
     def _decode_long(self, utterance: Utterance) -> Result:
         """Piece by piece, so that memory stays flat and the estimate follows the noise."""
@@ -87,7 +72,7 @@ class GroupDecoder:
         return assembly.result(utterance.id, utterance.speaker, framer.samples / front_end.sample_rate)
 
     def _hear(self, sounds: Sequence[Sound], rate: int, key: Key | None) -> tuple[list[Hypothesis], Environment | None]:
-        filters = filled_filters(self.model.front_end, np.concatenate([sound.log_mel for sound in sounds]), rate)
-        passes = self.passes(filters)
-        stored = self.known.estimate(key, passes.front_end) if key else None
-        return passes.run([sound.features(passes.front_end) for sound in sounds], stored)
+        acoustics = self.bandwidths.suiting(np.concatenate([sound.log_mel for sound in sounds]), rate)
+        front_end = acoustics.model.front_end
+        stored = self.known.estimate(key, front_end) if key else None
+        return self.passes(acoustics).run([sound.features(front_end) for sound in sounds], stored)

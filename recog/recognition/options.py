@@ -1,36 +1,91 @@
 """How to decode: the presets, and the checked options that follow from one."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from recog.adaptation.speaker import METHODS
 from recog.compensation.registry import find_scheme
 from recog.compensation.scheme import Scheme
 from recog.compensation.settings import Settings, flag
+from recog.corpus.layouts import CorpusSource
 from recog.search.options import SearchOptions
 from recog.support.errors import RecogError
+from recog.support.files import PathName
 
 PRESETS: dict[str, dict[str, Any]] = {
     "fast": {"compensate": "vts", "adapt": "none", "rescoring": False},
     "balanced": {"compensate": "vts", "adapt": "none", "rescoring": True},
     "accurate": {"compensate": "vts", "adapt": "cmllr+mllr", "rescoring": True},
 }
-_CHOICES = {
-    "noise_per": ("speaker", "utterance", "incremental"),
-    "estimator": ("newton", "em", "monte-carlo"),
-}
+NOISE_SOURCES = ("estimator", "known_noise", "stereo", "known_stereo")
+_NOISE_PER = ("speaker", "utterance", "incremental")
+_ESTIMATORS = ("newton", "em", "monte-carlo")
 _LARGE_VOCABULARY = 1000
 _MOST_ALTERNATIVES = 10_000
 
 
 @dataclass(frozen=True)
-class DecodingOptions:
+class CompensationOptions:
+    """A scheme, its settings, and where it gets to know the noise."""
+
     scheme: Scheme
     settings: Settings
+    estimator: str = "newton"
+    known_noise: PathName | None = None
+    stereo: Sequence[CorpusSource] | None = None
+    known_stereo: PathName | None = None
+    classes_asked: int | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "CompensationOptions":
+        """From keywords as `Recogniser` names them. One that is None was not given."""
+        chosen = {name: value for name, value in given.items() if value is not None}
+        scheme = find_scheme(chosen["compensate"])
+        settings = scheme.settle({field.name: chosen.get(field.name) for field in fields(Settings)})
+        for name in NOISE_SOURCES:
+            if name in chosen and (refusal := source_refusal(scheme, settings, name)):
+                raise RecogError(refusal)
+        if scheme.learns(settings) and ("stereo" in chosen) == ("known_stereo" in chosen):
+            raise RecogError(
+                f"{scheme.name} learns from stereo data; give either --stereo CLEAN NOISY or --known-stereo FILE"
+            )
+        return cls(
+            scheme,
+            settings,
+            _one_of("estimator", chosen.get("estimator", "newton"), _ESTIMATORS),
+            chosen.get("known_noise"),
+            chosen.get("stereo"),
+            chosen.get("known_stereo"),
+            chosen.get("classes"),
+        )
+
+    @property
+    def estimates(self) -> bool:
+        return self.scheme.estimates(self.settings)
+
+    def with_classes(self, classes: int) -> "CompensationOptions":
+        return replace(self, settings=replace(self.settings, classes=classes))
+
+
+def source_refusal(scheme: Scheme, settings: Settings, option: str) -> str | None:
+    """Why the scheme cannot use one of `NOISE_SOURCES`, if it cannot."""
+    start = f"the scheme {scheme.name} cannot use {flag(option)}"
+    if option.endswith("stereo"):
+        remedy = "add --predictor stereo" if scheme.learn else "choose one that learns from stereo data"
+        return None if scheme.learns(settings) else f"{start}; {remedy}"
+    if not scheme.estimates(settings):
+        return f"{start}; choose one that estimates the noise"
+    if option == "estimator" and scheme.front_end:
+        return f"{start}, as it finds the noise with no search; leave that out"
+    return None
+
+
+@dataclass(frozen=True)
+class DecodingOptions:
+    compensation: CompensationOptions
     noise_per: str
-    estimator: str
     adapt: tuple[str, ...]
     rescoring: bool
     search: Mapping[str, Any]
@@ -45,20 +100,15 @@ class DecodingOptions:
         if (preset := chosen.get("preset", "balanced")) not in PRESETS:
             raise RecogError(f"--preset is {preset}; choose from {', '.join(PRESETS)}")
         chosen = PRESETS[preset] | chosen
-        scheme = find_scheme(chosen["compensate"])
-        for name in ("known_noise", "estimator"):
-            if name in chosen and scheme.build is None:
-                raise RecogError(f"the scheme {scheme.name} cannot use {flag(name)}; choose one that compensates")
-        noise_per, estimator = (
-            _one_of(name, chosen.get(name, choices[0]), choices) for name, choices in _CHOICES.items()
-        )
+        compensation = CompensationOptions.of(chosen)
+        noise_per = _one_of("noise_per", chosen.get("noise_per", "speaker"), _NOISE_PER)
         adapt = tuple(
             _one_of("adapt", method, (*METHODS, "none"))
             for method in re.split("[,+]", chosen["adapt"])
             if method != "none"
         )
         one_pass = noise_per == "incremental" or not chosen["rescoring"]
-        if one_pass and (adapt or estimator == "monte-carlo"):
+        if one_pass and (adapt or compensation.estimator == "monte-carlo"):
             wanted = "adaptation" if adapt else "--estimator monte-carlo"
             raise RecogError(
                 f"{wanted} needs more than one pass; use neither --preset fast nor --noise-per incremental"
@@ -68,12 +118,9 @@ class DecodingOptions:
         SearchOptions(**search)
         if not 1 <= chosen.get("nbest", 1) <= _MOST_ALTERNATIVES:
             raise RecogError(f"--nbest is {chosen['nbest']}; give a number from 1 to {_MOST_ALTERNATIVES:,}")
-        settings = scheme.settle({field.name: chosen.get(field.name) for field in fields(Settings)})
         return cls(
-            scheme,
-            settings,
+            compensation,
             noise_per,
-            estimator,
             adapt,
             chosen["rescoring"],
             search,

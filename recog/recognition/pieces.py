@@ -24,9 +24,8 @@ class Sound:
 
     @classmethod
     def of(cls, samples: Floats, front_end: FrontEnd, first_frame: int = 0) -> "Sound":
-        log_mel = front_end.log_mel(samples)
-        audible = np.flatnonzero(front_end.audible(front_end.cepstra_of(log_mel)))
-        return cls(log_mel[audible], first_frame + audible)
+        log_mel, frames = front_end.audible_log_mel(samples)
+        return cls(log_mel, first_frame + frames)
 
     @classmethod
     def empty(cls, front_end: FrontEnd) -> "Sound":

@@ -10,9 +10,11 @@ from typing import Any, ClassVar, Literal
 
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
-from recog.compensation.stored import Key, KnownNoise, save_estimates
+from recog.compensation.stereo.stored import save_stereo
+from recog.compensation.stored import Key, save_estimates
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
+from recog.recognition.acoustics import Bandwidths
 from recog.recognition.groups import GroupDecoder
 from recog.recognition.options import DecodingOptions
 from recog.recognition.results import Result
@@ -54,14 +56,17 @@ class Recogniser:
         noise_per: Literal["speaker", "utterance", "incremental"] | None = None,
         estimator: Literal["newton", "em", "monte-carlo"] | None = None,
         known_noise: PathName | None = None,
+        stereo: tuple[CorpusSource, CorpusSource] | None = None,
+        known_stereo: PathName | None = None,
         gamma: float | None = None,
         alpha: float | Literal["random"] | None = None,
         covariance: Literal["diagonal", "block", "full"] | None = None,
-        predictor: Literal["vts", "evts", "unscented", "dpmc"] | None = None,
+        predictor: Literal["vts", "evts", "unscented", "dpmc", "stereo"] | None = None,
         classes: int | None = None,
         samples: int | None = None,
         seed: int | None = None,
         extra_gaussians: int | None = None,
+        floor: float | None = None,
         beam: float | None = None,
         max_active: int | None = None,
         lm_weight: float | None = None,
@@ -70,11 +75,10 @@ class Recogniser:
         self._arguments = {name: value for name, value in locals().items() if name != "self"}
         self._options = DecodingOptions.of(self._arguments)
         self._model, self._arguments["lm"] = find_model(model), find_lm(lm)
-        known = KnownNoise() if known_noise is None else KnownNoise.read(known_noise, self._model.front_end)
         sources = Sources(self._arguments["lm"], lexicon, garbage_cost)
-        self._decoder = GroupDecoder(
-            self._model, find_graph(self._model, sources).graph, self._options, known, sources.grammar
-        )
+        self._bandwidths = Bandwidths.prepare(self._model, self._options.compensation)
+        graph = find_graph(self._model, sources).graph
+        self._decoder = GroupDecoder(self._bandwidths, graph, self._options, sources.grammar)
 
     def decode(self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None) -> Result:
         """Decode one recording: a file, or samples at `sample_rate`. Bad audio raises RecogError."""
@@ -94,6 +98,12 @@ class Recogniser:
         """Begin decoding live audio at this rate."""
         return Stream(self._decoder, sample_rate, name)
 
+    def save_stereo(self, path: PathName) -> None:
+        """Store what was learned from `stereo`, for use as `known_stereo`."""
+        if self._bandwidths.stereo is None:
+            raise RecogError("--save-stereo has nothing to store; give --stereo, and a scheme that learns from it")
+        save_stereo(path, self._bandwidths.stereo, self._model)
+
     def decode_corpus(
         self,
         corpus: CorpusSource,
@@ -107,8 +117,9 @@ class Recogniser:
         `scheduler` is a Dask cluster's address. The noise estimates go to the file `save_noise` once all are made.
         """
         if save_noise is not None:
-            if self._options.scheme.build is None:
-                raise RecogError("the scheme none cannot use --save-noise; choose one that compensates")
+            if not (compensation := self._options.compensation).estimates:
+                name = compensation.scheme.name
+                raise RecogError(f"the scheme {name} cannot use --save-noise; choose one that estimates the noise")
             check_writable(save_noise)
         utterances = read_corpus(corpus)
         groups: dict[Key, list[Utterance]] = {}
@@ -140,15 +151,21 @@ class Recogniser:
             yield self._decoder.decode
             return
         copy = cache_folder().absolute() / "cluster" / f"{uuid.uuid4().hex}.model"
-        self._model.save(copy)
+        learned = copy.with_suffix(".stereo")
         paths = {
             name: os.path.abspath(self._arguments[name])
             for name in ("lm", "lexicon", "known_noise")
             if isinstance(self._arguments[name], str | os.PathLike)
         }
         try:
-            yield _RemoteDecode(self._arguments | paths | {"model": copy})
+            self._model.save(copy)
+            arguments = self._arguments | paths | {"model": copy}
+            if self._bandwidths.stereo:
+                self.save_stereo(learned)
+                arguments |= {"stereo": None, "known_stereo": learned}
+            yield _RemoteDecode(arguments)
         finally:
+            learned.unlink(missing_ok=True)
             copy.unlink(missing_ok=True)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from recog.compensation.environment import Environment
 from recog.corpus.samples import OVERSHOOT, check_rate
-from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import WINDOW
 from recog.frontend.mfcc import FULL_SCALE
 from recog.recognition.assembly import Assembly, Hypothesis
@@ -37,14 +36,15 @@ class Stream:
             raise RecogError("a stream has no speaker or id to find stored noise by; give --known-noise a recording")
         wide, self._name, self._rate = decoder.model.front_end, name, check_rate(sample_rate, name)
         self._sound = self._history = Sound.empty(wide)
-        self._passes = decoder.passes(filled_filters(wide, self._sound.log_mel, self._rate))
+        self._acoustics = decoder.bandwidths.suiting(self._sound.log_mel, self._rate)
+        self._passes, self._front_end = decoder.passes(self._acoustics), self._acoustics.model.front_end
         self._transcriber, self._framer, self._resampler = decoder.transcriber, Framer(wide), None
         if self._rate != wide.sample_rate:
             import soxr
 
             self._resampler = soxr.ResampleStream(self._rate, wide.sample_rate, 1)
         self._waiting = np.zeros(0, np.float32)
-        self._search, self._scorer = self._passes.new_search(LATTICE_BEAM), self._passes.first_scorer(None)
+        self._search, self._scorer = self._passes.new_search(LATTICE_BEAM), self._acoustics.first_scorer(None)
         self._environment: Environment | None = None
         self._next_check, self._results, self._finished = _FIRST_CHECK, 0, False
         self.partial = ""
@@ -88,14 +88,14 @@ class Stream:
             return []
         gap = self._framer.frames - 1 - int(self._sound.frames[-1])  # of digital silence
         closing = last or gap >= _END_PAUSE
-        if self._passes.compensates and (len(self._sound) >= self._next_check or (closing and not self._results)):
+        if self._acoustics.estimates and (len(self._sound) >= self._next_check or (closing and not self._results)):
             self._check_noise()
-        if self._passes.compensates and self._environment is None and not closing:
+        if self._acoustics.estimates and self._environment is None and not closing:
             return []
         done, ready = self._search.frames, len(self._sound) - (0 if closing else _LOOKAHEAD)
         if ready > done:
             margin = min(done, _LOOKAHEAD)
-            features = self._sound[done - margin :].features(self._passes.front_end)[margin : margin + ready - done]
+            features = self._sound[done - margin :].features(self._front_end)[margin : margin + ready - done]
             self._search.advance(self._scorer.score(features))
         path, shared = self._search.best_path(finished=False), self._transcriber
         self.partial = " ".join(shared.words[word] for word in path.words if shared.spoken[word])
@@ -111,28 +111,29 @@ class Stream:
     def _check_noise(self) -> None:
         """If the recent audio fits a fresh estimate clearly better, take that and search this utterance again."""
         self._next_check = len(self._sound) + min(len(self._sound), _CHECK_EVERY)
-        estimator, recent = self._passes.estimator, self._history.features(self._passes.front_end)
+        estimator, recent = self._acoustics.estimator, self._history.features(self._front_end)
         fresh = estimator.first_estimate(recent)
         if (
             self._environment is None
             or estimator.fit_of(fresh, recent) > estimator.fit_of(self._environment, recent) + _WORTH_A_NEW_SEARCH
         ):
-            self._environment, self._scorer = fresh, self._passes.first_scorer(fresh)
+            self._environment, self._scorer = fresh, self._acoustics.first_scorer(fresh)
             self._search.restart()
 
     def _end_utterance(self) -> list[Result]:
         spoken, lattice = self._sound[: self._search.frames], self._search.lattice()
         if self._environment is not None:
-            features = spoken.features(self._passes.front_end)
+            features = spoken.features(self._front_end)
             self._environment = self._passes.refined(self._environment, [features], [lattice])
-            lattice = lattice.rescored(features, self._passes.scorer(self._environment))
-            self._scorer = self._passes.first_scorer(self._environment)
+            self._scorer = self._acoustics.first_scorer(self._environment)
+            final = self._scorer if self._acoustics.first_is_final else self._acoustics.scorer(self._environment)
+            lattice = lattice.rescored(features, final)
         assembly = Assembly(self._transcriber)
         assembly.add(Hypothesis(lattice.best_path(), lattice), spoken.frames)
         result = assembly.result(
             f"{self._name}-{self._results + 1}",
             None,
-            self._framer.samples / self._passes.front_end.sample_rate,
+            self._framer.samples / self._front_end.sample_rate,
         )
         self._restart(self._sound[len(spoken) :])
         if not (result.words or result.rejected):

@@ -25,31 +25,34 @@ class CorrelatedMixtures:
     covariances: Floats
 
     @cached_property
-    def whitening(self) -> tuple[Floats, Floats, Floats]:
-        """The kernel's form: log₂ w N(x) = peak − ‖W x + shift‖², where W is triangular in each block."""
+    def whitened(self) -> "Whitened":
         matrices = whitening_matrices(self.covariances)
         log_determinants = np.log2(np.diagonal(matrices, axis1=2, axis2=3)).sum(axis=(1, 2), dtype=np.float64)
         peaks = np.log2(self.weights) + log_determinants - 0.5 * self.means.shape[1] * np.log2(2 * np.pi)
         matrices *= np.float32(np.sqrt(0.5 * LOG2_E))
         shifts = -np.matvec(matrices, self.means.astype(np.float32).reshape(matrices.shape[:3]))
-        return matrices, shifts, peaks.astype(np.float32)
+        return Whitened(self.offsets, matrices, shifts, peaks.astype(np.float32))
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
-        dimension = self.means.shape[1]
+        return self.whitened.score(features, states)
+
+
+@dataclass(frozen=True, eq=False)
+class Whitened:
+    """The kernel's form: log₂ w N(x) = peak − ‖W x + shift‖², where W is triangular in each block."""
+
+    offsets: Ints
+    matrices: Floats
+    shifts: Floats
+    peaks: Floats
+
+    def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        dimension = self.shifts[0].size
         features, states = kernel_inputs(features, dimension, states, len(self.offsets) - 1)
         scores = np.empty((len(features), len(states)), np.float32)
         rows = dimension, int(np.diff(self.offsets).max()), TILE
-        frames, mixture, tiles = (aligned_rows(_BLOCKS_AT_ONCE * count).reshape(_BLOCKS_AT_ONCE, -1) for count in rows)
-        _score(
-            features,
-            states,
-            self.offsets,
-            *self.whitening,
-            frames,
-            mixture,
-            tiles,
-            scores,
-        )
+        scratch = (aligned_rows(_BLOCKS_AT_ONCE * count).reshape(_BLOCKS_AT_ONCE, -1) for count in rows)
+        _score(features, states, self.offsets, self.matrices, self.shifts, self.peaks, *scratch, scores)
         return scores
 
 

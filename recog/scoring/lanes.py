@@ -143,6 +143,7 @@ zip_high = _operation(lambda builder, a, b: builder.shuffle_vector(a, b, _INTEGE
 _add = _operation(lambda builder, a, b: builder.fadd(a, b))
 _subtract = _operation(lambda builder, a, b: builder.fsub(a, b))
 _multiply = _operation(lambda builder, a, b: builder.fmul(a, b))
+_divide = _operation(lambda builder, a, b: builder.fdiv(a, b))
 _times_power_of_two = _operation(_scale)  # the power is in the low bits of the second operand
 _exponent_of = _operation(_exponent)
 _mantissa_of = _operation(_mantissa)
@@ -157,6 +158,7 @@ def _overload(symbol: Any, operation: Any) -> None:
 _overload(operator.add, _add)
 _overload(operator.sub, _subtract)
 _overload(operator.mul, _multiply)
+_overload(operator.truediv, _divide)
 
 
 def _fit(function: Callable[[Floats], Floats], degree: int, low: float, high: float) -> tuple[float, ...]:

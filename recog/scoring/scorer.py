@@ -1,6 +1,6 @@
 """All that the search knows about acoustics, and the posteriors that estimators need as well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from recog.support.arrays import Floats, Ints
@@ -20,3 +20,7 @@ class Posteriors:
     gaussians: Ints
     weights: Floats
     log_likelihood: float
+
+    def pooled(self, groups: Ints) -> "Posteriors":
+        """Each Gaussian's share goes to its group."""
+        return replace(self, gaussians=groups[self.gaussians])

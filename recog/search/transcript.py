@@ -75,6 +75,14 @@ class Transcript:
                 return path.nodes[path.labels >= 0] - 1
         return None
 
+    def states(self, features: Floats, hmm: Hmm, scorer: Scorer) -> Ints | None:
+        """The tied state of each frame."""
+        rows = self.align(features, hmm, scorer)
+        return None if rows is None else self.states_of(rows, hmm)
+
+    def states_of(self, rows: Ints, hmm: Hmm) -> Ints:
+        return hmm.tree.states(state_contexts(self.triphones))[rows]
+
     def _graph(self, labels: Ints) -> Graph:
         end = len(labels) + 1
         within = 1 + np.flatnonzero(np.arange(len(labels)) % STEPS < STEPS - 1)

@@ -131,12 +131,12 @@ def _compute(plan: ShardPlan, front_end: FrontEnd) -> Shard:
     read, statics, transcripts, errors = [], [], [], []
     for utterance in plan.utterances:
         try:
-            cepstra = front_end.statics(utterance.load(front_end.sample_rate))
+            log_mel, _ = front_end.audible_log_mel(utterance.load(front_end.sample_rate))
         except RecogError as error:
             errors.append(str(error))
             continue
         read.append(utterance)
-        statics.append(cepstra[front_end.audible(cepstra)])
+        statics.append(front_end.cepstra_of(log_mel))
         transcripts.append(Transcript.of([plan.variants[word] for word in utterance.words]))
     arrays = {"frame_offsets": offsets_of([len(cepstra) for cepstra in statics])}
     if read:

@@ -5,6 +5,7 @@ Liao and Gales, "Issues with Uncertainty Decoding for Noise Robust Speech Recogn
 masks a class, H goes to 0 and the class becomes the noise, where A and Σb would go to infinity.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,9 +16,12 @@ from recog.compensation.predictors.choice import make_predictor
 from recog.compensation.predictors.predictor import Joint, predict_joint
 from recog.compensation.scheme import Compensator
 from recog.compensation.settings import Settings
+from recog.compensation.stereo.statistics import Stereo
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.scorer import Scorer
 from recog.support.arrays import Floats, Ints, members_of
+
+ClassForm = Callable[[Environment | Stereo], Scorer]
 
 CORRELATION_FLOOR = 0.05
 """Diagonal JUD keeps this much correlation between x and y, so that a masked class still tells its Gaussians apart."""
@@ -67,25 +71,29 @@ class Regression:
 
 
 class ClassPrediction:
-    """A model's base classes, and their regression in any environment."""
+    """A model's base classes, and their regression, predicted for an environment or learned from stereo data."""
 
     def __init__(self, model: Model, settings: Settings, size: int) -> None:
-        self._predictor, self._size = make_predictor(model, settings, per_class=True), size
+        self._predictor = None if settings.predictor == "stereo" else make_predictor(model, settings, per_class=True)
+        self._size = size
         self.assigned: Ints = model.classes.assign(settings.classes)
         self.members = members_of(self.assigned)
         self.clean = model.hmm.mixtures.single_precision()
 
-    def regression(self, environment: Environment, floor: float = 0.0) -> Regression:
-        return Regression.of(predict_joint(self._predictor, environment, self._size), floor)
+    def regression(self, noise: Environment | Stereo, floor: float = 0.0) -> Regression:
+        if isinstance(noise, Stereo):
+            return Regression.of(noise.joint(self._size), floor)
+        assert self._predictor is not None
+        return Regression.of(predict_joint(self._predictor, noise, self._size), floor)
 
 
-def jud(model: Model, settings: Settings, floor: float = CORRELATION_FLOOR) -> Compensator:
+def jud(model: Model, settings: Settings, floor: float = CORRELATION_FLOOR) -> ClassForm:
     size = settings.block_size(model.front_end)
     classes = ClassPrediction(model, settings, size)
     clean = classes.clean
 
-    def diagonal(environment: Environment) -> Scorer:
-        regression = classes.regression(environment, floor)
+    def diagonal(noise: Environment | Stereo) -> Scorer:
+        regression = classes.regression(noise, floor)
         slopes, residuals = regression.slopes[..., 0, 0], regression.residuals[..., 0, 0]
         means, variances = slopes.take(classes.assigned, axis=0), (slopes**2).take(classes.assigned, axis=0)
         means *= clean.means
@@ -94,8 +102,8 @@ def jud(model: Model, settings: Settings, floor: float = CORRELATION_FLOOR) -> C
         variances += residuals.take(classes.assigned, axis=0)
         return replace(clean, means=means, variances=variances)
 
-    def correlated(environment: Environment) -> Scorer:
-        regression = classes.regression(environment)
+    def correlated(noise: Environment | Stereo) -> Scorer:
+        regression = classes.regression(noise)
         means = np.empty_like(clean.means)
         covariances = np.empty((len(means), *regression.slopes.shape[1:]), np.float32)
         for group, rows in enumerate(classes.members):

@@ -10,11 +10,11 @@ import numpy as np
 from recog.acoustic.model import Model
 from recog.adaptation.cmllr import cmllr_statistics, solve_cmllr
 from recog.compensation.environment import Environment
-from recog.compensation.forms.jud import ClassPrediction
+from recog.compensation.forms.jud import ClassForm, ClassPrediction
 from recog.compensation.predictors.choice import make_sampler
 from recog.compensation.predictors.points import in_grains
-from recog.compensation.scheme import Compensator
 from recog.compensation.settings import Settings
+from recog.compensation.stereo.statistics import Stereo
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats, Ints, members_of
 
@@ -22,6 +22,7 @@ _SWEEPS = 8
 
 ClassMoments = Callable[[int], tuple[Floats, Floats]]
 """From a class to the means and full covariances of the data of its Gaussians."""
+_Source = Callable[[Environment | Stereo], ClassMoments]
 
 
 class ClassTransforms:
@@ -45,18 +46,19 @@ class ClassTransforms:
         return TransformedMixtures(self.clean, self.assigned, stacked[..., :-1], stacked[..., -1])
 
 
-def pcmllr(model: Model, settings: Settings) -> Compensator:
+def pcmllr(model: Model, settings: Settings) -> ClassForm:
     transforms, counts = ClassTransforms(model, settings), model.hmm.occupancy
     moments = (_from_samples if settings.predictor == "dpmc" else _from_jud)(model, settings, transforms.members)
-    return lambda environment: transforms.fit(counts, moments(environment))
+    return lambda noise: transforms.fit(counts, moments(noise))
 
 
-def _from_samples(model: Model, settings: Settings, members: list[Ints]) -> Callable[[Environment], ClassMoments]:
+def _from_samples(model: Model, settings: Settings, members: list[Ints]) -> _Source:
     """A class's samples are shared evenly among its Gaussians."""
     sampler = make_sampler(model, settings, settings.samples)
 
-    def in_environment(environment: Environment) -> ClassMoments:
-        draw = sampler.in_environment(environment)
+    def in_noise(noise: Environment | Stereo) -> ClassMoments:
+        assert isinstance(noise, Environment)
+        draw = sampler.in_environment(noise)
 
         def moments(group: int) -> tuple[Floats, Floats]:
             rows = members[group]
@@ -68,18 +70,18 @@ def _from_samples(model: Model, settings: Settings, members: list[Ints]) -> Call
 
         return moments
 
-    return in_environment
+    return in_noise
 
 
-def _from_jud(model: Model, settings: Settings, members: list[Ints]) -> Callable[[Environment], ClassMoments]:
+def _from_jud(model: Model, settings: Settings, members: list[Ints]) -> _Source:
     classes = ClassPrediction(model, settings, model.hmm.mixtures.means.shape[1])
     means, variances = classes.clean.means, classes.clean.variances
 
-    def in_environment(environment: Environment) -> ClassMoments:
-        regression = classes.regression(environment)
+    def in_noise(noise: Environment | Stereo) -> ClassMoments:
+        regression = classes.regression(noise)
         return lambda group: (
             regression.means(group, means[members[group]]),
             regression.covariances(group, variances[members[group]]),
         )
 
-    return in_environment
+    return in_noise

@@ -10,9 +10,10 @@ import numpy as np
 from recog.acoustic.model import Model
 from recog.adaptation.rows import RowStatistics
 from recog.compensation.environment import Environment
-from recog.compensation.forms.jud import ClassPrediction
-from recog.compensation.scheme import Compensator
+from recog.compensation.forms.jud import ClassForm, ClassPrediction
 from recog.compensation.settings import Settings
+from recog.compensation.stereo.statistics import Stereo
+from recog.scoring.covariances import from_blocks
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats
 
@@ -47,17 +48,17 @@ def semi_tied(
     return matrix, diagonals(matrix)
 
 
-def pst(model: Model, settings: Settings) -> Compensator:
+def pst(model: Model, settings: Settings) -> ClassForm:
     counts, dimension = model.hmm.occupancy, model.hmm.mixtures.means.shape[1]
     classes = ClassPrediction(model, settings, settings.block_size(model.front_end))
     clean = classes.clean
 
-    def compensate(environment: Environment) -> TransformedMixtures:
-        regression = classes.regression(environment)
+    def compensate(noise: Environment | Stereo) -> TransformedMixtures:
+        regression = classes.regression(noise)
         matrices = np.empty((len(classes.members), dimension, dimension))
         means, variances = np.empty_like(clean.means), np.empty_like(clean.variances)
         for group, rows in enumerate(classes.members):
-            slopes, residual = _dense(regression.slopes[group]), _dense(regression.residuals[group])
+            slopes, residual = from_blocks(regression.slopes[group]), from_blocks(regression.residuals[group])
             matrices[group], variances[rows] = semi_tied(
                 counts[rows], clean.variances[rows], slopes, residual, _ITERATIONS
             )
@@ -66,8 +67,3 @@ def pst(model: Model, settings: Settings) -> Compensator:
         return TransformedMixtures(moved, classes.assigned, matrices, np.zeros(matrices.shape[:2]))
 
     return compensate
-
-
-def _dense(blocks: Floats) -> Floats:
-    size = blocks.shape[0] * blocks.shape[1]
-    return np.einsum("bij,bc->bicj", blocks, np.eye(len(blocks))).reshape(size, size)

@@ -1,0 +1,87 @@
+"""What the front-end schemes share: an affine map of the features for each component of a mixture."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+
+from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.mixture import component_posteriors
+from recog.scoring.scorer import Scorer
+from recog.scoring.uncertain import UncertainMixtures
+from recog.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Enhancer:
+    """Component n says that the clean speech is A y + b, give or take `variances[n]`."""
+
+    components: Scorer
+    """Each weighted component of the noisy speech, as a state of its own."""
+    matrices: Floats
+    """A, (components, blocks, size, size)."""
+    biases: Floats
+    variances: Floats
+    blends: bool = False
+    """Whether every component counts by its posterior, or only the likeliest."""
+
+    def likeliest(self, features: Floats) -> Ints:
+        return self.components.score(features).argmax(axis=1)
+
+    def enhance(self, features: Floats, chosen: Ints | None = None) -> tuple[Floats, Floats]:
+        """The mean and the variance of each frame's clean speech. `chosen` spares finding the likeliest again."""
+        features = np.ascontiguousarray(features, np.float32)
+        if self.blends:
+            found = component_posteriors(self.components, features)
+            shares = found.frames, found.gaussians, found.weights
+        else:
+            chosen = self.likeliest(features) if chosen is None else chosen
+            shares = np.arange(len(chosen), dtype=np.int32), chosen.astype(np.int32), np.ones(len(chosen), np.float32)
+        totals, means, squares = np.zeros(len(features)), np.zeros(features.shape), np.zeros(features.shape)
+        _blend(features, *shares, *self._parameters, totals, means, squares)
+        means /= totals[:, None]
+        return means.astype(np.float32), np.maximum(squares / totals[:, None] - means**2, 0).astype(np.float32)
+
+    @cached_property
+    def _parameters(self) -> list[Floats]:
+        return [np.ascontiguousarray(part, np.float32) for part in (self.matrices, self.biases, self.variances)]
+
+
+class EnhancedMixtures:
+    """The clean model behind an enhancer. Scores omit log|det A|, which is the same for all of a frame's states."""
+
+    def __init__(self, enhancer: Enhancer, clean: DiagonalMixtures, *, uncertain: bool) -> None:
+        self.enhancer, self.clean = enhancer, clean
+        self._uncertain = UncertainMixtures(clean) if uncertain else None
+
+    def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        means, variances = self.enhancer.enhance(features)
+        return self._uncertain.score(means, variances, states) if self._uncertain else self.clean.score(means, states)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _blend(
+    features: Floats,
+    frames: Ints,
+    components: Ints,
+    weights: Floats,
+    matrices: Floats,
+    biases: Floats,
+    variances: Floats,
+    totals: Floats,
+    sums: Floats,
+    squares: Floats,
+) -> None:
+    size = matrices.shape[2]
+    for i in range(len(frames)):
+        frame, component, weight = np.uint64(frames[i]), np.uint64(components[i]), np.float64(weights[i])
+        totals[frame] += weight
+        for block in range(matrices.shape[1]):
+            for row in range(size):
+                place = np.uint64(block * size + row)
+                value = biases[component, place]
+                for column in range(size):
+                    value += matrices[component, block, row, column] * features[frame, np.uint64(block * size + column)]
+                sums[frame, place] += weight * value
+                squares[frame, place] += weight * (np.float64(value) ** 2 + variances[component, place])

@@ -1,0 +1,40 @@
+"""Single-pass retraining: each Gaussian is estimated from the noisy twins of its own clean frames.
+
+It is what a perfect Gaussian-for-Gaussian scheme would predict, so the papers measure against it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from recog.acoustic.model import Model
+from recog.compensation.forms.jud import ClassPrediction
+from recog.compensation.scheme import Learner
+from recog.compensation.settings import Settings
+from recog.compensation.stereo.statistics import Stereo
+from recog.scoring.covariances import in_blocks
+from recog.scoring.scorer import Scorer
+from recog.scoring.shapes import Gaussians
+
+# A Gaussian has about a hundred frames, too few for a full covariance, so its class's regression steadies it.
+_MEAN_PRIOR_FRAMES, _COVARIANCE_PRIOR_FRAMES = 3.0, 100.0
+
+
+def spr(model: Model, settings: Settings) -> Learner:
+    size, dimension = settings.block_size(model.front_end), model.hmm.mixtures.means.shape[1]
+    classes = ClassPrediction(model, replace(settings, predictor="stereo"), dimension)
+    clean = classes.clean
+
+    def learn(stereo: Stereo) -> Scorer:
+        assert stereo.gaussians is not None
+        regression, counts = classes.regression(stereo), stereo.gaussians.counts
+        means, scatter = stereo.gaussians.sums.copy(), in_blocks(stereo.gaussians.scatter, size)
+        for group, rows in enumerate(classes.members):
+            means[rows] += _MEAN_PRIOR_FRAMES * regression.means(group, clean.means[rows])
+            predicted = regression.covariances(group, clean.variances[rows])[:, 0]
+            scatter[rows] += _COVARIANCE_PRIOR_FRAMES * in_blocks(predicted, size)
+        means /= counts[:, None] + _MEAN_PRIOR_FRAMES
+        covariances = scatter / (counts[:, None, None, None] + _COVARIANCE_PRIOR_FRAMES)
+        return Gaussians(clean.offsets, clean.weights, means, covariances.astype(np.float32)).scorer()
+
+    return learn

@@ -1,0 +1,1 @@
+"""What stereo data teaches: the same speech, recorded clean and in noise."""

@@ -1,0 +1,81 @@
+"""One large mixture of diagonal Gaussians, such as a front end uses to divide up the features."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.scorer import Posteriors, Scorer
+from recog.scoring.statistics import Moments
+from recog.support.arrays import Floats
+
+_NEGLIGIBLE = 5.0  # in log-likelihood, below the best component
+_FRAMES_AT_ONCE = 1024
+_FRAMES_TO_SPLIT, _FRAMES_TO_KEEP = 60.0, 5.0
+_ROUNDS, _LAST_ROUNDS = 3, 6
+_SPLIT_DEVIATIONS = 0.2
+_VARIANCE_FLOOR = 1e-3  # of the variance of all frames
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+    @classmethod
+    def fit(cls, features: Floats, components: int) -> "Mixture":
+        """Expectation-maximisation, doubling in size up to `components` or as far as the frames allow."""
+        variance = features.var(axis=0, dtype=np.float64) + 1e-10
+        mixture = cls(np.ones(1), features.mean(axis=0, dtype=np.float64)[None], variance[None])
+        generator = np.random.default_rng(0)
+        for _ in range((min(components, len(features)) - 1).bit_length() + 1):
+            mixture = mixture._split(components, len(features), generator)
+            for _ in range(_ROUNDS):
+                mixture = mixture._reestimated(features, _VARIANCE_FLOOR * variance)
+        for _ in range(_LAST_ROUNDS):
+            mixture = mixture._reestimated(features, _VARIANCE_FLOOR * variance)
+        return mixture
+
+    @cached_property
+    def singles(self) -> DiagonalMixtures:
+        """Each weighted component as a state of its own."""
+        return DiagonalMixtures(np.arange(len(self.weights) + 1), self.weights, self.means, self.variances)
+
+    def posteriors(self, features: Floats) -> Posteriors:
+        return component_posteriors(self.singles, features)
+
+    def _reestimated(self, features: Floats, floor: Floats) -> "Mixture":
+        moments = Moments.gather(features, self.posteriors(features), len(self.weights))
+        moments = moments[np.flatnonzero(moments.counts >= min(_FRAMES_TO_KEEP, moments.counts.max()))]
+        return Mixture(moments.counts / moments.counts.sum(), moments.means, np.maximum(moments.variances, floor))
+
+    def _split(self, components: int, frames: int, generator: np.random.Generator) -> "Mixture":
+        parents = np.argsort(-self.weights, kind="stable")[: components - len(self.weights)]
+        parents = parents[self.weights[parents] * frames >= _FRAMES_TO_SPLIT]
+        shifts = _SPLIT_DEVIATIONS * np.sqrt(self.variances[parents])
+        shifts *= generator.choice((-1, 1), shifts.shape)
+        weights, means = self.weights.copy(), self.means.copy()
+        weights[parents] /= 2
+        means[parents] -= shifts
+        return Mixture(
+            np.append(weights, weights[parents]),
+            np.vstack([means, means[parents] + 2 * shifts]),
+            np.vstack([self.variances, self.variances[parents]]),
+        )
+
+
+def component_posteriors(singles: Scorer, features: Floats) -> Posteriors:
+    """In order of frame, from a scorer in which each weighted component is a state of its own."""
+    parts, log_likelihood = [], 0.0
+    for start in range(0, max(len(features), 1), _FRAMES_AT_ONCE):
+        scores = singles.score(features[start : start + _FRAMES_AT_ONCE])
+        best = scores.max(axis=1)
+        frames, components = np.divmod(np.flatnonzero(scores >= best[:, None] - _NEGLIGIBLE), scores.shape[1])
+        shares = np.exp(scores[frames, components] - best[frames])
+        totals = np.bincount(frames, shares)
+        log_likelihood += float((best + np.log(totals)).sum())
+        parts.append((start + frames, components, shares / totals[frames]))
+    frames, components, shares = map(np.concatenate, zip(*parts, strict=True))
+    return Posteriors(frames.astype(np.int32), components.astype(np.int32), shares.astype(np.float32), log_likelihood)
