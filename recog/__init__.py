@@ -28,6 +28,7 @@ __all__ = [
     "build_graph",
     "estimate_lm",
     "evaluate",
+    "extract_features",
     "measure_perplexity",
     "mix",
     "score",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from recog.language.perplexity import measure_perplexity
     from recog.recognition.alignment import align
     from recog.recognition.enrolment import adapt
+    from recog.recognition.features import extract_features
     from recog.recognition.prebuilt import build_graph
     from recog.recognition.recogniser import Recogniser
     from recog.recognition.results import Result, Word
@@ -68,6 +70,7 @@ else:
         "build_graph": "recognition.prebuilt",
         "estimate_lm": "language.estimation",
         "evaluate": "evaluation.grid",
+        "extract_features": "recognition.features",
         "measure_perplexity": "language.perplexity",
         "mix": "corpus.mixing",
         "score": "evaluation.error_rates",

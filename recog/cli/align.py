@@ -1,14 +1,16 @@
 """The `recog align` command."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
 import recog
 from recog.cli.options import Channel, Corpus, ExtraLexicon, Jobs, ModelFile, ResultFolder
 from recog.cli.output import utterances_of, write_results
+from recog.cli.recogniser_options import with_options
 
 
+@with_options("stereo", "known_stereo")
 def align(
     corpus: Corpus,
     model: ModelFile = None,
@@ -19,10 +21,12 @@ def align(
     output: ResultFolder = None,
     channel: Channel = None,
     jobs: Jobs = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Find when each word and phone of a known transcript was said."""
     from recog.recognition.formats import FORMATS, phone_ctm
 
     utterances = utterances_of(corpus, channel, format, output)
-    results = recog.align(utterances, model=model, lexicon=lexicon, compensate=compensate, jobs=jobs)
+    results = recog.align(utterances, model=model, lexicon=lexicon, compensate=compensate, jobs=jobs, **options)
     write_results(results, phone_ctm if phones and format == "ctm" else FORMATS[format], format, output)

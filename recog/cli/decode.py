@@ -12,6 +12,7 @@ from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile, R
 from recog.cli.output import WHOLE_FILES, utterances_of, write_results
 from recog.cli.recogniser_options import with_recogniser_options
 from recog.support.errors import RecogError
+from recog.support.files import check_writable
 
 
 @with_recogniser_options
@@ -29,6 +30,7 @@ def decode(
     nbest: Annotated[int, Option(metavar="N", help="Give this many hypotheses, in text, trn or json.")] = 1,
     lattices: Annotated[Path | None, Option(metavar="DIR", help="Write lattices here, in HTK's SLF.")] = None,
     save_noise: Annotated[Path | None, Option(metavar="FILE", help="Store the noise estimates.")] = None,
+    save_stereo: Annotated[Path | None, Option(metavar="FILE", help="Store what --stereo taught.")] = None,
     channel: Channel = None,
     rate: Annotated[int | None, Option(metavar="HZ", help="Of raw 16-bit samples on standard input.")] = None,
     jobs: Jobs = None,
@@ -57,7 +59,11 @@ def decode(
         "nbest": nbest,
         "lattices": lattices is not None,
     }
+    if save_stereo is not None:
+        check_writable(save_stereo)
     recogniser = recog.Recogniser(model, lm, compensate=compensate, **extras, **options)
+    if save_stereo is not None:
+        recogniser.save_stereo(save_stereo)
     if live:
         _decode_live(recogniser, rate, channel, format, output, lattices)
     else:

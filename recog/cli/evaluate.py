@@ -23,6 +23,9 @@ def evaluate(
         str,
         Option(metavar="SCHEME,...", help="Each may have its own options, as in vts,dpmc:covariance=full."),
     ] = "none,vts",
+    training: Annotated[
+        Path | None, Option(metavar="CORPUS", help="Clean speech to mix with each noise, as stereo data.")
+    ] = None,
     equate: Annotated[
         list[str] | None, Option(metavar="O=OH", help="Count these words as one. May be repeated.")
     ] = None,
@@ -48,6 +51,7 @@ def evaluate(
         noise=noise or (),
         snr=() if snr is None else snr,
         compensate=compensate,
+        training=training,
         output=output,
         equate=equate or (),
         jobs=jobs,

@@ -11,7 +11,22 @@ from typing import Annotated
 import typer
 
 import recog
-from recog.cli import adapt, align, decode, demo, evaluate, graph, info, lm, mix, schemes, score, train
+from recog.cli import (
+    adapt,
+    align,
+    analyse,
+    decode,
+    demo,
+    evaluate,
+    features,
+    graph,
+    info,
+    lm,
+    mix,
+    schemes,
+    score,
+    train,
+)
 from recog.support.errors import RecogError, log
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -22,6 +37,7 @@ for command in (
     adapt.adapt,
     score.score,
     evaluate.evaluate,
+    features.features,
     mix.mix,
     lm.lm,
     graph.graph,
@@ -30,6 +46,7 @@ for command in (
     demo.demo,
 ):
     app.command()(command)
+app.add_typer(analyse.app, name="analyse")
 
 
 @app.callback(invoke_without_command=True)

@@ -1,6 +1,7 @@
 """Where results go: standard output, or a file for each utterance."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,8 +20,6 @@ _SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
 
 
 def utterances_of(corpus: list[Path], channel: int | None, form: str, folder: Path | None) -> list["Utterance"]:
-    from dataclasses import replace
-
     from recog.corpus.layouts import read_corpus
 
     utterances = read_corpus(corpus)
@@ -30,6 +29,10 @@ def utterances_of(corpus: list[Path], channel: int | None, form: str, folder: Pa
         homes = {Path(u.audio).parent.resolve() for u in utterances if isinstance(u.audio, str | PathLike)}
         if folder.resolve() in homes:
             raise file_error(folder, "holds the recordings, and .txt files there are their transcripts; choose another")
+    return in_channel(utterances, channel)
+
+
+def in_channel(utterances: list["Utterance"], channel: int | None) -> list["Utterance"]:
     return utterances if channel is None else [replace(utterance, channel=channel) for utterance in utterances]
 
 

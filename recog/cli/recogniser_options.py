@@ -9,6 +9,8 @@ from typer import BadParameter, Option
 
 from recog.cli.options import Preset
 
+_Command = Callable[..., None]
+
 
 def _number_or_random(text: str) -> float | str:
     try:
@@ -33,14 +35,19 @@ OPTIONS = {
         "What shares a noise estimate. An utterance of no known speaker gets its own. [default: speaker]",
     ),
     "known_noise": _option(Path, "FILE", "Estimates from --save-noise, or a recording of the noise."),
+    "stereo": _option(tuple[Path, Path], "CLEAN NOISY", "Twin corpora of training speech, for a scheme to learn from."),
+    "known_stereo": _option(Path, "FILE", "What --save-stereo stored, in place of --stereo."),
     "gamma": _option(float, "G", "Speech and noise add as powers (1) or as magnitudes (0.5)."),
     "alpha": _option(str, "A|random", "The phase factor, with gamma = 1.", parser=_number_or_random),
     "covariance": _option(Literal["diagonal", "block", "full"], None, "The shape of covariances or transforms."),
-    "predictor": _option(Literal["vts", "evts", "unscented", "dpmc"], None, "What predicts each class's moments."),
-    "classes": _option(int, "N", "Base classes."),
+    "predictor": _option(
+        Literal["vts", "evts", "unscented", "dpmc", "stereo"], None, "What gives each class's moments."
+    ),
+    "classes": _option(int, "N", "Base classes, or the components of a front end."),
     "samples": _option(int, "N", "Samples for each class, or for each Gaussian if the scheme has no classes."),
     "seed": _option(int, "N", "Seeds the samples."),
     "extra_gaussians": _option(int, "N", "Gaussians that idpmc adds to each state."),
+    "floor": _option(float, "F", "Limits the uncertainty of splice-ud and fe-joint; 1 is the least."),
     "beam": _option(float, "COST", "Wider is slower and more exact. [default: 13]"),
     "max_active": _option(int, "N", "The most states kept in a frame. [default: 7000]"),
     "lm_weight": _option(float, "W", "The language model against the acoustics. [default: 11; 14 from 1,000 words]"),
@@ -48,19 +55,25 @@ OPTIONS = {
 }
 
 
-def with_recogniser_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_options(*names: str) -> Callable[[_Command], _Command]:
     """Give a command these flags. Those that the user sets reach it in its parameter `options`."""
 
-    def wrapper(**arguments: Any) -> None:
-        given = {name: value for name in OPTIONS if (value := arguments.pop(name)) is not None}
-        command(**arguments, options=given)
+    def decorate(command: _Command) -> _Command:
+        def wrapper(**arguments: Any) -> None:
+            given = {name: value for name in names if (value := arguments.pop(name)) is not None}
+            command(**arguments, options=given)
 
-    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
-    shared = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        for name, annotation in OPTIONS.items()
-    ]
-    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
-    wrapper.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
-    return wrapper
+        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=OPTIONS[name])
+            for name in names
+        ]
+        wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+        wrapper.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
+        return wrapper
+
+    return decorate
+
+
+with_recogniser_options = with_options(*OPTIONS)

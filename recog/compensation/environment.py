@@ -28,13 +28,16 @@ class Environment:
     """The noise's full extended covariance, which only a recording of it can give."""
 
     @classmethod
-    def of_noise(cls, statics: Floats) -> "Environment":
-        """From the (frames, cepstra) of a recording of noise alone, with no channel."""
-        statics = statics.astype(np.float64)
-        variance = with_dynamics(statics).var(axis=0).reshape(STREAMS, -1)
+    def of_noise(cls, *stretches: Floats) -> "Environment":
+        """From the (frames, cepstra) of recordings of noise alone, with no channel."""
+        statics, dynamics, spans = (
+            np.concatenate([form(stretch) for stretch in stretches], dtype=np.float64)
+            for form in (np.asarray, with_dynamics, windows)
+        )
+        variance = dynamics.var(axis=0).reshape(STREAMS, -1)
         plain = cls(statics.mean(axis=0), np.maximum(variance, SMALLEST_NOISE_VARIANCE), np.zeros(statics.shape[1]))
         # A short recording leaves the sample covariance singular.
-        prior, observed = plain.noise_factor(), np.cov(windows(statics).reshape(len(statics), -1).T)
+        prior, observed = plain.noise_factor(), np.cov(spans.reshape(len(statics), -1).T)
         window = (len(statics) * observed + _PRIOR_FRAMES * prior @ prior.T) / (len(statics) + _PRIOR_FRAMES)
         return cls(plain.noise_mean, plain.noise_variance, plain.channel, window)
 

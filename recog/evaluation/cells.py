@@ -40,8 +40,10 @@ class CellStore:
         check_writable(folder / "cell.json")
         self._shared = digest(json.dumps(_FORMAT), recog.__version__, _contents(model), _contents(lm), clock)
 
-    def key(self, condition: Condition, entry: Entry) -> str:
-        options = (f"{name}={_option_contents(value)}" for name, value in sorted(entry.options.items()))
+    def key(self, condition: Condition, entry: Entry, twins: str | None = None) -> str:
+        """`twins` is a digest of the stereo data, which stands for its names."""
+        given = entry.options if twins is None else {**entry.options, "stereo": twins}
+        options = (f"{name}={_option_contents(value)}" for name, value in sorted(given.items()))
         return digest(self._shared, condition.digest, entry.scheme.name, repr(entry.scheme.defaults), *options)
 
     def load(self, key: str) -> Cell | None:

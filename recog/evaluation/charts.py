@@ -87,33 +87,34 @@ def line_chart(
     log_y: bool = False,
     x_ticks: Mapping[float, str] | None = None,
     y_range: Point | None = None,
+    from_zero: bool = True,
     width: int = 420,
     height: int = 340,
 ) -> str:
     """A chart with its legend, which goes below `height`. A series' place in the list decides its look.
 
-    A linear y axis includes zero. `y_range` widens the axis, so that charts can share a scale.
+    A linear y axis is `from_zero`. `y_range` widens the axis, so that charts can share a scale.
     Points that the axes cannot show, such as zero on a logarithmic one, are left out.
     """
     shown = [_drawable(one, log_x, log_y) for one in series]
     xs = [x for one in shown for x, _ in one.points]
     ys = [y for one in shown for _, y in one.points]
     ys += [y for one in shown for interval in one.intervals for y in interval]
-    ys = [y for y in (*ys, *(y_range or ()), 0) if _fits(y, log_y)]
+    ys = [y for y in (*ys, *(y_range or ()), *[0] * from_zero) if _fits(y, log_y)]
     top, bottom, right = _TOP + (_LINE_HEIGHT if title else 0), height - _BELOW_AXIS, width - _RIGHT
     x = _Axis.covering([*xs, *(x_ticks or ())], _LEFT + _INSET, right - _INSET, log_x)
-    y = _Axis.covering(ys, bottom - (_INSET if log_y else 0), top + _INSET / 2, log_y)
+    y = _Axis.covering(ys, bottom - (_INSET if log_y or not from_zero else 0), top + _INSET / 2, log_y)
 
-    parts = [_text(_LEFT, _TOP + 6, title, 'font-weight="bold"')] if title else []
+    parts = [svg_text(_LEFT, _TOP + 6, title, 'font-weight="bold"')] if title else []
     for value, label in y.ticks().items():
         parts.append(f'<path d="M{_LEFT} {y.place(value)}H{right}" stroke="#e2e2e2"/>')
-        parts.append(_text(_LEFT - 6, y.place(value) + 4, label, 'text-anchor="end"'))
+        parts.append(svg_text(_LEFT - 6, y.place(value) + 4, label, 'text-anchor="end"'))
     for value, label in (x_ticks or x.ticks()).items():
         parts.append(f'<path d="M{x.place(value)} {bottom}v5" stroke="#666"/>')
-        parts.append(_text(x.place(value), bottom + 19, label, 'text-anchor="middle"'))
+        parts.append(svg_text(x.place(value), bottom + 19, label, 'text-anchor="middle"'))
     parts.append(f'<path d="M{_LEFT} {top}V{bottom}H{right}" stroke="#666" fill="none"/>')
-    parts.append(_text((_LEFT + right) / 2, bottom + 39, x_label, 'text-anchor="middle"'))
-    parts.append(_text(-(top + bottom) / 2, 14, y_label, 'text-anchor="middle" transform="rotate(-90)"'))
+    parts.append(svg_text((_LEFT + right) / 2, bottom + 39, x_label, 'text-anchor="middle"'))
+    parts.append(svg_text(-(top + bottom) / 2, 14, y_label, 'text-anchor="middle" transform="rotate(-90)"'))
     for number, one in enumerate(shown):
         parts += _plot(one, number, x, y)
     legend, full_height = _legend(series, width, height + _LINE_HEIGHT // 2)
@@ -162,7 +163,7 @@ def _legend(series: Sequence[Series], width: int, top: int) -> tuple[list[str], 
             parts.append(_line([(left, top), (left + _SWATCH - 6, top)], number))
         parts.append(_marker(left + _SWATCH / 2 - 3, top, number, name))
         lines = textwrap.wrap(name, max(1, int((room - _SWATCH) / _CHARACTER_WIDTH))) or [""]
-        parts += [_text(left + _SWATCH, top + 4 + i * _LINE_HEIGHT, line) for i, line in enumerate(lines)]
+        parts += [svg_text(left + _SWATCH, top + 4 + i * _LINE_HEIGHT, line) for i, line in enumerate(lines)]
         column, top = column + span, top + (len(lines) - 1) * _LINE_HEIGHT
     return parts, top + _LINE_HEIGHT
 
@@ -188,7 +189,7 @@ def _marker(x: float, y: float, number: int, tooltip: str) -> str:
     )
 
 
-def _text(x: float, y: float, words: str, attributes: str = "") -> str:
+def svg_text(x: float, y: float, words: str, attributes: str = "") -> str:
     return f'<text x="{x:.1f}" y="{y:.1f}" {attributes}>{_safe(words)}</text>'
 
 

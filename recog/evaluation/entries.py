@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.scheme import Scheme
-from recog.compensation.settings import flag
+from recog.compensation.settings import Settings, flag
+from recog.recognition.options import NOISE_SOURCES, source_refusal
 from recog.recognition.recogniser import Recogniser
 from recog.support.errors import RecogError, log
 
@@ -25,6 +26,10 @@ class Entry:
     label: str
     scheme: Scheme
     options: Mapping[str, Any]
+
+    @property
+    def needs_twins(self) -> bool:
+        return self.scheme.learns(_predictor_settings(self.scheme, self.options)) and "known_stereo" not in self.options
 
 
 def read_entries(compensate: str | Iterable[str], shared: Mapping[str, Any]) -> list[Entry]:
@@ -54,10 +59,16 @@ def read_entries(compensate: str | Iterable[str], shared: Mapping[str, Any]) -> 
 
 
 def _refusal(scheme: Scheme, name: str, offered: Mapping[str, Any]) -> str | None:
-    if name in ("known_noise", "estimator") and scheme.build is None:
-        return f"the scheme {scheme.name} does not compensate; list one that does"
+    if name in NOISE_SOURCES:
+        return source_refusal(scheme, _predictor_settings(scheme, offered), name)
     belongs_to_schemes = any(name in other.options for other in SCHEMES.values())
     return scheme.refusal(name, offered) if belongs_to_schemes else None
+
+
+def _predictor_settings(scheme: Scheme, options: Mapping[str, Any]) -> Settings:
+    """Enough to tell whether the scheme learns or estimates."""
+    stereo = options.get("predictor") == "stereo" and scheme.learn is not None
+    return replace(scheme.defaults, predictor="stereo") if stereo else scheme.defaults
 
 
 def _report(refusals: Mapping[str, Mapping[str, str]], entries: int) -> None:
@@ -77,6 +88,8 @@ def _parse(label: str) -> tuple[Scheme, dict[str, Any]]:
         try:
             if name in own:
                 raise RecogError(f"{flag(name)} is set twice; set it once")
+            if name == "stereo":
+                raise RecogError("twins cannot follow a colon; give --stereo, or known_stereo=FILE")
             own[name] = _convert(name, text.strip())
         except RecogError as error:
             raise RecogError(f"--compensate {label}: {error}") from None

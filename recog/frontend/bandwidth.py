@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from recog.frontend.mfcc import FrontEnd
+from recog.frontend.mfcc import DECIBEL, FrontEnd
 from recog.support.arrays import Floats
 
 _USABLE_SHARE_OF_RATE = 0.48  # resampling filters roll off just below half
-_DECIBEL = np.log(10) / 10
-_CLIFF = 25 * _DECIBEL
+_CLIFF = 25 * DECIBEL
 _CLIFF_WIDTH = 2  # filters
 
 

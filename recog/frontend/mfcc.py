@@ -9,6 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from recog.support.arrays import Bools, Floats, Ints
 
 FULL_SCALE = 32768.0
+DECIBEL = np.log(10) / 10
+"""In natural log power."""
 _POWER_FLOOR = 1e-6  # far below 16-bit rounding noise, so that quiet float audio keeps its shape
 _FRAMES_AT_ONCE = 256  # keeps the spectra in the processor's cache
 
@@ -102,10 +104,18 @@ class FrontEnd:
         return replace(self, filters=filters, cepstra=cepstra, high_frequency=float(self.upper_edges[filters - 1]))
 
     @property
-    def upper_edges(self) -> Floats:
+    def centres(self) -> Floats:
         """Of the filters, in Hz."""
+        return self._edges[1:-1]
+
+    @property
+    def upper_edges(self) -> Floats:
+        return self._edges[2:]
+
+    @property
+    def _edges(self) -> Floats:
         low, high = _mel(np.array([self.low_frequency, self.high_frequency]))
-        return 700 * np.expm1(np.linspace(low, high, self.filters + 2)[2:] / 1127)
+        return 700 * np.expm1(np.linspace(low, high, self.filters + 2) / 1127)
 
     def audible(self, statics: Floats) -> Bools:
         """False for frames of digital silence, which no Gaussian describes."""

@@ -66,11 +66,10 @@ class Bandwidths:
         if options.known_stereo is not None:
             stereo = read_stereo(options.known_stereo, model, division, options.classes_asked)
             options = options.with_classes(stereo.classes)
-        elif options.stereo is not None:
+        options.check(model)
+        if options.stereo is not None:
             with single_threaded_blas():
                 stereo = Stereo.learn(Twins.read(model, options.stereo), division, options.settings.classes)
-        if stereo and options.scheme.learn:
-            options.scheme.learn(model, options.settings)  # refuses now what would fail at the first utterance
         return cls(model, options, known, stereo)
 
     def suiting(self, log_mel: Floats, sample_rate: int) -> Acoustics:

@@ -16,6 +16,7 @@ from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import with_dynamics
+from recog.frontend.mfcc import DECIBEL
 from recog.language.lexicon import Lexicon
 from recog.recognition.shipped import find_model
 from recog.scoring.diagonal import DiagonalMixtures
@@ -106,7 +107,7 @@ def _samples(model: Model, utterances: list[Utterance]) -> list[_Sample]:
 
 def _range(model: Model, features: Floats) -> float:
     """Between the loud and the quiet frames, in decibels."""
-    return float(np.ptp(np.percentile(features[:, 0], [5, 95])) / np.sqrt(model.front_end.filters) * 10 / np.log(10))
+    return float(np.ptp(np.percentile(features[:, 0], [5, 95])) / np.sqrt(model.front_end.filters) / DECIBEL)
 
 
 def _aligned(model: Model, samples: list[_Sample]) -> tuple[Floats, Ints, Floats]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from recog.acoustic.model import Model
 from recog.adaptation.speaker import METHODS
 from recog.compensation.registry import find_scheme
 from recog.compensation.scheme import Scheme
@@ -64,6 +65,11 @@ class CompensationOptions:
     @property
     def estimates(self) -> bool:
         return self.scheme.estimates(self.settings)
+
+    def check(self, model: Model) -> None:
+        """Refuse now what would fail once the stereo data has been learned from."""
+        if self.scheme.learn and not self.estimates:
+            self.scheme.learn(model, self.settings)
 
     def with_classes(self, classes: int) -> "CompensationOptions":
         return replace(self, settings=replace(self.settings, classes=classes))

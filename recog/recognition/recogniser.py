@@ -12,9 +12,11 @@ from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
 from recog.compensation.stereo.stored import save_stereo
 from recog.compensation.stored import Key, save_estimates
-from recog.corpus.layouts import CorpusSource, read_corpus
+from recog.corpus.layouts import CorpusSource, read_corpus, read_one
 from recog.corpus.utterance import Utterance
+from recog.frontend.mfcc import FrontEnd
 from recog.recognition.acoustics import Bandwidths
+from recog.recognition.batches import MOST_IN_A_GROUP, group_by, in_order_of_id
 from recog.recognition.groups import GroupDecoder
 from recog.recognition.options import DecodingOptions
 from recog.recognition.results import Result
@@ -23,11 +25,10 @@ from recog.recognition.streaming import Stream
 from recog.search.build import LanguageSource, Sources, find_graph
 from recog.support.arrays import Floats, Ints
 from recog.support.cache import cache_folder
-from recog.support.errors import RecogError, file_error, log
+from recog.support.errors import RecogError, log
 from recog.support.files import PathName, check_writable
 from recog.support.workers import single_threaded_blas, start_workers
 
-_MOST_IN_A_GROUP = 60  # utterances whose lattices are held at once; more would not improve an estimate
 _Decode = Callable[[Sequence[Utterance]], tuple[list[Result], Environment | None]]
 
 
@@ -83,10 +84,7 @@ class Recogniser:
     def decode(self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None) -> Result:
         """Decode one recording: a file, or samples at `sample_rate`. Bad audio raises RecogError."""
         if isinstance(audio, str | os.PathLike):
-            found = [] if os.path.isdir(audio) else read_corpus(audio)
-            if len(found) != 1:
-                raise file_error(audio, "is not one recording; use decode_corpus for it")
-            audio = found[0]
+            audio = read_one(audio, "use decode_corpus for it")
         utterance = audio if isinstance(audio, Utterance) else Utterance("audio", audio, sample_rate=sample_rate)
         with single_threaded_blas():
             [result], _ = self._decoder.decode([utterance])
@@ -122,24 +120,24 @@ class Recogniser:
                 raise RecogError(f"the scheme {name} cannot use --save-noise; choose one that estimates the noise")
             check_writable(save_noise)
         utterances = read_corpus(corpus)
-        groups: dict[Key, list[Utterance]] = {}
-        for utterance in utterances:
-            groups.setdefault(self._decoder.key(utterance), []).append(utterance.portable() if scheduler else utterance)
-        finished: dict[str, Result] = {}
+        if scheduler:
+            utterances = [utterance.portable() for utterance in utterances]
+        # An incremental estimate runs through all of a speaker's speech.
+        most = len(utterances) if self._options.noise_per == "incremental" else MOST_IN_A_GROUP
+        groups = group_by(utterances, self._decoder.key, most)
         estimates: dict[Key, Environment] = {}
-        with start_workers(jobs, scheduler) as workers, self._task(scheduler) as task:
-            whole = self._options.noise_per == "incremental"  # its estimate runs through all of a speaker's speech
-            parts = [(key, part) for key, group in groups.items() for part in ([group] if whole else _evenly(group))]
-            batches = zip((key for key, _ in parts), workers.map(task, (part for _, part in parts)), strict=True)
-            for utterance in utterances:
-                while utterance.id not in finished:
-                    key, (results, environment) = next(batches)
-                    finished.update((result.id, result) for result in results)
-                    if environment and save_noise is not None:
-                        estimates.setdefault(key, environment)
-                if save_noise is not None and utterance is utterances[-1]:
+
+        def noting(group: Sequence[Utterance], outcome: tuple[list[Result], Environment | None]) -> dict[str, Result]:
+            results, environment = outcome
+            if save_noise is not None:
+                if environment:
+                    estimates.setdefault(self._decoder.key(group[0]), environment)
+                if group is groups[-1]:
                     save_estimates(save_noise, estimates, self._model.front_end)
-                result = finished.pop(utterance.id)
+            return {result.id: result for result in results}
+
+        with start_workers(jobs, scheduler) as workers, self._task(scheduler) as task:
+            for _, result in in_order_of_id(utterances, map(noting, groups, workers.map(task, groups))):
                 if result.error:
                     log.error("%s", result.error)
                 yield result
@@ -169,9 +167,17 @@ class Recogniser:
             copy.unlink(missing_ok=True)
 
 
-def _evenly(group: list[Utterance]) -> list[list[Utterance]]:
-    count = -(-len(group) // _MOST_IN_A_GROUP)
-    return [group[len(group) * part // count : len(group) * (part + 1) // count] for part in range(count)]
+def decode_with_noise(recogniser: Recogniser, utterance: Utterance) -> tuple[Result, Environment, FrontEnd]:
+    """For one utterance that is not long: its result, its estimate, and the front end of its bandwidth."""
+    if not (compensation := recogniser._options.compensation).estimates:
+        raise RecogError(f"the scheme {compensation.scheme.name} does not estimate the noise; choose one that does")
+    with single_threaded_blas():
+        [result], environment = recogniser._decoder.decode([utterance])
+    if environment is None:
+        raise RecogError(result.error or f"{utterance.id}: holds no sound, so it has no noise; check the recording")
+    wide = recogniser._model.front_end
+    log_mel, _ = wide.audible_log_mel(utterance.load(wide.sample_rate))
+    return result, environment, recogniser._bandwidths.suiting(log_mel, utterance.native_rate()).model.front_end
 
 
 @dataclass(frozen=True)

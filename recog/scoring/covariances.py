@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recog.scoring.scorer import Posteriors
-from recog.support.arrays import Floats, members_of
+from recog.support.arrays import Floats, Ints, members_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,10 @@ class FullMoments:
                 self.counts[gaussian] += roots @ roots
                 self.sums[gaussian] += roots @ weighted
                 self.squares[gaussian] += weighted.T @ weighted
+
+    def pooled(self, groups: Ints) -> "FullMoments":
+        members = members_of(groups)
+        return FullMoments(*(np.array([part[own].sum(axis=0) for own in members]) for part in vars(self).values()))
 
     @property
     def means(self) -> Floats:

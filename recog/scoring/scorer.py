@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
+
 from recog.support.arrays import Floats, Ints
 
 
@@ -20,6 +22,12 @@ class Posteriors:
     gaussians: Ints
     weights: Floats
     log_likelihood: float
+
+    @classmethod
+    def certain(cls, gaussians: Ints, frames: Ints | None = None) -> "Posteriors":
+        """Each frame belongs wholly to one Gaussian."""
+        frames = np.arange(len(gaussians)) if frames is None else frames
+        return cls(frames.astype(np.int32), gaussians.astype(np.int32), np.ones(len(frames), np.float32), 0.0)
 
     def pooled(self, groups: Ints) -> "Posteriors":
         """Each Gaussian's share goes to its group."""

@@ -26,9 +26,7 @@ class ContextMoments:
     def gather(cls, features: Floats, contexts: Ints, rows: Ints) -> "ContextMoments":
         """Frame t has the context contexts[rows[t]]."""
         distinct, groups = _distinct(contexts[rows])
-        frames = np.arange(len(rows), dtype=np.int32)
-        certain = Posteriors(frames, groups.astype(np.int32), np.ones(len(rows), np.float32), 0.0)
-        return cls(distinct, Moments.gather(features, certain, len(distinct)))
+        return cls(distinct, Moments.gather(features, Posteriors.certain(groups), len(distinct)))
 
     def __add__(self, other: "ContextMoments") -> "ContextMoments":
         distinct, groups = _distinct(np.concatenate([self.contexts, other.contexts]))

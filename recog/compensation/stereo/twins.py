@@ -52,18 +52,7 @@ class Twins:
 
     @classmethod
     def read(cls, model: Model, corpora: Sequence[CorpusSource]) -> "Twins":
-        """From the clean corpus and the noisy one."""
-        if isinstance(corpora, str) or not isinstance(corpora, Sequence) or len(corpora) != 2:
-            raise RecogError("--stereo takes two corpora; give the clean one, then its noisy twin")
-        clean, noisy = (read_corpus(corpus, part="train") for corpus in corpora)
-        clean_ids, noisy_ids = ({utterance.id for utterance in corpus} for corpus in (clean, noisy))
-        for side, alone in (("clean", clean_ids - noisy_ids), ("noisy", noisy_ids - clean_ids)):
-            if alone:
-                raise RecogError(
-                    f"the stereo corpora are not twins, as only the {side} one has {name_some(sorted(alone), 3)}; "
-                    "give two with the same ids, as `recog mix` makes"
-                )
-        return cls.of(model, clean, noisy)
+        return cls.of(model, *read_twin_corpora(corpora))
 
     @classmethod
     def of(cls, model: Model, clean: Sequence[Utterance], noisy: Iterable[Utterance]) -> "Twins":
@@ -97,6 +86,21 @@ class Twins:
     def states(self) -> Ints:
         """Of every frame, from the clean speech."""
         return label_frames(self.model, [(twin.words, twin.clean) for twin in self.pairs])
+
+
+def read_twin_corpora(corpora: Sequence[CorpusSource]) -> tuple[list[Utterance], list[Utterance]]:
+    """The clean corpus and the noisy one."""
+    if isinstance(corpora, str) or not isinstance(corpora, Sequence) or len(corpora) != 2:
+        raise RecogError("--stereo takes two corpora; give the clean one, then its noisy twin")
+    clean, noisy = (read_corpus(corpus, part="train") for corpus in corpora)
+    clean_ids, noisy_ids = ({utterance.id for utterance in corpus} for corpus in (clean, noisy))
+    for side, alone in (("clean", clean_ids - noisy_ids), ("noisy", noisy_ids - clean_ids)):
+        if alone:
+            raise RecogError(
+                f"the stereo corpora are not twins, as only the {side} one has {name_some(sorted(alone), 3)}; "
+                "give two with the same ids, as `recog mix` makes"
+            )
+    return clean, noisy
 
 
 def _pair(clean: Utterance, noisy: Utterance, front_end: FrontEnd) -> Twin | None:

@@ -1,5 +1,5 @@
 """One small reader for each corpus layout, and the function that tells them apart."""
 
-from recog.corpus.layouts.detection import CorpusSource, read_corpus
+from recog.corpus.layouts.detection import CorpusSource, read_corpus, read_one
 
-__all__ = ["CorpusSource", "read_corpus"]
+__all__ = ["CorpusSource", "read_corpus", "read_one"]

@@ -88,3 +88,10 @@ def _found_in(folder: Path, utterances: list[Utterance]) -> list[Found]:
 def _found_alone(utterance: Utterance) -> Found:
     file = Path(str(utterance.audio))
     return Found(utterance, file.parent, file.suffix)
+
+
+def read_one(path: PathName, remedy: str) -> Utterance:
+    found = [] if os.path.isdir(path) else read_corpus(path)
+    if len(found) != 1:
+        raise file_error(path, f"is not one recording; {remedy}")
+    return found[0]

@@ -1,0 +1,121 @@
+"""The corrupted-speech likelihood that is exact in the limit, by sequential importance resampling.
+
+Van Dalen and Gales, "Asymptotically Exact Noise-Corrupted Speech Likelihoods", section 4.3. With u = n − x,
+
+    p(y) = ∫ p(α) ∫ p(x) p(n) du dα,  where x = y − log(1 + eᵘ + 2α e^(u/2)) and n = x + u.
+
+Dimension i of x and n depends only on dimension i of u and α, and each Gaussian is a product of
+conditionals p(xᵢ | x₁ … xᵢ₋₁). So a particle gains one dimension at a time, weighted by its two
+conditionals over the proposal, and the product of the mean weights estimates p(y).
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from recog.analysis.corruption import Corruption
+from recog.support.arrays import Floats
+
+_TAIL_SHARE = 0.05  # of the proposal, for each of the two tails
+_WIDENING = 1.2
+_MODE_STEPS = 2
+
+
+def exact_log_likelihood(
+    corruption: Corruption, observed: Floats, particles: int, generator: np.random.Generator
+) -> float:
+    speech, noise = corruption.speech, corruption.noise
+    means, whitening = np.array([speech.mean, noise.mean]), np.array([speech.whitening, noise.whitening])
+    return _resample(observed, means, whitening, corruption.phase_deviations, particles, generator)
+
+
+@njit(cache=True, nogil=True)
+def _resample(
+    observed: Floats,
+    means: Floats,
+    whitening: Floats,
+    phase_deviations: Floats,
+    particles: int,
+    generator: np.random.Generator,
+) -> float:
+    """A particle holds x − μx and n − μn in the dimensions so far."""
+    cloud, spare = np.zeros((particles, 2, len(observed))), np.zeros((particles, 2, len(observed)))
+    weights, total = np.empty(particles), 0.0
+    for i in range(len(observed)):
+        speech_deviation, noise_deviation = 1 / whitening[0, i, i], 1 / whitening[1, i, i]
+        for particle in range(particles):
+            speech_mean, noise_mean = means[0, i], means[1, i]
+            for j in range(i):
+                speech_mean -= speech_deviation * whitening[0, i, j] * cloud[particle, 0, j]
+                noise_mean -= noise_deviation * whitening[1, i, j] * cloud[particle, 1, j]
+            phase = 1.0
+            while abs(phase) >= 1:
+                phase = phase_deviations[i] * generator.standard_normal()
+            gap, log_proposal = _propose(
+                observed[i], phase, speech_mean, speech_deviation, noise_mean, noise_deviation, generator
+            )
+            speech = observed[i] - _lift(gap, phase)
+            cloud[particle, 0, i], cloud[particle, 1, i] = speech - means[0, i], speech + gap - means[1, i]
+            weights[particle] = (
+                _log_normal(speech, speech_mean, speech_deviation)
+                + _log_normal(speech + gap, noise_mean, noise_deviation)
+                - log_proposal
+            )
+        best = weights.max()
+        reached = np.cumsum(np.exp(weights - best))
+        total += best + math.log(reached[-1] / particles)
+        # Systematic resampling: evenly spaced points, with one random offset.
+        parent, offset = 0, generator.random()
+        for particle in range(particles):
+            while parent < particles - 1 and reached[parent] < (particle + offset) * reached[-1] / particles:
+                parent += 1
+            for j in range(i + 1):
+                spare[particle, 0, j], spare[particle, 1, j] = cloud[parent, 0, j], cloud[parent, 1, j]
+        cloud, spare = spare, cloud
+    return total
+
+
+@njit
+def _propose(
+    observed: float,
+    phase: float,
+    speech_mean: float,
+    speech_deviation: float,
+    noise_mean: float,
+    noise_deviation: float,
+    generator: np.random.Generator,
+) -> tuple[float, float]:
+    """A u, and the log density of drawing it.
+
+    Most come from a Gaussian about the mode. The target's tails are those of x = y and of n = y, and
+    a share for each keeps the weights bounded.
+    """
+    mode, precision = noise_mean - speech_mean, 1.0
+    for _ in range(_MODE_STEPS):
+        speech = observed - _lift(mode, phase)
+        share = 1 / (1 + math.exp(min(-mode, 50.0)))  # ∂y/∂n at α = 0, which is near enough
+        precision = (share / speech_deviation) ** 2 + ((1 - share) / noise_deviation) ** 2
+        pull = share * (speech - speech_mean) / speech_deviation**2
+        mode += (pull - (1 - share) * (speech + mode - noise_mean) / noise_deviation**2) / precision
+    deviation, left, right = _WIDENING / math.sqrt(precision), noise_mean - observed, observed - speech_mean
+    choice, normal = generator.random(), generator.standard_normal()
+    if choice < _TAIL_SHARE:
+        gap = left + noise_deviation * normal
+    elif choice < 2 * _TAIL_SHARE:
+        gap = right + speech_deviation * normal
+    else:
+        gap = mode + deviation * normal
+    tails = math.exp(_log_normal(gap, left, noise_deviation)) + math.exp(_log_normal(gap, right, speech_deviation))
+    return gap, math.log(_TAIL_SHARE * tails + (1 - 2 * _TAIL_SHARE) * math.exp(_log_normal(gap, mode, deviation)))
+
+
+@njit
+def _lift(gap: float, phase: float) -> float:
+    ratio = math.exp(-abs(gap) / 2)
+    return max(gap, 0.0) + math.log1p(ratio * (ratio + 2 * phase))
+
+
+@njit
+def _log_normal(value: float, mean: float, deviation: float) -> float:
+    return -0.5 * ((value - mean) / deviation) ** 2 - math.log(deviation * math.sqrt(2 * math.pi))

@@ -1,0 +1,77 @@
+"""What the recogniser made of the noise in one recording."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from recog.acoustic.model import Model
+from recog.analysis.noise_figure import noise_figure
+from recog.analysis.tables import Analysis
+from recog.corpus.utterance import Utterance
+from recog.frontend.mfcc import DECIBEL, FULL_SCALE, FrontEnd
+from recog.recognition.pieces import LONG_SECONDS
+from recog.recognition.recogniser import Recogniser, decode_with_noise
+from recog.search.build import LanguageSource
+from recog.support.arrays import Floats
+from recog.support.errors import log
+
+
+def analyse_noise(
+    utterance: Utterance, model: Model, lm: LanguageSource | None, compensate: str, options: dict[str, Any]
+) -> Analysis:
+    if (seconds := utterance.duration()) > LONG_SECONDS:
+        log.warning("one estimate covers %.0f s at most; choose another stretch with --start", LONG_SECONDS)
+        utterance = replace(utterance, end=utterance.start + LONG_SECONDS - 0.01)
+        seconds = utterance.duration()
+    after, environment, front_end = decode_with_noise(
+        Recogniser(model, lm, compensate=compensate, times=True, **options), utterance
+    )
+    search = {name: options[name] for name in ("lexicon", "lm_weight", "word_penalty") if name in options}
+    before = Recogniser(model, lm, compensate="none", times=True, **search).decode(utterance)
+
+    samples = utterance.load(front_end.sample_rate)
+    gains = _filter_gains(front_end)
+    spectrogram = model.front_end.log_mel(samples)[:, : front_end.filters] - gains
+    heard = np.exp(model.front_end.audible_log_mel(samples)[0][:, : front_end.filters] - gains).mean(axis=0)
+    # The noise is log-normal, so its mean power is above that of its mean cepstrum.
+    spread = environment.noise_variance[0] @ front_end.dct**2
+    noise = np.exp(environment.noise_mean @ front_end.dct + spread / 2 - gains)
+    levels = {
+        "recording": np.log(heard) / DECIBEL,
+        "noise": np.log(noise) / DECIBEL,
+        "channel": environment.channel @ front_end.dct / DECIBEL,
+    }
+    rows: list[dict] = [
+        {"frequency_hz": round(centre)}
+        | {f"{name}_db": round(float(values[i]), 1) for name, values in levels.items()}
+        | {"snr_db": _snr(heard[i], noise[i])}
+        for i, centre in enumerate(front_end.centres)
+    ]
+    facts: dict = {
+        "recording": utterance.id,
+        "seconds": round(seconds, 2),
+        "snr_db": _snr(heard.sum(), noise.sum()),
+        "scheme": compensate,
+        "uncompensated": before.text,
+        "compensated": after.text,
+    }
+    key = (
+        "Mean power in each mel filter, in decibels below full scale. The channel is relative to the model's\n"
+        "training speech. An SNR is blank where the noise accounts for all the power."
+    )
+    words = {"none": before.timings, compensate: after.timings}
+    figure = noise_figure(spectrogram / DECIBEL, front_end, levels, words, utterance.start, facts["snr_db"])
+    return Analysis("noise", facts, rows, key, figure)
+
+
+def _filter_gains(front_end: FrontEnd) -> Floats:
+    """The log of what pre-emphasis, the window and the scaling do to the power in each filter."""
+    angles = 2 * np.pi * np.fft.rfftfreq(front_end.fft_size)
+    emphasis = np.abs(1 - front_end.preemphasis * np.exp(-1j * angles)) ** 2
+    window = (np.hamming(front_end.window_samples) ** 2).sum() * front_end.fft_size / 2
+    return np.log(FULL_SCALE**2 * window * (front_end.filterbank @ emphasis) / front_end.filterbank.sum(axis=1))
+
+
+def _snr(total: float, noise: float) -> float | None:
+    return round(float(np.log(total / noise - 1) / DECIBEL), 1) if total > noise else None

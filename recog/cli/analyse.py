@@ -1,0 +1,125 @@
+"""The `recog analyse` commands."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option, Typer
+
+from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile
+from recog.cli.output import in_channel
+from recog.cli.recogniser_options import with_options
+from recog.support.errors import RecogError, file_error, log
+from recog.support.files import check_writable, write_text
+
+if TYPE_CHECKING:
+    from recog.analysis.tables import Analysis
+
+app = Typer(rich_markup_mode=None, help="Measure how far schemes are from ideal, or look into one recording.")
+
+Figure = Annotated[Path | None, Option(metavar="FILE.svg", help="Draw a figure too.")]
+Format = Annotated[Literal["text", "json"], Option(help="A table, or one JSON object.")]
+
+
+@app.command()
+@with_options("stereo")
+def divergence(
+    corpus: Annotated[
+        list[Path] | None, Argument(metavar="[CORPUS]", help="Clean training speech, to mix with --noise.")
+    ] = None,
+    model: ModelFile = None,
+    noise: Annotated[Path | None, Option(metavar="FILE", help="A recording of noise, which is then known.")] = None,
+    snr: Annotated[float | None, Option(metavar="DB", help="Of the whole corpus against the noise.")] = None,
+    compensate: Annotated[
+        str, Option(metavar="SCHEME,...", help="Each may have its own options, as in vts:gamma=1.")
+    ] = "none,vts,vts:alpha=random,evts:alpha=random,dpmc",
+    covariance: Annotated[Literal["diagonal", "block"], Option(help="The shape that is compared.")] = "block",
+    figure: Figure = None,
+    format: Format = "text",
+    *,
+    options: dict[str, Any],
+) -> None:
+    """The KL divergence of each scheme's Gaussians from single-pass retraining.
+
+    Give a CORPUS with --noise and --snr, or twins with --stereo, whose noise is then estimated.
+    """
+    from recog.analysis import divergence as analysis
+    from recog.compensation.stereo.twins import Twins
+    from recog.recognition.shipped import find_model
+
+    _check_figure(figure)
+    entries, loaded = analysis.checked_entries(compensate, covariance), find_model(model)
+    if corpus and noise and snr is not None and not options:
+        twins, known = analysis.mixed_twins(loaded, corpus, noise, snr)
+    elif options and not (corpus or noise or snr is not None):
+        twins, known = Twins.read(loaded, options["stereo"]), None
+    else:
+        raise RecogError("give either a CORPUS with --noise and --snr, or --stereo CLEAN NOISY")
+    _show(analysis.divergence(twins, known, entries, covariance), format, figure)
+
+
+@app.command()
+def cross_entropy(
+    corpus: Corpus,
+    noise: Annotated[Path, Option(metavar="FILE", help="A recording of noise.")],
+    model: ModelFile = None,
+    snr: Annotated[float, Option(metavar="DB", help="Between the means, on average over the filters.")] = 10.0,
+    state: Annotated[int | None, Option(metavar="N", help="The tied state. [default: a quiet one of speech]")] = None,
+    observations: Annotated[int, Option(metavar="N", min=2, max=10**6, help="Drawn from the true distribution.")] = 500,
+    samples: Annotated[int, Option(metavar="N", min=1, max=10**6, help="In the largest cloud.")] = 4096,
+    gaussians: Annotated[int, Option(metavar="N", min=1, max=64, help="In iterative DPMC's largest mixture.")] = 8,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Seeds the samples.")] = 0,
+    figure: Figure = None,
+    format: Format = "text",
+    jobs: Jobs = None,
+) -> None:
+    """The cross-entropy from true corrupted speech to each approximation.
+
+    The speech is one state's frames of the clean CORPUS, as a full-covariance Gaussian of log mel powers.
+    """
+    from recog.analysis import cross_entropy as analysis
+    from recog.recognition.shipped import find_model
+
+    _check_figure(figure)
+    corruption, facts = analysis.measure_corruption(find_model(model), corpus, noise, snr, state)
+    sizes = {"observations": observations, "samples": samples, "gaussians": gaussians}
+    _show(analysis.cross_entropy(corruption, facts, **sizes, seed=seed, jobs=jobs), format, figure)
+
+
+@app.command()
+@with_options("lexicon", "estimator", "gamma", "alpha", "covariance", "classes", "lm_weight", "word_penalty")
+def noise(
+    recording: Annotated[Path, Argument(metavar="RECORDING", help="An audio file.")],
+    model: ModelFile = None,
+    lm: LanguageModel = None,
+    compensate: Annotated[str, Option(metavar="SCHEME", help="One that estimates the noise.")] = "vts",
+    start: Annotated[float, Option(metavar="SECONDS", min=0, help="Begin here. Up to 40 s are analysed.")] = 0.0,
+    channel: Channel = None,
+    figure: Figure = None,
+    format: Format = "text",
+    *,
+    options: dict[str, Any],
+) -> None:
+    """One recording's noise, channel and SNR, and its words with and without compensation."""
+    from dataclasses import replace
+
+    from recog.analysis.noise import analyse_noise
+    from recog.corpus.layouts import read_one
+    from recog.recognition.shipped import find_model
+
+    _check_figure(figure)
+    [utterance] = in_channel([replace(read_one(recording, "name an audio file"), start=start)], channel)
+    _show(analyse_noise(utterance, find_model(model), lm, compensate, options), format, figure)
+
+
+def _check_figure(path: Path | None) -> None:
+    if path is not None:
+        if path.suffix.lower() != ".svg":
+            raise file_error(path, "is not an SVG file, which is what figures are; end its name in .svg")
+        check_writable(path)
+
+
+def _show(analysis: "Analysis", form: str, figure: Path | None) -> None:
+    print(analysis.text() if form == "text" else analysis.json())
+    if figure is not None:
+        write_text(figure, analysis.figure)
+        log.info("wrote %s", figure)

@@ -1,0 +1,50 @@
+"""The `recog features` command."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+import recog
+from recog.cli.options import Channel, Corpus, Jobs, ModelFile
+from recog.cli.output import in_channel
+from recog.cli.recogniser_options import with_options
+from recog.support.errors import counted, log
+
+_SCHEME_OPTIONS = ("gamma", "alpha", "covariance", "predictor", "classes", "samples", "seed", "floor")
+
+
+@with_options("known_noise", "stereo", "known_stereo", *_SCHEME_OPTIONS)
+def features(
+    corpus: Corpus,
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write in.")],
+    format: Annotated[
+        Literal["npy", "kaldi", "htk"], Option(help="A file for each utterance, or Kaldi's feats.ark and feats.scp.")
+    ] = "npy",
+    model: ModelFile = None,
+    compensate: Annotated[
+        str, Option(metavar="SCHEME", help="none, or a front-end scheme such as mmse or splice.")
+    ] = "none",
+    noise_per: Annotated[Literal["speaker", "utterance"], Option(help="What shares a noise estimate.")] = "speaker",
+    statics: Annotated[bool, Option("--statics", help="Leave out the deltas and delta-deltas.")] = False,
+    channel: Channel = None,
+    jobs: Jobs = None,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Write plain or enhanced features, for other recognisers.
+
+    Each frame holds the model's cepstra, C0 first, then their deltas and delta-deltas.
+    """
+    from recog.corpus.layouts import read_corpus
+    from recog.recognition.feature_files import write_features
+    from recog.recognition.shipped import find_model
+
+    loaded, utterances = find_model(model), in_channel(read_corpus(corpus), channel)
+    found = recog.extract_features(
+        utterances, model=loaded, compensate=compensate, noise_per=noise_per, jobs=jobs, **options
+    )
+    columns = slice(loaded.front_end.cepstra if statics else None)
+    chosen = ((name, frames[:, columns]) for name, frames in found)
+    count = write_features(chosen, output, format, loaded.front_end.frame_shift)
+    log.info("wrote the features of %s to %s", counted(count, "utterance"), output)

@@ -1,0 +1,71 @@
+"""The stereo data of each condition: a training corpus in that condition's noise, or twins that were given."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from recog.acoustic.model import Model
+from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.stored import save_stereo
+from recog.compensation.stereo.twins import Twins, read_twin_corpora
+from recog.corpus.layouts import CorpusSource, read_corpus
+from recog.corpus.mixing import add_noise
+from recog.corpus.utterance import Utterance
+from recog.evaluation.conditions import Condition, same_audio
+from recog.evaluation.entries import Entry
+from recog.evaluation.rows import CLEAN
+from recog.recognition.options import CompensationOptions
+from recog.support.cache import digest
+from recog.support.errors import RecogError
+from recog.support.workers import single_threaded_blas
+from recog.training.workspace import corpus_digest
+
+
+class StereoSource:
+    """Keeps only the latest condition's twins, and stores what is learned from them in `folder`."""
+
+    def __init__(
+        self, model: Model, training: CorpusSource | None, stereo: Sequence[CorpusSource] | None, folder: Path
+    ) -> None:
+        if (training is None) == (stereo is None):
+            raise RecogError("a listed scheme learns from stereo data; give either --training CORPUS or --stereo")
+        self._model, self._folder = model, folder
+        self._noisy: list[Utterance] | None = None
+        if training is not None:
+            self._clean = read_corpus(training, part="train")
+        elif stereo is not None:
+            self._clean, self._noisy = read_twin_corpora(stereo)
+        self.digest = digest(corpus_digest(self._clean), corpus_digest(self._noisy or []))
+        self._latest: tuple[Condition, Twins] | None = None
+        self._learned: set[Path] = set()
+
+    def check(self, conditions: Sequence[Condition]) -> None:
+        for condition in conditions:
+            if self._noisy is None and condition.recording is None and condition.snr != CLEAN:
+                raise RecogError(
+                    f"--training needs --noise, as the noise in {condition.name} is unknown; "
+                    "give that, or twins with --stereo"
+                )
+        for speech in {id(condition.speech): condition.speech for condition in conditions}.values():
+            tested = {utterance.id: utterance for utterance in speech.utterances}
+            for utterance in (*self._clean, *(self._noisy or ())):
+                if utterance.id in tested and same_audio(utterance, tested[utterance.id]):
+                    raise RecogError(f"the stereo data holds the test utterance {utterance.id}; give training speech")
+
+    def options(self, condition: Condition, entry: Entry) -> Mapping[str, Any]:
+        """The entry's, with the file that it needs in this condition."""
+        if self._latest is None or (self._noisy is None and self._latest[0] is not condition):
+            self._latest, self._learned = (condition, self._twins(condition)), set()
+        options = {**entry.options, "stereo": None, "known_stereo": self._folder}
+        classes = CompensationOptions.of(options | {"compensate": entry.scheme.name}).settings.classes
+        path = self._folder / f"{entry.scheme.division}-{classes}"
+        if path not in self._learned:
+            with single_threaded_blas():
+                save_stereo(path, Stereo.learn(self._latest[1], entry.scheme.division, classes), self._model)
+            self._learned.add(path)
+        return options | {"known_stereo": path}
+
+    def _twins(self, condition: Condition) -> Twins:
+        if self._noisy is None and condition.recording and condition.snr is not None:
+            return Twins.of(self._model, self._clean, add_noise(self._clean, condition.recording, snr=condition.snr))
+        return Twins.of(self._model, self._clean, self._noisy or self._clean)

@@ -1,0 +1,100 @@
+"""Plain or enhanced features, for use by other recognisers."""
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+
+from recog.acoustic.model import Model
+from recog.compensation.forms.enhancement import EnhancedMixtures
+from recog.compensation.registry import SCHEMES, find_scheme
+from recog.compensation.stored import Key
+from recog.corpus.layouts import CorpusSource, read_corpus
+from recog.corpus.utterance import Utterance
+from recog.frontend.dynamics import with_dynamics
+from recog.recognition.acoustics import Acoustics, Bandwidths
+from recog.recognition.batches import group_by, in_order_of_id
+from recog.recognition.options import CompensationOptions
+from recog.recognition.shipped import find_model
+from recog.support.arrays import Floats
+from recog.support.errors import RecogError, log
+from recog.support.files import PathName
+from recog.support.workers import start_workers
+
+
+def extract_features(
+    corpus: CorpusSource,
+    *,
+    model: Model | PathName | None = None,
+    compensate: str = "none",
+    noise_per: Literal["speaker", "utterance"] = "speaker",
+    known_noise: PathName | None = None,
+    stereo: tuple[CorpusSource, CorpusSource] | None = None,
+    known_stereo: PathName | None = None,
+    gamma: float | None = None,
+    alpha: float | Literal["random"] | None = None,
+    covariance: Literal["diagonal", "block", "full"] | None = None,
+    predictor: Literal["vts", "evts", "unscented", "dpmc", "stereo"] | None = None,
+    classes: int | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    floor: float | None = None,
+    jobs: int | None = None,
+) -> Iterator[tuple[str, Floats]]:
+    """Yield each utterance's id and float32 (frames, dimension) features, in order of id.
+
+    The front end is the model's. `compensate` is "none" or a front-end scheme, with the options that
+    `Recogniser` gives it. Utterances that cannot be read are logged and left out.
+    """
+    given, scheme = dict(locals()), find_scheme(compensate)
+    if not scheme.front_end and scheme.name != "none":
+        usable = ", ".join(name for name, other in SCHEMES.items() if other.front_end)
+        raise RecogError(f"{scheme.name} changes the model, not the features; choose from none, {usable}")
+    if noise_per not in ("speaker", "utterance"):
+        raise RecogError(f"--noise-per is {noise_per}; choose from speaker, utterance")
+    utterances, options = read_corpus(corpus), CompensationOptions.of(given)
+    prepared = Bandwidths.prepare(find_model(model), options)
+    # Every utterance keeps every filter, so that all have the same dimension.
+    acoustics = Acoustics(prepared.model, prepared.options, prepared.known, prepared.stereo)
+
+    def key(utterance: Utterance) -> Key:
+        return prepared.known.key(utterance, options.estimates and noise_per == "speaker")
+
+    def extract(group: Sequence[Utterance]) -> dict[str, Floats | RecogError]:
+        return _extract(group, acoustics, prepared, key(group[0]))
+
+    def in_order() -> Iterator[tuple[str, Floats]]:
+        with start_workers(jobs) as workers:
+            for name, features in in_order_of_id(utterances, workers.map(extract, group_by(utterances, key))):
+                if isinstance(features, RecogError):
+                    log.error("%s", features)
+                else:
+                    yield name, features
+
+    return in_order()
+
+
+def _extract(
+    group: Sequence[Utterance], acoustics: Acoustics, prepared: Bandwidths, key: Key
+) -> dict[str, Floats | RecogError]:
+    """Digital silence keeps its frames, so that times stay right, but is neither enhanced nor taken for noise."""
+    front_end, plain = acoustics.model.front_end, dict[str, Floats]()
+    faults: dict[str, Floats | RecogError] = {}
+    for utterance in group:
+        try:
+            plain[utterance.id] = front_end.statics(utterance.load(front_end.sample_rate))
+        except RecogError as error:
+            faults[utterance.id] = error
+    features = {name: with_dynamics(statics) for name, statics in plain.items()}
+    audible = {name: front_end.audible(statics) for name, statics in plain.items()}
+    if acoustics.enhances and any(frames.any() for frames in audible.values()):
+        sounds = {name: with_dynamics(statics[audible[name]]) for name, statics in plain.items()}
+        environment = None
+        if acoustics.estimates:
+            environment = prepared.known.estimate(key, front_end)
+            environment = environment or acoustics.estimator.first_estimate(np.concatenate(list(sounds.values())))
+        scorer = acoustics.scorer(environment)
+        assert isinstance(scorer, EnhancedMixtures)
+        for name, sound in sounds.items():
+            features[name][audible[name]] = scorer.enhancer.enhance(sound)[0]
+    return faults | features
