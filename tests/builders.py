@@ -1,5 +1,7 @@
 """Random models and other planted inputs."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from recog.acoustic.classes import ClassTree
@@ -8,6 +10,8 @@ from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model, TrainingSummary, pack_lexicon
 from recog.acoustic.tying import TyingTree
 from recog.compensation.environment import Environment
+from recog.compensation.predictors.choice import make_sampler
+from recog.compensation.settings import Settings
 from recog.frontend.dynamics import DELTA_MATRIX
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import read_lexicon
@@ -95,3 +99,33 @@ def sample_frames(rng, mixtures, count):
     gaussians = rng.choice(len(mixtures.weights), count, p=mixtures.weights / mixtures.weights.sum())
     frames = rng.normal(mixtures.means[gaussians], np.sqrt(mixtures.variances[gaussians]))
     return frames.astype(np.float32), owners_of(mixtures.offsets)[gaussians]
+
+
+@dataclass
+class PlantedTwins:
+    """Stands in for `Twins`, as one batch of frames."""
+
+    model: Model
+    clean: np.ndarray
+    noisy: np.ndarray
+    states: np.ndarray
+    pairs: tuple = ()
+    span = slice(None)
+
+    @property
+    def frames(self):
+        return len(self.clean)
+
+    def batches(self):
+        return [self]
+
+
+def planted_twins(model, environment, each, settings=None):
+    """`each` frames from every Gaussian in turn, and the same frames through the mismatch function."""
+    sampler = make_sampler(model, replace(settings or Settings(), seed=5), 8192)
+    gaussians = np.arange(len(model.hmm.occupancy))
+    quiet = replace(environment_at(250), channel=np.zeros(13))
+    clean, noisy = (
+        sampler.in_environment(own)(gaussians, np.full(len(gaussians), each)).T.copy() for own in (quiet, environment)
+    )
+    return PlantedTwins(model, clean, noisy, np.repeat(owners_of(model.hmm.mixtures.offsets), each))

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+import soundfile
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
@@ -55,3 +56,39 @@ def noisy_talkers(unseen_talkers):
     from recog.corpus.synthetic import synthesise_noise
 
     return list(add_noise(unseen_talkers, Utterance("noise", synthesise_noise(10, seed=3), sample_rate=16000), snr=10))
+
+
+@pytest.fixture
+def command(capsys):
+    from recog.cli.main import run
+
+    def call(*arguments):
+        status = run([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def write_corpus(folder, utterances):
+    folder.mkdir()
+    for utterance in utterances:
+        soundfile.write(folder / f"{utterance.id}.wav", utterance.audio, 16000)
+        (folder / f"{utterance.id}.txt").write_text(utterance.text)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def files(tmp_path_factory, talker_model, talker_speech, unseen_talkers):
+    import recog
+    from recog.corpus.synthetic import LEXICON, synthesise_noise
+
+    folder = tmp_path_factory.mktemp("cli")
+    write_corpus(folder / "train", talker_speech[:60])
+    write_corpus(folder / "test", unseen_talkers[:8])
+    (folder / "lexicon").write_text("".join(f"{word.lower()} {phones}\n" for word, phones in LEXICON.items()))
+    (folder / "words").write_text("\n".join(LEXICON))
+    soundfile.write(folder / "noise.wav", 0.1 * synthesise_noise(5, seed=0), 16000, "FLOAT")
+    talker_model.save(folder / "model")
+    for name in ("train", "test"):
+        recog.mix(folder / name, noise=folder / "noise.wav", snr=10, output=folder / f"{name}-noisy")
+    return folder

@@ -10,8 +10,10 @@ from recog.acoustic.tying import TyingTree
 from recog.frontend.dynamics import STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
-from recog.support.archive import Arrays, require, within
+from recog.support.archive import LARGEST, Arrays, bounded, require, within
 from recog.support.arrays import Bools, Floats, Ints, owners_of
+
+_MIXTURE_ARRAYS = ("offsets", "weights", "means", "variances")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +62,7 @@ class Hmm:
             "tree_columns": self.tree.columns,
             "tree_members": self.tree.members,
             "tree_targets": self.tree.targets,
-            "offsets": self.mixtures.offsets,
-            "weights": self.mixtures.weights,
-            "means": self.mixtures.means,
-            "variances": self.mixtures.variances,
+            **mixtures_to_arrays(self.mixtures),
             "self_loops": self.self_loops,
             "frames": self.frames,
         }
@@ -72,21 +71,32 @@ class Hmm:
     def from_arrays(cls, arrays: Arrays, phones: int, dimension: int) -> "Hmm":
         tree = TyingTree(arrays["tree_columns"], arrays["tree_members"], arrays["tree_targets"])
         tree.check(phones)
-        offsets, weights, means, variances, self_loops, frames = (
-            arrays[name] for name in ("offsets", "weights", "means", "variances", "self_loops", "frames")
-        )
+        self_loops, frames = arrays["self_loops"], arrays["frames"]
+        require(self_loops.shape == frames.shape == (tree.state_count,), "its arrays disagree in size")
         require(
-            offsets.shape == (tree.state_count + 1,)
-            and within(np.diff(offsets), 1, len(weights) + 1)
-            and offsets[0] == 0
-            and weights.shape == (offsets[-1],)
-            and means.shape == variances.shape == (len(weights), dimension)
-            and self_loops.shape == frames.shape == (tree.state_count,),
-            "its arrays disagree in size",
+            np.isfinite(frames).all() and ((self_loops > 0) & (self_loops < 1)).all(), "its parameters are out of range"
         )
-        require(
-            all(np.isfinite(part).all() for part in (weights, means, variances, frames))
-            and all((part > 0).all() for part in (weights, variances, self_loops, 1 - self_loops)),
-            "its parameters are out of range",
-        )
-        return cls(tree, DiagonalMixtures(offsets.astype(np.int64), weights, means, variances), self_loops, frames)
+        return cls(tree, mixtures_from_arrays(arrays, tree.state_count, dimension), self_loops, frames)
+
+
+def mixtures_to_arrays(mixtures: DiagonalMixtures) -> Arrays:
+    return {name: getattr(mixtures, name) for name in _MIXTURE_ARRAYS}
+
+
+def mixtures_from_arrays(arrays: Arrays, states: int, dimension: int) -> DiagonalMixtures:
+    offsets, weights, means, variances = (arrays[name] for name in _MIXTURE_ARRAYS)
+    require(
+        offsets.shape == (states + 1,)
+        and within(np.diff(offsets), 1, len(weights) + 1)
+        and offsets[0] == 0
+        and weights.shape == (offsets[-1],)
+        and means.shape == variances.shape == (len(weights), dimension),
+        "its arrays disagree in size",
+    )
+    require(
+        all(part.dtype.kind == "f" and part.itemsize >= 4 for part in (weights, means, variances))
+        and all(bounded(part, LARGEST) for part in (weights, means, variances))
+        and min(weights.min(), variances.min()) > 1 / LARGEST**2,
+        "its parameters are out of range",
+    )
+    return DiagonalMixtures(offsets.astype(np.int64), weights, means, variances)

@@ -9,6 +9,7 @@ from recog.acoustic.classes import ClassTree
 from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.model_checks import check_arrays, check_header
+from recog.acoustic.normalised import Normalised
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import Lexicon, Pronunciation
@@ -43,6 +44,7 @@ class Model:
     """Left packed, as a cached graph does not need it."""
     source: PathName = "the model"
     """The file to name if a part that is unpacked late turns out to be damaged."""
+    normalised: Normalised | None = None
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -75,6 +77,7 @@ class Model:
             "phones": len(self.phones),
             "states": self.hmm.mixtures.state_count,
             "gaussians": len(self.hmm.mixtures.weights),
+            "normalised_gaussians": len(self.normalised.mixtures.weights) if self.normalised else 0,
             "words": len(self.lexicon.entries),
             "phone_set": " ".join(self.phones),
             **asdict(self.front_end),
@@ -91,6 +94,7 @@ class Model:
         arrays = {
             **self.hmm.to_arrays(),
             **self.extended.to_arrays(),
+            **(self.normalised.to_arrays() if self.normalised else {}),
             "class_order": self.classes.order,
             "class_cuts": self.classes.cuts,
             "lexicon": np.frombuffer(self.packed_lexicon, np.uint8),
@@ -110,7 +114,8 @@ class Model:
             classes.check(len(hmm.mixtures.weights))
             training = TrainingSummary(**header["training"])
             extended = ExtendedStatistics.from_arrays(arrays, len(hmm.mixtures.weights), front_end.cepstra)
-            return cls(front_end, phones, hmm, classes, extended, training, arrays["lexicon"].tobytes(), path)
+            lexicon, normalised = arrays["lexicon"].tobytes(), Normalised.from_arrays(arrays, hmm)
+            return cls(front_end, phones, hmm, classes, extended, training, lexicon, path, normalised)
 
 
 def _unpack_lexicon(packed: bytes, known_phones: frozenset[str]) -> Lexicon:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from recog.support.archive import Arrays, bounded, is_text, require
+from recog.support.archive import LARGEST, Arrays, bounded, is_text, require
 
 _KINDS = {
     "i": ("tree_columns", "tree_targets", "offsets", "class_order", "class_cuts"),
@@ -12,8 +12,6 @@ _KINDS = {
     "fi": ("frames",),
     "u": ("lexicon",),
 }
-# Far beyond any trained value, yet small enough to square in single precision.
-_LARGEST = 1e15
 
 
 def check_header(header: Mapping[str, Any]) -> None:
@@ -40,7 +38,5 @@ def check_arrays(arrays: Arrays) -> None:
             )
     for name in (*_KINDS["f"], "frames"):
         require(arrays[name].itemsize >= 4, f"{name} has too little precision")
-    for name in ("weights", "means", "variances", "frames", "trajectories", "stripes", "class_factors"):
-        require(bounded(arrays[name], _LARGEST), f"{name} is out of range")
-    for name in ("weights", "variances"):
-        require(arrays[name].min() > 1 / _LARGEST**2, f"{name} is out of range")
+    for name in ("frames", "trajectories", "stripes", "class_factors"):
+        require(bounded(arrays[name], LARGEST), f"{name} is out of range")

@@ -115,12 +115,13 @@ def cross_entropy(
     best = scores[EXACT, samples]
     rows: list[dict] = [
         {"method": method, "size": size, "cross-entropy": _mean(-values), "excess": _mean(best - values)}
+        | {"failures": int(np.isinf(values).sum()) if method == PLAIN else None}
         for (method, size), values in scores.items()
     ]
     key = (
         "In nats, with 95% intervals. Size counts Gaussians or samples. Excess is over the last row, and tends to\n"
         "the KL divergence. Algonquin is not normalised, so its figure is no true cross-entropy. Importance sampling\n"
-        "is infinite if, for some observation, no sample was possible."
+        "fails, and so is infinite, on an observation for which every sample is impossible."
     )
     return Analysis("cross-entropy", facts | {"observations": observations}, rows, key, _figure(rows, clouds))
 

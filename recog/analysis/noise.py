@@ -14,9 +14,10 @@ from recog.recognition.pieces import LONG_SECONDS
 from recog.recognition.recogniser import Recogniser, decode_with_noise
 from recog.search.build import LanguageSource
 from recog.support.arrays import Floats
-from recog.support.errors import log
+from recog.support.errors import each_problem_once, log
 
 
+@each_problem_once()
 def analyse_noise(
     utterance: Utterance, model: Model, lm: LanguageSource | None, compensate: str, options: dict[str, Any]
 ) -> Analysis:

@@ -12,7 +12,7 @@ from recog.cli.recogniser_options import with_recogniser_options
 @with_recogniser_options
 def evaluate(
     corpus: Corpus,
-    output: Annotated[Path, Option(metavar="DIR", help="For the results. Use it again to resume.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="For the results. Use it again to resume.")],
     model: ModelFile = None,
     lm: LanguageModel = None,
     noise: Annotated[

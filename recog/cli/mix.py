@@ -10,7 +10,7 @@ def mix(
     corpus: Annotated[list[Path], typer.Argument(metavar="CORPUS...", help="Corpora or audio files.")],
     noise: Annotated[Path, typer.Option(metavar="FILE", help="A recording of noise, looped as needed.")],
     snr: Annotated[float, typer.Option(metavar="DB", help="The signal-to-noise ratio in decibels.")],
-    output: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder to write.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new or empty folder to write.")],
     seed: Annotated[int, typer.Option(metavar="N", help="Chooses each utterance's stretch of noise.")] = 0,
 ) -> None:
     """Add noise to a corpus, and write it as a Kaldi data directory.

@@ -21,4 +21,6 @@ LanguageModel = Annotated[
 ]
 ExtraLexicon = Annotated[Path | None, Option(metavar="FILE", help="More pronunciations.")]
 Channel = Annotated[int | None, Option(metavar="N", min=0, help="Use this channel, counted from 0. [default: mix]")]
-ResultFolder = Annotated[Path | None, Option(metavar="DIR", help="Write a file for each utterance here.")]
+ResultFolder = Annotated[
+    Path | None, Option("--output", "-o", metavar="DIR", help="Write a file for each utterance here.")
+]

@@ -34,6 +34,7 @@ OPTIONS = {
         None,
         "What shares a noise estimate. An utterance of no known speaker gets its own. [default: speaker]",
     ),
+    "noise_components": _option(int, "N", "Gaussians in the noise model; 2 may help in babble. [default: 1]"),
     "known_noise": _option(Path, "FILE", "Estimates from --save-noise, or a recording of the noise."),
     "stereo": _option(tuple[Path, Path], "CLEAN NOISY", "Twin corpora of training speech, for a scheme to learn from."),
     "known_stereo": _option(Path, "FILE", "What --save-stereo stored, in place of --stereo."),

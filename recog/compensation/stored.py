@@ -9,7 +9,7 @@ from recog.compensation.environment import Environment
 from recog.corpus.utterance import Utterance
 from recog.frontend.dynamics import STREAMS, WINDOW
 from recog.frontend.mfcc import FrontEnd
-from recog.support.archive import Format, bounded, is_archive, require
+from recog.support.archive import LARGEST, Format, bounded, is_archive, require
 from recog.support.arrays import Floats
 from recog.support.cache import digest
 from recog.support.errors import file_error, log
@@ -18,8 +18,6 @@ from recog.support.files import PathName
 NOISE = Format("noise estimate", 1, "save it again with --save-noise")
 _VECTORS = ("noise_mean", "noise_variance", "channel")
 _SHORTEST_RECORDING = 0.25  # seconds
-# Far beyond any estimate, yet small enough to square in single precision.
-_LARGEST = 1e15
 
 Key = tuple[str, str]
 """("speaker", name) or ("utterance", id)."""
@@ -83,8 +81,8 @@ def _read_estimates(path: PathName, front_end: FrontEnd) -> dict[Key, Environmen
             window, size = windows[entry["window"]] if "window" in entry else None, len(channel)
             require(
                 (mean.shape, variance.shape, channel.shape) == ((size,), (STREAMS, size), (size,))
-                and all(part is None or bounded(part, _LARGEST) for part in (mean, variance, channel, window))
-                and variance.min() > 1 / _LARGEST
+                and all(part is None or bounded(part, LARGEST) for part in (mean, variance, channel, window))
+                and variance.min() > 1 / LARGEST
                 and (window is None or np.linalg.cholesky(window).shape == (size * WINDOW, size * WINDOW)),
                 "an estimate is out of range",
             )

@@ -1,10 +1,8 @@
 """The public way to compare schemes: every scheme in every condition."""
 
-import logging
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -26,7 +24,7 @@ from recog.recognition.options import DecodingOptions
 from recog.recognition.recogniser import Recogniser
 from recog.recognition.shipped import find_model
 from recog.search.build import LanguageSource
-from recog.support.errors import RecogError, log
+from recog.support.errors import RecogError, each_problem_once, log
 from recog.support.files import PathName, check_writable, write_text
 
 _FILES = {"results.json": json_results, "results.csv": csv_results, "report.html": html_report}
@@ -58,7 +56,7 @@ def evaluate(
     folder, clock = Path(output), clock_for(scheduler)
     language = lm if lm is None or isinstance(lm, str | os.PathLike) else list(lm)
     equated = (equate,) if isinstance(equate, str) else tuple(equate)
-    with _each_problem_once(), tempfile.TemporaryDirectory(prefix="recog-") as scratch:
+    with each_problem_once(), tempfile.TemporaryDirectory(prefix="recog-") as scratch:
         entries = read_entries(compensate, options or {})
         score({"trial": "word"}, {"trial": "word"}, equate=equated)  # refuses a bad `equate` before the work
         for name in _FILES:
@@ -84,7 +82,7 @@ def evaluate(
             cell = _find_or_decode(store, key, condition, partial(decode, condition, entry), title)
             rows.append(_scored(condition, entry, cell, equated))
             log.info("%s: WER %.1f%%", title, rows[-1].score.wer)
-    given = {printable(entry.label): entry.options for entry in entries}
+    given = {printable(entry.label): _described(entry.options) for entry in entries}
     evaluation = Evaluation(tuple(rows), clock, _name_of(model), _name_of(language), equated, given)
     for name, render in _FILES.items():
         write_text(folder / name, render(evaluation))
@@ -140,27 +138,13 @@ def _scored(condition: Condition, entry: Entry, cell: Cell, equate: tuple[str, .
     )
 
 
+def _described(options: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Twins are shown by name, as they may be lists of utterances."""
+    return {**options, "stereo": " ".join(map(_name_of, options["stereo"]))} if "stereo" in options else options
+
+
 def _name_of(source: Model | PathName | list[str] | None) -> str:
     """Without its folder, as reports get passed on."""
     if isinstance(source, str | os.PathLike):
         return printable(Path(source).name)
     return "(shipped)" if source is None else "(in memory)"
-
-
-@contextmanager
-def _each_problem_once() -> Iterator[None]:
-    """Every cell would repeat the same complaints about the corpus and the language model."""
-    seen: set[str] = set()
-
-    def is_news(record: logging.LogRecord) -> bool:
-        if record.levelno < logging.WARNING:
-            return True
-        repeated = record.getMessage() in seen
-        seen.add(record.getMessage())
-        return not repeated
-
-    log.addFilter(is_news)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_news)

@@ -22,8 +22,8 @@ class FrontEnd:
     sample_rate: int = 16000
     filters: int = 32
     cepstra: int = 13
-    low_frequency: float = 130.0
-    high_frequency: float = 6800.0
+    low_frequency: float = 20.0
+    high_frequency: float = 7800.0
     frame_length: float = 0.025
     frame_shift: float = 0.01
     preemphasis: float = 0.97

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from recog.language.arpa import read_language_model
 from recog.language.ngram import END, START, UNKNOWN, NGramModel, backed_off
 from recog.language.sentences import Paths, read_sentences
 from recog.support.errors import RecogError, counted
+from recog.support.files import PathName
 from recog.support.text import fold
 
 
@@ -36,8 +38,12 @@ class Perplexity:
         )
 
 
-def measure_perplexity(model: NGramModel, text: Paths = (), *, sentences: Iterable[str] = ()) -> Perplexity:
-    """On files and strings, tokenised as for estimation. An unknown word is not scored, but is history."""
+def measure_perplexity(model: NGramModel | PathName, text: Paths = (), *, sentences: Iterable[str] = ()) -> Perplexity:
+    """Of an ARPA file or what `estimate_lm` gave, on files and strings tokenised as for estimation.
+
+    An unknown word is not scored, but is history.
+    """
+    model = model if isinstance(model, NGramModel) else read_language_model(model)
     indices = {fold(word): index for index, word in enumerate(model.vocabulary)}
     start, end, unknown = indices[START], indices[END], indices.get(UNKNOWN, -1)
     numbers: list[int] = []

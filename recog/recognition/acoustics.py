@@ -27,9 +27,10 @@ class Acoustics:
         self.model, self.estimates, self.enhances = model, options.estimates, scheme.front_end
         self._compensator = scheme.build(model, settings) if scheme.build and self.estimates else None
         self._fixed = scheme.learn(model, settings)(stereo) if scheme.learn and stereo else model.hmm.mixtures
+        self.vts = vts_for(model, settings)
         self.estimator = NoiseEstimator(
             model.hmm,
-            vts_for(model, settings),
+            self.vts,
             model.classes.assign(COARSE_CLASSES),
             classes=model.classes.assign(settings.classes) if scheme.estimates_through_classes(settings) else None,
             method=options.estimator,
@@ -37,7 +38,10 @@ class Acoustics:
         )
         self.rescores = self.estimates and not self.enhances
         """Whether a first search, with cheaper Gaussians, improves the estimate for the scheme's own."""
-        self.first_is_final = not self.rescores or (scheme.name, settings.covariance) == ("vts", "diagonal")
+        plain_vts = (scheme.name, settings.covariance) == ("vts", "diagonal")
+        self.first_is_final = plain_vts or not self.rescores
+        self.can_normalise = plain_vts or scheme.name == "none"
+        """Whether the scheme has a form for speaker-normalised Gaussians."""
 
     def scorer(self, environment: Environment | None) -> Scorer:
         return self._compensator(environment) if self._compensator and environment else self._fixed

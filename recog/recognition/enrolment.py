@@ -72,6 +72,7 @@ def adapt(
     return replace(
         model,
         hmm=replace(model.hmm, mixtures=replace(mixtures, means=mixtures.means + offset).single_precision()),
+        normalised=None,  # it belongs with the old Gaussians' channel
     )
 
 

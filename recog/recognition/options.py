@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from numbers import Integral
 from typing import Any
 
 from recog.acoustic.model import Model
@@ -20,11 +21,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     "balanced": {"compensate": "vts", "adapt": "none", "rescoring": True},
     "accurate": {"compensate": "vts", "adapt": "cmllr+mllr", "rescoring": True},
 }
-NOISE_SOURCES = ("estimator", "known_noise", "stereo", "known_stereo")
+NOISE_SOURCES = ("estimator", "noise_components", "known_noise", "stereo", "known_stereo")
 _NOISE_PER = ("speaker", "utterance", "incremental")
 _ESTIMATORS = ("newton", "em", "monte-carlo")
 _LARGE_VOCABULARY = 1000
 _MOST_ALTERNATIVES = 10_000
+_MOST_NOISE_COMPONENTS = 8
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def source_refusal(scheme: Scheme, settings: Settings, option: str) -> str | Non
         return None if scheme.learns(settings) else f"{start}; {remedy}"
     if not scheme.estimates(settings):
         return f"{start}; choose one that estimates the noise"
-    if option == "estimator" and scheme.front_end:
+    if option != "known_noise" and scheme.front_end:
         return f"{start}, as it finds the noise with no search; leave that out"
     return None
 
@@ -92,6 +94,7 @@ def source_refusal(scheme: Scheme, settings: Settings, option: str) -> str | Non
 class DecodingOptions:
     compensation: CompensationOptions
     noise_per: str
+    noise_components: int
     adapt: tuple[str, ...]
     rescoring: bool
     search: Mapping[str, Any]
@@ -119,6 +122,14 @@ class DecodingOptions:
             raise RecogError(
                 f"{wanted} needs more than one pass; use neither --preset fast nor --noise-per incremental"
             )
+        components = chosen.get("noise_components", 1)
+        if not (isinstance(components, Integral) and 1 <= int(components) <= _MOST_NOISE_COMPONENTS):
+            raise RecogError(f"--noise-components is {components}; give a number from 1 to {_MOST_NOISE_COMPONENTS}")
+        if int(components) > 1 and (one_pass or compensation.known_noise is not None):
+            raise RecogError(
+                "--noise-components needs a first pass to estimate them; "
+                "use none of --preset fast, --noise-per incremental and --known-noise"
+            )
         search = {field.name: chosen[field.name] for field in fields(SearchOptions) if field.name in chosen}
         search = ({"beam": 11.0, "max_active": 3000} if preset == "fast" else {}) | search
         SearchOptions(**search)
@@ -127,6 +138,7 @@ class DecodingOptions:
         return cls(
             compensation,
             noise_per,
+            int(components),
             adapt,
             chosen["rescoring"],
             search,
@@ -138,6 +150,10 @@ class DecodingOptions:
     @property
     def wants_lattices(self) -> bool:
         return self.times or self.nbest > 1 or self.lattices
+
+    def wants_consensus(self, vocabulary: int) -> bool:
+        """It pays only where many paths share a word, and needs a lattice, which the fast preset does without."""
+        return self.rescoring and vocabulary >= _LARGE_VOCABULARY
 
     def search_options(self, vocabulary: int) -> SearchOptions:
         """A large vocabulary has a short word to fit any sound, so by default each word costs more."""

@@ -4,24 +4,24 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from recog.adaptation.speaker import Occupation, SpeakerAdapter
 from recog.compensation.environment import Environment
-from recog.compensation.forms.enhancement import EnhancedMixtures
+from recog.compensation.estimation.noise_mixture import noise_mixture
 from recog.recognition.acoustics import Acoustics
+from recog.recognition.adapting import Adapting
 from recog.recognition.assembly import Hypothesis
 from recog.recognition.options import DecodingOptions
 from recog.scoring.scorer import Scorer
 from recog.scoring.shapes import Gaussians
 from recog.scoring.statistics import Moments
+from recog.search.consensus import consensus_path
 from recog.search.graph import Graph
-from recog.search.lattice import Lattice
+from recog.search.lattice import Lattice, rescored
 from recog.search.viterbi import Search
-from recog.support.arrays import Floats, offsets_of
+from recog.support.arrays import Floats, Ints
 from recog.support.workers import stop_if_abandoned
 
 _FRAMES_AT_ONCE = 128  # their scores stay in the processor's cache until the search reads them
 LATTICE_BEAM = 7.0
-_ADAPTED_SEARCHES, _ADAPTATION_ROUNDS = 2, 2  # searches of the whole graph, and rounds within each lattice
 _MEMORY_FRAMES = 3000  # how long an incremental estimate takes to forget
 
 
@@ -29,6 +29,7 @@ class Passes:
     def __init__(self, acoustics: Acoustics, graph: Graph, options: DecodingOptions) -> None:
         self._acoustics, self._graph, self._options = acoustics, graph, options
         self._hmm, self._estimator = acoustics.model.hmm, acoustics.estimator
+        self._consensus = options.wants_consensus(len(graph.words))
 
     def run(self, pieces: Sequence[Floats], stored: Environment | None) -> tuple[list[Hypothesis], Environment | None]:
         """The best paths, and the environment: the one stored, or else an estimate if the scheme needs one."""
@@ -46,11 +47,15 @@ class Passes:
         lattices = self._lattices(pieces, scorer)
         if refining and environment:
             environment = self.refined(environment, pieces, lattices)
-            scorer = acoustics.scorer(environment)
-            lattices = _rescored(lattices, pieces, scorer)
+            scorer = self._final_scorer(environment, pieces, lattices)
+            lattices = rescored(lattices, pieces, scorer)
         if options.adapt:
-            lattices = self._adapted(lattices, pieces, scorer)
-        return [Hypothesis(lattice.best_path(), lattice) for lattice in lattices], environment
+            lattices = Adapting(acoustics, options.adapt, self._lattices).run(lattices, pieces, scorer, environment)
+        return [self.decide(lattice) for lattice in lattices], environment
+
+    def decide(self, lattice: Lattice) -> Hypothesis:
+        steps = self._hmm.tree.state_steps
+        return Hypothesis(consensus_path(lattice, steps) if self._consensus else lattice.best_path(), lattice)
 
     def new_search(self, lattice_beam: float) -> Search:
         return Search(
@@ -61,25 +66,13 @@ class Passes:
         )
 
     def refined(self, environment: Environment, pieces: Sequence[Floats], lattices: Sequence[Lattice]) -> Environment:
-        alignments = [lattice.best_path().states for lattice in lattices]
-        features = np.concatenate([piece[: len(states)] for piece, states in zip(pieces, alignments, strict=True)])
-        return self._estimator.refine(environment, features, np.concatenate(alignments))
+        return self._estimator.refine(environment, *_aligned(pieces, lattices))
 
-    def _adapted(self, lattices: list[Lattice], pieces: Sequence[Floats], base: Scorer) -> list[Lattice]:
-        if isinstance(base, EnhancedMixtures):  # a full transform would make the uncertainty full, so it is dropped
-            pieces, base = [base.enhancer.enhance(piece)[0] for piece in pieces], base.clean
-        adapter, marginals, features = SpeakerAdapter(self._hmm), Gaussians.of(base).marginals(), np.concatenate(pieces)
-        transforms, scorer = None, base
-        for search_number in range(_ADAPTED_SEARCHES):
-            lattices = self._lattices(pieces, scorer) if search_number else lattices
-            for _ in range(_ADAPTATION_ROUNDS):
-                speech = _occupation(features, pieces, lattices)
-                transforms = transforms or adapter.start(speech)
-                for method in self._options.adapt:
-                    transforms = adapter.improve(method, transforms, marginals, speech)
-                scorer = transforms.scorer(base)
-                lattices = _rescored(lattices, pieces, scorer)
-        return lattices
+    def _final_scorer(self, environment: Environment, pieces: Sequence[Floats], lattices: Sequence[Lattice]) -> Scorer:
+        if (components := self._options.noise_components) == 1:
+            return self._acoustics.scorer(environment)
+        weights, parts = noise_mixture(self._estimator, environment, *_aligned(pieces, lattices), components)
+        return Gaussians.mixed(weights, [Gaussians.of(self._acoustics.scorer(part)) for part in parts]).scorer()
 
     def _incremental(self, pieces: Sequence[Floats]) -> tuple[list[Hypothesis], Environment]:
         """Each piece is searched once, with the estimate from those before it."""
@@ -96,6 +89,8 @@ class Passes:
         return paths, environment
 
     def _once(self, pieces: Sequence[Floats], scorer: Scorer) -> list[Hypothesis]:
+        if self._consensus:
+            return [self.decide(search.lattice()) for search in self._searches(pieces, scorer, LATTICE_BEAM)]
         wanted = self._options.wants_lattices
         searches = self._searches(pieces, scorer, LATTICE_BEAM * wanted)
         return [Hypothesis(search.best_path(), search.lattice() if wanted else None) for search in searches]
@@ -114,14 +109,8 @@ class Passes:
             yield search
 
 
-def _rescored(lattices: Sequence[Lattice], pieces: Sequence[Floats], scorer: Scorer) -> list[Lattice]:
-    return [lattice.rescored(piece, scorer) for lattice, piece in zip(lattices, pieces, strict=True)]
-
-
-def _occupation(features: Floats, pieces: Sequence[Floats], lattices: Sequence[Lattice]) -> Occupation:
-    """Every hypothesis counts by its probability, so that a doubtful word does not confirm itself."""
-    parts = []
-    for start, lattice in zip(offsets_of([len(piece) for piece in pieces]), lattices, strict=False):
-        frames, states, weights = lattice.occupancies()
-        parts.append((start + frames, states, weights))
-    return Occupation(features, *map(np.concatenate, zip(*parts, strict=True)))
+def _aligned(pieces: Sequence[Floats], lattices: Sequence[Lattice]) -> tuple[Floats, Ints]:
+    """The frames of the best paths, and their states."""
+    alignments = [lattice.best_path().states for lattice in lattices]
+    features = np.concatenate([piece[: len(states)] for piece, states in zip(pieces, alignments, strict=True)])
+    return features, np.concatenate(alignments)

@@ -56,6 +56,7 @@ class Recogniser:
         adapt: str | None = None,
         noise_per: Literal["speaker", "utterance", "incremental"] | None = None,
         estimator: Literal["newton", "em", "monte-carlo"] | None = None,
+        noise_components: int | None = None,
         known_noise: PathName | None = None,
         stereo: tuple[CorpusSource, CorpusSource] | None = None,
         known_stereo: PathName | None = None,

@@ -6,7 +6,7 @@ from recog.compensation.environment import Environment
 from recog.corpus.samples import OVERSHOOT, check_rate
 from recog.frontend.dynamics import WINDOW
 from recog.frontend.mfcc import FULL_SCALE
-from recog.recognition.assembly import Assembly, Hypothesis
+from recog.recognition.assembly import Assembly
 from recog.recognition.groups import GroupDecoder
 from recog.recognition.passes import LATTICE_BEAM
 from recog.recognition.pieces import Framer, Sound
@@ -32,6 +32,8 @@ class Stream:
             raise RecogError(
                 "a stream cannot adapt to the speaker; enrol them with `recog adapt`, and give --adapt none"
             )
+        if decoder.options.noise_components > 1:
+            raise RecogError("a stream has one Gaussian for its noise; leave out --noise-components")
         if decoder.known.estimates:
             raise RecogError("a stream has no speaker or id to find stored noise by; give --known-noise a recording")
         wide, self._name, self._rate = decoder.model.front_end, name, check_rate(sample_rate, name)
@@ -129,7 +131,7 @@ class Stream:
             final = self._scorer if self._acoustics.first_is_final else self._acoustics.scorer(self._environment)
             lattice = lattice.rescored(features, final)
         assembly = Assembly(self._transcriber)
-        assembly.add(Hypothesis(lattice.best_path(), lattice), spoken.frames)
+        assembly.add(self._passes.decide(lattice), spoken.frames)
         result = assembly.result(
             f"{self._name}-{self._results + 1}",
             None,

@@ -14,7 +14,7 @@ _NEGLIGIBLE = 5.0  # in log-likelihood, below the best component
 _FRAMES_AT_ONCE = 1024
 _FRAMES_TO_SPLIT, _FRAMES_TO_KEEP = 60.0, 5.0
 _ROUNDS, _LAST_ROUNDS = 3, 6
-_SPLIT_DEVIATIONS = 0.2
+_SPLIT_DISTANCE = 1.25  # in deviations, over all dimensions
 _VARIANCE_FLOOR = 1e-3  # of the variance of all frames
 
 
@@ -54,7 +54,7 @@ class Mixture:
     def _split(self, components: int, frames: int, generator: np.random.Generator) -> "Mixture":
         parents = np.argsort(-self.weights, kind="stable")[: components - len(self.weights)]
         parents = parents[self.weights[parents] * frames >= _FRAMES_TO_SPLIT]
-        shifts = _SPLIT_DEVIATIONS * np.sqrt(self.variances[parents])
+        shifts = _SPLIT_DISTANCE * np.sqrt(self.variances[parents] / self.means.shape[1])
         shifts *= generator.choice((-1, 1), shifts.shape)
         weights, means = self.weights.copy(), self.means.copy()
         weights[parents] /= 2

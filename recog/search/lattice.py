@@ -1,5 +1,6 @@
 """A pruned lattice of states: every frame of every path close to the best one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,6 +82,10 @@ class Lattice:
             acoustics[points] = -self.acoustic_scale * scores[self.frames[points] - start, columns]
         return replace(self, acoustics=acoustics)
 
+    def sharpened(self, factor: float) -> "Lattice":
+        """With each path's probability raised to this power."""
+        return replace(self, acoustics=factor * self.acoustics, costs=factor * self.costs, finals=factor * self.finals)
+
     def best_path(self) -> Path:
         totals, backs = self.forward(add_up=False)
         totals += self.finals
@@ -115,3 +120,7 @@ class Lattice:
         links = self.targets, self.sources, self.costs + self.acoustics[self.targets]
         relax(*(part[::-1].copy() for part in links), totals, nexts, add_up)
         return totals, nexts
+
+
+def rescored(lattices: Sequence[Lattice], pieces: Sequence[Floats], scorer: Scorer) -> list[Lattice]:
+    return [lattice.rescored(features, scorer) for lattice, features in zip(lattices, pieces, strict=True)]

@@ -24,6 +24,9 @@ from recog.support.files import PathName, atomic_write
 
 Arrays = Mapping[str, NDArray[Any]]
 
+LARGEST = 1e15
+"""Far beyond any stored parameter, yet small enough to square in single precision."""
+
 _HEADER = "header.json"
 _FORMAT_NAME = re.compile(r"recog [\w -]{1,40}")
 _ALIGNMENT = 64

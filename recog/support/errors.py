@@ -1,7 +1,8 @@
 """The one error type, and the logger for problems that do not stop a run."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from os import PathLike
 
 log = logging.getLogger("recog")
@@ -25,3 +26,22 @@ def name_some(names: Collection[str], limit: int = 20) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def each_problem_once() -> Iterator[None]:
+    """For work that reads the same inputs several times, and would repeat its complaints."""
+    seen: set[str] = set()
+
+    def is_news(record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING:
+            return True
+        repeated = record.getMessage() in seen
+        seen.add(record.getMessage())
+        return not repeated
+
+    log.addFilter(is_news)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_news)

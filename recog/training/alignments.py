@@ -21,8 +21,9 @@ UNALIGNED = -1
 
 @dataclass(frozen=True)
 class Speech:
-    """One speaker's aligned frames: their places in the shard, and their normalised features."""
+    """One speaker's aligned frames: their places in the shard, and their features."""
 
+    speaker: int
     condition: Condition
     frames: Ints
     features: Floats
@@ -48,11 +49,11 @@ class Alignment:
                 if canonical is None or scorer is None:
                     found = even_alignment(transcript, shard.statics[span, 0])
                 else:
-                    found = transcript.align(condition.normalised(shard.features[span]), canonical.hmm, scorer)
+                    found = transcript.align(shard.features[span], canonical.hmm, scorer)
                 if found is not None:
                     rows[span] = first_row + found
             span = shard.frames_of(utterances)
-            if canonical and canonical.kinds and (aligned := rows[span] != UNALIGNED).any():
+            if canonical and canonical.compensates and (aligned := rows[span] != UNALIGNED).any():
                 states = canonical.hmm.tree.states(shard.contexts[rows[span][aligned]])
                 condition = canonical.improved(condition, shard.features[span][aligned], states)
             improved.append(condition)
@@ -60,17 +61,11 @@ class Alignment:
 
     def speeches(self, shard: Shard, tree: TyingTree) -> Iterator[Speech]:
         states = tree.states(shard.contexts)
-        for utterances, condition in zip(shard.speakers, self.conditions, strict=True):
+        for speaker, (utterances, condition) in enumerate(zip(shard.speakers, self.conditions, strict=True)):
             span = shard.frames_of(utterances)
             if len(frames := span.start + np.flatnonzero(self.rows[span] != UNALIGNED)):
                 features = shard.features[span] if len(frames) == span.stop - span.start else shard.features[frames]
-                yield Speech(
-                    condition,
-                    frames,
-                    condition.normalised(features),
-                    self.rows[frames],
-                    states[self.rows[frames]],
-                )
+                yield Speech(speaker, condition, frames, features, self.rows[frames], states[self.rows[frames]])
 
     def save(self, shard: Path, number: int) -> None:
         arrays: dict[str, np.ndarray] = {"rows": self.rows}

@@ -6,8 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
-from recog.adaptation.speaker import Occupation, SpeakerAdapter
-from recog.adaptation.transforms import SpeakerTransforms, affine
 from recog.compensation.environment import Environment
 from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
 from recog.compensation.mismatch import Mismatch
@@ -22,17 +20,10 @@ _JUD_CLASSES = 256
 
 @dataclass(frozen=True)
 class Condition:
-    """The canonical model, compensated for the environment, scores the transformed features."""
+    """The transform is for the normalised Gaussians alone."""
 
     environment: Environment | None = None
     transform: Floats | None = None
-
-    def normalised(self, features: Floats) -> Floats:
-        return features if self.transform is None else affine(self.transform.astype(np.float32), features)
-
-    @property
-    def log_determinant(self) -> float:
-        return 0.0 if self.transform is None else float(np.linalg.slogdet(self.transform[:, :-1])[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +38,17 @@ class Canonical:
     def compensates(self) -> bool:
         return bool(self.kinds & {"vts", "jud"})
 
+    @property
+    def vts(self) -> Vts:
+        return Vts(Mismatch(), self.dct.astype(np.float32))
+
     @cached_property
     def estimator(self) -> NoiseEstimator:
         tree = self.hmm.grow_classes(_JUD_CLASSES if "jud" in self.kinds else COARSE_CLASSES)
         classes = tree.assign(_JUD_CLASSES) if "jud" in self.kinds else None
         return NoiseEstimator(
             self.hmm,
-            Vts(Mismatch(), self.dct.astype(np.float32)),
+            self.vts,
             tree.assign(COARSE_CLASSES),
             classes=classes,
         )
@@ -62,24 +57,10 @@ class Canonical:
         return self.hmm.mixtures if condition.environment is None else self.estimator.compensated(condition.environment)
 
     def posteriors(self, condition: Condition, features: Floats, states: Ints) -> Posteriors:
-        """`features` are already normalised."""
         if condition.environment is None:
             return self.hmm.mixtures.posteriors(features, states)
         return self.estimator.posteriors(condition.environment, features, states)
 
     def improved(self, condition: Condition, features: Floats, states: Ints) -> Condition:
-        """Estimated as in decoding: the environment on the features as they are, and then the transform."""
-        environment, transform = condition.environment, condition.transform
-        if self.compensates:
-            environment = self.estimator.refine(
-                environment or self.estimator.first_estimate(features), features, states
-            )
-        if "cmllr" in self.kinds:
-            transforms = SpeakerTransforms.identity(
-                np.zeros(self.hmm.mixtures.state_count, np.int64), features.shape[1]
-            )
-            if transform is not None:
-                transforms.features[0] = transform
-            base, speech = self.mixtures(Condition(environment)), Occupation.aligned(features, states)
-            transform = SpeakerAdapter(self.hmm).improve("cmllr", transforms, base, speech).features[0]
-        return Condition(environment, transform)
+        start = condition.environment or self.estimator.first_estimate(features)
+        return Condition(self.estimator.refine(start, features, states))

@@ -1,22 +1,25 @@
 """Running the schedule's passes over the shards."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
+from recog.acoustic.normalised import Normalised
 from recog.acoustic.topology import GARBAGE, SILENCE_PHONE, STEPS
 from recog.acoustic.tying import TyingTree
 from recog.frontend.dynamics import STREAMS
+from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, log
 from recog.support.workers import Workers
 from recog.training.canonical import Steps
 from recog.training.conditions import Canonical
+from recog.training.normalising import gather_normalised, update_normalised
 from recog.training.passes import PassStatistics, gather, gather_contexts, try_steps
 from recog.training.schedule import Pass
 from recog.training.tree import grow_tree
@@ -50,7 +53,7 @@ class Iteration:
             flat = Moments(np.ones(roots), np.zeros((roots, dimension)), np.ones((roots, dimension)))
             progress = Progress(single_gaussians(TyingTree.monophones(len(self.phones)), flat))
         for number in range(progress.passes, len(passes)):
-            progress = self._take(progress, passes, number)
+            progress = (self._normalise if passes[number].normalised else self._take)(progress, passes, number)
             progress.save(self.folder)
         return progress
 
@@ -70,8 +73,7 @@ class Iteration:
         fit = (
             f"log-likelihood {statistics.log_likelihood / statistics.frames:.3f} per frame" if number else "flat start"
         )
-        sizes = f"{hmm.mixtures.state_count} states, {len(hmm.mixtures.weights)} Gaussians"
-        log.info("pass %d of %d, %s: %s, %s", number + 1, len(passes), step.stage, sizes, fit)
+        _report(passes, number, hmm.mixtures, fit)
         if step.states:
             hmm = self._retie(hmm.tree, step.states, alignment)
         else:
@@ -84,6 +86,20 @@ class Iteration:
             )
             hmm = split(hmm, step.gaussians, np.random.default_rng(number))
         return Progress(hmm, number + 1, alignment, statistics.log_likelihood, statistics.frames, statistics.unaligned)
+
+    def _normalise(self, progress: Progress, passes: Sequence[Pass], number: int) -> Progress:
+        step, hmm, previous = passes[number], progress.hmm, progress.alignment
+        assert previous is not None
+        normalised, alignment = (
+            progress.normalised or Normalised.start(hmm),
+            number if step.adapts_speakers else previous,
+        )
+        task = partial(gather_normalised, hmm=hmm, normalised=normalised, vts=Canonical(hmm, self.dct).vts, step=step)
+        statistics = self.workers.total(partial(task, alignment=alignment, previous=previous), self.shards)
+        fit = f"log-likelihood {statistics.log_likelihood / progress.frames:.3f} per frame"
+        _report(passes, number, normalised.mixtures, fit)
+        normalised = update_normalised(hmm, normalised, statistics, step, np.random.default_rng(number))
+        return replace(progress, passes=number + 1, alignment=alignment, normalised=normalised)
 
     def _canonical_step(
         self, canonical: Canonical, statistics: PassStatistics, alignment: int
@@ -103,3 +119,8 @@ class Iteration:
         unsplit = [SILENCE_PHONE, *(number for number, phone in enumerate(self.phones) if phone == GARBAGE)]
         tree = grow_tree(seen, len(self.phones), states, unsplit, variance_floor(seen.moments))
         return single_gaussians(tree, seen.moments.pooled(tree.states(seen.contexts), tree.state_count))
+
+
+def _report(passes: Sequence[Pass], number: int, mixtures: DiagonalMixtures, fit: str) -> None:
+    sizes = f"{mixtures.state_count} states, {len(mixtures.weights)} Gaussians"
+    log.info("pass %d of %d, %s: %s, %s", number + 1, len(passes), passes[number].stage, sizes, fit)

@@ -56,7 +56,7 @@ def gather(path: Path, *, canonical: Canonical, alignment: int, previous: int | 
         posteriors = canonical.posteriors(speech.condition, speech.features, speech.states)
         moments.add(speech.features, posteriors)
         exits += np.bincount(speech.states, np.diff(speech.rows, append=UNALIGNED) != 0, len(exits))
-        log_likelihood += posteriors.log_likelihood + len(speech.rows) * speech.condition.log_determinant
+        log_likelihood += posteriors.log_likelihood
         frames += len(speech.rows)
         if slopes and speech.condition.environment:
             own = Moments.gather(speech.features, posteriors, len(mixtures.weights))

@@ -18,6 +18,10 @@ class Pass:
     adaptive: bool = False
     stride: int = 1
     """Only one shard in this many takes part."""
+    normalised: bool = False
+    """Whether it trains the speaker-normalised Gaussians, in which case it may do either of these as well."""
+    adapts_speakers: bool = False
+    turns_basis: bool = False
 
 
 def default_sizes(hours: float, states: int | None, gaussians: int | None) -> tuple[int, int]:
@@ -51,6 +55,20 @@ def plan(roots: int, states: int, gaussians: int, hours: float, *, adaptive: boo
         0,
     )
     return [*passes, *(replace(step, adaptive=adaptive) for step in final)]
+
+
+def normalising_plan(states: int, gaussians: int) -> list[Pass]:
+    """The mixtures grow afresh, so that none of their Gaussians is spent on what the transforms remove."""
+    return [
+        replace(
+            step,
+            realign=False,
+            normalised=True,
+            adapts_speakers=number in (2, 4, 7, 11, 14),
+            turns_basis=number in (0, 1, 3, 6, 10),
+        )
+        for number, step in enumerate(_stage("normalised triphones", 18, 1, states, max(gaussians, states), 0))
+    ]
 
 
 def _stage(name: str, passes: int, realign_every: int, start: int, end: int, next_states: int) -> list[Pass]:

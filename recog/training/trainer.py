@@ -24,7 +24,7 @@ from recog.support.workers import Workers, start_workers
 from recog.training.conditions import ADAPTIVE, Canonical
 from recog.training.iteration import Iteration
 from recog.training.pronunciations import count_pronunciations, with_probabilities
-from recog.training.schedule import default_sizes, plan
+from recog.training.schedule import default_sizes, normalising_plan, plan
 from recog.training.shards import ShardPlan, plan_shards, prepare_shard
 from recog.training.vocabulary import Vocabulary
 from recog.training.windows import estimate_windows, gather_windows
@@ -78,14 +78,15 @@ def train(
             len(vocabulary.phones) * STEPS,
             *sizes,
             hours,
-            adaptive=bool(kinds),
+            adaptive=bool(kinds - {"cmllr"}),
             quick=preset == "fast",
         )
+        passes += normalising_plan(*sizes) if "cmllr" in kinds else []
         progress = Iteration(folder, shards, vocabulary.phones, front_end.dct, kinds, workers).run(passes)
 
         assert progress.alignment is not None
         hmm = replace(progress.hmm, mixtures=progress.hmm.mixtures.single_precision())
-        classes = hmm.grow_classes()
+        classes, normalised = hmm.grow_classes(), progress.normalised
         top = classes.assign(FULL_CLASSES)
         task = partial(
             gather_windows,
@@ -120,6 +121,7 @@ def train(
             extended,
             summary,
             pack_lexicon(with_probabilities(vocabulary.lexicon, usage)),
+            normalised=normalised and replace(normalised, mixtures=normalised.mixtures.single_precision()),
         )
         if output is not None:
             model.save(output)

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
+from recog.acoustic.normalised import Normalised
 from recog.corpus.utterance import Utterance
 from recog.support.archive import Format
 from recog.support.cache import cache_folder, digest
@@ -34,10 +35,12 @@ class Progress:
     log_likelihood: float = 0.0
     frames: int = 0
     unaligned: Sequence[str] = ()
+    normalised: Normalised | None = None
 
     def save(self, folder: Path) -> None:
-        header = {name: value for name, value in vars(self).items() if name != "hmm"}
-        _CHECKPOINT.write(folder / CHECKPOINT_NAME, {"progress": header}, self.hmm.to_arrays())
+        header = {name: value for name, value in vars(self).items() if name not in ("hmm", "normalised")}
+        arrays = {**self.hmm.to_arrays(), **(self.normalised.to_arrays() if self.normalised else {})}
+        _CHECKPOINT.write(folder / CHECKPOINT_NAME, {"progress": header}, arrays)
         for stale in folder.glob("*.alignment"):
             if stale.suffixes[0] != f".{self.alignment}":
                 stale.unlink()
@@ -51,7 +54,8 @@ class Progress:
             return None
         try:
             with _CHECKPOINT.read(folder / CHECKPOINT_NAME) as (header, arrays):
-                progress = cls(Hmm.from_arrays(arrays, phones, dimension), **header["progress"])
+                hmm = Hmm.from_arrays(arrays, phones, dimension)
+                progress = cls(hmm, **header["progress"], normalised=Normalised.from_arrays(arrays, hmm))
             assert progress.alignment is not None
             for shard in shards_after[progress.alignment]:
                 Alignment.load(shard, progress.alignment)

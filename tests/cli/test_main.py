@@ -6,38 +6,8 @@ import pytest
 import soundfile
 
 import recog
-from recog.cli.main import run
 from recog.compensation.registry import SCHEMES
-from recog.corpus.synthetic import LEXICON, synthesise_noise
-
-
-@pytest.fixture
-def command(capsys):
-    def call(*arguments):
-        status = run([str(argument) for argument in arguments])
-        return status, *capsys.readouterr()
-
-    return call
-
-
-def write_corpus(folder, utterances):
-    folder.mkdir()
-    for utterance in utterances:
-        soundfile.write(folder / f"{utterance.id}.wav", utterance.audio, 16000)
-        (folder / f"{utterance.id}.txt").write_text(utterance.text)
-    return folder
-
-
-@pytest.fixture(scope="module")
-def files(tmp_path_factory, talker_model, talker_speech, unseen_talkers):
-    folder = tmp_path_factory.mktemp("cli")
-    write_corpus(folder / "train", talker_speech[:60])
-    write_corpus(folder / "test", unseen_talkers[:8])
-    (folder / "lexicon").write_text("".join(f"{word.lower()} {phones}\n" for word, phones in LEXICON.items()))
-    (folder / "words").write_text("\n".join(LEXICON))
-    soundfile.write(folder / "noise.wav", 0.1 * synthesise_noise(5, seed=0), 16000, "FLOAT")
-    talker_model.save(folder / "model")
-    return folder
+from recog.corpus.synthetic import LEXICON
 
 
 def test_train_mix_decode_score_and_adapt(command, files, tmp_path):

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import environment_at, random_model, sample_frames
+from builders import environment_at, planted_twins, random_model, sample_frames
 
 from recog import RecogError
 from recog.compensation.predictors.choice import make_sampler
 from recog.compensation.registry import SCHEMES
+from recog.compensation.stereo.statistics import Stereo
 from recog.support.arrays import owners_of
 
 MODEL = random_model(phones=3, largest=3)
@@ -17,17 +18,22 @@ FRAMES, STATES = sample_frames(np.random.default_rng(0), MODEL.hmm.mixtures, 200
 
 def variants():
     for scheme in SCHEMES.values():
-        choices = [{}, {"alpha": "random"}, {"gamma": 1.0}, {"extra_gaussians": 2}]
-        choices += [{"covariance": shape} for shape in ("diagonal", "block", "full")]
+        choices = [{}, {"alpha": "random"}, {"gamma": 1.0}, {"extra_gaussians": 2}, {"floor": 0.3}]
+        shapes = [{"covariance": shape} for shape in ("diagonal", "block", "full")]
+        choices += shapes + [shape | {"predictor": "stereo"} for shape in shapes]
         choices += [{"predictor": name} for name in ("vts", "evts", "unscented", "dpmc")]
         for options in choices:
-            if scheme.build and not any(scheme.refusal(name, options) for name in options):
+            if scheme.name != "none" and not any(scheme.refusal(name, options) for name in options):
                 yield pytest.param(scheme, options, id=" ".join(map(str, [scheme.name, *options.values()])))
 
 
 def compensator(scheme, options):
-    """With few classes, so that Gaussians share them."""
-    return scheme.build(MODEL, scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {})))
+    """With few classes, so that Gaussians share them. One that learns gets twins made in the environment."""
+    settings = scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {}))
+    if scheme.estimates(settings):
+        return scheme.build(MODEL, settings)
+    learn = scheme.learn(MODEL, settings)
+    return lambda environment: learn(Stereo.learn(planted_twins(MODEL, environment, 256), scheme.division, 4))
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
@@ -47,8 +53,10 @@ def test_the_clean_scores_come_back_as_the_noise_vanishes(scheme, options):
     own = np.arange(len(FRAMES)), STATES
     gaps = compensator(scheme, options)(environment_at(250)).score(FRAMES)[own] - MODEL.hmm.mixtures.score(FRAMES)[own]
     # These fit hundreds of parameters to a part of the shared samples, whose moments are not exact.
-    sampling_error = "pcmllr" in scheme.name or "extra_gaussians" in options
-    assert np.abs(gaps).mean() < (2.5 if sampling_error and scheme.settle(options).predictor == "dpmc" else 0.02)
+    settings = scheme.settle(options)
+    sampled = ("pcmllr" in scheme.name or "extra_gaussians" in options) and settings.predictor == "dpmc"
+    retrained = scheme.name == "spr" or ("pcmllr" in scheme.name and scheme.learns(settings))
+    assert np.abs(gaps).mean() < (2.5 if sampled or retrained else 0.02)
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
@@ -73,6 +81,9 @@ def test_noisy_speech_fits_far_better_than_under_the_clean_model(scheme, options
         ("dpmc", {"extra_gaussians": 1}, "cannot use --extra-gaussians"),
         ("vts", {"alpha": 1.0, "gamma": 0.5}, "γ = 1"),
         ("vts", {"alpha": -1.0}, "above -1"),
+        ("mmse", {"predictor": "stereo"}, "use splice or fe-joint"),
+        ("jud", {"predictor": "stereo", "gamma": 1}, "no mismatch function"),
+        ("fe-joint", {"floor": 0}, "from 0.001 to 1"),
         ("pst", {"classes": 0}, "whole number"),
     ],
 )

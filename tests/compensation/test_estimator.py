@@ -10,11 +10,13 @@ from recog.compensation.estimation.estimator import NoiseEstimator
 from recog.compensation.estimation.factor_analysis import factor_analysis
 from recog.compensation.estimation.monte_carlo import monte_carlo
 from recog.compensation.estimation.newton import newton
+from recog.compensation.estimation.noise_mixture import noise_mixture
 from recog.compensation.estimation.objective import Objective, moved
 from recog.compensation.forms.jud import jud
 from recog.compensation.mismatch import Mismatch
 from recog.compensation.settings import Settings
 from recog.compensation.vts import Vts
+from recog.scoring.shapes import Gaussians
 from recog.scoring.statistics import Moments
 from recog.support.arrays import owners_of
 
@@ -129,3 +131,20 @@ def test_with_known_noise_only_the_channel_moves():
     np.testing.assert_array_equal(found.noise_mean, planted.noise_mean)
     np.testing.assert_array_equal(found.noise_variance, planted.noise_variance)
     np.testing.assert_allclose(found.channel, planted.channel, atol=0.2)
+
+
+def test_a_planted_mixture_of_two_noises_is_recovered():
+    rng, vts = np.random.default_rng(0), Vts(Mismatch(), DCT.astype(np.float32))
+    estimator = NoiseEstimator(MODEL.hmm, vts, MODEL.classes.assign(16))
+    quiet = environment_at(14, channel=1)
+    loud = replace(quiet, noise_mean=environment_at(4).noise_mean)
+    drawn = [sample_frames(rng, estimator.compensated(noise), count) for noise, count in ((quiet, 7000), (loud, 3000))]
+    features, states = map(np.concatenate, zip(*drawn, strict=True))
+    single = estimator.refine(estimator.first_estimate(features), features, states)
+    weights, parts = noise_mixture(estimator, single, features, states, 2)
+    np.testing.assert_allclose(weights, [0.7, 0.3], atol=0.05)
+    np.testing.assert_allclose([p.noise_mean[0] for p in parts], [quiet.noise_mean[0], loud.noise_mean[0]], atol=1)
+    scorers = [estimator.compensated(part) for part in parts]
+    mixed = Gaussians.mixed(weights, [Gaussians.of(scorer) for scorer in scorers]).scorer()
+    expected = np.logaddexp(*(np.log(w) + s.score(features[:50]) for w, s in zip(weights, scorers, strict=True)))
+    np.testing.assert_allclose(mixed.score(features[:50]), expected, rtol=1e-4, atol=1e-3)

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 from builders import DCT, environment_at, random_model, sample_frames
 
+from recog.acoustic.normalised import Normalised
 from recog.adaptation.transforms import affine
 from recog.compensation.estimation.objective import Objective
 from recog.scoring.statistics import Moments
-from recog.support.arrays import owners_of
+from recog.training import normalising
+from recog.training.alignments import Speech
 from recog.training.canonical import Slopes, Steps
 from recog.training.conditions import Canonical, Condition
-from recog.training.update import reestimate
+from recog.training.schedule import normalising_plan
 
 PLANTED = random_model(phones=20, largest=1).hmm
 TRUTH = PLANTED.mixtures
@@ -67,28 +69,49 @@ def test_noise_adaptive_training_recovers_the_model_up_to_a_channel(kind):
     assert max(errors[-1]) < 0.15 < min(errors[0]) / 3
 
 
-def test_speaker_adaptive_training_recovers_the_model_up_to_an_affine_map():
+class PlantedAlignment:
+    """Stands in for a shard and for its stored alignment."""
+
+    rows = None
+
+    def __init__(self, speakers, conditions):
+        self.speakers, self.conditions = speakers, conditions
+
+    def __call__(self, rows, conditions):
+        self.conditions = conditions
+        return self
+
+    def load(self, *_):
+        return self
+
+    save = load
+
+    def speeches(self, *_):
+        return [Speech(i, self.conditions[i], None, x, None, states) for i, (x, states) in enumerate(self.speakers)]
+
+
+def test_speaker_adaptive_training_recovers_the_model_up_to_an_affine_map(monkeypatch):
     rng, speakers = np.random.default_rng(0), []
     spread, centre = TRUTH.means.std(axis=0), TRUTH.means.mean(axis=0)
     for _ in range(6):
         features, states = sample_frames(rng, TRUTH, 6000)
         matrix = np.eye(39) + 0.03 * rng.normal(size=(39, 39)) * spread[:, None] / spread
         speakers.append((((features - centre) @ matrix.T + centre).astype(np.float32), states))
-    hmm, conditions = pooled_start(speakers), [Condition()] * len(speakers)
-    start = np.log(hmm.mixtures.variances / TRUTH.variances).mean()
-    for _ in range(6):
-        canonical, moments = Canonical(hmm, DCT, frozenset({"cmllr"})), Moments.zeros(*TRUTH.means.shape)
-        conditions = [
-            canonical.improved(condition, *speech) for condition, speech in zip(conditions, speakers, strict=True)
-        ]
-        for condition, (features, states) in zip(conditions, speakers, strict=True):
-            moments.add(
-                condition.normalised(features),
-                canonical.posteriors(condition, condition.normalised(features), states),
-            )
-        hmm = reestimate(hmm, moments, np.ones(len(owners_of(TRUTH.offsets))))
+    hmm = pooled_start(speakers)
+    start, normalised = np.log(hmm.mixtures.variances / TRUTH.variances).mean(), Normalised.start(hmm)
+    stored, fits = PlantedAlignment(speakers, [Condition()] * len(speakers)), []
+    monkeypatch.setattr(normalising, "Shard", stored)
+    monkeypatch.setattr(normalising, "Alignment", stored)
+    for step in normalising_plan(len(TRUTH.weights), len(TRUTH.weights)):
+        statistics = normalising.gather_normalised(
+            None, hmm=hmm, normalised=normalised, vts=Canonical(hmm, DCT).vts, step=step, alignment=1, previous=0
+        )
+        normalised = normalising.update_normalised(hmm, normalised, statistics, step, rng)
+        fits.append(statistics.log_likelihood / 36000)
+    assert np.diff(fits).min() > -1e-3
+    found = normalised.mixtures
     extended = np.column_stack([TRUTH.means, np.ones(len(TRUTH.means))])
-    transform = np.linalg.lstsq(extended, hmm.mixtures.means)[0].T
-    assert np.abs((affine(transform, TRUTH.means) - hmm.mixtures.means) / DEVIATIONS).mean() < 0.05
+    transform = np.linalg.lstsq(extended, found.means)[0].T
+    assert np.abs((affine(transform, TRUTH.means) - found.means) / np.sqrt(found.variances)).mean() < 0.05
     scale = 2 * np.linalg.slogdet(transform[:, :-1])[1] / 39
-    assert abs(np.log(hmm.mixtures.variances / TRUTH.variances).mean() - scale) < 0.1 < start / 3
+    assert abs(np.log(found.variances / TRUTH.variances).mean() - scale) < 0.1 < start / 3

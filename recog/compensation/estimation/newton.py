@@ -4,6 +4,7 @@ import numpy as np
 
 from recog.compensation.environment import Environment
 from recog.compensation.estimation.objective import Objective, moved
+from recog.support.arrays import Ints
 
 _CONVERGED = 0.005  # gain in log-likelihood per frame
 _ATTEMPTS = 6
@@ -11,7 +12,7 @@ _DAMPING = 0.01
 _CHANNEL_PRECISION = 5.0
 
 
-def newton(objective: Objective, environment: Environment, steps: int, free: slice = slice(None)) -> Environment:
+def newton(objective: Objective, environment: Environment, steps: int, free: slice | Ints = slice(None)) -> Environment:
     """Take up to `steps` Levenberg-Marquardt steps in the `free` parameters. None lowers the objective."""
     if not objective.frames:
         return environment
@@ -26,7 +27,7 @@ def newton(objective: Objective, environment: Environment, steps: int, free: sli
         # Damping keeps still the directions that the speech does not reveal, such as a masked channel.
         brake = np.diag(0.1 * objective.frames + np.diag(curvature))
         for _ in range(_ATTEMPTS):
-            step[free] = np.linalg.solve((curvature + damping * brake)[free, free], gradient[free])
+            step[free] = np.linalg.solve((curvature + damping * brake)[free][:, free], gradient[free])
             candidate = objective.at(moved(point.environment, step))
             if (gain := candidate.value - value) > 0:
                 break

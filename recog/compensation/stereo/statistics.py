@@ -18,7 +18,7 @@ Division = Literal["front-end", "base", "gaussian"]
 
 _PRIOR_FRAMES = 20.0
 _SAMPLED_FRAMES = 40_000
-_JITTER = 1e-4  # of each variance; twins that are equal have a singular joint covariance
+_JITTER = 2e-5  # of each variance; twins that are equal have a singular joint covariance
 
 
 @dataclass(frozen=True, eq=False)
