@@ -29,7 +29,7 @@ from recog.search.export import as_transducer
 from recog.search.viterbi import Search
 from recog.support.files import write_text
 
-BEAMS = ((7, 7000), (10, 7000), (13, 7000))  # each with its --max-active
+BEAMS = ((7, 7000), (10, 7000), (13, 7000), (16, 20000))  # each with its --max-active
 
 
 def searches(corpus: Path, model: recog.Model, work: Path) -> None:

@@ -1,7 +1,4 @@
-"""Rebuild models/english.model: the `balanced` recipe on LibriSpeech, stored without its lexicon.
-
-The `accurate` recipe is worse when decoded with no speaker adaptation, which is the default.
-"""
+"""Rebuild models/english.model: the `accurate` recipe on LibriSpeech, stored without its lexicon."""
 
 from dataclasses import replace
 
@@ -12,7 +9,8 @@ import recog
 
 def main() -> None:
     arguments = parser_for(__doc__).parse_args()
-    model = trained(arguments.work / "libri.model", arguments.sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
+    corpus, options = arguments.sets / "libri/train-clean", (*LIBRI_SIZE, "--preset", "accurate")
+    model = trained(arguments.work / "libri-accurate.model", corpus, LIBRI_LEXICON, *options)
     replace(recog.Model.load(model), packed_lexicon=b"").save(ROOT / "models/english.model")
 
 

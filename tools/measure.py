@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import recog
 from recog.corpus.layouts import read_corpus
+from recog.support.files import write_text
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("RECOG_DATA", ROOT.parent / "shared/data"))
@@ -96,3 +98,17 @@ def show(*cells: object) -> None:
 
 def show_header(*names: object) -> None:
     print(f"\n{row(names)}\n{'|---' * len(names)}|", flush=True)
+
+
+def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    return "\n".join([row(header), "|---" * len(header) + "|", *map(row, rows)])
+
+
+def fill(page: str, name: str, text: str) -> None:
+    """Print the text, and put it between <!-- name --> and <!-- end --> in a page of the docs."""
+    path = ROOT / "docs" / page
+    print(text, flush=True)
+    filled = re.sub(
+        rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", lambda old: f"{old[1]}{text}\n{old[2]}", path.read_text()
+    )
+    write_text(path, filled)

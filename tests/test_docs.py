@@ -1,0 +1,69 @@
+"""The examples in the README and the docs, run in order on synthetic speech under the names that they use."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+import recog
+from recog.corpus.synthetic import LEXICON
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^    recog ((?:.*\\\n)*.*)|^```python\n((?s:.*?))^```", re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory, files, talker_model, unseen_talkers):
+    folder, spoken = tmp_path_factory.mktemp("docs"), unseen_talkers[0]
+    copies = {"train": "corpus my-speech noisy-corpus", "test": "test", "test-noisy": "noisy"}
+    copies |= {"train-noisy": "corpus-babble", "model": "my.model english.model", "lexicon": "words.dic"}
+    for source, names in (copies | {"noise.wav": "babble.wav street.wav"}).items():
+        for name in names.split():
+            (shutil.copytree if (files / source).is_dir() else shutil.copy)(files / source, folder / name)
+    for name in ("talk.wav", "pin.wav", "noisy.wav", "command.wav"):
+        soundfile.write(folder / name, spoken.audio, 16000)
+    for name in ("notes.txt", "letters.txt.gz", "held-out.txt"):
+        (folder / name).write_text("".join(f"{utterance.text}\n" for utterance in unseen_talkers))
+    for name in ("my.arpa", "general.arpa.gz", "digits.arpa"):
+        recog.estimate_lm(folder / "notes.txt", output=folder / name, order=1)
+    (folder / "names.dic").write_text(f"ANN {LEXICON['ONE']}\n")
+    (folder / "lights.gram").write_text(f"public <s> = ({' | '.join(LEXICON)})+;")
+    (folder / "hyp.txt").write_text("".join(f"{u.id} {u.text}\n" for u in unseen_talkers[:8]))
+    return folder
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name)
+def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_talkers):
+    shutil.copytree(home, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("recog.recognition.shipped._folder", lambda _: home)
+    if "--output corpus-babble" in page.read_text():
+        shutil.rmtree("corpus-babble")
+    samples = unseen_talkers[0].audio
+    names = {"recog": recog, "samples": samples, "chunks": np.array_split(samples, 9)}
+    for line, program in EXAMPLE.findall(page.read_text()):
+        if program:
+            exec(compile(program, str(page), "exec"), names)
+            continue
+        arguments = shlex.split(line.replace("\\\n", ""), comments=True)
+        arguments, target = (arguments[:-2], arguments[-1]) if ">" in arguments else (arguments, None)
+        status, out, err = command(*arguments)
+        assert status == 0, f"recog {line}\n{err}"
+        if target:
+            assert out
+            Path(target).write_text(out)
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "models/README.md"], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

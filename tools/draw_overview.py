@@ -1,0 +1,36 @@
+"""Draw the README's figure from the AN4 table of docs/benchmarks.md, so that the two cannot disagree."""
+
+from measure import ROOT, SNRS
+
+from recog.evaluation.charts import Series, line_chart
+from recog.support.files import write_text
+
+CLEAN_PLACE = 26  # on the SNR axis
+SHOWN = {
+    ("`--preset accurate`", "clean"): "recog, accurate",
+    ("`vts`", "clean"): "recog, default",
+    ("Kaldi triphones", "clean"): "Kaldi triphones",
+    ("Kaldi SAT", "clean"): "Kaldi SAT",
+    ("Kaldi SAT", "multi"): "Kaldi SAT, trained in noise",
+}
+
+
+def main() -> None:
+    lines = (ROOT / "docs/benchmarks.md").read_text().splitlines()
+    rows = {tuple(cells[1:3]): cells[3:] for cells in ([cell.strip() for cell in line.split("|")] for line in lines)}
+    places = (CLEAN_PLACE, *SNRS)
+    series = [Series(name, list(zip(places, map(float, rows[key]), strict=False))) for key, name in SHOWN.items()]
+    chart = line_chart(
+        series,
+        x_label="Signal-to-noise ratio (dB)",
+        y_label="Word error rate (%)",
+        title="AN4, mean of four noises",
+        x_ticks={place: "clean" if place == CLEAN_PLACE else str(place) for place in places},
+        width=560,
+        height=320,
+    )
+    write_text(ROOT / "docs/overview.svg", chart)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,146 @@
+"""Test the papers' claims on AN4, and write the tables and figures of docs/reproduction.md."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from measure import AN4_LEXICON, AN4_LM, AN4_SIZE, DATA, NOISES, ROOT, command, fill, parser_for, table, trained
+from schemes_table import on_an4
+
+import recog
+
+FEWER, MORE, ALIKE = -1, 1, 0
+ALIKE_WITHIN = 10  # percent of the errors
+# The paper's task has next to no language model, so nothing there discourages a word.
+NO_LM = ":lm_weight=1:beam=130"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """That `entry` makes fewer errors than `baseline`, or more, or about as many. `paper` is its change in percent."""
+
+    text: str
+    entry: str
+    baseline: str
+    direction: int
+    paper: int | None = None
+    noises: tuple[str, ...] = NOISES
+
+
+def m_joint(classes: int, more: str = "") -> str:
+    return f"jud:predictor=stereo:classes={classes}{more}"
+
+
+DPMC_JUD, FULL = "jud:predictor=dpmc:classes=16", ":covariance=full"
+CLAIMS = {
+    "survey": [
+        Claim("Compensating the model removes most errors", "vts", "none", FEWER),
+        Claim("It beats enhancing the features, with the same predictor", "evts", "mmse", FEWER),
+        Claim("Uncertainty improves enhancement", "mmse-ud", "mmse", FEWER),
+        Claim("Sigma points beat linearisation", "unscented", "vts", FEWER),
+        Claim("Classes can share their Jacobians", "vts-jud", "vts", ALIKE),
+        Claim("Predictive CMLLR can stand in for model compensation", "pcmllr", "vts", ALIKE),
+    ],
+    "uncertainty": [
+        Claim("SPLICE removes most errors", "splice", "none", FEWER, -80),
+        Claim("It stays behind a matched model", "splice", "spr", MORE, 22),
+        Claim("Uncertainty improves it", "splice-ud", "splice", FEWER, -9),
+        Claim("A high floor beats 0.1", "splice-ud", "splice-ud:floor=0.1", FEWER, -6),
+        Claim("Front-end JUD needs its floor", "fe-joint", "fe-joint:floor=0.001", FEWER, -80),
+        Claim("The same, with no language model", f"fe-joint{NO_LM}", f"fe-joint:floor=0.001{NO_LM}", FEWER, -80),
+        Claim("With it, it matches SPLICE with uncertainty", "fe-joint", "splice-ud", ALIKE, 2),
+        Claim("M-Joint gains from more classes", "jud:predictor=stereo", m_joint(16), FEWER, -28),
+        Claim("It beats a front end of equal size", "jud:predictor=stereo", "fe-joint:classes=256", FEWER, -9),
+        Claim("Full transforms beat diagonal ones", m_joint(16, FULL), m_joint(16), FEWER, -42),
+    ],
+    "covariance": [
+        Claim("Full covariances improve the ideal system", f"spr{FULL}", "spr", FEWER, -40),
+        Claim("Block covariances make VTS worse", "vts:covariance=block", "vts", MORE, 17),
+        Claim("Extended DPMC beats VTS", "dpmc", "vts", FEWER, -12),
+        Claim("Full covariances improve it", f"dpmc{FULL}", "dpmc", FEWER, -8),
+        Claim("DPMC is the better predictor for JUD", DPMC_JUD, "jud:classes=16", FEWER, -9),
+        Claim("Full covariances improve JUD", DPMC_JUD + FULL, DPMC_JUD, FEWER, -8),
+        Claim("Predictive semi-tied keeps that", "pst:classes=16", DPMC_JUD + FULL, ALIKE, -1),
+    ],
+    "variational": [
+        Claim("Refitting each state beats Gaussian-for-Gaussian", "idpmc", f"dpmc{FULL}", FEWER, -10),
+        Claim("Samples beat VTS as PCMLLR's statistics", "pcmllr", "pcmllr:predictor=vts", FEWER, -19),
+        Claim("More classes improve PCMLLR", "pcmllr:classes=256", "pcmllr:classes=16", FEWER, -15),
+        Claim("With many, the variational form is better", "variational-pcmllr", "pcmllr:classes=256", FEWER, -8),
+    ],
+    "exact": [
+        Claim("DPMC beats VTS with the same mismatch function", f"dpmc{FULL}", "vts:alpha=random", FEWER, -19),
+        Claim("More Gaussians help (`machine` only)", "idpmc:extra_gaussians=6", "idpmc", FEWER, -8, ("machine",)),
+    ],
+}
+
+
+def change(score: recog.Score, baseline: recog.Score) -> tuple[float, float, float]:
+    """In percent of the baseline's errors, with a 95% paired bootstrap interval over utterances."""
+    own, other = (np.array([utterance.errors for utterance in each.utterances]) for each in (score, baseline))
+    draws = np.random.default_rng(0).integers(len(own), size=(10_000, len(own)))
+    low, high = np.percentile(100 * (own[draws].sum(axis=1) / other[draws].sum(axis=1) - 1), [2.5, 97.5])
+    return 100 * (own.sum() / other.sum() - 1), low, high
+
+
+def verdict(direction: int, low: float, high: float) -> str:
+    if direction == ALIKE:
+        inside, outside = max(-low, high) < ALIKE_WITHIN, max(low, -high) > ALIKE_WITHIN
+        return "Yes" if inside else "No" if outside else "Unsettled"
+    least, most = sorted((direction * low, direction * high))
+    return "Yes" if least > 0 else "No" if most < 0 else "Unsettled"
+
+
+def claims(sets: Path, work: Path) -> None:
+    every, scores = [claim for own in CLAIMS.values() for claim in own], {}
+    for noises in dict.fromkeys(claim.noises for claim in every):
+        labels = dict.fromkeys(label for c in every if c.noises == noises for label in (c.entry, c.baseline))
+        scores |= {(row.scheme, noises): row.score for row in on_an4(sets, work, list(labels), noises).pooled}
+    for paper, own in CLAIMS.items():
+        rows = []
+        for claim in own:
+            middle, low, high = change(scores[claim.entry, claim.noises], scores[claim.baseline, claim.noises])
+            theirs = "" if claim.paper is None else f"{claim.paper:+d}"
+            ours = f"{middle:+.0f} ({low:+.0f} to {high:+.0f})"
+            holds = verdict(claim.direction, low, high)
+            rows.append((claim.text, f"`{claim.entry}`", f"`{claim.baseline}`", theirs, ours, holds))
+        fill("reproduction.md", paper, table(("Claim", "Scheme", "Against", "Paper", "Ours", "Holds"), rows))
+    labels = [f"fe-joint{floor}{lm}" for lm in ("", NO_LM) for floor in ("", ":floor=0.001")]
+    kinds = [
+        (f"`{label}`", s.substitutions, s.deletions, s.insertions) for label in labels for s in [scores[label, NOISES]]
+    ]
+    fill("reproduction.md", "insertions", table(("Scheme", "Substitutions", "Deletions", "Insertions"), kinds))
+
+
+def analyses(sets: Path, work: Path) -> None:
+    corpus = sets / "an4/train-clean"
+    model = trained(work / "an4.model", corpus, AN4_LEXICON, *AN4_SIZE)
+    for name, snr in (("divergence", 20), ("cross-entropy", 10)):
+        options = "--model", model, "--noise", DATA / "noise/test/machine.flac", "--snr", snr, "--format", "json"
+        rows = json.loads(command("analyse", name, corpus, *options, "--figure", ROOT / f"docs/{name}.svg").output)[
+            "rows"
+        ]
+        fill(
+            "reproduction.md",
+            name,
+            table([key.capitalize() for key in rows[0]], [map(_cell, r.values()) for r in rows]),
+        )
+    recording = max((sets / "an4/test-machine-5/wav").glob("fcaw-an40*"))
+    command("analyse", "noise", recording, "--model", model, "--lm", AN4_LM, "--figure", ROOT / "docs/noise.svg")
+
+
+def _cell(value: object) -> object:
+    return (
+        f"{value['value']:.2f} ± {value['margin']:.2f}" if isinstance(value, dict) else "" if value is None else value
+    )
+
+
+def main() -> None:
+    arguments = parser_for(__doc__, ("claims", "analyses")).parse_args()
+    for part in arguments.parts:
+        (claims if part == "claims" else analyses)(arguments.sets, arguments.work)
+
+
+if __name__ == "__main__":
+    main()
