@@ -10,6 +10,9 @@ import typer
 import recog
 from recog.cli.main import app
 from recog.compensation.registry import SCHEMES
+from recog.evaluation.rows import Row
+from recog.language.perplexity import Perplexity
+from recog.recognition.results import Alternative, Link, Phone, WordLattice
 
 # These classes also hold the package's own working parts, and the guide names what is public.
 PUBLIC_MEMBERS = {
@@ -58,6 +61,8 @@ def surface():
     for name in recog.__all__:
         value = getattr(recog, name)
         yield from [f"recog.{name}", *members(value)] if inspect.isclass(value) else parameters(f"recog.{name}", value)
+    for kind in (Alternative, Phone, WordLattice, Link, Row, Perplexity):  # not imported by users, but given to them
+        yield from members(kind)
     yield from flags("recog", typer.main.get_command(app))
     for scheme in SCHEMES.values():
         yield f"--compensate {scheme.name}"

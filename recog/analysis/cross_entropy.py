@@ -180,4 +180,14 @@ def _figure(rows: list[dict], clouds: list[int]) -> str:
         for row in own:
             name = {"idpmc": f"idpmc, {row['size']}", "algonquin": "algonquin (not normalised)"}.get(method, method)
             series.append(Series(name, [(size, row["cross-entropy"].value) for size in (clouds[0], clouds[-1])]))
-    return line_chart(series, x_label="Samples", y_label="Cross-entropy (nats)", log_x=True, from_zero=False, width=520)
+    ticks: dict[float, str] = {size: f"{size:,}" for size in clouds}
+    return line_chart(
+        series,
+        title="From true corrupted speech",
+        x_label="Samples",
+        y_label="Cross-entropy (nats)",
+        log_x=True,
+        x_ticks=ticks,
+        from_zero=False,
+        width=520,
+    )

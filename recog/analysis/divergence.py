@@ -18,6 +18,7 @@ from recog.compensation.forms.gaussians import per_gaussian
 from recog.compensation.predictors.choice import vts_for
 from recog.compensation.settings import Settings
 from recog.compensation.stereo.twins import Twins
+from recog.compensation.stored import KnownNoise
 from recog.compensation.vts import Vts
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.mixing import add_noise
@@ -63,8 +64,16 @@ def divergence(
         "frames": round(retrained.counts.sum()),
     }
     key = "Mean KL(retrained ‖ scheme) in nats, weighted by frames, with a 95% interval over the states."
-    ticks: dict[float, str] = dict(enumerate(_STREAM_NAMES))
-    figure = line_chart(series, x_label="Stream", y_label="KL divergence (nats)", log_y=True, x_ticks=ticks, width=520)
+    ticks: dict[float, str] = {0: "statics", 1: "Δ", 2: "ΔΔ"}
+    figure = line_chart(
+        series,
+        title="From single-pass retraining",
+        x_label="Stream",
+        y_label="KL divergence (nats)",
+        log_y=True,
+        x_ticks=ticks,
+        width=520,
+    )
     return Analysis("divergence", facts, rows, key, figure)
 
 
@@ -86,6 +95,7 @@ def checked_entries(compensate: str | Sequence[str], covariance: str) -> list[tu
 
 def mixed_twins(model: Model, corpus: CorpusSource, noise: PathName, snr: float) -> tuple[Twins, Environment]:
     """The whole corpus hears the noise at one level, so that one Gaussian describes it."""
+    KnownNoise.read_recording(noise, model.front_end)  # refuses one too short to describe
     clean = [replace(utterance, speaker="all") for utterance in read_corpus(corpus, part="train")]
     originals, front_end, heard = {utterance.id: utterance for utterance in clean}, model.front_end, list[Floats]()
 

@@ -8,20 +8,27 @@ import numpy as np
 from recog.acoustic.model import Model
 from recog.analysis.noise_figure import noise_figure
 from recog.analysis.tables import Analysis
+from recog.compensation.registry import find_scheme
 from recog.corpus.utterance import Utterance
 from recog.frontend.mfcc import DECIBEL, FULL_SCALE, FrontEnd
 from recog.recognition.pieces import LONG_SECONDS
 from recog.recognition.recogniser import Recogniser, decode_with_noise
 from recog.search.build import LanguageSource
 from recog.support.arrays import Floats
-from recog.support.errors import each_problem_once, log
+from recog.support.errors import RecogError, each_problem_once, file_error, log
+
+_SHORTEST_SECONDS = 0.5
 
 
 @each_problem_once()
 def analyse_noise(
     utterance: Utterance, model: Model, lm: LanguageSource | None, compensate: str, options: dict[str, Any]
 ) -> Analysis:
-    if (seconds := utterance.duration()) > LONG_SECONDS:
+    if not (scheme := find_scheme(compensate)).estimates(scheme.defaults):
+        raise RecogError(f"the scheme {scheme.name} does not estimate the noise; choose one that does")
+    if (seconds := utterance.duration()) < _SHORTEST_SECONDS:
+        raise file_error(f"{utterance.audio}", f"has {seconds:.2f} s to analyse; give {_SHORTEST_SECONDS} s or more")
+    if seconds > LONG_SECONDS:
         log.warning("one estimate covers %.0f s at most; choose another stretch with --start", LONG_SECONDS)
         utterance = replace(utterance, end=utterance.start + LONG_SECONDS - 0.01)
         seconds = utterance.duration()
@@ -31,6 +38,10 @@ def analyse_noise(
     search = {name: options[name] for name in ("lexicon", "lm_weight", "word_penalty") if name in options}
     before = Recogniser(model, lm, compensate="none", times=True, **search).decode(utterance)
 
+    if front_end != model.front_end:
+        log.warning(
+            "the recording has a narrower band than the model, so only up to %.0f Hz is shown", front_end.high_frequency
+        )
     samples = utterance.load(front_end.sample_rate)
     gains = _filter_gains(front_end)
     spectrogram = model.front_end.log_mel(samples)[:, : front_end.filters] - gains

@@ -7,7 +7,6 @@ from typer import Option
 import recog
 from recog.cli.options import Corpus, ModelFile, ModelOutput
 from recog.support.errors import log
-from recog.support.files import check_writable
 
 
 def adapt(
@@ -17,6 +16,8 @@ def adapt(
     method: Annotated[Literal["mllr", "cmllr", "ncmllr", "map"], Option(help="`map` starts from `mllr`.")] = "mllr",
 ) -> None:
     """Adapt a model to one speaker, from a few transcribed minutes."""
-    check_writable(output)
+    from recog.acoustic.model import MODEL
+
+    MODEL.check_writable(output)
     recog.adapt(corpus, model=model, method=method).save(output)
     log.info("wrote %s", output)

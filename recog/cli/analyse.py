@@ -24,7 +24,7 @@ Format = Annotated[Literal["text", "json"], Option(help="A table, or one JSON ob
 @with_options("stereo")
 def divergence(
     corpus: Annotated[
-        list[Path] | None, Argument(metavar="[CORPUS]", help="Clean training speech, to mix with --noise.")
+        list[Path] | None, Argument(metavar="CORPUS", help="Clean training speech, to mix with --noise.")
     ] = None,
     model: ModelFile = None,
     noise: Annotated[Path | None, Option(metavar="FILE", help="A recording of noise, which is then known.")] = None,
@@ -38,8 +38,9 @@ def divergence(
     *,
     options: dict[str, Any],
 ) -> None:
-    """The KL divergence of each scheme's Gaussians from single-pass retraining.
+    """Each scheme's divergence from retraining.
 
+    It is the KL divergence from single-pass retraining.
     Give a CORPUS with --noise and --snr, or twins with --stereo, whose noise is then estimated.
     """
     from recog.analysis import divergence as analysis
@@ -72,8 +73,9 @@ def cross_entropy(
     format: Format = "text",
     jobs: Jobs = None,
 ) -> None:
-    """The cross-entropy from true corrupted speech to each approximation.
+    """Each approximation's distance from the truth.
 
+    It is the cross-entropy from true corrupted speech.
     The speech is one state's frames of the clean CORPUS, as a full-covariance Gaussian of log mel powers.
     """
     from recog.analysis import cross_entropy as analysis
@@ -99,7 +101,10 @@ def noise(
     *,
     options: dict[str, Any],
 ) -> None:
-    """One recording's noise, channel and SNR, and its words with and without compensation."""
+    """Look into one recording.
+
+    It gives the noise, the channel, the SNR, and the words with and without compensation.
+    """
     from dataclasses import replace
 
     from recog.analysis.noise import analyse_noise

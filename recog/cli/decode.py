@@ -12,7 +12,6 @@ from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile, R
 from recog.cli.output import WHOLE_FILES, utterances_of, write_results
 from recog.cli.recogniser_options import with_recogniser_options
 from recog.support.errors import RecogError
-from recog.support.files import check_writable
 
 
 @with_recogniser_options
@@ -42,6 +41,7 @@ def decode(
 
     With - as the CORPUS, decode WAV or raw samples from standard input as they come, a line at each pause.
     """
+    from recog.compensation.stereo.stored import STEREO
     from recog.recognition.formats import FORMATS
 
     live = corpus == [Path("-")]
@@ -60,7 +60,7 @@ def decode(
         "lattices": lattices is not None,
     }
     if save_stereo is not None:
-        check_writable(save_stereo)
+        STEREO.check_writable(save_stereo)
     recogniser = recog.Recogniser(model, lm, compensate=compensate, **extras, **options)
     if save_stereo is not None:
         recogniser.save_stereo(save_stereo)

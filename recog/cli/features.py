@@ -11,7 +11,7 @@ from recog.cli.output import in_channel
 from recog.cli.recogniser_options import with_options
 from recog.support.errors import counted, log
 
-_SCHEME_OPTIONS = ("gamma", "alpha", "covariance", "predictor", "classes", "samples", "seed", "floor")
+_SCHEME_OPTIONS = ("gamma", "alpha", "covariance", "classes", "samples", "seed", "floor")
 
 
 @with_options("known_noise", "stereo", "known_stereo", *_SCHEME_OPTIONS)
@@ -26,6 +26,7 @@ def features(
         str, Option(metavar="SCHEME", help="none, or a front-end scheme such as mmse or splice.")
     ] = "none",
     noise_per: Annotated[Literal["speaker", "utterance"], Option(help="What shares a noise estimate.")] = "speaker",
+    predictor: Annotated[Literal["vts", "evts", "unscented", "dpmc"] | None, Option(help="For mmse.")] = None,
     statics: Annotated[bool, Option("--statics", help="Leave out the deltas and delta-deltas.")] = False,
     channel: Channel = None,
     jobs: Jobs = None,
@@ -42,7 +43,7 @@ def features(
 
     loaded, utterances = find_model(model), in_channel(read_corpus(corpus), channel)
     found = recog.extract_features(
-        utterances, model=loaded, compensate=compensate, noise_per=noise_per, jobs=jobs, **options
+        utterances, model=loaded, compensate=compensate, noise_per=noise_per, predictor=predictor, jobs=jobs, **options
     )
     columns = slice(loaded.front_end.cepstra if statics else None)
     chosen = ((name, frames[:, columns]) for name, frames in found)

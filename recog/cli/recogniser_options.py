@@ -48,7 +48,7 @@ OPTIONS = {
     "samples": _option(int, "N", "Samples for each class, or for each Gaussian if the scheme has no classes."),
     "seed": _option(int, "N", "Seeds the samples."),
     "extra_gaussians": _option(int, "N", "Gaussians that idpmc adds to each state."),
-    "floor": _option(float, "F", "Limits the uncertainty of splice-ud and fe-joint; 1 is the least."),
+    "floor": _option(float, "F", "From 0.001 to 1. Higher makes splice-ud and fe-joint less uncertain."),
     "beam": _option(float, "COST", "Wider is slower and more exact. [default: 13]"),
     "max_active": _option(int, "N", "The most states kept in a frame. [default: 7000]"),
     "lm_weight": _option(float, "W", "The language model against the acoustics. [default: 11; 14 from 1,000 words]"),

@@ -28,17 +28,20 @@ class Environment:
     """The noise's full extended covariance, which only a recording of it can give."""
 
     @classmethod
+    def of_frames(cls, features: Floats) -> "Environment":
+        """From the features of noise alone, with no channel."""
+        streams = features.astype(np.float64).reshape(len(features), STREAMS, -1)
+        variance = np.maximum(streams.var(axis=0), SMALLEST_NOISE_VARIANCE)
+        return cls(streams[:, 0].mean(axis=0), variance, np.zeros(streams.shape[2]))
+
+    @classmethod
     def of_noise(cls, *stretches: Floats) -> "Environment":
         """From the (frames, cepstra) of recordings of noise alone, with no channel."""
-        statics, dynamics, spans = (
-            np.concatenate([form(stretch) for stretch in stretches], dtype=np.float64)
-            for form in (np.asarray, with_dynamics, windows)
-        )
-        variance = dynamics.var(axis=0).reshape(STREAMS, -1)
-        plain = cls(statics.mean(axis=0), np.maximum(variance, SMALLEST_NOISE_VARIANCE), np.zeros(statics.shape[1]))
+        plain = cls.of_frames(np.concatenate([with_dynamics(statics.astype(np.float64)) for statics in stretches]))
+        spans = np.concatenate([windows(statics) for statics in stretches])
         # A short recording leaves the sample covariance singular.
-        prior, observed = plain.noise_factor(), np.cov(spans.reshape(len(statics), -1).T)
-        window = (len(statics) * observed + _PRIOR_FRAMES * prior @ prior.T) / (len(statics) + _PRIOR_FRAMES)
+        prior, observed = plain.noise_factor(), np.cov(spans.reshape(len(spans), -1).T)
+        window = (len(spans) * observed + _PRIOR_FRAMES * prior @ prior.T) / (len(spans) + _PRIOR_FRAMES)
         return cls(plain.noise_mean, plain.noise_variance, plain.channel, window)
 
     def noise_factor(self) -> Floats:

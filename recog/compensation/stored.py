@@ -31,8 +31,10 @@ class KnownNoise:
 
     @classmethod
     def read(cls, path: PathName, front_end: FrontEnd) -> "KnownNoise":
-        if is_archive(path):
-            return cls(_read_estimates(path, front_end))
+        return cls(_read_estimates(path, front_end)) if is_archive(path) else cls.read_recording(path, front_end)
+
+    @classmethod
+    def read_recording(cls, path: PathName, front_end: FrontEnd) -> "KnownNoise":
         log_mel, _ = front_end.audible_log_mel(Utterance("noise", path).load(front_end.sample_rate))
         if len(log_mel) * front_end.frame_shift < _SHORTEST_RECORDING:
             raise file_error(

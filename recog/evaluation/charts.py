@@ -21,7 +21,7 @@ _MARKERS = (
     "M-1.5-5h3v3.5h3.5v3h-3.5v3.5h-3v-3.5h-3.5v-3h3.5z",
 )
 _DASHES = ("none", "6 3", "2 3")
-_LEFT, _RIGHT, _TOP, _BELOW_AXIS = 52, 14, 12, 50
+_LEFT, _RIGHT, _TOP, _BELOW_AXIS = 58, 14, 12, 50
 _LEGEND_COLUMN = 125
 _INSET = 14  # keeps markers off the ends of an axis
 _FONT_SIZE, _CHARACTER_WIDTH, _LINE_HEIGHT, _SWATCH = 13, 7.4, 19, 36

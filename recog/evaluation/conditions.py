@@ -136,11 +136,6 @@ def noise_and_snr(name: str) -> tuple[str | None, float | None]:
     return None, CLEAN if _ENDS_IN_CLEAN.fullmatch(name) else None
 
 
-def same_audio(one: Utterance, other: Utterance) -> bool:
-    one, other = _in_memory(one), _in_memory(other)
-    return not (one.fault or other.fault) and _audio_digest(one) == _audio_digest(other)
-
-
 def _listed(sources: Source | Iterable[Source]) -> list[Source]:
     listed = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
     for source in listed:

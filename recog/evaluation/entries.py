@@ -15,8 +15,8 @@ from recog.support.errors import RecogError, log
 
 _NOT_OPTIONS = ("model", "lm", "compensate", "times", "nbest", "lattices", "return")
 _TRUTHS = {"": True, "true": True, "yes": True, "false": False, "no": False}
-# Either one chooses the mismatch function, so an entry's own replaces both shared ones.
-_MISMATCH = {"gamma", "alpha"}
+# Either of a pair settles the same thing, so an entry's own replaces both shared ones.
+_RIVALS = ({"gamma", "alpha"}, {"stereo", "known_stereo"})
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def read_entries(compensate: str | Iterable[str], shared: Mapping[str, Any]) -> 
         if labels.count(label) > 1:
             raise RecogError(f"--compensate lists {label!r} twice; list each once")
         scheme, own = _parse(label)
-        replaced = _MISMATCH if _MISMATCH & own.keys() else set()
+        replaced = {name for pair in _RIVALS if pair & own.keys() for name in pair}
         offered = {name: value for name, value in shared.items() if name not in replaced} | own
         options = dict(offered)
         for name in offered.keys() - own.keys():

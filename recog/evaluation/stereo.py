@@ -1,6 +1,7 @@
 """The stereo data of each condition: a training corpus in that condition's noise, or twins that were given."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +9,17 @@ from recog.acoustic.model import Model
 from recog.compensation.stereo.statistics import Stereo
 from recog.compensation.stereo.stored import save_stereo
 from recog.compensation.stereo.twins import Twins, read_twin_corpora
+from recog.corpus.digests import corpus_digest
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.mixing import add_noise
 from recog.corpus.utterance import Utterance
-from recog.evaluation.conditions import Condition, same_audio
+from recog.evaluation.conditions import Condition
 from recog.evaluation.entries import Entry
 from recog.evaluation.rows import CLEAN
 from recog.recognition.options import CompensationOptions
 from recog.support.cache import digest
 from recog.support.errors import RecogError
 from recog.support.workers import single_threaded_blas
-from recog.training.workspace import corpus_digest
 
 
 class StereoSource:
@@ -49,7 +50,7 @@ class StereoSource:
         for speech in {id(condition.speech): condition.speech for condition in conditions}.values():
             tested = {utterance.id: utterance for utterance in speech.utterances}
             for utterance in (*self._clean, *(self._noisy or ())):
-                if utterance.id in tested and same_audio(utterance, tested[utterance.id]):
+                if utterance.id in tested and _same_speech(utterance, tested[utterance.id]):
                     raise RecogError(f"the stereo data holds the test utterance {utterance.id}; give training speech")
 
     def options(self, condition: Condition, entry: Entry) -> Mapping[str, Any]:
@@ -68,4 +69,12 @@ class StereoSource:
     def _twins(self, condition: Condition) -> Twins:
         if self._noisy is None and condition.recording and condition.snr is not None:
             return Twins.of(self._model, self._clean, add_noise(self._clean, condition.recording, snr=condition.snr))
-        return Twins.of(self._model, self._clean, self._noisy or self._clean)
+        twins = Twins.of(self._model, self._clean, self._noisy or self._clean)
+        return twins.checked() if self._noisy else twins
+
+
+def _same_speech(one: Utterance, other: Utterance) -> bool:
+    """Of two with the same id. Their audio may differ by its noise."""
+    with suppress(RecogError):
+        return one.words in ([], other.words) and abs(one.duration() - other.duration()) < 1e-3
+    return False

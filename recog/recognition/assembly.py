@@ -1,7 +1,7 @@
 """From the paths and lattices of an utterance's pieces to its result."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from recog.acoustic.topology import SILENCE_PHONE
 from recog.language.grammar import Grammar
 from recog.recognition.options import DecodingOptions
 from recog.recognition.results import Alternative, Link, Result, Word, WordLattice, is_filler
+from recog.search.consensus import word_probabilities
 from recog.search.grammar_fst import is_garbage
 from recog.search.graph import NULL
 from recog.search.lattice import Lattice
@@ -17,8 +18,7 @@ from recog.search.path import Path
 from recog.search.word_lattice import WordLinks, best_sequences
 from recog.support.arrays import Ints
 
-_SAME_END = 12  # frames within which two hypotheses of a word are the same word
-# A logistic map from a word's lattice posterior to its chance of being right; tools/bench_confidence.py fits it.
+# A logistic map from a word's lattice posterior to its chance of being right; tools/bench_recordings.py fits it.
 CALIBRATION = (0.43, -0.01)
 _SUREST = 0.999
 
@@ -82,13 +82,13 @@ class Assembly:
         links = WordLinks.of(hypothesis.lattice, shared.steps, len(frames))
         edges = np.append(frames[0], frames + 1) * shared.frame_shift  # the time after so many frames
         if shared.options.times:
+            chances = word_probabilities(replace(links, words=shared.spellings[links.words]))
             for word, (first, end) in zip(path.words, shared.spans(path), strict=True):
                 if shared.spoken[word]:
-                    same = (shared.spellings[links.words] == shared.spellings[word]) & (
-                        np.abs(links.frames - end) <= min(_SAME_END, (end - first) // 2 + 1)
-                    )
+                    own = np.flatnonzero(links.words == word)
+                    chance = chances[own[np.abs(links.frames[own] - end).argmin()]]
                     times = round(float(frames[first] * shared.frame_shift), 3), round(float(edges[end]), 3)
-                    self._timings.append(Word(shared.words[word], *times, _confidence(links.posteriors[same].sum())))
+                    self._timings.append(Word(shared.words[word], *times, _confidence(chance)))
         if shared.options.nbest > 1 or shared.options.lattices:
             self._join(links, edges[links.frames].round(3).tolist())
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from recog.corpus.file_names import file_for
 from recog.support.arrays import Floats
-from recog.support.errors import log
-from recog.support.files import atomic_write, check_writable, write_text
+from recog.support.errors import file_error, log
+from recog.support.files import atomic_write, write_text
 
 _HTK_USER = 9  # HTK's own MFCC kinds put C0 last, and imply its scaling
 _HTK_TICKS_PER_SECOND = 10_000_000
@@ -19,7 +19,8 @@ _HTK_TICKS_PER_SECOND = 10_000_000
 
 def write_features(features: Iterable[tuple[str, Floats]], folder: Path, form: str, frame_shift: float) -> int:
     """As "npy" or "htk", a file for each utterance; as "kaldi", feats.ark and feats.scp. Return how many."""
-    check_writable(folder / "feats.ark")
+    if folder.exists() and not folder.is_dir():
+        raise file_error(folder, "is a file; give a folder to write in")
     if form == "kaldi":
         return _write_archive(features, Path(os.path.abspath(folder)))
     taken: set[str] = set()
@@ -51,6 +52,8 @@ def _write_archive(features: Iterable[tuple[str, Floats]], folder: Path) -> int:
             lines.append(f"{name} {archive}:{stream.tell()}\n")
             rows, columns = frames.shape if len(frames) else (0, 0)  # Kaldi's empty matrix has no columns
             stream.write(b"\0BFM " + struct.pack("<bibi", 4, rows, 4, columns) + frames.astype("<f4").tobytes())
+        if not lines:
+            raise file_error(archive, "was not written, as no utterance could be used; check the corpus")
         # An old index would point into the middle of the new archive.
         (folder / "feats.scp").unlink(missing_ok=True)
     write_text(folder / "feats.scp", "".join(lines))

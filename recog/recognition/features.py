@@ -11,6 +11,7 @@ from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.stored import Key
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
+from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import with_dynamics
 from recog.recognition.acoustics import Acoustics, Bandwidths
 from recog.recognition.batches import group_by, in_order_of_id
@@ -34,7 +35,7 @@ def extract_features(
     gamma: float | None = None,
     alpha: float | Literal["random"] | None = None,
     covariance: Literal["diagonal", "block", "full"] | None = None,
-    predictor: Literal["vts", "evts", "unscented", "dpmc", "stereo"] | None = None,
+    predictor: Literal["vts", "evts", "unscented", "dpmc"] | None = None,
     classes: int | None = None,
     samples: int | None = None,
     seed: int | None = None,
@@ -82,7 +83,7 @@ def _extract(
     faults: dict[str, Floats | RecogError] = {}
     for utterance in group:
         try:
-            plain[utterance.id] = front_end.statics(utterance.load(front_end.sample_rate))
+            plain[utterance.id] = _statics(utterance, acoustics)
         except RecogError as error:
             faults[utterance.id] = error
     features = {name: with_dynamics(statics) for name, statics in plain.items()}
@@ -98,3 +99,16 @@ def _extract(
         for name, sound in sounds.items():
             features[name][audible[name]] = scorer.enhancer.enhance(sound)[0]
     return faults | features
+
+
+def _statics(utterance: Utterance, acoustics: Acoustics) -> Floats:
+    front_end = acoustics.model.front_end
+    log_mel = front_end.log_mel(utterance.load(front_end.sample_rate))
+    if not len(log_mel):
+        log.warning("%s: is shorter than a frame, so its features are empty", utterance.id)
+    elif acoustics.estimates and filled_filters(front_end, log_mel, utterance.native_rate()) < front_end.filters:
+        raise RecogError(
+            f"{utterance.id}: has a narrower band than the model, which would spoil its noise estimate; "
+            "use a model trained on that band, or a scheme that learns from stereo data"
+        )
+    return front_end.cepstra_of(log_mel)

@@ -3,10 +3,10 @@
 from recog.acoustic.model import Model
 from recog.recognition.options import DecodingOptions
 from recog.recognition.shipped import find_lm, find_model
-from recog.search.build import LanguageSource, Sources, find_graph
+from recog.search.build import GRAPH, LanguageSource, Sources, find_graph
 from recog.search.export import export_openfst
 from recog.support.errors import counted, file_error, log
-from recog.support.files import PathName, check_writable
+from recog.support.files import PathName
 
 
 def build_graph(
@@ -22,7 +22,7 @@ def build_graph(
     `openfst` is a folder for HCLG.fst, words.txt and states.txt.
     """
     if output is not None:
-        check_writable(output)
+        GRAPH.check_writable(output)
     model = find_model(model)
     sources = Sources(find_lm(lm), lexicon)
     if output is not None and sources.grammar is not None:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Literal
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
 from recog.compensation.stereo.stored import save_stereo
-from recog.compensation.stored import Key, save_estimates
+from recog.compensation.stored import NOISE, Key, save_estimates
 from recog.corpus.layouts import CorpusSource, read_corpus, read_one
 from recog.corpus.utterance import Utterance
 from recog.frontend.mfcc import FrontEnd
@@ -26,7 +26,7 @@ from recog.search.build import LanguageSource, Sources, find_graph
 from recog.support.arrays import Floats, Ints
 from recog.support.cache import cache_folder
 from recog.support.errors import RecogError, log
-from recog.support.files import PathName, check_writable
+from recog.support.files import PathName
 from recog.support.workers import single_threaded_blas, start_workers
 
 _Decode = Callable[[Sequence[Utterance]], tuple[list[Result], Environment | None]]
@@ -119,7 +119,7 @@ class Recogniser:
             if not (compensation := self._options.compensation).estimates:
                 name = compensation.scheme.name
                 raise RecogError(f"the scheme {name} cannot use --save-noise; choose one that estimates the noise")
-            check_writable(save_noise)
+            NOISE.check_writable(save_noise)
         utterances = read_corpus(corpus)
         if scheduler:
             utterances = [utterance.portable() for utterance in utterances]
@@ -170,8 +170,6 @@ class Recogniser:
 
 def decode_with_noise(recogniser: Recogniser, utterance: Utterance) -> tuple[Result, Environment, FrontEnd]:
     """For one utterance that is not long: its result, its estimate, and the front end of its bandwidth."""
-    if not (compensation := recogniser._options.compensation).estimates:
-        raise RecogError(f"the scheme {compensation.scheme.name} does not estimate the noise; choose one that does")
     with single_threaded_blas():
         [result], environment = recogniser._decoder.decode([utterance])
     if environment is None:

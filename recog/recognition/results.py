@@ -23,7 +23,7 @@ class Word:
 
 @dataclass(frozen=True)
 class Alternative:
-    """`cost` is how much worse than the best hypothesis this one is, in the units of the beam."""
+    """`cost` is how much worse than the likeliest path this one is, in the units of the beam. The first has 0."""
 
     text: str
     cost: float
@@ -31,7 +31,10 @@ class Alternative:
 
 @dataclass(frozen=True)
 class Link:
-    """A word between two nodes of a lattice; None is no word. Both scores are unscaled natural log-probabilities."""
+    """A word between two nodes of a lattice; None is no word.
+
+    Both scores are unscaled natural logarithms. `acoustic` may omit terms that every path shares.
+    """
 
     source: int
     target: int

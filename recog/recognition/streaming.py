@@ -117,6 +117,7 @@ class Stream:
         fresh = estimator.first_estimate(recent)
         if (
             self._environment is None
+            or (not self._results and estimator.hears_nobody(recent))
             or estimator.fit_of(fresh, recent) > estimator.fit_of(self._environment, recent) + _WORTH_A_NEW_SEARCH
         ):
             self._environment, self._scorer = fresh, self._acoustics.first_scorer(fresh)

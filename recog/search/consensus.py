@@ -14,7 +14,8 @@ from recog.search.path import Path
 from recog.search.word_lattice import WordLinks
 from recog.support.arrays import Floats, Ints
 
-_SAME_END = 12  # frames
+SAME_END = 12
+"""Frames within which two hypotheses of a word are the same word."""
 _SHARPNESS = 1.2  # of the posteriors, against the search's own scale
 _BREAK_EVEN = 0.6  # a word less likely than this is a cost
 _WORTH = 7.0  # of one expected error, in the search's costs
@@ -40,8 +41,8 @@ def word_probabilities(links: WordLinks) -> Floats:
     inward, outward = np.argsort(targets, kind="stable"), np.argsort(-sources, kind="stable")
     relax(sources[inward], targets[inward], costs[inward], forward, unused, True)
     relax(targets[outward], sources[outward], costs[outward], backward, unused, True)
-    keys = links.words * (links.frames.max() + 2 * _SAME_END + 1) + links.frames
+    keys = links.words * (links.frames.max() + 2 * SAME_END + 1) + links.frames
     order = np.argsort(keys, kind="stable")
     totals = np.append(0, np.cumsum(np.exp(forward[-1] - forward - backward)[order]))
-    first, last = (np.searchsorted(keys[order], keys + edge) for edge in (-_SAME_END, _SAME_END + 1))
+    first, last = (np.searchsorted(keys[order], keys + edge) for edge in (-SAME_END, SAME_END + 1))
     return np.minimum(totals[last] - totals[first], 1)

@@ -23,7 +23,6 @@ class WordLinks:
     frames: Ints
     """Of each node: where its word ends."""
     words: Ints
-    posteriors: Floats
     sources: Ints
     targets: Ints
     acoustics: Floats
@@ -52,8 +51,7 @@ class WordLinks:
         while (early := frames[targets] < frames[sources]).any():
             frames[targets[early]] = frames[sources[early]]
         words = np.concatenate([[-1], word_label(lattice.labels[marks]), [-1]])
-        posteriors = np.concatenate([[1.0], lattice.posteriors()[marks], [1.0]])
-        return cls(frames, words, posteriors, sources, targets, links[:, 3], links[:, 2] - links[:, 3])
+        return cls(frames, words, sources, targets, links[:, 3], links[:, 2] - links[:, 3])
 
 
 @njit(cache=True, nogil=True)

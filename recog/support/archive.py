@@ -12,7 +12,7 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from recog.support.errors import file_error
-from recog.support.files import PathName, atomic_write
+from recog.support.files import PathName, atomic_write, check_writable
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -29,6 +29,7 @@ LARGEST = 1e15
 
 _HEADER = "header.json"
 _FORMAT_NAME = re.compile(r"recog [\w -]{1,40}")
+_FORMAT_BYTES = 80  # the format comes first in the header
 _ALIGNMENT = 64
 _LOCAL_HEADER_BYTES = 30
 _ZIP64_FIELD_BYTES = 20
@@ -43,12 +44,13 @@ _ARRAY_PREAMBLE_BYTES = 10
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _DAMAGE = (
     zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    RuntimeError,
     struct.error,
     ArithmeticError,
     AttributeError,
     LookupError,
-    NotImplementedError,
-    RecursionError,
     TypeError,
     ValueError,
 )
@@ -62,8 +64,18 @@ class Format:
     version: int
     remedy: str
 
+    def check_writable(self, path: PathName) -> None:
+        """A slip of a flag must not replace a model, say, with a noise estimate."""
+        check_writable(path)
+        found = ""
+        with suppress(OSError, *_DAMAGE), zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
+            found = json.loads(header.read(_FORMAT_BYTES).partition(b",")[0] + b"}")["format"]
+        if is_text(found) and _FORMAT_NAME.fullmatch(found) and found != f"recog {self.kind}":
+            raise file_error(path, f"is a {found} file, which would be lost; choose another name, or remove it")
+
     def write(self, path: PathName, header: Mapping[str, Any], arrays: Arrays) -> None:
         """The same contents always give the same bytes."""
+        self.check_writable(path)
         labelled = {"format": f"recog {self.kind}", "version": self.version, **header}
         with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
             archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(labelled))
@@ -80,7 +92,7 @@ class Format:
             header = json.loads(bytes(members.pop(_HEADER)))
             require(_FORMAT_NAME.fullmatch(header["format"]), "its format is unknown")
             if header["format"] != f"recog {self.kind}":
-                raise file_error(path, f"is a {header['format']} file; a recog {self.kind} is needed here")
+                raise file_error(path, f"is a {header['format']} file; give a recog {self.kind} file here")
             if header["version"] > self.version:
                 raise file_error(
                     path,
@@ -96,7 +108,7 @@ class Format:
             yield
         except _DAMAGE as error:
             cause = "".join(each if each.isprintable() else "?" for each in str(error)[:200])
-            raise file_error(path, f"is damaged, or not a recog {self.kind} ({cause}); {self.remedy}") from None
+            raise file_error(path, f"is damaged, or not a recog {self.kind} file ({cause}); {self.remedy}") from None
 
 
 def is_archive(path: PathName) -> bool:

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import Literal
 
 from recog.acoustic.extended import FULL_CLASSES
-from recog.acoustic.model import Model, TrainingSummary, pack_lexicon
+from recog.acoustic.model import MODEL, Model, TrainingSummary, pack_lexicon
 from recog.acoustic.topology import STEPS
+from recog.corpus.digests import corpus_digest
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon import read_lexicon
 from recog.support.cache import digest
 from recog.support.errors import RecogError, counted, log, name_some
-from recog.support.files import PathName, check_writable
+from recog.support.files import PathName
 from recog.support.version import VERSION
 from recog.support.workers import Workers, start_workers
 from recog.training.conditions import ADAPTIVE, Canonical
@@ -28,7 +29,7 @@ from recog.training.schedule import default_sizes, normalising_plan, plan
 from recog.training.shards import ShardPlan, plan_shards, prepare_shard
 from recog.training.vocabulary import Vocabulary
 from recog.training.windows import estimate_windows, gather_windows
-from recog.training.workspace import corpus_digest, workspace
+from recog.training.workspace import workspace
 
 _PRESET_ADAPTATION = {"fast": "none", "balanced": "none", "accurate": "vts+cmllr"}
 
@@ -55,7 +56,7 @@ def train(
     """
     _check_sizes(states, gaussians)
     if output is not None:
-        check_writable(output)
+        MODEL.check_writable(output)
     kinds = _adaptation(preset, adaptive)
     utterances = _transcribed(read_corpus(corpus, part="train"))
     vocabulary = Vocabulary.match(utterances, read_lexicon(lexicon))

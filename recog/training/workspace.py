@@ -1,7 +1,6 @@
 """The folder in the cache where a run keeps its shards and its progress, so that it can resume."""
 
 import fcntl
-import os
 import shutil
 import tempfile
 import time
@@ -10,13 +9,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.normalised import Normalised
-from recog.corpus.utterance import Utterance
 from recog.support.archive import Format
-from recog.support.cache import cache_folder, digest
+from recog.support.cache import cache_folder
 from recog.support.errors import RecogError, log
 from recog.training.alignments import Alignment
 from recog.training.shards import CHECKPOINT_NAME
@@ -64,22 +60,6 @@ class Progress:
             return None
         log.info("resuming after pass %d", progress.passes)
         return progress
-
-
-def corpus_digest(utterances: Sequence[Utterance]) -> str:
-    """Changes with any transcript, label or recording. Files count by size and time, which spares reading them."""
-    parts = []
-    for utterance in utterances:
-        audio = "unreadable"
-        if isinstance(utterance.audio, str | os.PathLike):
-            with suppress(OSError, ValueError):
-                status = os.stat(utterance.audio)
-                audio = f"{os.path.abspath(utterance.audio)} {status.st_size} {status.st_mtime_ns}"
-        else:
-            samples = np.asarray(utterance.audio)
-            audio = digest(samples.tobytes(), f"{samples.dtype} {samples.shape}")
-        parts.append(repr(vars(utterance) | {"audio": audio}))
-    return digest(*parts)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import kaldiio
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 import recog
 from recog.frontend.dynamics import with_dynamics
@@ -17,7 +18,7 @@ def test_every_format_holds_the_models_own_features(command, files, tmp_path, ta
     for form in ("npy", "kaldi", "htk"):
         arguments = "--model", files / "model", "--format", form, "-o", tmp_path / form
         status, out, err = command("-q", "features", *audio, tmp_path / "bad.wav", *arguments)
-        assert (status, out, err.count("\n")) == (1, "", 1)
+        assert (status, out, err.count("\n")) == (1, "", 2)
     index, archive = (
         kaldiio.load_scp(f"{tmp_path}/kaldi/feats.scp"),
         dict(kaldiio.load_ark(f"{tmp_path}/kaldi/feats.ark")),
@@ -59,3 +60,20 @@ def test_digital_silence_keeps_its_frames_and_leaves_the_rest_alone(talker_model
 def test_a_scheme_that_changes_the_model_is_refused(talker_model, noisy_talkers):
     with pytest.raises(recog.RecogError, match="vts changes the model"):
         recog.extract_features(noisy_talkers, model=talker_model, compensate="vts")
+
+
+def test_a_run_that_reads_nothing_keeps_the_old_archive(command, files, tmp_path):
+    options = "--model", files / "model", "--format", "kaldi", "-o", tmp_path / "out"
+    command("features", files / "test", *options)
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    (tmp_path / "bad.wav").write_bytes(b"not audio" * 20)
+    assert command("features", tmp_path / "bad.wav", *options)[0] == 1
+    assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
+    assert len(before) == 2
+
+
+def test_narrowband_audio_is_not_enhanced_with_a_wideband_model(talker_model, noisy_talkers, caplog):
+    narrow = replace(noisy_talkers[0], audio=soxr.resample(noisy_talkers[0].audio, 16000, 8000), sample_rate=8000)
+    found = dict(recog.extract_features([narrow, noisy_talkers[1]], model=talker_model, compensate="mmse"))
+    assert list(found) == [noisy_talkers[1].id]
+    assert "narrower band" in caplog.text

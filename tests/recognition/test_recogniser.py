@@ -24,7 +24,9 @@ def wer(model, speech, **options):
 @pytest.mark.parametrize(
     "options",
     [
-        *({"compensate": name} for name in SCHEMES if name != "none"),
+        *({"compensate": name} for name, scheme in SCHEMES.items() if scheme.build),
+        {"noise_components": 2},
+        {"noise_components": 3, "compensate": "pst", "adapt": "cmllr"},
         *({"noise_per": per} for per in ("utterance", "incremental")),
         *({"estimator": name} for name in ("em", "monte-carlo")),
         *({"preset": name} for name in ("fast", "accurate")),

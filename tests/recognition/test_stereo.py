@@ -113,9 +113,32 @@ def test_evaluate_builds_twins_in_each_conditions_noise(talker_model, unseen_tal
     assert "learning" not in caplog.text
     for changes, message in (
         ({"training": [*twins[0], *unseen_talkers]}, "holds the test utterance"),
+        ({"training": [*twins[0], *noisy]}, "holds the test utterance"),
         ({"training": None}, "give either --training"),
         ({"compensate": "vts"}, "no listed scheme can use --training"),
         ({"noise": (), "snr": ()}, "--training needs --noise"),
     ):
         with pytest.raises(RecogError, match=message):
             evaluate(**changes)
+
+
+def test_swapped_equal_and_unrelated_twins_get_a_warning(talker_model, twins, caplog):
+    clean, noisy = twins[0][:20], twins[1][:20]
+    unrelated = [replace(utterance, audio=np.resize(NOISE.audio, len(utterance.audio))) for utterance in noisy]
+    cases = {"": (clean, noisy), "noisier": (noisy, clean), "the same": (clean, clean), "together": (clean, unrelated)}
+    for message, pair in cases.items():
+        caplog.clear()
+        Recogniser(talker_model, WORDS, compensate="splice", classes=4, stereo=pair)
+        assert message in caplog.text
+        assert bool(message) == ("WARNING" in caplog.text)
+
+
+def test_saving_never_replaces_a_file_of_another_kind(command, files, tmp_path, talker_model):
+    talker_model.save(model := tmp_path / "model")
+    before, decode = model.read_bytes(), ("decode", files / "test", "--model", model, "--lm", files / "words")
+    stereo = "--compensate", "splice", "--stereo", files / "train", files / "train-noisy"
+    graph = "graph", "--model", model, "--lm", files / "words", "-o", model
+    for arguments in ((*decode, *stereo, "--save-stereo", model), (*decode, "--save-noise", model), graph):
+        status, out, err = command(*arguments)
+        assert (status, out, model.read_bytes()) == (1, "", before)
+        assert "is a recog model file, which would be lost" in err

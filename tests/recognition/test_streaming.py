@@ -57,6 +57,18 @@ def test_partials_come_first_and_a_final_soon_after_each_pause(talker_model, tal
     assert 0.5 <= results[0].seconds - results[0].timings[-1].end <= 0.75
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("level", [0.01, 3])
+def test_steady_noise_alone_holds_no_words_and_speech_after_it_is_heard(talker_model, unseen_talkers, seed, level):
+    recogniser, noise = Recogniser(talker_model, WORDS), level * synthesise_noise(6, seed=seed)
+    assert recogniser.decode(noise, sample_rate=16000).words == ()
+    assert streamed(recogniser, noise, 4000) == []
+    spoken = unseen_talkers[seed]
+    mixed = np.pad(level * 4 * spoken.audio, (len(noise), 0))
+    mixed = (mixed + np.resize(noise, len(mixed))) / max(1, np.abs(mixed).max())
+    assert " ".join(result.text for result in streamed(recogniser, mixed, 4000)) == spoken.text
+
+
 def test_a_stream_of_nothing_gives_nothing(talker_model):
     recogniser = Recogniser(talker_model, WORDS)
     for samples in (

@@ -13,6 +13,7 @@ from recog.compensation.estimation.objective import Objective
 from recog.compensation.linearisation import Linearisation
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAMS
+from recog.frontend.mfcc import DECIBEL
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
@@ -23,6 +24,8 @@ _COARSE_ROUNDS = 3
 _SAMPLED_FRAMES = 2000
 _QUIET_SHARE = 0.2
 _TRIMMED_FRAMES, _TRIMMED_DROP = 100, 6.0  # the drop is in log power
+_LEAST_SWELL, _HEADROOM = 5.5 * DECIBEL, 25 * DECIBEL
+_SWELL_BANDS, _SWELL_FRAMES = 4, 10
 _NEWTON_STEPS, _EM_STEPS, _MONTE_CARLO_STEPS = 3, 10, 10
 
 
@@ -55,14 +58,23 @@ class NoiseEstimator:
 
     def first_estimate(self, features: Floats) -> Environment:
         """Start from the quietest and loudest frames, then fit one small mixture, which needs no search."""
+        steady = self.hears_nobody(features)
         features = features[:: -(-len(features) // _SAMPLED_FRAMES)]
         environment, coarse = self._guess(features), Linearisation.of(self.model.vts, self._coarse)
+        if steady:  # a channel fitted to this would bring speech down to hear words in the noise
+            headroom = np.eye(len(environment.channel))[0] * _HEADROOM * np.sqrt(self.model.vts.dct.shape[1])
+            noise = self._known_noise or Environment.of_frames(features)
+            return replace(noise, channel=environment.channel + headroom)
         for _ in range(_COARSE_ROUNDS):
             noisy = coarse.mixtures(self._coarse.offsets, self._coarse.weights, environment)
             posteriors = noisy.posteriors(features, np.zeros(len(features), np.int64))
             objective = Objective(coarse, Moments.gather(features, posteriors, len(noisy.weights)))
             environment = newton(objective, environment, 2, self._free)
         return environment
+
+    def hears_nobody(self, features: Floats) -> bool:
+        """Whether this is a second or more of steady noise. Speech at 0 dB swells more than that."""
+        return len(features) >= _TRIMMED_FRAMES and _swell(features, self.model.vts.dct) < _LEAST_SWELL
 
     def fit_of(self, environment: Environment, features: Floats) -> float:
         """The log-likelihood per frame under the small mixture."""
@@ -129,3 +141,11 @@ class NoiseEstimator:
         # A tightly trimmed word has no pause, so its quietest frames only bound the noise.
         mean[0] -= _TRIMMED_DROP * np.sqrt(self.model.vts.dct.shape[1]) * max(0, 1 - len(features) / _TRIMMED_FRAMES)
         return Environment(mean, variance.reshape(STREAMS, size), channel)
+
+
+def _swell(features: Floats, dct: Floats) -> float:
+    """How far the loudest tenth of a second rises above the quiet ones, in the band where that is most."""
+    bands = np.stack([part.mean(axis=1) for part in np.array_split(dct, min(_SWELL_BANDS, dct.shape[1]), axis=1)], 1)
+    totals = np.cumsum(features[:, : len(dct)] @ bands, axis=0, dtype=np.float64)
+    levels = (totals[_SWELL_FRAMES:] - totals[:-_SWELL_FRAMES]) / _SWELL_FRAMES
+    return float((levels.max(axis=0) - np.quantile(levels, _QUIET_SHARE, axis=0)).max())

@@ -12,6 +12,8 @@ from recog.scoring.scorer import Scorer
 from recog.scoring.uncertain import UncertainMixtures
 from recog.support.arrays import Floats, Ints
 
+_FRAMES_AT_ONCE = 1024
+
 
 @dataclass(frozen=True, eq=False)
 class Enhancer:
@@ -27,7 +29,8 @@ class Enhancer:
     """Whether every component counts by its posterior, or only the likeliest."""
 
     def likeliest(self, features: Floats) -> Ints:
-        return self.components.score(features).argmax(axis=1)
+        blocks = np.array_split(features, len(features) // _FRAMES_AT_ONCE + 1)
+        return np.concatenate([self.components.score(block).argmax(axis=1) for block in blocks])
 
     def enhance(self, features: Floats, chosen: Ints | None = None) -> tuple[Floats, Floats]:
         """The mean and the variance of each frame's clean speech. `chosen` spares finding the likeliest again."""

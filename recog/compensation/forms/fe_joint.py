@@ -45,7 +45,7 @@ def fe_joint(model: Model, settings: Settings) -> Learner:
     if size > 1 and settings.classes > (most := max(1, int(_MOST_BYTES / (4 * clean.means.size * size)))):
         raise RecogError(
             f"fe-joint with --covariance {settings.covariance} holds a copy of the model for each class; "
-            f"give --classes {most} or fewer"
+            f"learn it from --stereo with --classes {most} or fewer"
         )
 
     def learn(stereo: Stereo) -> EnhancedMixtures:

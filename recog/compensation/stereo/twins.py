@@ -17,6 +17,7 @@ from recog.support.errors import RecogError, log, name_some
 
 _FEWEST_FRAMES = 1000
 _FRAMES_AT_ONCE = 20_000
+_LEAST_CORRELATION = 0.3
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Twins:
 
     @classmethod
     def read(cls, model: Model, corpora: Sequence[CorpusSource]) -> "Twins":
-        return cls.of(model, *read_twin_corpora(corpora))
+        return cls.of(model, *read_twin_corpora(corpora)).checked()
 
     @classmethod
     def of(cls, model: Model, clean: Sequence[Utterance], noisy: Iterable[Utterance]) -> "Twins":
@@ -63,10 +64,22 @@ class Twins:
         if twins.frames < _FEWEST_FRAMES:
             seconds = model.front_end.frame_shift
             raise RecogError(
-                f"the stereo data holds {twins.frames * seconds:.1f} s of sound; "
+                f"the speech to learn from lasts {twins.frames * seconds:.1f} s; "
                 f"give at least {_FEWEST_FRAMES * seconds:.0f} s, and better ten minutes or more"
             )
         return twins
+
+    def checked(self) -> "Twins":
+        """Warn of the usual slips. Noise fills the pauses, so it narrows the range of levels."""
+        clean = np.concatenate([twin.clean[:, 0] - twin.clean[:, 0].mean() for twin in self.pairs], dtype=np.float64)
+        noisy = np.concatenate([twin.noisy[:, 0] - twin.noisy[:, 0].mean() for twin in self.pairs], dtype=np.float64)
+        if np.allclose(clean, noisy, atol=1e-3):
+            log.warning("the stereo corpora sound the same, so there is nothing to learn; give a noisy twin second")
+        elif clean @ noisy < _LEAST_CORRELATION * np.sqrt((clean @ clean) * (noisy @ noisy)):
+            log.warning("the stereo corpora hardly rise and fall together; check that they hold the same speech")
+        elif noisy.std() > 1.1 * clean.std():
+            log.warning("the first stereo corpus seems the noisier; give the clean one first")
+        return self
 
     @property
     def frames(self) -> int:
