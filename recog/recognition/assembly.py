@@ -19,7 +19,7 @@ from recog.search.word_lattice import WordLinks, best_sequences
 from recog.support.arrays import Ints
 
 # A logistic map from a word's lattice posterior to its chance of being right; tools/bench_recordings.py fits it.
-CALIBRATION = (0.43, -0.01)
+CALIBRATION = (0.54, -0.79)
 _SUREST = 0.999
 
 
