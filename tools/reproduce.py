@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from measure import AN4_LEXICON, AN4_LM, AN4_SIZE, DATA, NOISES, ROOT, command, fill, parser_for, table, trained
+from measure import AN4_LEXICON, AN4_SIZE, DATA, NOISES, ROOT, command, fill, parser_for, table, trained
 from schemes_table import on_an4
 
 import recog
+from recog.analysis.noise import analyse_noise
+from recog.corpus.mixing import add_noise
+from recog.corpus.synthetic import LEXICON, SAMPLE_RATE, synthesise_corpus, synthesise_noise
+from recog.support.files import write_text
 
 FEWER, MORE, ALIKE = -1, 1, 0
 ALIKE_WITHIN = 10  # percent of the errors
@@ -126,8 +130,15 @@ def analyses(sets: Path, work: Path) -> None:
             name,
             table([key.capitalize() for key in rows[0]], [map(_cell, r.values()) for r in rows]),
         )
-    recording = max((sets / "an4/test-machine-5/wav").glob("fcaw-an40*"))
-    command("analyse", "noise", recording, "--model", model, "--lm", AN4_LM, "--figure", ROOT / "docs/noise.svg")
+
+
+def noise_figure() -> None:
+    """Of synthetic speech, so that the picture holds nobody's recording."""
+    model = recog.train(synthesise_corpus(speakers=16, utterances=15, seed=1), lexicon=LEXICON)
+    noise = recog.Utterance("noise", synthesise_noise(20, seed=3), sample_rate=SAMPLE_RATE)
+    spoken = max(synthesise_corpus(speakers=1, utterances=8, seed=2), key=lambda utterance: len(utterance.words))
+    [noisy] = add_noise([spoken], noise, snr=5)
+    write_text(ROOT / "docs/noise.svg", analyse_noise(noisy, model, list(LEXICON), "vts", {}).figure)
 
 
 def _cell(value: object) -> object:
@@ -137,9 +148,12 @@ def _cell(value: object) -> object:
 
 
 def main() -> None:
-    arguments = parser_for(__doc__, ("claims", "analyses")).parse_args()
+    arguments = parser_for(__doc__, ("claims", "analyses", "noise")).parse_args()
     for part in arguments.parts:
-        (claims if part == "claims" else analyses)(arguments.sets, arguments.work)
+        if part == "noise":
+            noise_figure()
+        else:
+            (claims if part == "claims" else analyses)(arguments.sets, arguments.work)
 
 
 if __name__ == "__main__":

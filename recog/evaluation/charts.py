@@ -70,7 +70,7 @@ class _Axis:
 
     def _log_ticks(self) -> list[float]:
         decades = range(math.floor(math.log10(self.low)), math.floor(math.log10(self.high)) + 1)
-        for factors in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        for factors in ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
             values = [f * 10.0**d for d in decades for f in factors if self.low <= f * 10.0**d <= self.high]
             if len(values) <= 7:
                 break
