@@ -93,10 +93,8 @@ def mixtures_from_arrays(arrays: Arrays, states: int, dimension: int) -> Diagona
         and means.shape == variances.shape == (len(weights), dimension),
         "its arrays disagree in size",
     )
-    require(
-        all(part.dtype.kind == "f" and part.itemsize >= 4 for part in (weights, means, variances))
-        and all(bounded(part, LARGEST) for part in (weights, means, variances))
-        and min(weights.min(), variances.min()) > 1 / LARGEST**2,
-        "its parameters are out of range",
-    )
+    for name, part in (("weights", weights), ("means", means), ("variances", variances)):
+        positive = name == "means" or part.min() > 1 / LARGEST**2
+        precise = part.dtype.kind == "f" and part.itemsize >= 4
+        require(precise and positive and bounded(part, LARGEST), f"{name} is out of range")
     return DiagonalMixtures(offsets.astype(np.int64), weights, means, variances)

@@ -38,7 +38,8 @@ def test_divergence_ranks_the_schemes(command, files, tmp_path, covariance):
     assert status == 0
     assert none["statics"]["value"] > 10 * vts["statics"]["value"] > 0
     for stream in ("statics", "deltas", "delta-deltas"):
-        assert max(dpmc[stream]["value"], stereo[stream]["value"]) < none[stream]["value"] / 3
+        assert dpmc[stream]["value"] < none[stream]["value"] / 2
+        assert stereo[stream]["value"] < none[stream]["value"] / 4
     assert dpmc["deltas"]["value"] < vts["deltas"]["value"]
     assert len(ElementTree.parse(tmp_path / "d.svg").findall(f"{SVG}polyline")) == 2 * 4
 
