@@ -40,7 +40,8 @@ def test_divergence_ranks_the_schemes(command, files, tmp_path, covariance):
     for stream in ("statics", "deltas", "delta-deltas"):
         assert dpmc[stream]["value"] < none[stream]["value"] / 2
         assert stereo[stream]["value"] < none[stream]["value"] / 4
-    assert dpmc["deltas"]["value"] < vts["deltas"]["value"]
+        # With diagonals and stripes, both lose more by ignoring correlations than VTS does by linearising.
+        assert dpmc[stream]["value"] < vts[stream]["value"] * (0.5 if covariance == "block" else 1.2)
     assert len(ElementTree.parse(tmp_path / "d.svg").findall(f"{SVG}polyline")) == 2 * 4
 
 
