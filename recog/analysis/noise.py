@@ -42,10 +42,10 @@ def analyse_noise(
         log.warning(
             "the recording has a narrower band than the model, so only up to %.0f Hz is shown", front_end.high_frequency
         )
-    samples = utterance.load(front_end.sample_rate)
-    gains = _filter_gains(front_end)
-    spectrogram = model.front_end.log_mel(samples)[:, : front_end.filters] - gains
-    heard = np.exp(model.front_end.audible_log_mel(samples)[0][:, : front_end.filters] - gains).mean(axis=0)
+    wide, gains = model.front_end, _filter_gains(front_end)
+    log_mel = wide.log_mel(utterance.load(wide.sample_rate))
+    spectrogram = log_mel[:, : front_end.filters] - gains
+    heard = np.exp(spectrogram[wide.audible(wide.cepstra_of(log_mel))]).mean(axis=0)
     # The noise is log-normal, so its mean power is above that of its mean cepstrum.
     spread = environment.noise_variance[0] @ front_end.dct**2
     noise = np.exp(environment.noise_mean @ front_end.dct + spread / 2 - gains)

@@ -50,11 +50,11 @@ class Stereo:
 
     def moments(self) -> tuple[Floats, Floats]:
         """Each class's mean and covariance of [x, y], drawn a little towards those that are typical."""
-        counts = self.pairs.counts
+        counts, scatter = self.pairs.counts, self.pairs.scatter
         overall = self.pairs.sums.sum(axis=0) / counts.sum()
-        typical = self.pairs.scatter.sum(axis=0) / counts.sum()
+        typical = scatter.sum(axis=0) / counts.sum()
         means = (self.pairs.sums + 1e-3 * overall) / (counts[:, None] + 1e-3)
-        covariances = (self.pairs.scatter + _PRIOR_FRAMES * typical) / (counts[:, None, None] + _PRIOR_FRAMES)
+        covariances = (scatter + _PRIOR_FRAMES * typical) / (counts[:, None, None] + _PRIOR_FRAMES)
         return means, covariances + np.diag(_JITTER * np.diag(typical) + 1e-10)
 
     def components(self) -> DiagonalMixtures:
