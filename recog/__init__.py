@@ -42,14 +42,14 @@ if TYPE_CHECKING:
     from recog.evaluation.error_rates import Score, score
     from recog.evaluation.grid import evaluate
     from recog.evaluation.rows import Evaluation
-    from recog.language.estimation import estimate_lm
-    from recog.language.perplexity import measure_perplexity
+    from recog.language.ngram.estimation import estimate_lm
+    from recog.language.ngram.perplexity import measure_perplexity
+    from recog.output.results import Result, Word
     from recog.recognition.alignment import align
     from recog.recognition.enrolment import adapt
     from recog.recognition.features import extract_features
     from recog.recognition.prebuilt import build_graph
     from recog.recognition.recogniser import Recogniser
-    from recog.recognition.results import Result, Word
     from recog.recognition.streaming import Stream
     from recog.support.errors import RecogError
     from recog.training.trainer import train
@@ -57,21 +57,21 @@ else:
     # Loaded on first use, so that `recog --help` does not wait for numba.
     _HOMES = {
         "align": "recognition.alignment",
-        "Word": "recognition.results",
+        "Word": "output.results",
         "Stream": "recognition.streaming",
         "Evaluation": "evaluation.rows",
         "Model": "acoustic.model",
         "RecogError": "support.errors",
         "Recogniser": "recognition.recogniser",
-        "Result": "recognition.results",
+        "Result": "output.results",
         "Score": "evaluation.error_rates",
         "Utterance": "corpus.utterance",
         "adapt": "recognition.enrolment",
         "build_graph": "recognition.prebuilt",
-        "estimate_lm": "language.estimation",
+        "estimate_lm": "language.ngram.estimation",
         "evaluate": "evaluation.grid",
         "extract_features": "recognition.features",
-        "measure_perplexity": "language.perplexity",
+        "measure_perplexity": "language.ngram.perplexity",
         "mix": "corpus.mixing",
         "score": "evaluation.error_rates",
         "train": "training.trainer",

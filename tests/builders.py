@@ -10,13 +10,13 @@ from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model, TrainingSummary, pack_lexicon
 from recog.acoustic.tying import TyingTree
 from recog.compensation.environment import Environment
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_sampler
-from recog.compensation.settings import Settings
 from recog.frontend.dynamics import DELTA_MATRIX
 from recog.frontend.mfcc import FrontEnd
-from recog.language.lexicon import read_lexicon
+from recog.graphs.graph import NULL, Graph
+from recog.language.lexicon.entries import read_lexicon
 from recog.scoring.diagonal import DiagonalMixtures
-from recog.search.graph import NULL, Graph
 from recog.support.arrays import offsets_of, owners_of
 
 FRONT_END = FrontEnd()
@@ -102,8 +102,8 @@ def sample_frames(rng, mixtures, count):
 
 
 @dataclass
-class PlantedTwins:
-    """Stands in for `Twins`, as one batch of frames."""
+class PlantedPairs:
+    """Stands in for `StereoPairs`, as one batch of frames."""
 
     model: Model
     clean: np.ndarray
@@ -120,12 +120,12 @@ class PlantedTwins:
         return [self]
 
 
-def planted_twins(model, environment, each, settings=None):
+def planted_pairs(model, environment, each, settings=None):
     """`each` frames from every Gaussian in turn, and the same frames through the mismatch function."""
-    sampler = make_sampler(model, replace(settings or Settings(), seed=5), 8192)
+    sampler = make_sampler(model, replace(settings or SchemeOptions(), seed=5), 8192)
     gaussians = np.arange(len(model.hmm.occupancy))
     quiet = replace(environment_at(250), channel=np.zeros(13))
     clean, noisy = (
         sampler.in_environment(own)(gaussians, np.full(len(gaussians), each)).T.copy() for own in (quiet, environment)
     )
-    return PlantedTwins(model, clean, noisy, np.repeat(owners_of(model.hmm.mixtures.offsets), each))
+    return PlantedPairs(model, clean, noisy, np.repeat(owners_of(model.hmm.mixtures.offsets), each))

@@ -11,8 +11,8 @@ import recog
 from recog.cli.main import app
 from recog.compensation.registry import SCHEMES
 from recog.evaluation.rows import Row
-from recog.language.perplexity import Perplexity
-from recog.recognition.results import Alternative, Link, Phone, WordLattice
+from recog.language.ngram.perplexity import Perplexity
+from recog.output.results import Alternative, Link, Phone, WordLattice
 
 # These classes also hold the package's own working parts, and the guide names what is public.
 PUBLIC_MEMBERS = {

@@ -11,8 +11,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from recog.language.jsgf import read_grammar
-from recog.language.jsgf_syntax import MAX_NESTING
+from recog.language.grammar.jsgf import read_grammar
+from recog.language.grammar.jsgf_syntax import MAX_NESTING
 from recog.support import text
 from recog.support.errors import RecogError
 
@@ -33,9 +33,9 @@ try:
 except RecogError as error:
     print(error)
 """
-LEXICON = "recog.language.lexicon:read_lexicon"
-ARPA = "recog.language.arpa:read_language_model"
-GRAMMAR = "recog.language.jsgf:read_grammar"
+LEXICON = "recog.language.lexicon.entries:read_lexicon"
+ARPA = "recog.language.ngram.arpa:read_language_model"
+GRAMMAR = "recog.language.grammar.jsgf:read_grammar"
 MODEL = "recog.acoustic.model:Model.load"
 MODEL_HEADER = '{"format": "recog model", "version": 1}'
 

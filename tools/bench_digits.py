@@ -12,10 +12,10 @@ import soxr
 from measure import AN4_LEXICON, AN4_SIZE, parser_for, show, show_header, trained
 
 import recog
-from recog.acoustic.topology import FIRST, PHONE, POSITION, SILENCE_PHONE, STEPS
+from recog.acoustic.topology import FIRST, PHONE, POSITION, SILENCE_PHONE, STATES_PER_PHONE
 from recog.corpus.layouts import read_corpus
 from recog.frontend.dynamics import with_dynamics
-from recog.search.lexicon_fst import variants_of
+from recog.graphs.lexicon_fst import variants_of
 from recog.search.transcript import Transcript
 
 DIGITS = {"ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE"}
@@ -29,9 +29,11 @@ def clips(corpus: Path, aligner: recog.Model) -> Iterator[recog.Utterance]:
         rows = transcript.align(with_dynamics(front_end.statics(samples)), aligner.hmm, aligner.hmm.mixtures)
         if rows is None:
             continue
-        triphones = transcript.triphones[rows // STEPS]
+        triphones = transcript.triphones[rows // STATES_PER_PHONE]
         spoken = triphones[:, PHONE] != SILENCE_PHONE
-        words = np.cumsum(spoken & (triphones[:, POSITION] & FIRST > 0) & (np.diff(rows // STEPS, prepend=-1) != 0))
+        words = np.cumsum(
+            spoken & (triphones[:, POSITION] & FIRST > 0) & (np.diff(rows // STATES_PER_PHONE, prepend=-1) != 0)
+        )
         for number, word in enumerate(utterance.words, 1):
             if word in DIGITS:
                 first, last = np.flatnonzero(spoken & (words == number))[[0, -1]] * front_end.shift_samples

@@ -11,8 +11,8 @@ import soundfile
 from measure import AN4_LEXICON, AN4_LM, AN4_SIZE, parser_for, show, show_header, trained
 
 import recog
+from recog.audio.samples import resample
 from recog.corpus.layouts import read_corpus
-from recog.corpus.samples import resample
 from recog.support.arrays import Floats
 
 RATE = 16000

@@ -22,7 +22,7 @@ from measure import (
 )
 
 import recog
-from recog.search.build import decoding_graph
+from recog.graphs.build import decoding_graph
 
 TESTS = ("test-clean", "test-noisy-14", "test-noisy-8")
 SYSTEMS = {

@@ -36,7 +36,7 @@ def confidences(sets: Path, part: str) -> None:
     fit = minimize(lambda line: entropy(expit(line[0] * raw + line[1])), [0.5, 0.0]).x
     area = mannwhitneyu(chances[truth], chances[~truth]).statistic / truth.sum() / (~truth).sum()
     gain = 1 - entropy(chances) / entropy(np.full(len(truth), truth.mean()))
-    show_header("Sets", "Words right", "Mean confidence", "Area under ROC", "Normalised cross-entropy", "Best map")
+    show_header("Sets", "Words right", "Mean confidence", "Area under ROC", "SatModel cross-entropy", "Best map")
     show(part, *(f"{value:.2f}" for value in (truth.mean(), chances.mean(), area, gain)), fit.round(2).tolist())
 
 

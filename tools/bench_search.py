@@ -23,9 +23,9 @@ import recog
 from recog.corpus.layouts import read_corpus
 from recog.evaluation.charts import Series, line_chart
 from recog.frontend.dynamics import with_dynamics
+from recog.graphs.build import decoding_graph
+from recog.graphs.export import as_transducer
 from recog.recognition.options import DecodingOptions
-from recog.search.build import decoding_graph
-from recog.search.export import as_transducer
 from recog.search.viterbi import Search
 from recog.support.files import write_text
 

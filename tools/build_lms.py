@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from recog.corpus.layouts import read_corpus
-from recog.language.arpa_writer import write_arpa
-from recog.language.english import english_words
-from recog.language.estimation import estimate_lm
-from recog.language.ngram import word_loop
-from recog.language.perplexity import measure_perplexity
+from recog.language.lexicon.english import english_words
+from recog.language.ngram.arpa import write_arpa
+from recog.language.ngram.estimation import estimate_lm
+from recog.language.ngram.model import word_loop
+from recog.language.ngram.perplexity import measure_perplexity
 from recog.support.errors import RecogError
 
 

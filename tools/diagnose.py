@@ -9,7 +9,7 @@ import numpy as np
 from measure import AN4_LEXICON, AN4_LM, LIBRI_LEXICON, LIBRI_LM, LIBRI_SIZE, parser_for, show, show_header, trained
 
 import recog
-from recog.adaptation.speaker import Occupation
+from recog.adaptation.speaker import AlignedSpeech
 from recog.compensation.stored import KnownNoise
 from recog.corpus.layouts import read_corpus
 from recog.search.labelling import label_frames
@@ -29,7 +29,8 @@ def decode_speaker(
             states = label_frames(model, [(x.words, front_end.statics(x.load(rate))) for x in clean])
             stack.enter_context(
                 patch(
-                    "recog.recognition.adapting._occupation", lambda own, _: Occupation.aligned(np.vstack(own), states)
+                    "recog.recognition.adapting._occupation",
+                    lambda own, _: AlignedSpeech.aligned(np.vstack(own), states),
                 )
             )
         return list(recog.Recogniser(model, lm, preset="accurate", **options).decode_corpus(noisy, jobs=1))

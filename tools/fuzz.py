@@ -35,10 +35,10 @@ with atheris.instrument_imports(include=["recog"]):
     from recog.corpus.layouts.kaldi import read_kaldi
     from recog.corpus.transcripts import read_transcripts
     from recog.frontend.mfcc import FrontEnd
-    from recog.language import jsgf_syntax  # noqa: F401
-    from recog.language.arpa import read_language_model
-    from recog.language.jsgf import is_grammar, read_grammar
-    from recog.language.lexicon import read_lexicon
+    from recog.language.grammar import jsgf_syntax  # noqa: F401
+    from recog.language.grammar.jsgf import is_grammar, read_grammar
+    from recog.language.lexicon.entries import read_lexicon
+    from recog.language.ngram.arpa import read_language_model
     from recog.support.errors import RecogError
 
 ARPA = (

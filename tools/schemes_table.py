@@ -35,7 +35,7 @@ HEADER = ("Scheme", "WER", "Errors against `vts`", "p", "Real-time factor", "CPU
 
 
 def on_an4(sets: Path, work: Path, entries: Sequence[str], noises: Sequence[str] = NOISES) -> recog.Evaluation:
-    learning = any(entry.needs_twins for entry in read_entries(entries, {}))
+    learning = any(entry.needs_stereo for entry in read_entries(entries, {}))
     return recog.evaluate(
         sets / "an4/test-clean",
         model=trained(work / "an4.model", sets / "an4/train-clean", AN4_LEXICON, *AN4_SIZE),

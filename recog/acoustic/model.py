@@ -1,21 +1,59 @@
 """A trained model, and the file that holds it."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from recog.acoustic.classes import ClassTree
 from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
-from recog.acoustic.model_checks import check_arrays, check_header
-from recog.acoustic.normalised import Normalised
+from recog.acoustic.sat import SatModel
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
-from recog.language.lexicon import Lexicon, Pronunciation
-from recog.support.archive import Format, require, within
+from recog.language.lexicon.entries import Lexicon, Pronunciation
+from recog.support.archive import LARGEST, Arrays, Format, bounded, is_text, require, within
 from recog.support.arrays import sum_by, totals_by
 from recog.support.files import PathName
+
+_KINDS = {
+    "i": ("tree_columns", "tree_targets", "offsets", "class_order", "class_cuts"),
+    "f": ("weights", "means", "variances", "self_loops"),
+    "fi": ("frames",),
+    "u": ("lexicon",),
+}
+
+
+def check_header(header: Mapping[str, Any]) -> None:
+    phones, training = header["phones"], header["training"]
+    require(
+        isinstance(phones, list)
+        and all(is_text(phone) and phone.split() == [phone] for phone in phones)
+        and 0 < len(phones) == len(set(phones)),
+        "its phones are not distinct names",
+    )
+    require(
+        all(is_text(value) if name == "adaptation" else math.isfinite(value) for name, value in training.items()),
+        "its training summary is out of range",
+    )
+
+
+def check_arrays(arrays: Arrays) -> None:
+    for kinds, names in _KINDS.items():
+        for name in names:
+            table = name in ("means", "variances")
+            require(
+                arrays[name].dtype.kind in kinds and arrays[name].ndim == (2 if table else 1),
+                f"{name} has the wrong type or shape",
+            )
+    for name in (*_KINDS["f"], "frames"):
+        require(arrays[name].itemsize >= 4, f"{name} has too little precision")
+    for name in ("frames", "trajectories", "stripes", "class_factors"):
+        require(bounded(arrays[name], LARGEST), f"{name} is out of range")
+
 
 MODEL = Format("model", 1, "restore it from a copy, or train it again")
 
@@ -44,7 +82,7 @@ class Model:
     """Left packed, as a cached graph does not need it."""
     source: PathName = "the model"
     """The file to name if a part that is unpacked late turns out to be damaged."""
-    normalised: Normalised | None = None
+    normalised: SatModel | None = None
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -114,7 +152,7 @@ class Model:
             classes.check(len(hmm.mixtures.weights))
             training = TrainingSummary(**header["training"])
             extended = ExtendedStatistics.from_arrays(arrays, len(hmm.mixtures.weights), front_end.cepstra)
-            lexicon, normalised = arrays["lexicon"].tobytes(), Normalised.from_arrays(arrays, hmm)
+            lexicon, normalised = arrays["lexicon"].tobytes(), SatModel.from_arrays(arrays, hmm)
             return cls(front_end, phones, hmm, classes, extended, training, lexicon, path, normalised)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from recog.support.arrays import Ints
 
-STEPS = 3
+STATES_PER_PHONE = 3
 """Every phone is this many states, left to right, each with a self-loop."""
 
 SILENCE_PHONE = 0
@@ -12,7 +12,7 @@ GARBAGE = "<garbage>"
 """The phone that stands in, during training, for words that the lexicon lacks."""
 
 # The columns of an array of contexts. A triphone is the first four.
-LEFT, PHONE, POSITION, RIGHT, STEP = range(5)
+LEFT, PHONE, POSITION, RIGHT, STATE_INDEX = range(5)
 
 # A phone's position in its word is a sum of these flags.
 FIRST, LAST = 1, 2
@@ -24,6 +24,6 @@ def word_positions(length: int) -> list[int]:
 
 
 def state_contexts(triphones: Ints) -> Ints:
-    """(n, 4) triphones to the (n × STEPS, 5) contexts of their states, in order."""
-    steps = np.tile(np.arange(STEPS, dtype=triphones.dtype), len(triphones))
-    return np.column_stack([np.repeat(triphones, STEPS, axis=0), steps])
+    """(n, 4) triphones to the (n × STATES_PER_PHONE, 5) contexts of their states, in order."""
+    steps = np.tile(np.arange(STATES_PER_PHONE, dtype=triphones.dtype), len(triphones))
+    return np.column_stack([np.repeat(triphones, STATES_PER_PHONE, axis=0), steps])

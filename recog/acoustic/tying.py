@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from recog.acoustic.topology import LEFT, PHONE, POSITION, POSITIONS, RIGHT, STEP, STEPS
+from recog.acoustic.topology import LEFT, PHONE, POSITION, POSITIONS, RIGHT, STATE_INDEX, STATES_PER_PHONE
 from recog.support.archive import require, within
 from recog.support.arrays import Bools, Ints
 
@@ -14,7 +14,7 @@ LEAF = -1
 
 @dataclass(frozen=True, eq=False)
 class TyingTree:
-    """Node `phone × STEPS + step` is the root for that state of that phone.
+    """Node `phone × STATES_PER_PHONE + step` is the root for that state of that phone.
 
     Node n asks whether column `columns[n]` of a context is one of `members[n]`. Its children are
     `targets[n]` for no and `targets[n] + 1` for yes. A leaf's target is its tied state.
@@ -26,7 +26,7 @@ class TyingTree:
 
     @classmethod
     def monophones(cls, phones: int) -> "TyingTree":
-        roots = phones * STEPS
+        roots = phones * STATES_PER_PHONE
         return cls(np.full(roots, LEAF), np.zeros((roots, max(phones, POSITIONS)), bool), np.arange(roots))
 
     @property
@@ -34,14 +34,14 @@ class TyingTree:
         return int(np.count_nonzero(self.columns == LEAF))
 
     @property
-    def state_steps(self) -> Ints:
+    def state_indices(self) -> Ints:
         """Each tied state's place in its phone."""
-        return self._state_roots % STEPS
+        return self._state_roots % STATES_PER_PHONE
 
     @property
     def state_phones(self) -> Ints:
         """The phone that each tied state belongs to."""
-        return self._state_roots // STEPS
+        return self._state_roots // STATES_PER_PHONE
 
     @cached_property
     def _state_roots(self) -> Ints:
@@ -53,7 +53,7 @@ class TyingTree:
 
     def states(self, contexts: Ints) -> Ints:
         """The tied state of each of (n, 5) contexts."""
-        nodes = contexts[:, PHONE].astype(np.int64) * STEPS + contexts[:, STEP]
+        nodes = contexts[:, PHONE].astype(np.int64) * STATES_PER_PHONE + contexts[:, STATE_INDEX]
         rows = np.arange(len(nodes))
         while len(rows := rows[self.columns[nodes[rows]] != LEAF]):
             asking = nodes[rows]
@@ -63,7 +63,7 @@ class TyingTree:
     def check(self, phones: int) -> None:
         nodes, leaves = len(self.columns), self.columns == LEAF
         require(
-            nodes >= phones * STEPS
+            nodes >= phones * STATES_PER_PHONE
             and self.members.shape == (nodes, max(phones, POSITIONS))
             and self.members.dtype == bool
             and np.isin(self.columns, (LEAF, LEFT, POSITION, RIGHT)).all()

@@ -1,8 +1,11 @@
-"""MLLR: an affine map of the means, and a scale on each variance."""
+"""Updates of the Gaussians themselves: MLLR of the means and variances, and MAP of the means."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from recog.adaptation.rows import RowStatistics, weighted_squares
+from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats
 
@@ -29,3 +32,13 @@ def variance_scales(moments: Moments, means: Floats, variances: Floats, prior_fr
     """The mean squared error in units of the variances, drawn towards 1."""
     misfit = (moments.variances + (moments.means - means) ** 2) / variances
     return (moments.counts @ misfit + prior_frames) / (moments.counts.sum() + prior_frames)
+
+
+_PRIOR_FRAMES = 15.0
+
+
+def map_means(prior: DiagonalMixtures, moments: Moments) -> DiagonalMixtures:
+    """μ = (τ μ₀ + Σ γ y) / (τ + Σ γ)."""
+    return replace(
+        prior, means=(_PRIOR_FRAMES * prior.means + moments.sums) / (_PRIOR_FRAMES + moments.counts[:, None])
+    )

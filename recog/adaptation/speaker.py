@@ -32,7 +32,7 @@ _BIAS_ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Occupation:
+class AlignedSpeech:
     """State `states[i]` has a share `weights[i]` of frame `frames[i]`."""
 
     features: Floats
@@ -41,7 +41,7 @@ class Occupation:
     weights: Floats
 
     @classmethod
-    def aligned(cls, features: Floats, states: Ints) -> "Occupation":
+    def aligned(cls, features: Floats, states: Ints) -> "AlignedSpeech":
         return cls(features, np.arange(len(states)), states, np.ones(len(states)))
 
 
@@ -50,14 +50,14 @@ class SpeakerAdapter:
         self._hmm, self._prior_frames = hmm, prior_frames
         self._silent = hmm.tree.state_phones == SILENCE_PHONE
 
-    def start(self, speech: Occupation, most_classes: int = _MOST_CLASSES) -> SpeakerTransforms:
+    def start(self, speech: AlignedSpeech, most_classes: int = _MOST_CLASSES) -> SpeakerTransforms:
         """Identities, on as many regression classes as this much speech supports."""
         count = min(int(speech.weights[~self._silent[speech.states]].sum() // _FRAMES_PER_CLASS), most_classes)
         classes = self._hmm.state_classes(count) if count > 1 else np.zeros(len(self._silent), np.int64)
         return SpeakerTransforms.identity(classes, speech.features.shape[1])
 
     def improve(
-        self, method: str, transforms: SpeakerTransforms, base: DiagonalMixtures, speech: Occupation
+        self, method: str, transforms: SpeakerTransforms, base: DiagonalMixtures, speech: AlignedSpeech
     ) -> SpeakerTransforms:
         """One round of expectation-maximisation of the terms that `method` owns. `base` is the unadapted model."""
         current = transforms.gaussians(Gaussians.of(base)).marginals()
@@ -96,7 +96,9 @@ class SpeakerAdapter:
                     updated.biases[group] = _variance_bias(moments, means, plain[rows], updated.biases[group])
         return updated
 
-    def _posteriors(self, mixtures: DiagonalMixtures, features: Floats, speech: Occupation, chosen: Ints) -> Posteriors:
+    def _posteriors(
+        self, mixtures: DiagonalMixtures, features: Floats, speech: AlignedSpeech, chosen: Ints
+    ) -> Posteriors:
         frames, states = speech.frames[chosen], speech.states[chosen]
         weights = speech.weights[chosen] * np.where(self._silent[states], _SILENCE_WEIGHT, 1)
         found = mixtures.posteriors(features[frames], states)

@@ -15,9 +15,9 @@ from recog.analysis.tables import Analysis, Estimate
 from recog.compensation.environment import Environment
 from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
 from recog.compensation.forms.gaussians import per_gaussian
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import vts_for
-from recog.compensation.settings import Settings
-from recog.compensation.stereo.twins import Twins
+from recog.compensation.stereo.pairs import StereoPairs
 from recog.compensation.stored import KnownNoise
 from recog.compensation.vts import Vts
 from recog.corpus.layouts import CorpusSource, read_corpus
@@ -39,7 +39,7 @@ _ESTIMATION_ROUNDS = 3
 
 
 def divergence(
-    twins: Twins, noise: Environment | None, entries: Sequence[tuple[Entry, Settings]], covariance: str
+    twins: StereoPairs, noise: Environment | None, entries: Sequence[tuple[Entry, SchemeOptions]], covariance: str
 ) -> Analysis:
     """With no `noise`, it is estimated from the noisy twins."""
     cepstra = twins.model.front_end.cepstra
@@ -77,7 +77,7 @@ def divergence(
     return Analysis("divergence", facts, rows, key, figure)
 
 
-def checked_entries(compensate: str | Sequence[str], covariance: str) -> list[tuple[Entry, Settings]]:
+def checked_entries(compensate: str | Sequence[str], covariance: str) -> list[tuple[Entry, SchemeOptions]]:
     """A scheme whose own default is diagonal takes the shape that is being compared."""
     checked = []
     for entry in read_entries(compensate, {}):
@@ -93,7 +93,7 @@ def checked_entries(compensate: str | Sequence[str], covariance: str) -> list[tu
     return checked
 
 
-def mixed_twins(model: Model, corpus: CorpusSource, noise: PathName, snr: float) -> tuple[Twins, Environment]:
+def mixed_pairs(model: Model, corpus: CorpusSource, noise: PathName, snr: float) -> tuple[StereoPairs, Environment]:
     """The whole corpus hears the noise at one level, so that one Gaussian describes it."""
     KnownNoise.read_recording(noise, model.front_end)  # refuses one too short to describe
     clean = [replace(utterance, speaker="all") for utterance in read_corpus(corpus, part="train")]
@@ -105,7 +105,7 @@ def mixed_twins(model: Model, corpus: CorpusSource, noise: PathName, snr: float)
             heard.append(front_end.cepstra_of(front_end.audible_log_mel(added)[0]))
         return noisy
 
-    twins = Twins.of(model, clean, map(keeping_noise, add_noise(clean, Utterance("noise", noise), snr=snr)))
+    twins = StereoPairs.of(model, clean, map(keeping_noise, add_noise(clean, Utterance("noise", noise), snr=snr)))
     if sum(map(len, heard)) < 2:
         raise RecogError(f"at {snr:g} dB the noise is lost in rounding; give a lower --snr")
     return twins, Environment.of_noise(*filter(len, heard))
@@ -120,7 +120,7 @@ def kl_divergences(means: Floats, covariances: Floats, other_means: Floats, othe
 
 
 def _compensated(
-    retrained: Retrained, entry: Entry, settings: Settings, environment: Environment | None
+    retrained: Retrained, entry: Entry, settings: SchemeOptions, environment: Environment | None
 ) -> tuple[Floats, Floats]:
     """Means and full covariances."""
     scheme, correlated = entry.scheme, settings.covariance != "diagonal"
@@ -154,7 +154,7 @@ def _block_vts(vts: Vts, retrained: Retrained, environment: Environment) -> tupl
     return noisy.means.reshape(means.shape), from_blocks(covariances)
 
 
-def _estimated(twins: Twins, settings: Settings) -> Environment:
+def _estimated(twins: StereoPairs, settings: SchemeOptions) -> Environment:
     model, stride = twins.model, -(-twins.frames // _NOISE_FRAMES)
     features = np.concatenate([batch.noisy[::stride] for batch in twins.batches()])
     states = np.concatenate([twins.states[batch.span][::stride] for batch in twins.batches()])

@@ -9,7 +9,7 @@ import numpy as np
 
 from recog.evaluation.charts import Series, line_chart, svg_text
 from recog.frontend.mfcc import FrontEnd
-from recog.recognition.results import Word
+from recog.output.results import Word
 from recog.support.arrays import Floats
 
 _LEFT, _RIGHT, _TOP, _IMAGE_HEIGHT, _ROW = 110, 20, 34, 190, 28

@@ -12,8 +12,8 @@ from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics, WindowGaus
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model
 from recog.acoustic.tying import LEAF, TyingTree
-from recog.compensation.stereo.statistics import Stereo
-from recog.compensation.stereo.twins import Twins
+from recog.compensation.stereo.pairs import StereoPairs
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.frontend.dynamics import WINDOW, windows
 from recog.scoring.covariances import FullMoments, in_blocks
 from recog.scoring.diagonal import DiagonalMixtures
@@ -46,7 +46,7 @@ class Retrained:
     """Of [x, y]."""
 
     @classmethod
-    def of(cls, twins: Twins) -> "Retrained":
+    def of(cls, twins: StereoPairs) -> "Retrained":
         kept = np.flatnonzero(np.bincount(twins.states) >= _FEWEST_FRAMES)
         if len(kept) < 2:
             raise RecogError(f"too few states have {_FEWEST_FRAMES} frames; give more speech, such as ten minutes")
@@ -76,8 +76,8 @@ class Retrained:
         half = self.pairs.sums.shape[1] // 2
         return self.pairs.means[:, half:], self.pairs.covariances[:, half:, half:] + _JITTER * np.eye(half)
 
-    def stereo(self, classes: int) -> Stereo:
-        return Stereo("base", classes, self.pairs.pooled(self._striped.classes.assign(classes)))
+    def stereo(self, classes: int) -> StereoStatistics:
+        return StereoStatistics("base", classes, self.pairs.pooled(self._striped.classes.assign(classes)))
 
     def model(self, *, full_windows: bool) -> Model:
         """For schemes to compensate. It cannot decode, as it lacks the other states."""

@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 import recog
-from recog.cli.options import Channel, Corpus, ExtraLexicon, Jobs, ModelFile, ResultFolder
+from recog.cli.options import Channel, Corpus, ExtraLexicon, Jobs, ModelFile, ResultFolder, with_options
 from recog.cli.output import utterances_of, write_results
-from recog.cli.recogniser_options import with_options
 
 
 @with_options("stereo", "known_stereo")
@@ -25,7 +24,7 @@ def align(
     options: dict[str, Any],
 ) -> None:
     """Find when each word and phone of a known transcript was said."""
-    from recog.recognition.formats import FORMATS, phone_ctm
+    from recog.output.formats import FORMATS, phone_ctm
 
     utterances = utterances_of(corpus, channel, format, output)
     results = recog.align(utterances, model=model, lexicon=lexicon, compensate=compensate, jobs=jobs, **options)

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option, Typer
 
-from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile
+from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile, with_options
 from recog.cli.output import in_channel
-from recog.cli.recogniser_options import with_options
 from recog.support.errors import RecogError, file_error, log
 from recog.support.files import check_writable, write_text
 
@@ -44,15 +43,15 @@ def divergence(
     Give a CORPUS with --noise and --snr, or twins with --stereo, whose noise is then estimated.
     """
     from recog.analysis import divergence as analysis
-    from recog.compensation.stereo.twins import Twins
+    from recog.compensation.stereo.pairs import StereoPairs
     from recog.recognition.shipped import find_model
 
     _check_figure(figure)
     entries, loaded = analysis.checked_entries(compensate, covariance), find_model(model)
     if corpus and noise and snr is not None and not options:
-        twins, known = analysis.mixed_twins(loaded, corpus, noise, snr)
+        twins, known = analysis.mixed_pairs(loaded, corpus, noise, snr)
     elif options and not (corpus or noise or snr is not None):
-        twins, known = Twins.read(loaded, options["stereo"]), None
+        twins, known = StereoPairs.read(loaded, options["stereo"]), None
     else:
         raise RecogError("give either a CORPUS with --noise and --snr, or --stereo CLEAN NOISY")
     _show(analysis.divergence(twins, known, entries, covariance), format, figure)

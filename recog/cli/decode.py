@@ -8,9 +8,17 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 import recog
-from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile, ResultFolder, Scheduler
+from recog.cli.options import (
+    Channel,
+    Corpus,
+    Jobs,
+    LanguageModel,
+    ModelFile,
+    ResultFolder,
+    Scheduler,
+    with_recogniser_options,
+)
 from recog.cli.output import WHOLE_FILES, utterances_of, write_results
-from recog.cli.recogniser_options import with_recogniser_options
 from recog.support.errors import RecogError
 
 
@@ -42,7 +50,7 @@ def decode(
     With - as the CORPUS, decode WAV or raw samples from standard input as they come, a line at each pause.
     """
     from recog.compensation.stereo.stored import STEREO
-    from recog.recognition.formats import FORMATS
+    from recog.output.formats import FORMATS
 
     live = corpus == [Path("-")]
     if nbest > 1 and format not in ("text", "trn", "json"):
@@ -80,8 +88,8 @@ def _decode_live(
     lattices: Path | None,
 ) -> None:
     """Ctrl-C is the usual way to end a recording, so what was heard is written out first."""
-    from recog.corpus.pipe import read_pipe
-    from recog.recognition.formats import FORMATS
+    from recog.audio.pipe import read_pipe
+    from recog.output.formats import FORMATS
 
     sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel)
     stream, interrupted = recogniser.stream(sample_rate, name="stdin"), False

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from recog.cli.options import Corpus, Jobs, LanguageModel, ModelFile
-from recog.cli.recogniser_options import with_recogniser_options
+from recog.cli.options import Corpus, Jobs, LanguageModel, ModelFile, with_recogniser_options
 
 
 @with_recogniser_options

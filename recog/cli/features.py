@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 import recog
-from recog.cli.options import Channel, Corpus, Jobs, ModelFile
+from recog.cli.options import Channel, Corpus, Jobs, ModelFile, with_options
 from recog.cli.output import in_channel
-from recog.cli.recogniser_options import with_options
 from recog.support.errors import counted, log
 
 _SCHEME_OPTIONS = ("gamma", "alpha", "covariance", "classes", "samples", "seed", "floor")
@@ -38,7 +37,7 @@ def features(
     Each frame holds the model's cepstra, C0 first, then their deltas and delta-deltas.
     """
     from recog.corpus.layouts import read_corpus
-    from recog.recognition.feature_files import write_features
+    from recog.output.feature_files import write_features
     from recog.recognition.shipped import find_model
 
     loaded, utterances = find_model(model), in_channel(read_corpus(corpus), channel)

@@ -33,8 +33,8 @@ def lm(
 
     Punctuation is dropped, and spellings that differ only in case are one word.
     """
-    from recog.language.estimation import check_output, estimate_lm
-    from recog.language.perplexity import measure_perplexity
+    from recog.language.ngram.estimation import check_output, estimate_lm
+    from recog.language.ngram.perplexity import measure_perplexity
 
     if test:
         check_output(output, [test])

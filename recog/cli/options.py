@@ -1,9 +1,11 @@
 """Options that several commands share."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 Preset = Literal["fast", "balanced", "accurate"]
 
@@ -24,3 +26,76 @@ Channel = Annotated[int | None, Option(metavar="N", min=0, help="Use this channe
 ResultFolder = Annotated[
     Path | None, Option("--output", "-o", metavar="DIR", help="Write a file for each utterance here.")
 ]
+
+
+_Command = Callable[..., None]
+
+
+def _number_or_random(text: str) -> float | str:
+    try:
+        return text if text == "random" else float(text)
+    except ValueError:
+        raise BadParameter(f"{text!r} is neither a number nor `random`.") from None
+
+
+def _option(kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
+    return Annotated[kind | None, Option(metavar=metavar, help=help, **more)]
+
+
+OPTIONS = {
+    "preset": _option(Preset, None, "Sets the options below. [default: balanced]"),
+    "lexicon": _option(Path, "FILE", "More pronunciations. New words join a language model that has <unk>."),
+    "garbage_cost": _option(float, "COST", "With a grammar: higher rejects less speech. [default: 2.5]"),
+    "adapt": _option(str, "METHOD", "Adapt to each speaker: mllr, cmllr, ncmllr, several as in cmllr+mllr, or none."),
+    "estimator": _option(Literal["newton", "em", "monte-carlo"], None, "Of the noise. [default: newton]"),
+    "noise_per": _option(
+        Literal["speaker", "utterance", "incremental"],
+        None,
+        "What shares a noise estimate. An utterance of no known speaker gets its own. [default: speaker]",
+    ),
+    "noise_components": _option(int, "N", "Gaussians in the noise model; 2 may help in babble. [default: 1]"),
+    "known_noise": _option(Path, "FILE", "Estimates from --save-noise, or a recording of the noise."),
+    "stereo": _option(
+        tuple[Path, Path], "CLEAN NOISY", "Parallel corpora of training speech, for a scheme to learn from."
+    ),
+    "known_stereo": _option(Path, "FILE", "What --save-stereo stored, in place of --stereo."),
+    "gamma": _option(float, "G", "Speech and noise add as powers (1) or as magnitudes (0.5)."),
+    "alpha": _option(str, "A|random", "The phase factor, with gamma = 1.", parser=_number_or_random),
+    "covariance": _option(Literal["diagonal", "block", "full"], None, "The shape of covariances or transforms."),
+    "predictor": _option(
+        Literal["vts", "evts", "unscented", "dpmc", "stereo"], None, "What gives each class's moments."
+    ),
+    "classes": _option(int, "N", "Base classes, or the components of a front end."),
+    "samples": _option(int, "N", "Samples for each class, or for each Gaussian if the scheme has no classes."),
+    "seed": _option(int, "N", "Seeds the samples."),
+    "extra_gaussians": _option(int, "N", "Gaussians that idpmc adds to each state."),
+    "floor": _option(float, "F", "From 0.001 to 1. Higher makes splice-ud and fe-joint less uncertain."),
+    "beam": _option(float, "COST", "Wider is slower and more exact. [default: 13]"),
+    "max_active": _option(int, "N", "The most states kept in a frame. [default: 7000]"),
+    "lm_weight": _option(float, "W", "The language model against the acoustics. [default: 11; 14 from 1,000 words]"),
+    "word_penalty": _option(float, "COST", "Higher gives fewer words. [default: 0; 1 from 1,000 words]"),
+}
+
+
+def with_options(*names: str) -> Callable[[_Command], _Command]:
+    """Give a command these flags. Those that the user sets reach it in its parameter `options`."""
+
+    def decorate(command: _Command) -> _Command:
+        def wrapper(**arguments: Any) -> None:
+            given = {name: value for name in names if (value := arguments.pop(name)) is not None}
+            command(**arguments, options=given)
+
+        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=OPTIONS[name])
+            for name in names
+        ]
+        wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+        wrapper.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
+        return wrapper
+
+    return decorate
+
+
+with_recogniser_options = with_options(*OPTIONS)

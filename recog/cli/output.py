@@ -11,7 +11,7 @@ from recog.support.files import write_text
 
 if TYPE_CHECKING:
     from recog.corpus.utterance import Utterance
-    from recog.recognition.results import Result
+    from recog.output.results import Result
 
 WHOLE_FILES = ("srt", "vtt", "textgrid")
 """Forms that cannot hold two utterances."""
@@ -43,8 +43,8 @@ def write_results(
     folder: Path | None,
     lattices: Path | None = None,
 ) -> None:
-    from recog.corpus.file_names import file_for
-    from recog.recognition.slf import slf
+    from recog.output.formats import slf
+    from recog.support.files import file_for
 
     taken: set[str] = set()
     lattices_taken: set[str] = set()

@@ -3,8 +3,8 @@
 
 def schemes() -> None:
     """List the values of --compensate, with their cost, their options and the defaults."""
+    from recog.compensation.options import flag
     from recog.compensation.registry import SCHEMES
-    from recog.compensation.settings import flag
 
     width = max(map(len, SCHEMES)) + 2
     for scheme in SCHEMES.values():

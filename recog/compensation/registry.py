@@ -5,30 +5,30 @@ from dataclasses import replace
 from functools import partial
 
 from recog.acoustic.model import Model
+from recog.compensation.forms.enhancement import mmse
 from recog.compensation.forms.fe_joint import fe_joint
 from recog.compensation.forms.gaussians import per_gaussian
 from recog.compensation.forms.jud import jud, vts_jud
-from recog.compensation.forms.mmse import mmse
 from recog.compensation.forms.pcmllr import pcmllr
 from recog.compensation.forms.semi_tied import pst
 from recog.compensation.forms.splice import splice, splice_ud
 from recog.compensation.forms.spr import spr
 from recog.compensation.forms.variational import idpmc, variational_pcmllr
+from recog.compensation.options import SchemeOptions
 from recog.compensation.scheme import Learner, Scheme
-from recog.compensation.settings import Settings
 from recog.support.errors import RecogError
 
 _MISMATCH = ("gamma", "alpha")
 _SHAPED = (*_MISMATCH, "covariance")
 _SAMPLED = (*_SHAPED, "samples", "seed")
 _CLASSED = (*_SAMPLED, "classes", "predictor")
-_ENHANCING = Settings(covariance="full", predictor="evts", classes=64)
+_ENHANCING = SchemeOptions(covariance="full", predictor="evts", classes=64)
 
 
 def _stereo_front_end(
-    name: str, summary: str, learn: Callable[[Model, Settings], Learner], *options: str, floor: float = 0.9
+    name: str, summary: str, learn: Callable[[Model, SchemeOptions], Learner], *options: str, floor: float = 0.9
 ) -> Scheme:
-    defaults = Settings(classes=1024, floor=floor)
+    defaults = SchemeOptions(classes=1024, floor=floor)
     return Scheme(name, summary, "one pass", None, ("classes", *options), defaults, learn, "front-end", front_end=True)
 
 
@@ -43,7 +43,7 @@ SCHEMES = {
             "medium",
             per_gaussian,
             _SHAPED,
-            Settings(predictor="evts"),
+            SchemeOptions(predictor="evts"),
         ),
         Scheme(
             "unscented",
@@ -51,7 +51,7 @@ SCHEMES = {
             "medium",
             per_gaussian,
             _SHAPED,
-            Settings(predictor="unscented"),
+            SchemeOptions(predictor="unscented"),
         ),
         Scheme(
             "dpmc",
@@ -59,7 +59,7 @@ SCHEMES = {
             "high",
             per_gaussian,
             _SAMPLED,
-            Settings(1.0, "random", predictor="dpmc"),
+            SchemeOptions(1.0, "random", predictor="dpmc"),
         ),
         Scheme(
             "idpmc",
@@ -67,7 +67,7 @@ SCHEMES = {
             "highest",
             idpmc,
             (*_SAMPLED, "extra_gaussians"),
-            Settings(1.0, "random", "full", "dpmc"),
+            SchemeOptions(1.0, "random", "full", "dpmc"),
         ),
         Scheme(
             "jud",
@@ -75,7 +75,7 @@ SCHEMES = {
             "low",
             jud,
             _CLASSED,
-            Settings(classes=256),
+            SchemeOptions(classes=256),
             learn=jud,
         ),
         Scheme(
@@ -84,7 +84,7 @@ SCHEMES = {
             "low",
             vts_jud,
             (*_MISMATCH, "classes"),
-            Settings(classes=128),
+            SchemeOptions(classes=128),
         ),
         Scheme(
             "pcmllr",
@@ -92,7 +92,7 @@ SCHEMES = {
             "medium",
             pcmllr,
             _CLASSED,
-            Settings(covariance="full", predictor="dpmc", classes=32, samples=2048),
+            SchemeOptions(covariance="full", predictor="dpmc", classes=32, samples=2048),
             learn=pcmllr,
         ),
         Scheme(
@@ -101,7 +101,7 @@ SCHEMES = {
             "high",
             variational_pcmllr,
             (*_SAMPLED, "classes"),
-            Settings(covariance="full", predictor="dpmc", classes=256),
+            SchemeOptions(covariance="full", predictor="dpmc", classes=256),
         ),
         Scheme(
             "pst",
@@ -109,7 +109,7 @@ SCHEMES = {
             "medium",
             pst,
             _CLASSED,
-            Settings(covariance="full", predictor="dpmc", classes=32),
+            SchemeOptions(covariance="full", predictor="dpmc", classes=32),
             learn=pst,
         ),
         Scheme(

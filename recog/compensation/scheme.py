@@ -6,13 +6,13 @@ from typing import Any
 
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
-from recog.compensation.settings import Settings, flag
-from recog.compensation.stereo.statistics import Division, Stereo
+from recog.compensation.options import SchemeOptions, flag
+from recog.compensation.stereo.statistics import Division, StereoStatistics
 from recog.scoring.scorer import Scorer
 from recog.support.errors import RecogError
 
 Compensator = Callable[[Environment], Scorer]
-Learner = Callable[[Stereo], Scorer]
+Learner = Callable[[StereoStatistics], Scorer]
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,10 @@ class Scheme:
     name: str
     summary: str
     cost: str
-    build: Callable[[Model, Settings], Compensator] | None
+    build: Callable[[Model, SchemeOptions], Compensator] | None
     options: tuple[str, ...] = ()
-    defaults: Settings = field(default_factory=Settings)
-    learn: Callable[[Model, Settings], Learner] | None = None
+    defaults: SchemeOptions = field(default_factory=SchemeOptions)
+    learn: Callable[[Model, SchemeOptions], Learner] | None = None
     division: Division = "base"
     """How it needs the stereo frames divided."""
     front_end: bool = False
@@ -36,13 +36,13 @@ class Scheme:
     correlated_classes: int | None = None
     """The default for covariances that are not diagonal, where each class is then costly."""
 
-    def learns(self, settings: Settings) -> bool:
+    def learns(self, settings: SchemeOptions) -> bool:
         return self.learn is not None and (self.build is None or settings.predictor == "stereo")
 
-    def estimates(self, settings: Settings) -> bool:
+    def estimates(self, settings: SchemeOptions) -> bool:
         return self.build is not None and not self.learns(settings)
 
-    def estimates_through_classes(self, settings: Settings) -> bool:
+    def estimates_through_classes(self, settings: SchemeOptions) -> bool:
         """Whether the scheme is diagonal JUD from VTS, whose own likelihood the noise estimator can maximise."""
         return (self.name, settings.covariance, settings.predictor) == ("jud", "diagonal", "vts")
 
@@ -63,7 +63,7 @@ class Scheme:
             return "vts cannot use --covariance full, as it leaves the streams uncorrelated; use block, or evts"
         return None
 
-    def settle(self, given: Mapping[str, Any]) -> Settings:
+    def settle(self, given: Mapping[str, Any]) -> SchemeOptions:
         """The settings for these options. An option that is None was not given."""
         chosen = {name: value for name, value in given.items() if value is not None}
         for name in chosen:

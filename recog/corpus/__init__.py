@@ -1,1 +1,1 @@
-"""Audio, transcripts, corpus layouts, noise mixing and the synthetic talker."""
+"""Utterances and their transcripts: corpus layouts, noise mixing and the synthetic talker."""

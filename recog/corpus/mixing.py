@@ -15,12 +15,11 @@ from pathlib import Path
 import numpy as np
 from scipy.io import wavfile
 
-from recog.corpus.file_names import file_for
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, counted, file_error, log, name_some
-from recog.support.files import PathName
+from recog.support.files import PathName, file_for
 
 # Far below this the speech is lost in the rounding of float32 samples.
 _LOWEST_SNR = -100

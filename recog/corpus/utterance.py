@@ -1,15 +1,17 @@
 """One stretch of speech, loaded on demand."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from recog.corpus.audio import read_audio, read_duration, read_sample_rate
-from recog.corpus.blocks import array_blocks, file_blocks
-from recog.corpus.samples import as_columns, check_rate, frame_range, resample, to_channels, to_mono
+from recog.audio.blocks import array_blocks, file_blocks
+from recog.audio.files import read_audio, read_duration, read_sample_rate
+from recog.audio.samples import as_columns, check_rate, frame_range, resample, to_channels, to_mono
 from recog.support.arrays import Floats, Ints
+from recog.support.cache import digest
 from recog.support.errors import RecogError
 from recog.support.files import PathName
 
@@ -88,6 +90,11 @@ class Utterance:
             raise RecogError(f"{self._name}: the samples come without their rate; give sample_rate")
         return check_rate(self.sample_rate, self._name)
 
+    @contextmanager
+    def open(self) -> Iterator["OpenAudio"]:
+        """The audio, for a reader that needs its rate, its length and its samples."""
+        yield OpenAudio(self)
+
     def portable(self) -> "Utterance":
         """The same from any working folder."""
         return replace(self, audio=os.path.abspath(self.audio)) if isinstance(self.audio, str | os.PathLike) else self
@@ -97,5 +104,29 @@ class Utterance:
         return os.fspath(self.audio) if isinstance(self.audio, str | os.PathLike) else f"utterance {self.id}"
 
 
+class OpenAudio:
+    """An utterance's audio. `rate` is as recorded. Take the samples once, by `load` or by `blocks`."""
+
+    def __init__(self, utterance: Utterance) -> None:
+        self.rate, self.seconds = utterance.native_rate(), utterance.duration()
+        self.load, self.blocks = utterance.load, utterance.blocks
+
+
 def spoken_words(text: str) -> list[str]:
     return [word for word in text.split() if word.lower() not in _NOT_WORDS]
+
+
+def corpus_digest(utterances: Sequence[Utterance]) -> str:
+    """Changes with any transcript, label or recording. Files count by size and time, which spares reading them."""
+    parts = []
+    for utterance in utterances:
+        audio = "unreadable"
+        if isinstance(utterance.audio, str | os.PathLike):
+            with suppress(OSError, ValueError):
+                status = os.stat(utterance.audio)
+                audio = f"{os.path.abspath(utterance.audio)} {status.st_size} {status.st_mtime_ns}"
+        else:
+            samples = np.asarray(utterance.audio)
+            audio = digest(samples.tobytes(), f"{samples.dtype} {samples.shape}")
+        parts.append(repr(vars(utterance) | {"audio": audio}))
+    return digest(*parts)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
+from recog.compensation.options import SchemeOptions, flag
 from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.scheme import Scheme
-from recog.compensation.settings import Settings, flag
 from recog.recognition.options import NOISE_SOURCES, source_refusal
 from recog.recognition.recogniser import Recogniser
 from recog.support.errors import RecogError, log
@@ -28,7 +28,7 @@ class Entry:
     options: Mapping[str, Any]
 
     @property
-    def needs_twins(self) -> bool:
+    def needs_stereo(self) -> bool:
         return self.scheme.learns(_predictor_settings(self.scheme, self.options)) and "known_stereo" not in self.options
 
 
@@ -65,7 +65,7 @@ def _refusal(scheme: Scheme, name: str, offered: Mapping[str, Any]) -> str | Non
     return scheme.refusal(name, offered) if belongs_to_schemes else None
 
 
-def _predictor_settings(scheme: Scheme, options: Mapping[str, Any]) -> Settings:
+def _predictor_settings(scheme: Scheme, options: Mapping[str, Any]) -> SchemeOptions:
     """Enough to tell whether the scheme learns or estimates."""
     stereo = options.get("predictor") == "stereo" and scheme.learn is not None
     return replace(scheme.defaults, predictor="stereo") if stereo else scheme.defaults

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from recog.corpus.audio import AUDIO_SUFFIXES
+from recog.audio.files import AUDIO_SUFFIXES
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.transcripts import read_transcripts
 from recog.corpus.utterance import spoken_words

@@ -20,10 +20,10 @@ from recog.evaluation.rows import Evaluation, Row
 from recog.evaluation.stereo import StereoSource
 from recog.evaluation.timing import TimedDecoder, clock_for
 from recog.evaluation.wording import printable
+from recog.graphs.build import LanguageSource
 from recog.recognition.options import DecodingOptions
 from recog.recognition.recogniser import Recogniser
 from recog.recognition.shipped import find_model
-from recog.search.build import LanguageSource
 from recog.support.errors import RecogError, each_problem_once, log
 from recog.support.files import PathName, check_writable, write_text
 
@@ -68,17 +68,17 @@ def evaluate(
         def new_decoder(entry: Entry, options: Mapping[str, Any]) -> TimedDecoder:
             return TimedDecoder(Recogniser(model, language, compensate=entry.scheme.name, **options), jobs, scheduler)
 
-        decoders = {entry.label: new_decoder(entry, entry.options) for entry in entries if not entry.needs_twins}
+        decoders = {entry.label: new_decoder(entry, entry.options) for entry in entries if not entry.needs_stereo}
 
         def decode(condition: Condition, entry: Entry) -> Cell:
-            if stereo and entry.needs_twins:
+            if stereo and entry.needs_stereo:
                 return new_decoder(entry, stereo.options(condition, entry)).decode(condition)
             return decoders[entry.label].decode(condition)
 
         grid, rows = list(product(conditions, entries)), []
         for number, (condition, entry) in enumerate(grid, 1):
             title = f"[{number}/{len(grid)}] {condition.name}, {printable(entry.label)}"
-            key = store.key(condition, entry, stereo.digest if stereo and entry.needs_twins else None)
+            key = store.key(condition, entry, stereo.digest if stereo and entry.needs_stereo else None)
             cell = _find_or_decode(store, key, condition, partial(decode, condition, entry), title)
             rows.append(_scored(condition, entry, cell, equated))
             log.info("%s: WER %.1f%%", title, rows[-1].score.wer)
@@ -97,7 +97,7 @@ def _stereo_source(
     training: CorpusSource | None,
     scratch: Path,
 ) -> StereoSource | None:
-    learners = [entry for entry in entries if entry.needs_twins]
+    learners = [entry for entry in entries if entry.needs_stereo]
     if not learners:
         if training is not None:
             raise RecogError("no listed scheme can use --training; list one that learns from stereo data")
@@ -139,7 +139,7 @@ def _scored(condition: Condition, entry: Entry, cell: Cell, equate: tuple[str, .
 
 
 def _described(options: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Twins are shown by name, as they may be lists of utterances."""
+    """Stereo corpora are shown by name, as they may be lists of utterances."""
     return {**options, "stereo": " ".join(map(_name_of, options["stereo"]))} if "stereo" in options else options
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 import recog
-from recog.compensation.settings import flag
+from recog.compensation.options import flag
 from recog.evaluation.error_rates import commonest_errors
 from recog.evaluation.report_charts import cost_chart, snr_charts
 from recog.evaluation.rows import Evaluation, Row, against_first

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from recog.acoustic.model import Model
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.pairs import StereoPairs, read_stereo_corpora
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.compensation.stereo.stored import save_stereo
-from recog.compensation.stereo.twins import Twins, read_twin_corpora
-from recog.corpus.digests import corpus_digest
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.mixing import add_noise
-from recog.corpus.utterance import Utterance
+from recog.corpus.utterance import Utterance, corpus_digest
 from recog.evaluation.conditions import Condition
 from recog.evaluation.entries import Entry
 from recog.evaluation.rows import CLEAN
@@ -35,9 +34,9 @@ class StereoSource:
         if training is not None:
             self._clean = read_corpus(training, part="train")
         elif stereo is not None:
-            self._clean, self._noisy = read_twin_corpora(stereo)
+            self._clean, self._noisy = read_stereo_corpora(stereo)
         self.digest = digest(corpus_digest(self._clean), corpus_digest(self._noisy or []))
-        self._latest: tuple[Condition, Twins] | None = None
+        self._latest: tuple[Condition, StereoPairs] | None = None
         self._learned: set[Path] = set()
 
     def check(self, conditions: Sequence[Condition]) -> None:
@@ -62,14 +61,16 @@ class StereoSource:
         path = self._folder / f"{entry.scheme.division}-{classes}"
         if path not in self._learned:
             with single_threaded_blas():
-                save_stereo(path, Stereo.learn(self._latest[1], entry.scheme.division, classes), self._model)
+                save_stereo(path, StereoStatistics.learn(self._latest[1], entry.scheme.division, classes), self._model)
             self._learned.add(path)
         return options | {"known_stereo": path}
 
-    def _twins(self, condition: Condition) -> Twins:
+    def _twins(self, condition: Condition) -> StereoPairs:
         if self._noisy is None and condition.recording and condition.snr is not None:
-            return Twins.of(self._model, self._clean, add_noise(self._clean, condition.recording, snr=condition.snr))
-        twins = Twins.of(self._model, self._clean, self._noisy or self._clean)
+            return StereoPairs.of(
+                self._model, self._clean, add_noise(self._clean, condition.recording, snr=condition.snr)
+            )
+        twins = StereoPairs.of(self._model, self._clean, self._noisy or self._clean)
         return twins.checked() if self._noisy else twins
 
 

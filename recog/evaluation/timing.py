@@ -11,8 +11,8 @@ from recog.corpus.utterance import Utterance
 from recog.evaluation.cells import Cell
 from recog.evaluation.conditions import Condition
 from recog.evaluation.rows import Clock
+from recog.output.results import Result
 from recog.recognition.recogniser import Recogniser
-from recog.recognition.results import Result
 from recog.support.errors import log
 
 _SECONDS_BETWEEN_REPORTS = 30

@@ -1,1 +1,1 @@
-"""Lexicons and language models."""
+"""Words: text normalisation, lexicons, n-gram models and grammars."""

@@ -8,9 +8,9 @@ from recog.acoustic.narrowband import narrowed
 from recog.compensation.environment import Environment
 from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
 from recog.compensation.predictors.choice import vts_for
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.pairs import StereoPairs
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.compensation.stereo.stored import read_stereo
-from recog.compensation.stereo.twins import Twins
 from recog.compensation.stored import KnownNoise
 from recog.frontend.bandwidth import filled_filters
 from recog.recognition.options import CompensationOptions
@@ -22,7 +22,9 @@ from recog.support.workers import single_threaded_blas
 class Acoustics:
     """At one bandwidth. Unless the scheme `estimates` the noise, there is no environment, and one scorer serves."""
 
-    def __init__(self, model: Model, options: CompensationOptions, known: KnownNoise, stereo: Stereo | None) -> None:
+    def __init__(
+        self, model: Model, options: CompensationOptions, known: KnownNoise, stereo: StereoStatistics | None
+    ) -> None:
         scheme, settings = options.scheme, options.settings
         self.model, self.estimates, self.enhances = model, options.estimates, scheme.front_end
         self._compensator = scheme.build(model, settings) if scheme.build and self.estimates else None
@@ -58,7 +60,7 @@ class Bandwidths:
     model: Model
     options: CompensationOptions
     known: KnownNoise
-    stereo: Stereo | None
+    stereo: StereoStatistics | None
     _made: dict[int, Acoustics] = field(default_factory=dict)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -73,7 +75,9 @@ class Bandwidths:
         options.check(model)
         if options.stereo is not None:
             with single_threaded_blas():
-                stereo = Stereo.learn(Twins.read(model, options.stereo), division, options.settings.classes)
+                stereo = StereoStatistics.learn(
+                    StereoPairs.read(model, options.stereo), division, options.settings.classes
+                )
         return cls(model, options, known, stereo)
 
     def suiting(self, log_mel: Floats, sample_rate: int) -> Acoustics:

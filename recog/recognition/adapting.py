@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recog.acoustic.topology import SILENCE_PHONE
-from recog.adaptation.speaker import Occupation, SpeakerAdapter
+from recog.adaptation.speaker import AlignedSpeech, SpeakerAdapter
 from recog.adaptation.transforms import SpeakerTransforms
 from recog.compensation.environment import Environment
 from recog.compensation.forms.enhancement import EnhancedMixtures
-from recog.compensation.normalised_vts import NormalisedSpeaker
+from recog.compensation.sat_vts import SatSpeaker
 from recog.recognition.acoustics import Acoustics
 from recog.scoring.scorer import Scorer
 from recog.scoring.shapes import Gaussians
@@ -42,7 +42,7 @@ class Adapting:
         if model.normalised and self.acoustics.can_normalise and {"cmllr", "ncmllr"} & set(self.methods):
             states = np.concatenate([lattice.best_path().states for lattice in lattices])
             if np.count_nonzero(model.hmm.tree.state_phones[states] != SILENCE_PHONE) >= _FRAMES_TO_NORMALISE:
-                speaker = NormalisedSpeaker(model.normalised, self.acoustics.vts, environment)
+                speaker = SatSpeaker(model.normalised, self.acoustics.vts, environment)
                 return self._normalised(lattices, pieces, base, speaker)
         if isinstance(base, EnhancedMixtures):  # a full transform would make the uncertainty full, so it is dropped
             pieces, base = [base.enhancer.enhance(piece)[0] for piece in pieces], base.clean
@@ -50,7 +50,7 @@ class Adapting:
         return self._rounds(self.search(pieces, transforms.scorer(base)), pieces, base, transforms)[0]
 
     def _normalised(
-        self, lattices: Lattices, pieces: Sequence[Floats], ordinary: Scorer, speaker: NormalisedSpeaker
+        self, lattices: Lattices, pieces: Sequence[Floats], ordinary: Scorer, speaker: SatSpeaker
     ) -> Lattices:
         """First the one transform that training took from each speaker, and then the methods on top of it."""
         for number in range(1, _ROUNDS + 1):
@@ -78,10 +78,10 @@ class Adapting:
         return lattices, transforms
 
 
-def _occupation(pieces: Sequence[Floats], lattices: Lattices) -> Occupation:
+def _occupation(pieces: Sequence[Floats], lattices: Lattices) -> AlignedSpeech:
     """Every hypothesis counts by its probability, so that a doubtful word does not confirm itself."""
     parts = []
     for start, lattice in zip(offsets_of([len(piece) for piece in pieces]), lattices, strict=False):
         frames, states, weights = lattice.sharpened(_SHARPNESS).occupancies()
         parts.append((start + frames, states, weights))
-    return Occupation(np.concatenate(pieces), *map(np.concatenate, zip(*parts, strict=True)))
+    return AlignedSpeech(np.concatenate(pieces), *map(np.concatenate, zip(*parts, strict=True)))

@@ -6,17 +6,17 @@ from itertools import pairwise
 import numpy as np
 
 from recog.acoustic.model import Model
-from recog.acoustic.topology import FIRST, GARBAGE, PHONE, POSITION, SILENCE_PHONE, STEPS
+from recog.acoustic.topology import FIRST, GARBAGE, PHONE, POSITION, SILENCE_PHONE, STATES_PER_PHONE
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
-from recog.language.sentences import read_sentences
+from recog.graphs.lexicon_fst import Variant, variants_of
+from recog.graphs.pronouncing import extra_lexicon, lexicon_for
+from recog.language.text.sentences import read_sentences
+from recog.output.results import Phone, Result, Word
 from recog.recognition.acoustics import Bandwidths
 from recog.recognition.options import CompensationOptions
 from recog.recognition.pieces import Framer, Sound
-from recog.recognition.results import Phone, Result, Word
 from recog.recognition.shipped import find_model
-from recog.search.lexicon_fst import Variant, variants_of
-from recog.search.pronouncing import extra_lexicon, lexicon_for
 from recog.search.transcript import Transcript
 from recog.support.arrays import Ints
 from recog.support.errors import RecogError, counted, log, name_some
@@ -141,7 +141,7 @@ class _Aligner:
 
     def _window(self, sound: Sound, rate: int, words: list[str], *, finished: bool) -> list[Word] | None:
         """All the words if the sound is `finished`, and otherwise as many as it holds."""
-        if len(sound) < (STEPS * len(words) if finished else 1):
+        if len(sound) < (STATES_PER_PHONE * len(words) if finished else 1):
             return None
         acoustics = self._bandwidths.suiting(sound.log_mel, rate)
         features, hmm, estimator = sound.features(acoustics.model.front_end), acoustics.model.hmm, acoustics.estimator
@@ -151,7 +151,9 @@ class _Aligner:
         if rows is not None and environment and acoustics.rescores:
             environment = estimator.refine(environment, features, transcript.states_of(rows, hmm))
             rows = transcript.align(features, hmm, acoustics.scorer(environment), finished=finished)
-        return None if rows is None else self._timings(words, transcript.triphones, rows // STEPS, sound.frames)
+        return (
+            None if rows is None else self._timings(words, transcript.triphones, rows // STATES_PER_PHONE, sound.frames)
+        )
 
     def _timings(self, words: list[str], triphones: Ints, visited: Ints, frames: Ints) -> list[Word]:
         phones: list[list[Phone]] = []

@@ -7,14 +7,13 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.acoustic.topology import SILENCE_PHONE
-from recog.language.grammar import Grammar
+from recog.graphs.grammar_fst import is_garbage
+from recog.graphs.graph import NULL
+from recog.language.grammar.acceptor import Grammar
+from recog.output.results import Alternative, Link, Result, Word, WordLattice, is_filler
 from recog.recognition.options import DecodingOptions
-from recog.recognition.results import Alternative, Link, Result, Word, WordLattice, is_filler
 from recog.search.consensus import word_probabilities
-from recog.search.grammar_fst import is_garbage
-from recog.search.graph import NULL
-from recog.search.lattice import Lattice
-from recog.search.path import Path
+from recog.search.lattice import Lattice, Path
 from recog.search.word_lattice import WordLinks, best_sequences
 from recog.support.arrays import Ints
 
@@ -36,7 +35,7 @@ class Transcriber:
         self.words, self.options, self.grammar = words, options, grammar
         self.spoken = np.array([not is_filler(word) for word in words] + [False])  # the last is for word −1
         self.spellings = np.append(np.unique(words, return_inverse=True)[1], -1)
-        self.steps, self.silent = model.hmm.tree.state_steps, model.hmm.tree.state_phones == SILENCE_PHONE
+        self.steps, self.silent = model.hmm.tree.state_indices, model.hmm.tree.state_phones == SILENCE_PHONE
         self.frame_shift = model.front_end.frame_shift
         self.lm_weight = options.search_options(len(words)).lm_weight
 

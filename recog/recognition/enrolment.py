@@ -7,22 +7,22 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.acoustic.topology import SILENCE_PHONE
-from recog.adaptation.posterior_mean import map_means
-from recog.adaptation.speaker import FEWEST_FRAMES, METHODS, Occupation, SpeakerAdapter
+from recog.adaptation.mllr import map_means
+from recog.adaptation.speaker import FEWEST_FRAMES, METHODS, AlignedSpeech, SpeakerAdapter
 from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import vts_for
-from recog.compensation.settings import Settings
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import with_dynamics
 from recog.frontend.mfcc import DECIBEL
-from recog.language.lexicon import Lexicon
+from recog.graphs.lexicon_fst import variants_of
+from recog.graphs.pronouncing import lexicon_for
+from recog.language.lexicon.entries import Lexicon
 from recog.recognition.shipped import find_model
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
-from recog.search.lexicon_fst import variants_of
-from recog.search.pronouncing import lexicon_for
 from recog.search.transcript import Transcript
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, counted, log, name_some
@@ -68,7 +68,7 @@ def adapt(
         log.info("adapting on %.0f s of speech", spoken * model.front_end.frame_shift)
         # The channel needs no prior, so it is applied first.
         offset = np.pad(channel, (0, features.shape[1] - len(channel)))
-        mixtures = _adapted(model, method, Occupation.aligned((features - offset).astype(np.float32), states))
+        mixtures = _adapted(model, method, AlignedSpeech.aligned((features - offset).astype(np.float32), states))
     return replace(
         model,
         hmm=replace(model.hmm, mixtures=replace(mixtures, means=mixtures.means + offset).single_precision()),
@@ -116,7 +116,7 @@ def _aligned(model: Model, samples: list[_Sample]) -> tuple[Floats, Ints, Floats
     hmm, everything = model.hmm, np.concatenate([sample.features for sample in samples])
     if _range(model, everything) < _NOISY_RANGE:
         log.warning("the speech is noisy, and the adapted model will take on the noise; a quiet recording is better")
-    estimator = NoiseEstimator(hmm, vts_for(model, Settings()), model.classes.assign(COARSE_CLASSES))
+    estimator = NoiseEstimator(hmm, vts_for(model, SchemeOptions()), model.classes.assign(COARSE_CLASSES))
     environment = estimator.first_estimate(everything)
     scorer, kept, rejected = estimator.compensated(environment), [], []
     for sample in samples:
@@ -144,7 +144,7 @@ def _shortfall(model: Model, scores: Floats, states: Ints) -> float:
     return float((scores.max(axis=1) - scores[np.arange(len(states)), states])[speech].sum() / max(speech.sum(), 1))
 
 
-def _adapted(model: Model, method: str, speech: Occupation) -> DiagonalMixtures:
+def _adapted(model: Model, method: str, speech: AlignedSpeech) -> DiagonalMixtures:
     adapter, clean = SpeakerAdapter(model.hmm), model.hmm.mixtures
     transforms = adapter.start(speech)
     for _ in range(_ROUNDS):

@@ -7,14 +7,14 @@ import numpy as np
 from recog.compensation.environment import Environment
 from recog.compensation.stored import Key
 from recog.corpus.utterance import Utterance
-from recog.language.grammar import Grammar
+from recog.graphs.graph import Graph
+from recog.language.grammar.acceptor import Grammar
+from recog.output.results import Result
 from recog.recognition.acoustics import Acoustics, Bandwidths
 from recog.recognition.assembly import Assembly, Hypothesis, Transcriber
 from recog.recognition.options import DecodingOptions
 from recog.recognition.passes import Passes
 from recog.recognition.pieces import LONG_SECONDS, Framer, Sound, cut_at_pauses
-from recog.recognition.results import Result
-from recog.search.graph import Graph
 from recog.support.errors import RecogError
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from recog.acoustic.model import Model
 from recog.adaptation.speaker import METHODS
+from recog.compensation.options import SchemeOptions, flag
 from recog.compensation.registry import find_scheme
 from recog.compensation.scheme import Scheme
-from recog.compensation.settings import Settings, flag
 from recog.corpus.layouts import CorpusSource
-from recog.search.options import SearchOptions
+from recog.search.viterbi import SearchOptions
 from recog.support.errors import RecogError
 from recog.support.files import PathName
 
@@ -34,7 +34,7 @@ class CompensationOptions:
     """A scheme, its settings, and where it gets to know the noise."""
 
     scheme: Scheme
-    settings: Settings
+    settings: SchemeOptions
     estimator: str = "newton"
     known_noise: PathName | None = None
     stereo: Sequence[CorpusSource] | None = None
@@ -46,7 +46,7 @@ class CompensationOptions:
         """From keywords as `Recogniser` names them. One that is None was not given."""
         chosen = {name: value for name, value in given.items() if value is not None}
         scheme = find_scheme(chosen["compensate"])
-        settings = scheme.settle({field.name: chosen.get(field.name) for field in fields(Settings)})
+        settings = scheme.settle({field.name: chosen.get(field.name) for field in fields(SchemeOptions)})
         for name in NOISE_SOURCES:
             if name in chosen and (refusal := source_refusal(scheme, settings, name)):
                 raise RecogError(refusal)
@@ -77,7 +77,7 @@ class CompensationOptions:
         return replace(self, settings=replace(self.settings, classes=classes))
 
 
-def source_refusal(scheme: Scheme, settings: Settings, option: str) -> str | None:
+def source_refusal(scheme: Scheme, settings: SchemeOptions, option: str) -> str | None:
     """Why the scheme cannot use one of `NOISE_SOURCES`, if it cannot."""
     start = f"the scheme {scheme.name} cannot use {flag(option)}"
     if option.endswith("stereo"):

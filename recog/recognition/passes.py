@@ -6,6 +6,7 @@ import numpy as np
 
 from recog.compensation.environment import Environment
 from recog.compensation.estimation.noise_mixture import noise_mixture
+from recog.graphs.graph import Graph
 from recog.recognition.acoustics import Acoustics
 from recog.recognition.adapting import Adapting
 from recog.recognition.assembly import Hypothesis
@@ -14,7 +15,6 @@ from recog.scoring.scorer import Scorer
 from recog.scoring.shapes import Gaussians
 from recog.scoring.statistics import Moments
 from recog.search.consensus import consensus_path
-from recog.search.graph import Graph
 from recog.search.lattice import Lattice, rescored
 from recog.search.viterbi import Search
 from recog.support.arrays import Floats, Ints
@@ -54,7 +54,7 @@ class Passes:
         return [self.decide(lattice) for lattice in lattices], environment
 
     def decide(self, lattice: Lattice) -> Hypothesis:
-        steps = self._hmm.tree.state_steps
+        steps = self._hmm.tree.state_indices
         return Hypothesis(consensus_path(lattice, steps) if self._consensus else lattice.best_path(), lattice)
 
     def new_search(self, lattice_beam: float) -> Search:

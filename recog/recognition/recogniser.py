@@ -15,14 +15,14 @@ from recog.compensation.stored import NOISE, Key, save_estimates
 from recog.corpus.layouts import CorpusSource, read_corpus, read_one
 from recog.corpus.utterance import Utterance
 from recog.frontend.mfcc import FrontEnd
+from recog.graphs.build import LanguageSource, Sources, find_graph
+from recog.output.results import Result
 from recog.recognition.acoustics import Bandwidths
 from recog.recognition.batches import MOST_IN_A_GROUP, group_by, in_order_of_id
 from recog.recognition.groups import GroupDecoder
 from recog.recognition.options import DecodingOptions
-from recog.recognition.results import Result
 from recog.recognition.shipped import find_lm, find_model
 from recog.recognition.streaming import Stream
-from recog.search.build import LanguageSource, Sources, find_graph
 from recog.support.arrays import Floats, Ints
 from recog.support.cache import cache_folder
 from recog.support.errors import RecogError, log

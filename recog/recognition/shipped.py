@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from recog.acoustic.model import Model
-from recog.search.build import LanguageSource
+from recog.graphs.build import LanguageSource
 from recog.support.files import PathName
 
 _LANGUAGE_MODELS = {"general": "general.arpa.gz", "digits": "digits.arpa"}

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from recog.audio.samples import OVERSHOOT, check_rate
 from recog.compensation.environment import Environment
-from recog.corpus.samples import OVERSHOOT, check_rate
 from recog.frontend.dynamics import WINDOW
 from recog.frontend.mfcc import FULL_SCALE
+from recog.output.results import Result
 from recog.recognition.assembly import Assembly
 from recog.recognition.groups import GroupDecoder
 from recog.recognition.passes import LATTICE_BEAM
 from recog.recognition.pieces import Framer, Sound
-from recog.recognition.results import Result
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError
 from recog.support.workers import single_threaded_blas
@@ -117,7 +117,7 @@ class Stream:
         fresh = estimator.first_estimate(recent)
         if (
             self._environment is None
-            or (not self._results and estimator.hears_nobody(recent))
+            or (not self._results and estimator.is_steady_noise(recent))
             or estimator.fit_of(fresh, recent) > estimator.fit_of(self._environment, recent) + _WORTH_A_NEW_SEARCH
         ):
             self._environment, self._scorer = fresh, self._acoustics.first_scorer(fresh)

@@ -1,1 +1,1 @@
-"""Decoding graphs and the Viterbi search over them."""
+"""Viterbi search and forced alignment over a graph, and the lattices that they give."""

@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from recog.search.graph import NULL
-from recog.search.lattice import Lattice
+from recog.graphs.graph import NULL
+from recog.search.lattice import Lattice, Path
 from recog.search.lattice_kernels import relax
-from recog.search.path import Path
 from recog.search.word_lattice import WordLinks
 from recog.support.arrays import Floats, Ints
 

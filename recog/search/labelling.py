@@ -7,9 +7,9 @@ import numpy as np
 from recog.acoustic.model import Model
 from recog.acoustic.topology import GARBAGE
 from recog.frontend.dynamics import with_dynamics
-from recog.language.lexicon import Lexicon
-from recog.search.lexicon_fst import Variant, variants_of
-from recog.search.pronouncing import lexicon_for
+from recog.graphs.lexicon_fst import Variant, variants_of
+from recog.graphs.pronouncing import lexicon_for
+from recog.language.lexicon.entries import Lexicon
 from recog.search.transcript import Transcript
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import counted, log

@@ -5,10 +5,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from recog.graphs.graph import NULL, word_label
 from recog.scoring.scorer import Scorer
 from recog.search.lattice_kernels import follow, relax
-from recog.search.path import Path
 from recog.support.arrays import Floats, Ints, totals_by
+
+
+@dataclass(frozen=True)
+class Path:
+    """The nodes that it passes and their labels, with one entry for each frame of an emitting node."""
+
+    nodes: Ints
+    labels: Ints
+    cost: float
+    complete: bool
+    """Whether it ends where the graph may end."""
+
+    @property
+    def states(self) -> Ints:
+        """Each frame's."""
+        return self.labels[self.labels >= 0]
+
+    @property
+    def words(self) -> Ints:
+        return word_label(self.labels[self.labels < NULL])
+
 
 _FRAMES_AT_ONCE = 64
 _SMALLEST_OCCUPANCY = 0.02

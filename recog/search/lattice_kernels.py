@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from recog.search.graph import COST, LABEL, NULL, TARGET
+from recog.graphs.graph import COST, LABEL, NULL, TARGET
 from recog.search.viterbi_kernel import BACK, NEXT, NO_RIVAL, NODE, RIVALS, SOURCE
 from recog.support.arrays import Floats, Ints
 

@@ -7,12 +7,11 @@ from itertools import product
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
-from recog.acoustic.topology import SILENCE_PHONE, STEPS, state_contexts, word_positions
+from recog.acoustic.topology import SILENCE_PHONE, STATES_PER_PHONE, state_contexts, word_positions
+from recog.graphs.graph import NULL, Graph
+from recog.graphs.lexicon_fst import Variant
 from recog.scoring.scorer import Scorer
-from recog.search.graph import NULL, Graph
-from recog.search.lexicon_fst import Variant
-from recog.search.options import SearchOptions
-from recog.search.viterbi import Search
+from recog.search.viterbi import Search, SearchOptions
 from recog.support.arrays import Floats, Ints
 
 START, END = -1, -2
@@ -62,7 +61,7 @@ class Transcript:
         return cls(np.array(triphones, np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32))
 
     def align(self, features: Floats, hmm: Hmm, scorer: Scorer, *, finished: bool = True) -> Ints | None:
-        """For each frame, its triphone's index × STEPS + its step; or None if no path fits the frames.
+        """For each frame, its triphone's index × STATES_PER_PHONE + its step; or None if no path fits the frames.
 
         Unless the speech is `finished`, it may stop anywhere in the transcript.
         """
@@ -85,12 +84,12 @@ class Transcript:
 
     def _graph(self, labels: Ints) -> Graph:
         end = len(labels) + 1
-        within = 1 + np.flatnonzero(np.arange(len(labels)) % STEPS < STEPS - 1)
+        within = 1 + np.flatnonzero(np.arange(len(labels)) % STATES_PER_PHONE < STATES_PER_PHONE - 1)
         sources, targets = self.links.T
         return Graph.from_arcs(
             np.concatenate([[NULL], labels, [NULL]]),
-            np.append(within, (sources + 1) * STEPS),
-            np.append(within + 1, np.where(targets == END, end, targets * STEPS + 1)),
+            np.append(within, (sources + 1) * STATES_PER_PHONE),
+            np.append(within + 1, np.where(targets == END, end, targets * STATES_PER_PHONE + 1)),
             np.append(np.zeros(len(within)), self.costs),
             np.append(np.full(end, np.inf), 0),
         )

@@ -1,14 +1,39 @@
 """The best path through a graph, and the lattice around it, given state log-likelihoods."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
-from recog.search.graph import COST, LABEL, NULL, Graph
-from recog.search.lattice import Lattice
+from recog.graphs.graph import COST, LABEL, NULL, Graph
+from recog.search.lattice import Lattice, Path
 from recog.search.lattice_kernels import follow, prune_trellis
-from recog.search.options import SearchOptions
-from recog.search.path import Path
 from recog.search.viterbi_kernel import BACK, NO_RIVAL, NODE, TOKEN_COLUMNS, advance
 from recog.support.arrays import Floats, Ints
+from recog.support.errors import RecogError
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """A path costs: graph costs + word_penalty × words − (acoustic and transition log-probabilities) / lm_weight.
+
+    The beams are in the same units, which are Kaldi's.
+    """
+
+    beam: float = 13.0
+    max_active: int = 7000
+    lm_weight: float = 11.0
+    word_penalty: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("beam", "max_active", "lm_weight"):
+            if not 1e-3 <= getattr(self, name) <= 1e9:
+                raise RecogError(
+                    f"--{name.replace('_', '-')} is {getattr(self, name)}; give a positive number up to 1e9"
+                )
+        if not (math.isfinite(self.word_penalty) and abs(self.word_penalty) <= 1e6):
+            raise RecogError(f"--word-penalty is {self.word_penalty}; give a number between -1e6 and 1e6")
+
 
 _POINTS_PER_FRAME = 150  # on average; in deep noise, nearly every path is close to the best
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from recog.search.graph import COST, LABEL, NULL, TARGET
+from recog.graphs.graph import COST, LABEL, NULL, TARGET
 from recog.support.arrays import Floats, Ints
 
 # A token is a row like an arc's (node, label, cost), then the token that it came from and its first rival.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from recog.search.graph import NULL, word_label
+from recog.graphs.graph import NULL, word_label
 from recog.search.lattice import Lattice
 from recog.support.arrays import Floats, Ints, offsets_of
 

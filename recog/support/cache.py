@@ -7,7 +7,6 @@ from pathlib import Path
 import platformdirs
 
 from recog.support.errors import file_error
-from recog.support.files import PathName
 
 
 def cache_folder() -> Path:
@@ -23,7 +22,7 @@ def digest(*parts: bytes | str) -> str:
     return hasher.hexdigest()[:32]
 
 
-def file_digest(path: PathName) -> str:
+def file_digest(path: str | os.PathLike[str]) -> str:
     try:
         with open(path, "rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()[:32]

@@ -1,12 +1,15 @@
-"""Writing files so that a reader sees the old one or the new one, never a part."""
+"""Writing files atomically, and naming them safely."""
 
 import os
+import re
+import unicodedata
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from recog.support.cache import digest
 from recog.support.errors import file_error
 
 PathName = str | os.PathLike[str]
@@ -44,3 +47,33 @@ def check_writable(path: PathName) -> None:
     folder = next(parent for parent in target.parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise file_error(path, f"cannot be written, as {folder} is not a writable folder; choose another")
+
+
+# What some file system refuses, hides or reads as a folder, and the spaces that would break a table.
+_UNSAFE = re.compile(r'[\s\x00-\x1f\x7f-\x9f\ud800-\udfff/\\:*?"<>|]|^\.+|\.+\Z')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|\Z)", re.IGNORECASE)
+# Of the usual 255, this leaves room for a mark and a suffix.
+_LONGEST_STEM_BYTES = 200
+
+
+def file_for(folder: PathName, utterance_id: str, suffix: str, taken: set[str]) -> Path:
+    """A file directly inside `folder`, named after the id. `suffix` includes its dot.
+
+    `taken` starts empty and records the names given, so that each is distinct even where the file
+    system ignores case and Unicode normal form.
+    """
+    stem = _UNSAFE.sub("_", utterance_id).encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
+    if not stem or _WINDOWS_DEVICE.match(stem):
+        stem = f"_{stem}"
+    # An altered id is always marked, or it could take the name of an ordinary one that comes later.
+    marked = f"{stem}-{digest(ascii(utterance_id))[:8]}"
+    name, copy = (stem if stem == utterance_id else marked) + suffix, 1
+    while _folded(name) in taken:
+        name = f"{marked}{suffix}" if copy == 1 else f"{marked}-{copy}{suffix}"
+        copy += 1
+    taken.add(_folded(name))
+    return Path(folder) / name
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()

@@ -1,6 +1,7 @@
 """The one reader of text files, however they were saved, and the key under which words match."""
 
 import codecs
+import gc
 import gzip
 import io
 import itertools
@@ -8,7 +9,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from recog.support.errors import RecogError, file_error, log
@@ -208,3 +209,15 @@ def _tidy(path: PathName, first_line: int, text: str) -> str:
                 first_line + text.count("\n", 0, run.start()),
             )
     return unicodedata.normalize("NFC", text)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Searching half a million new tuples for cycles would take as long as making them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -18,7 +18,7 @@ _LARGEST_LOG_GROWTH = 1.0
 
 
 @dataclass(frozen=True)
-class Slopes:
+class Gradients:
     """For each Gaussian and stream: the gradient and Fisher information of the means and the log variances."""
 
     by_mean: Floats
@@ -27,11 +27,13 @@ class Slopes:
     variance_curvature: Floats
 
     @classmethod
-    def zeros(cls, shape: tuple[int, ...]) -> "Slopes":
+    def zeros(cls, shape: tuple[int, ...]) -> "Gradients":
         return cls(np.zeros(shape), np.zeros((*shape, shape[-1]), np.float32), np.zeros(shape), np.zeros(shape))
 
-    def __add__(self, other: "Slopes") -> "Slopes":
-        return Slopes(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+    def __add__(self, other: "Gradients") -> "Gradients":
+        return Gradients(
+            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def add(self, objective: Objective, point: Point) -> None:
         rows, clean, noisy = objective.seen, objective.model.variances, point.noisy.variances
@@ -55,7 +57,7 @@ class Steps:
 
     @classmethod
     def propose(
-        cls, model: Linearisation, slopes: Slopes, typical: Floats, prior_frames: float, floor: Floats
+        cls, model: Linearisation, slopes: Gradients, typical: Floats, prior_frames: float, floor: Floats
     ) -> "Steps":
         """As in plain training, the variances are drawn towards `typical`, and kept above `floor`."""
         means, variances = model.means, model.variances

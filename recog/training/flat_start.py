@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recog.acoustic.topology import PHONE, SILENCE_PHONE, STEPS
+from recog.acoustic.topology import PHONE, SILENCE_PHONE, STATES_PER_PHONE
 from recog.search.transcript import END, START, Transcript
 from recog.support.arrays import Floats, Ints
 
@@ -13,15 +13,15 @@ def even_alignment(transcript: Transcript, energy: Floats) -> Ints | None:
     """Quiet frames are silence, and the loud ones are shared evenly among the states of the words."""
     silent = transcript.triphones[:, PHONE] == SILENCE_PHONE
     route = _route_without_pauses(transcript, silent)
-    states = (route[:, None] * STEPS + np.arange(STEPS)).ravel()
-    if len(energy) < max(len(states), STEPS):
+    states = (route[:, None] * STATES_PER_PHONE + np.arange(STATES_PER_PHONE)).ravel()
+    if len(energy) < max(len(states), STATES_PER_PHONE):
         return None
     low, high = np.percentile(energy, [5, 95])
     loud = energy > low + _QUIET_SHARE_OF_RANGE * (high - low)
     if loud.sum() < len(states):
         loud[:] = True
     # Silence's states take turns, so that they start alike but not equal.
-    alignment = np.argmax(silent) * STEPS + np.arange(len(energy)) // 5 % STEPS
+    alignment = np.argmax(silent) * STATES_PER_PHONE + np.arange(len(energy)) // 5 % STATES_PER_PHONE
     if len(states):
         alignment[loud] = states[np.arange(loud.sum()) * len(states) // loud.sum()]
     return alignment

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
-from recog.acoustic.normalised import Normalised
-from recog.acoustic.topology import GARBAGE, SILENCE_PHONE, STEPS
+from recog.acoustic.sat import SatModel
+from recog.acoustic.topology import GARBAGE, SILENCE_PHONE, STATES_PER_PHONE
 from recog.acoustic.tying import TyingTree
 from recog.frontend.dynamics import STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
@@ -45,7 +45,7 @@ class Iteration:
 
     def run(self, passes: Sequence[Pass]) -> Progress:
         """From the checkpoint, if there is one."""
-        roots, dimension = len(self.phones) * STEPS, STREAMS * len(self.dct)
+        roots, dimension = len(self.phones) * STATES_PER_PHONE, STREAMS * len(self.dct)
         progress = Progress.restore(
             self.folder, [self.shards[:: step.stride] for step in passes], len(self.phones), dimension
         )
@@ -91,7 +91,7 @@ class Iteration:
         step, hmm, previous = passes[number], progress.hmm, progress.alignment
         assert previous is not None
         normalised, alignment = (
-            progress.normalised or Normalised.start(hmm),
+            progress.normalised or SatModel.start(hmm),
             number if step.adapts_speakers else previous,
         )
         task = partial(gather_normalised, hmm=hmm, normalised=normalised, vts=Canonical(hmm, self.dct).vts, step=step)

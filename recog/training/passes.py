@@ -10,7 +10,7 @@ from recog.compensation.estimation.objective import Objective
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats, Ints
 from recog.training.alignments import UNALIGNED, Alignment
-from recog.training.canonical import Slopes, Steps
+from recog.training.canonical import Gradients, Steps
 from recog.training.conditions import Canonical, Condition
 from recog.training.shards import Shard
 from recog.training.tree import ContextMoments
@@ -22,7 +22,7 @@ class PassStatistics:
 
     moments: Moments
     exits: Floats
-    slopes: Slopes | None
+    slopes: Gradients | None
     log_likelihood: float
     frames: int
     unaligned: tuple[str, ...]
@@ -50,7 +50,7 @@ def gather(path: Path, *, canonical: Canonical, alignment: int, previous: int | 
         aligned.save(path, alignment)
 
     moments, exits = Moments.zeros(*mixtures.means.shape), np.zeros(mixtures.state_count)
-    slopes = Slopes.zeros(canonical.estimator.model.means.shape) if canonical.compensates else None
+    slopes = Gradients.zeros(canonical.estimator.model.means.shape) if canonical.compensates else None
     log_likelihood, frames = 0.0, 0
     for speech in aligned.speeches(shard, canonical.hmm.tree):
         posteriors = canonical.posteriors(speech.condition, speech.features, speech.states)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from recog.acoustic.topology import FIRST, PHONE, POSITION, SILENCE_PHONE, STEPS
-from recog.language.lexicon import Lexicon, Pronunciation
+from recog.acoustic.topology import FIRST, PHONE, POSITION, SILENCE_PHONE, STATES_PER_PHONE
+from recog.language.lexicon.entries import Lexicon, Pronunciation
 from recog.support.text import fold
 from recog.training.alignments import UNALIGNED, Alignment
 from recog.training.shards import Shard
@@ -17,7 +17,7 @@ Usage = Counter[tuple[str, tuple[str, ...]]]
 def count_pronunciations(path: Path, *, phones: tuple[str, ...], alignment: int) -> Usage:
     shard, rows, usage = Shard.load(path), Alignment.load(path, alignment).rows, Usage()
     for span, words in zip(shard.spans, shard.words, strict=True):
-        visited = rows[span][rows[span] != UNALIGNED] // STEPS
+        visited = rows[span][rows[span] != UNALIGNED] // STATES_PER_PHONE
         triphones = shard.arrays["triphones"][visited[np.diff(visited, prepend=-1) != 0]]
         triphones = triphones[triphones[:, PHONE] != SILENCE_PHONE]
         spoken = np.split(triphones[:, PHONE], np.flatnonzero(triphones[:, POSITION] & FIRST))[1:]

@@ -21,7 +21,7 @@ class Pass:
     normalised: bool = False
     """Whether it trains the speaker-normalised Gaussians, in which case it may do either of these as well."""
     adapts_speakers: bool = False
-    turns_basis: bool = False
+    updates_mllt: bool = False
 
 
 def default_sizes(hours: float, states: int | None, gaussians: int | None) -> tuple[int, int]:
@@ -65,7 +65,7 @@ def normalising_plan(states: int, gaussians: int) -> list[Pass]:
             realign=False,
             normalised=True,
             adapts_speakers=number in (2, 4, 7, 11, 14),
-            turns_basis=number in (0, 1, 3, 6, 10),
+            updates_mllt=number in (0, 1, 3, 6, 10),
         )
         for number, step in enumerate(_stage("normalised triphones", 18, 1, states, max(gaussians, states), 0))
     ]

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from recog.acoustic.topology import STEPS, state_contexts
+from recog.acoustic.topology import STATES_PER_PHONE, state_contexts
 from recog.corpus.utterance import Utterance
 from recog.frontend.dynamics import with_dynamics
 from recog.frontend.mfcc import FrontEnd
-from recog.search.lexicon_fst import Variant
+from recog.graphs.lexicon_fst import Variant
 from recog.search.transcript import Transcript
 from recog.support.archive import Arrays, Format
 from recog.support.arrays import Floats, Ints, offsets_of
@@ -110,7 +110,7 @@ class Shard:
         transcript = Transcript(
             self.arrays["triphones"][triphones], self.arrays["links"][links], self.arrays["costs"][links]
         )
-        return transcript, triphones.start * STEPS
+        return transcript, triphones.start * STATES_PER_PHONE
 
 
 def prepare_shard(plan: ShardPlan, *, front_end: FrontEnd) -> tuple[dict[str, int], list[str]]:

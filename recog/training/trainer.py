@@ -11,12 +11,11 @@ from typing import Literal
 
 from recog.acoustic.extended import FULL_CLASSES
 from recog.acoustic.model import MODEL, Model, TrainingSummary, pack_lexicon
-from recog.acoustic.topology import STEPS
-from recog.corpus.digests import corpus_digest
+from recog.acoustic.topology import STATES_PER_PHONE
 from recog.corpus.layouts import CorpusSource, read_corpus
-from recog.corpus.utterance import Utterance
+from recog.corpus.utterance import Utterance, corpus_digest
 from recog.frontend.mfcc import FrontEnd
-from recog.language.lexicon import read_lexicon
+from recog.language.lexicon.entries import read_lexicon
 from recog.support.cache import digest
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.files import PathName
@@ -76,7 +75,7 @@ def train(
         log.info("training on %s, %.1f minutes", counted(len(frames), "utterance"), 60 * hours)
         sizes = default_sizes(hours, states, gaussians)
         passes = plan(
-            len(vocabulary.phones) * STEPS,
+            len(vocabulary.phones) * STATES_PER_PHONE,
             *sizes,
             hours,
             adaptive=bool(kinds - {"cmllr"}),

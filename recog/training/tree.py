@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recog.acoustic.topology import FIRST, LAST, LEFT, PHONE, POSITION, POSITIONS, RIGHT, STEP, STEPS
+from recog.acoustic.topology import FIRST, LAST, LEFT, PHONE, POSITION, POSITIONS, RIGHT, STATE_INDEX, STATES_PER_PHONE
 from recog.acoustic.tying import LEAF, TyingTree
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
@@ -64,10 +64,10 @@ def grow_tree(seen: ContextMoments, phones: int, states: int, unsplit: list[int]
             if gain > 0:
                 heapq.heappush(queue, (-gain, node, column, question, rows))
 
-    roots = contexts[:, PHONE].astype(np.int64) * STEPS + contexts[:, STEP]
-    for root in range(phones * STEPS):
+    roots = contexts[:, PHONE].astype(np.int64) * STATES_PER_PHONE + contexts[:, STATE_INDEX]
+    for root in range(phones * STATES_PER_PHONE):
         add_leaf(np.flatnonzero(roots == root))
-    for _ in range(states - phones * STEPS):
+    for _ in range(states - phones * STATES_PER_PHONE):
         if not queue:
             break
         _, node, column, question, rows = heapq.heappop(queue)
@@ -102,9 +102,11 @@ def _best_split(contexts: Ints, table: Floats, questions: dict[int, Bools], floo
 def _questions(contexts: Ints, table: Floats, phones: int, floor: Floats) -> dict[int, Bools]:
     """A left neighbour matters by how it ends and a right one by how it starts; both, by how they sound."""
     width = max(phones, POSITIONS)
-    roots = contexts[:, PHONE].astype(np.int64) * STEPS + contexts[:, STEP]
-    by_step = sum_by(roots, table, width * STEPS).reshape(width, STEPS, -1)
-    first, middle, last = (_clusters(by_step[:, step], floor) for step in (0, STEPS // 2, STEPS - 1))
+    roots = contexts[:, PHONE].astype(np.int64) * STATES_PER_PHONE + contexts[:, STATE_INDEX]
+    by_step = sum_by(roots, table, width * STATES_PER_PHONE).reshape(width, STATES_PER_PHONE, -1)
+    first, middle, last = (
+        _clusters(by_step[:, step], floor) for step in (0, STATES_PER_PHONE // 2, STATES_PER_PHONE - 1)
+    )
     places = np.arange(width)
     alone = np.eye(width, dtype=bool)
     return {

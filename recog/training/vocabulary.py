@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from recog.acoustic.topology import GARBAGE
 from recog.corpus.utterance import Utterance
-from recog.language.lexicon import SILENCE, Lexicon
-from recog.search.lexicon_fst import Variant, variants_of
+from recog.graphs.lexicon_fst import Variant, variants_of
+from recog.language.lexicon.entries import SILENCE, Lexicon
 from recog.support.errors import RecogError, counted, log, name_some
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from recog.acoustic.hmm import Hmm
-from recog.acoustic.normalised import Normalised
+from recog.acoustic.sat import SatModel
 from recog.support.archive import Format
 from recog.support.cache import cache_folder
 from recog.support.errors import RecogError, log
@@ -31,7 +31,7 @@ class Progress:
     log_likelihood: float = 0.0
     frames: int = 0
     unaligned: Sequence[str] = ()
-    normalised: Normalised | None = None
+    normalised: SatModel | None = None
 
     def save(self, folder: Path) -> None:
         header = {name: value for name, value in vars(self).items() if name not in ("hmm", "normalised")}
@@ -51,7 +51,7 @@ class Progress:
         try:
             with _CHECKPOINT.read(folder / CHECKPOINT_NAME) as (header, arrays):
                 hmm = Hmm.from_arrays(arrays, phones, dimension)
-                progress = cls(hmm, **header["progress"], normalised=Normalised.from_arrays(arrays, hmm))
+                progress = cls(hmm, **header["progress"], normalised=SatModel.from_arrays(arrays, hmm))
             assert progress.alignment is not None
             for shard in shards_after[progress.alignment]:
                 Alignment.load(shard, progress.alignment)

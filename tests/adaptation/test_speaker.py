@@ -5,7 +5,7 @@ import pytest
 from builders import random_model, sample_frames
 from scipy.linalg import block_diag
 
-from recog.adaptation.speaker import Occupation, SpeakerAdapter
+from recog.adaptation.speaker import AlignedSpeech, SpeakerAdapter
 from recog.adaptation.transforms import SpeakerTransforms, affine
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.shapes import Gaussians
@@ -25,7 +25,7 @@ def planted_transform(seed, size=0.03):
 def fitted(method, frames, states, rounds=3, classes=1):
     adapter, speech = (
         SpeakerAdapter(HMM, prior_frames=1.0),
-        Occupation.aligned(frames.astype(np.float32), states),
+        AlignedSpeech.aligned(frames.astype(np.float32), states),
     )
     transforms = adapter.start(speech, classes)
     for _ in range(rounds):

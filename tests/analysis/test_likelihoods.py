@@ -83,11 +83,11 @@ def test_at_full_dimension_resampling_converges_and_importance_sampling_does_not
         np.array([[exact_log_likelihood(corruption, y, particles, rng) for _ in range(4)] for y in observed])
         for particles in (16, 256, 4096)
     ]
-    spreads = [run.std(axis=1).mean() for run in runs]
-    assert spreads[0] > 2.5 * spreads[1] > 2.5**2 * spreads[2]
+    square_roots = [run.std(axis=1).mean() for run in runs]
+    assert square_roots[0] > 2.5 * square_roots[1] > 2.5**2 * square_roots[2]
     assert np.abs(runs[1].mean(axis=1) - runs[2].mean(axis=1)).mean() < 0.25
     plain = [importance_sampling(corruption, y, algonquin(corruption, y)[1], 4096, rng) for y in observed]
-    assert np.median(runs[2].mean(axis=1) - plain) > 10 * spreads[2]
+    assert np.median(runs[2].mean(axis=1) - plain) > 10 * square_roots[2]
 
 
 def test_each_approximation_fits_better_than_the_last():

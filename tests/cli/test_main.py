@@ -95,7 +95,7 @@ def test_an_interrupted_pipe_still_gives_its_subtitles(command, files, monkeypat
         yield unseen_talkers[0].audio
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("recog.corpus.pipe.read_pipe", lambda *_, **__: (16000, blocks()))
+    monkeypatch.setattr("recog.audio.pipe.read_pipe", lambda *_, **__: (16000, blocks()))
     status, out, _ = command("decode", "-", "--model", files / "model", "--lm", files / "words", "--format", "srt")
     assert (status, out.splitlines()[2]) == (130, unseen_talkers[0].text)
 

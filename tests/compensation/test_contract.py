@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import environment_at, planted_twins, random_model, sample_frames
+from builders import environment_at, planted_pairs, random_model, sample_frames
 
 from recog import RecogError
 from recog.compensation.predictors.choice import make_sampler
 from recog.compensation.registry import SCHEMES
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.support.arrays import owners_of
 
 MODEL = random_model(phones=3, largest=3)
@@ -33,7 +33,7 @@ def compensator(scheme, options):
     if scheme.estimates(settings):
         return scheme.build(MODEL, settings)
     learn = scheme.learn(MODEL, settings)
-    return lambda environment: learn(Stereo.learn(planted_twins(MODEL, environment, 256), scheme.division, 4))
+    return lambda environment: learn(StereoStatistics.learn(planted_pairs(MODEL, environment, 256), scheme.division, 4))
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))

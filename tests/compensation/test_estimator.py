@@ -7,14 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from recog.compensation.estimation.estimator import NoiseEstimator
-from recog.compensation.estimation.factor_analysis import factor_analysis
 from recog.compensation.estimation.monte_carlo import monte_carlo
-from recog.compensation.estimation.newton import newton
 from recog.compensation.estimation.noise_mixture import noise_mixture
 from recog.compensation.estimation.objective import Objective, moved
+from recog.compensation.estimation.updates import factor_analysis, newton
 from recog.compensation.forms.jud import jud
 from recog.compensation.mismatch import Mismatch
-from recog.compensation.settings import Settings
+from recog.compensation.options import SchemeOptions
 from recog.compensation.vts import Vts
 from recog.scoring.shapes import Gaussians
 from recog.scoring.statistics import Moments
@@ -54,7 +53,7 @@ def test_the_likelihood_through_classes_is_the_one_that_jud_decodes_with():
     environment = environment_at(5, channel=2)
     own, decoded = (
         estimator_for(classes=8).compensated(environment),
-        jud(MODEL, Settings(classes=8), floor=0)(environment),
+        jud(MODEL, SchemeOptions(classes=8), floor=0)(environment),
     )
     np.testing.assert_allclose(own.means, decoded.means, atol=1e-3)
     np.testing.assert_allclose(own.variances, decoded.variances, rtol=1e-3)

@@ -8,31 +8,31 @@ from recog.compensation.forms.jud import ClassPrediction, jud, vts_jud
 from recog.compensation.forms.pcmllr import pcmllr
 from recog.compensation.forms.semi_tied import pst, semi_tied
 from recog.compensation.forms.variational import idpmc, systematic_counts, variational_pcmllr
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_sampler
-from recog.compensation.settings import Settings
 from recog.support.arrays import owners_of
 
 MODEL, NOISE = random_model(phones=3), environment_at(5, channel=2)
 CLEAN = MODEL.hmm.mixtures
-FRAMES, STATES = sample_frames(np.random.default_rng(0), per_gaussian(MODEL, Settings())(NOISE), 50)
+FRAMES, STATES = sample_frames(np.random.default_rng(0), per_gaussian(MODEL, SchemeOptions())(NOISE), 50)
 
 
 @pytest.mark.parametrize("covariance", ["diagonal", "block"])
 def test_jud_with_a_class_for_each_gaussian_and_no_floor_is_vts(covariance):
-    settings = Settings(covariance=covariance, classes=1000)
+    settings = SchemeOptions(covariance=covariance, classes=1000)
     expected = per_gaussian(MODEL, settings)(NOISE).score(FRAMES)
     np.testing.assert_allclose(jud(MODEL, settings, floor=0)(NOISE).score(FRAMES), expected, rtol=1e-3, atol=0.01)
 
 
 def test_vts_jud_and_pst_with_a_class_for_each_gaussian_are_diagonal_and_block_vts():
     for form, covariance in ((vts_jud, "diagonal"), (pst, "block")):
-        settings = Settings(covariance=covariance, classes=1000)
+        settings = SchemeOptions(covariance=covariance, classes=1000)
         expected = per_gaussian(MODEL, settings)(NOISE).score(FRAMES)
         np.testing.assert_allclose(form(MODEL, settings)(NOISE).score(FRAMES), expected, rtol=1e-3, atol=0.01)
 
 
 def test_jud_equals_the_papers_feature_transform_and_variance_bias():
-    settings = Settings(covariance="full", predictor="evts", classes=3)
+    settings = SchemeOptions(covariance="full", predictor="evts", classes=3)
     classes = ClassPrediction(MODEL, settings, 39)
     regression, terms = classes.regression(NOISE), []
     for m in range(*CLEAN.offsets[4:6]):
@@ -53,10 +53,10 @@ def test_jud_equals_the_papers_feature_transform_and_variance_bias():
 
 def test_in_deep_noise_jud_becomes_the_noise():
     deep = environment_at(-150)
-    noisy = jud(MODEL, Settings(classes=4), floor=0)(deep)
+    noisy = jud(MODEL, SchemeOptions(classes=4), floor=0)(deep)
     np.testing.assert_allclose(noisy.means[:, :13] - deep.noise_mean, 0, atol=1e-3)
     np.testing.assert_allclose(noisy.variances / deep.noise_variance.ravel(), 1, atol=1e-3)
-    assert np.ptp(jud(MODEL, Settings(classes=1))(deep).means[:, 0]) > 0.01
+    assert np.ptp(jud(MODEL, SchemeOptions(classes=1))(deep).means[:, 0]) > 0.01
 
 
 def test_the_semi_tied_objective_improves_at_each_iteration():
@@ -76,11 +76,11 @@ def held_out_likelihood(form, environment, **options):
     """Of fresh samples of corrupted speech."""
     gaussians = np.arange(len(CLEAN.weights))
     samples = (
-        make_sampler(MODEL, Settings(seed=9), 4096)
+        make_sampler(MODEL, SchemeOptions(seed=9), 4096)
         .in_environment(environment)(gaussians, np.full(len(gaussians), 1024))
         .T
     )
-    scores = form(MODEL, Settings(predictor="dpmc", **options))(environment).score(samples)
+    scores = form(MODEL, SchemeOptions(predictor="dpmc", **options))(environment).score(samples)
     own = scores[np.arange(len(samples)), np.repeat(owners_of(CLEAN.offsets), 1024)]
     return np.average(own, weights=np.repeat(MODEL.hmm.occupancy, 1024))
 

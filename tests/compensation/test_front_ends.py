@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import environment_at, planted_twins, random_model
+from builders import environment_at, planted_pairs, random_model
 from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_normal, norm
 
+from recog.compensation.forms.enhancement import posterior_enhancer
 from recog.compensation.forms.fe_joint import joint_transforms
-from recog.compensation.forms.mmse import posterior_enhancer
 from recog.compensation.predictors.predictor import Joint
 from recog.compensation.registry import SCHEMES
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.scoring.covariances import from_blocks, in_blocks
 from recog.scoring.shapes import Gaussians
 
 MODEL = random_model(phones=3, largest=2)
 CLEAN = MODEL.hmm.mixtures
-TWINS = planted_twins(MODEL, environment_at(10, channel=1), 1024)
+TWINS = planted_pairs(MODEL, environment_at(10, channel=1), 1024)
 [BATCH] = TWINS.batches()
-FRONT = Stereo.learn(TWINS, "front-end", 4)
+FRONT = StereoStatistics.learn(TWINS, "front-end", 4)
 FRAMES = BATCH.noisy[::400]
 
 
@@ -135,7 +135,7 @@ def test_m_joint_recovers_a_planted_affine_corruption():
     spread = BATCH.clean.std(axis=0)
     matrix = np.eye(39) * 0.6 + 0.05 * rng.normal(size=(39, 39)) * spread[:, None] / spread
     noisy = BATCH.clean @ matrix.T + 3 + 0.1 * spread * rng.normal(size=BATCH.clean.shape)
-    stereo = Stereo.learn(replace(TWINS, noisy=noisy.astype(np.float32)), "base", 1)
+    stereo = StereoStatistics.learn(replace(TWINS, noisy=noisy.astype(np.float32)), "base", 1)
     found = Gaussians.of(learned("jud", stereo, predictor="stereo", covariance="full"))
     expected = matrix * CLEAN.variances[:, None] @ matrix.T + np.diag((0.1 * spread) ** 2)
     assert np.abs((found.means - (CLEAN.means @ matrix.T + 3)) / spread).max() < 0.02
@@ -144,8 +144,8 @@ def test_m_joint_recovers_a_planted_affine_corruption():
 
 @pytest.mark.parametrize(("covariance", "size"), [("diagonal", 1), ("block", 13), ("full", 39)])
 def test_single_pass_retraining_gives_each_gaussian_the_moments_of_its_noisy_twins(covariance, size):
-    twins = planted_twins(MODEL, environment_at(10, channel=1), 8192)  # enough to outweigh the prior
-    found = Gaussians.of(learned("spr", Stereo.learn(twins, "gaussian", 4), covariance=covariance))
+    twins = planted_pairs(MODEL, environment_at(10, channel=1), 8192)  # enough to outweigh the prior
+    found = Gaussians.of(learned("spr", StereoStatistics.learn(twins, "gaussian", 4), covariance=covariance))
     for gaussian, frames in enumerate(np.split(twins.noisy, len(CLEAN.weights))):
         deviations = frames.std(axis=0)
         assert np.abs((found.means[gaussian] - frames.mean(axis=0)) / deviations).max() < 0.03

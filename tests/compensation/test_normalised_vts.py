@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from builders import DCT, FRONT_END, environment_at, random_model, sample_frames
 
-from recog.acoustic.normalised import Normalised
-from recog.adaptation.speaker import Occupation
+from recog.acoustic.sat import SatModel
+from recog.adaptation.speaker import AlignedSpeech
 from recog.adaptation.transforms import affine
 from recog.compensation.mismatch import Mismatch
-from recog.compensation.normalised_vts import NormalisedSpeaker
+from recog.compensation.sat_vts import SatSpeaker
 from recog.compensation.vts import Vts
 
 HMM = random_model(phones=20, largest=1).hmm
@@ -24,7 +24,7 @@ def near_identity(seed, size=0.05):
 def test_with_no_transform_it_is_vts(mismatch):
     vts = Vts(mismatch, DCT.astype(np.float32))
     found, expected = (
-        NormalisedSpeaker(Normalised(CLEAN, np.eye(39)), vts, NOISE).mixtures,
+        SatSpeaker(SatModel(CLEAN, np.eye(39)), vts, NOISE).mixtures,
         vts.compensate(CLEAN, NOISE),
     )
     np.testing.assert_allclose(found.means, expected.means, atol=1e-3)
@@ -38,7 +38,7 @@ def test_it_matches_samples_taken_back_to_cepstra_through_the_mismatch_and_forwa
     # Narrow Gaussians, where the linearisation is exact.
     narrow = replace(CLEAN, means=affine(whole, CLEAN.means), variances=1e-4 * CLEAN.variances)
     noise = replace(NOISE, noise_variance=1e-4 * NOISE.noise_variance)
-    found = NormalisedSpeaker(Normalised(narrow, basis), vts, noise, transform).mixtures
+    found = SatSpeaker(SatModel(narrow, basis), vts, noise, transform).mixtures
     for gaussian in (4, 30):
         points = rng.normal(narrow.means[gaussian], np.sqrt(narrow.variances[gaussian]), (20000, 39))
         x = ((points - whole[:, -1]) @ np.linalg.inv(whole[:, :-1]).T).reshape(-1, 3, 13)
@@ -57,9 +57,9 @@ def test_a_planted_speaker_is_recovered_in_a_basis():
     canonical = replace(CLEAN, means=CLEAN.means @ basis.T)
     points, states = sample_frames(np.random.default_rng(0), canonical, 30000)
     frames = ((points @ np.linalg.inv(basis).T - CENTRE) @ matrix.T + CENTRE).astype(np.float32)
-    speaker = NormalisedSpeaker(Normalised(canonical, basis), Vts(Mismatch(), DCT), None)
+    speaker = SatSpeaker(SatModel(canonical, basis), Vts(Mismatch(), DCT), None)
     errors = []
     for _ in range(3):
         errors.append(np.abs((speaker.features(frames) - points) / np.sqrt(CLEAN.variances.mean(axis=0))).mean())
-        speaker = speaker.adapted(HMM, Occupation.aligned(frames, states))
+        speaker = speaker.adapted(HMM, AlignedSpeech.aligned(frames, states))
     assert errors[-1] < 0.05 < errors[0] / 10

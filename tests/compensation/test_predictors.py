@@ -9,12 +9,12 @@ from scipy.special import ndtr, ndtri
 from recog.acoustic.extended import WindowGaussians, projection
 from recog.compensation.environment import Environment
 from recog.compensation.mismatch import Mismatch
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_predictor
-from recog.compensation.predictors.extended_vts import ExtendedVtsPredictor
 from recog.compensation.predictors.points import random_points, sigma_points
 from recog.compensation.predictors.predictor import predict, predict_joint
 from recog.compensation.predictors.sampling import DpmcPredictor, Sampler, UnscentedPredictor
-from recog.compensation.settings import Settings
+from recog.compensation.predictors.taylor import ExtendedVtsPredictor
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import DELTA_MATRIX, windows, with_dynamics
 
@@ -101,7 +101,7 @@ def test_extended_vts_and_sigma_points_approach_dpmc_as_the_variances_shrink(mis
 
 @pytest.mark.parametrize("alpha", [0.0, "random"])
 def test_the_vts_predictor_has_the_diagonal_of_plain_vts_and_its_jacobians(alpha):
-    settings, clean, environment = Settings(1.0, alpha), MODEL.hmm.mixtures, environment_at(5, channel=1)
+    settings, clean, environment = SchemeOptions(1.0, alpha), MODEL.hmm.mixtures, environment_at(5, channel=1)
     expected = vts(settings.mismatch(FRONT_END)).expand(clean.means, clean.variances, environment)
     joint = predict_joint(make_predictor(MODEL, settings, per_class=False), environment, 13)
     np.testing.assert_allclose(np.diagonal(joint.covariances, axis1=2, axis2=3), expected.variances, rtol=1e-4)

@@ -19,8 +19,8 @@ from recog.evaluation import conditions
 from recog.evaluation.entries import read_entries
 from recog.evaluation.grid import evaluate
 from recog.evaluation.rows import CLEAN
+from recog.output.results import Result
 from recog.recognition.recogniser import Recogniser
-from recog.recognition.results import Result
 from recog.support.errors import RecogError
 
 WORDS = ["wp1", "wp2", "wp3"]

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from recog.language.arpa import read_language_model
-from recog.language.ngram import backed_off
+from recog.language.ngram.arpa import read_language_model
+from recog.language.ngram.model import backed_off
 from recog.support.errors import RecogError
 
 ARPA = r"""A model, whose data start at \data\

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 import pytest
 from rapidfuzz.distance import Levenshtein
 
-from recog.language.english import english_lexicon, english_version, english_words, guess_pronunciations
-from recog.language.ipa import to_arpabet
+from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
+from recog.language.lexicon.espeak import to_arpabet
 from recog.support.errors import RecogError
 
 needs_extra = pytest.mark.skipif(

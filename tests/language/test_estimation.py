@@ -8,12 +8,12 @@ import kenlm
 import numpy as np
 import pytest
 
-from recog.language.arpa import read_language_model
-from recog.language.estimation import estimate_lm
-from recog.language.kneser_ney import discounts
-from recog.language.lexicon import read_lexicon
-from recog.language.ngram import backed_off, word_loop
-from recog.language.perplexity import measure_perplexity
+from recog.language.lexicon.entries import read_lexicon
+from recog.language.ngram.arpa import read_language_model
+from recog.language.ngram.estimation import estimate_lm
+from recog.language.ngram.kneser_ney import discounts
+from recog.language.ngram.model import backed_off, word_loop
+from recog.language.ngram.perplexity import measure_perplexity
 from recog.support.errors import RecogError
 
 

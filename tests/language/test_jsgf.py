@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from recog.language.jsgf import is_grammar, read_grammar
+from recog.language.grammar.jsgf import is_grammar, read_grammar
 from recog.support.errors import RecogError
 
 HEADER = "#JSGF V1.0 UTF-8 en;\ngrammar com.home.lights;\n"
@@ -219,5 +219,5 @@ def test_other_files_go_by_their_suffix(tmp_path):
 
 
 def test_lark_is_not_imported_until_a_grammar_is_read():
-    code = "import sys, recog.language.jsgf as jsgf; jsgf.is_grammar('x'); assert 'lark' not in sys.modules"
+    code = "import sys, recog.language.grammar.jsgf as jsgf; jsgf.is_grammar('x'); assert 'lark' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from recog.language.lexicon import Pronunciation, read_lexicon
+from recog.language.lexicon.entries import Pronunciation, read_lexicon
 from recog.support.errors import RecogError
 
 WORDS = {"a": ["AH", "EY"], "don't": "D OW N T", "<sil>": "SIL"}

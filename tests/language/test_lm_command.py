@@ -3,7 +3,7 @@ import typer
 from typer.testing import CliRunner
 
 from recog.cli.lm import lm
-from recog.language.arpa import read_language_model
+from recog.language.ngram.arpa import read_language_model
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from recog.language.ngram import NGramTable, backed_off, row_keys, with_prefixes, word_loop
+from recog.language.ngram.model import NGramTable, backed_off, row_keys, with_prefixes, word_loop
 from recog.support.errors import RecogError
 
 

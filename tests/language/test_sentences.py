@@ -1,6 +1,6 @@
 import pytest
 
-from recog.language.sentences import read_sentences
+from recog.language.text.sentences import read_sentences
 from recog.support.errors import RecogError
 
 LONG = "It was the best of times, and it was also the worst of"

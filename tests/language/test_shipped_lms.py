@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from recog.language.arpa import read_language_model
-from recog.language.perplexity import measure_perplexity
+from recog.language.ngram.arpa import read_language_model
+from recog.language.ngram.perplexity import measure_perplexity
 
 FOLDER = Path(__file__).resolve().parents[2] / "lm"
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import recog
 from recog import RecogError, Recogniser, Utterance
 from recog.corpus.synthetic import LEXICON, synthesise_corpus
-from recog.recognition.formats import FORMATS
-from recog.search import graph_words
+from recog.graphs import graph_words
+from recog.output.formats import FORMATS
 from recog.search.word_lattice import best_sequences
 
 WORDS = list(LEXICON)

@@ -3,7 +3,7 @@ import soxr
 
 import recog
 from recog.corpus.layouts import read_corpus
-from recog.language import english
+from recog.language.lexicon import english
 
 
 def test_the_shipped_model_hears_digits_at_telephone_bandwidth(real_data):

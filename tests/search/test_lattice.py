@@ -7,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from recog.search.graph import LABEL, NULL, TARGET
-from recog.search.options import SearchOptions
-from recog.search.viterbi import Search
+from recog.graphs.graph import LABEL, NULL, TARGET
+from recog.search.viterbi import Search, SearchOptions
 
 OPTIONS = SearchOptions(beam=1e3, lm_weight=2.0, word_penalty=0.3)
 LOOPS = np.linspace(0.2, 0.8, 6)

@@ -6,12 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from recog.acoustic.hmm import Hmm
-from recog.acoustic.topology import PHONE, STEPS
+from recog.acoustic.topology import PHONE, STATES_PER_PHONE
 from recog.acoustic.tying import TyingTree
-from recog.search.graph import LABEL, NULL, TARGET, word_label
-from recog.search.options import SearchOptions
+from recog.graphs.graph import LABEL, NULL, TARGET, word_label
 from recog.search.transcript import Transcript
-from recog.search.viterbi import Search
+from recog.search.viterbi import Search, SearchOptions
 from recog.support.arrays import owners_of
 
 STATES = 6
@@ -91,10 +90,14 @@ class PlantedScorer:
 
 def align(words, spoken, frames_per_state=2):
     hmm = Hmm(TyingTree.monophones(5), None, np.full(15, 0.5), None)
-    planted = np.repeat([phone * STEPS + step for phone in spoken for step in range(STEPS)], frames_per_state)
+    planted = np.repeat(
+        [phone * STATES_PER_PHONE + step for phone in spoken for step in range(STATES_PER_PHONE)], frames_per_state
+    )
     transcript = Transcript.of([[(phones, 0.0) for phones in variants] for variants in words])
     rows = transcript.align(planted[:, None], hmm, PlantedScorer())
-    return None if rows is None else transcript.triphones[rows[:: STEPS * frames_per_state] // STEPS]
+    return (
+        None if rows is None else transcript.triphones[rows[:: STATES_PER_PHONE * frames_per_state] // STATES_PER_PHONE]
+    )
 
 
 def test_alignment_picks_the_planted_pronunciation_pauses_and_contexts():

@@ -11,7 +11,7 @@ import pytest
 import recog
 from recog.compensation.stored import KnownNoise, save_estimates
 from recog.evaluation.cells import CellStore
-from recog.search.build import BuiltGraph
+from recog.graphs.build import BuiltGraph
 from recog.training.alignments import Alignment
 from recog.training.shards import Shard
 from recog.training.workspace import Progress

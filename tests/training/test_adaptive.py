@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from builders import DCT, environment_at, random_model, sample_frames
 
-from recog.acoustic.normalised import Normalised
+from recog.acoustic.sat import SatModel
 from recog.adaptation.transforms import affine
 from recog.compensation.estimation.objective import Objective
 from recog.scoring.statistics import Moments
 from recog.training import normalising
 from recog.training.alignments import Speech
-from recog.training.canonical import Slopes, Steps
+from recog.training.canonical import Gradients, Steps
 from recog.training.conditions import Canonical, Condition
 from recog.training.schedule import normalising_plan
 
@@ -55,7 +55,7 @@ def test_noise_adaptive_training_recovers_the_model_up_to_a_channel(kind):
             canonical.improved(condition, *speech) for condition, speech in zip(conditions, speakers, strict=True)
         ]
         slopes, fits = (
-            Slopes.zeros(canonical.estimator.model.means.shape),
+            Gradients.zeros(canonical.estimator.model.means.shape),
             list(objectives(canonical, conditions, speakers)),
         )
         for fit in fits:
@@ -98,7 +98,7 @@ def test_speaker_adaptive_training_recovers_the_model_up_to_an_affine_map(monkey
         matrix = np.eye(39) + 0.03 * rng.normal(size=(39, 39)) * spread[:, None] / spread
         speakers.append((((features - centre) @ matrix.T + centre).astype(np.float32), states))
     hmm = pooled_start(speakers)
-    start, normalised = np.log(hmm.mixtures.variances / TRUTH.variances).mean(), Normalised.start(hmm)
+    start, normalised = np.log(hmm.mixtures.variances / TRUTH.variances).mean(), SatModel.start(hmm)
     stored, fits = PlantedAlignment(speakers, [Condition()] * len(speakers)), []
     monkeypatch.setattr(normalising, "Shard", stored)
     monkeypatch.setattr(normalising, "Alignment", stored)

@@ -4,7 +4,7 @@ from builders import random_model
 from hypothesis import given
 from hypothesis import strategies as st
 
-from recog.acoustic.topology import LEFT, PHONE, STEPS
+from recog.acoustic.topology import LEFT, PHONE, STATES_PER_PHONE
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
 from recog.support.arrays import owners_of
@@ -16,13 +16,13 @@ from recog.training.windows import WindowMoments
 
 def test_the_tree_finds_a_planted_question_and_serves_unseen_contexts():
     rng = np.random.default_rng(0)
-    contexts = np.indices((6, 6, 1, 6, STEPS)).reshape(5, -1).T
+    contexts = np.indices((6, 6, 1, 6, STATES_PER_PHONE)).reshape(5, -1).T
     nasal = np.isin(np.arange(6), (2, 5))
     shift = (contexts[:, PHONE] == 1) * nasal[contexts[:, LEFT]] * (contexts[:, -1] == 0)
     means = np.column_stack([8.0 * nasal[contexts[:, PHONE]], 5.0 * shift]) + 0.01 * rng.normal(size=(len(contexts), 2))
     seen = ~((contexts[:, PHONE] == 1) & (contexts[:, LEFT] == 5))
     moments = Moments.of_gaussians(np.full(seen.sum(), 30.0), means[seen], np.ones(2))
-    tree = grow_tree(ContextMoments(contexts[seen], moments), 6, 6 * STEPS + 1, [0], np.full(2, 0.01))
+    tree = grow_tree(ContextMoments(contexts[seen], moments), 6, 6 * STATES_PER_PHONE + 1, [0], np.full(2, 0.01))
     tree.check(6)
     states = tree.states(np.array([[left, 1, 0, 3, 0] for left in range(6)]))
     assert states[0] == states[1] == states[3] == states[4] != states[2]

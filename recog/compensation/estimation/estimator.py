@@ -6,10 +6,9 @@ import numpy as np
 
 from recog.acoustic.hmm import Hmm
 from recog.compensation.environment import Environment
-from recog.compensation.estimation.factor_analysis import factor_analysis
 from recog.compensation.estimation.monte_carlo import monte_carlo
-from recog.compensation.estimation.newton import newton
 from recog.compensation.estimation.objective import Objective
+from recog.compensation.estimation.updates import factor_analysis, newton
 from recog.compensation.linearisation import Linearisation
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAMS
@@ -58,7 +57,7 @@ class NoiseEstimator:
 
     def first_estimate(self, features: Floats) -> Environment:
         """Start from the quietest and loudest frames, then fit one small mixture, which needs no search."""
-        steady = self.hears_nobody(features)
+        steady = self.is_steady_noise(features)
         features = features[:: -(-len(features) // _SAMPLED_FRAMES)]
         environment, coarse = self._guess(features), Linearisation.of(self.model.vts, self._coarse)
         if steady:  # a channel fitted to this would bring speech down to hear words in the noise
@@ -72,7 +71,7 @@ class NoiseEstimator:
             environment = newton(objective, environment, 2, self._free)
         return environment
 
-    def hears_nobody(self, features: Floats) -> bool:
+    def is_steady_noise(self, features: Floats) -> bool:
         """Whether this is a second or more of steady noise. Speech at 0 dB swells more than that."""
         return len(features) >= _TRIMMED_FRAMES and _swell(features, self.model.vts.dct) < _LEAST_SWELL
 

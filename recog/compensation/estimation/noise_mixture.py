@@ -6,8 +6,8 @@ import numpy as np
 
 from recog.compensation.environment import Environment
 from recog.compensation.estimation.estimator import NoiseEstimator
-from recog.compensation.estimation.newton import newton
 from recog.compensation.estimation.objective import Objective
+from recog.compensation.estimation.updates import newton
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats, Ints

@@ -1,4 +1,4 @@
-"""What the front-end schemes share: an affine map of the features for each component of a mixture."""
+"""Feature enhancement by an affine map for each component of a mixture, and its MMSE form."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +6,18 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
+from recog.acoustic.model import Model
+from recog.compensation.environment import Environment
+from recog.compensation.options import SchemeOptions
+from recog.compensation.predictors.choice import make_predictor
+from recog.compensation.predictors.predictor import Joint, predict_joint
+from recog.compensation.scheme import Compensator
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.mixture import component_posteriors
 from recog.scoring.scorer import Scorer
+from recog.scoring.shapes import Gaussians
 from recog.scoring.uncertain import UncertainMixtures
-from recog.support.arrays import Floats, Ints
+from recog.support.arrays import Floats, Ints, totals_by
 
 _FRAMES_AT_ONCE = 1024
 
@@ -88,3 +95,23 @@ def _blend(
                     value += matrices[component, block, row, column] * features[frame, np.uint64(block * size + column)]
                 sums[frame, place] += weight * value
                 squares[frame, place] += weight * (np.float64(value) ** 2 + variances[component, place])
+
+
+def posterior_enhancer(weights: Floats, joint: Joint) -> Enhancer:
+    """x | y, n ~ N(μx + A (y − μy), Σx − A Σyx), with A = Σxy Σy⁻¹."""
+    matrices = np.linalg.solve(joint.covariances, joint.cross).swapaxes(2, 3)
+    moved = np.matvec(matrices, joint.means.reshape(matrices.shape[:3])).reshape(joint.means.shape)
+    variances = np.diagonal(joint.clean_covariances - matrices @ joint.cross, axis1=2, axis2=3).reshape(moved.shape)
+    components = Gaussians(np.arange(len(weights) + 1), weights, joint.means, joint.covariances).scorer()
+    return Enhancer(components, matrices, joint.clean_means - moved, np.maximum(variances, 0), blends=True)
+
+
+def mmse(model: Model, settings: SchemeOptions, *, uncertain: bool = False) -> Compensator:
+    predictor, size = make_predictor(model, settings, per_class=True), settings.block_size(model.front_end)
+    counts = totals_by(model.classes.assign(settings.classes), model.hmm.occupancy)
+
+    def compensate(environment: Environment) -> EnhancedMixtures:
+        enhancer = posterior_enhancer(counts / counts.sum(), predict_joint(predictor, environment, size))
+        return EnhancedMixtures(enhancer, model.hmm.mixtures, uncertain=uncertain)
+
+    return compensate

@@ -9,10 +9,10 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.compensation.forms.enhancement import EnhancedMixtures, Enhancer
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.predictor import Joint
 from recog.compensation.scheme import Learner
-from recog.compensation.settings import Settings
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.scoring.correlated import CorrelatedMixtures, Whitened
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.support.arrays import Floats, Ints
@@ -40,7 +40,7 @@ def joint_transforms(joint: Joint, floor: float) -> tuple[Floats, Floats, Floats
     return matrices, joint.clean_means - moved, axes * (correlations**-2 - 1) @ axes.swapaxes(2, 3)
 
 
-def fe_joint(model: Model, settings: Settings) -> Learner:
+def fe_joint(model: Model, settings: SchemeOptions) -> Learner:
     clean, size = model.hmm.mixtures, settings.block_size(model.front_end)
     if size > 1 and settings.classes > (most := max(1, int(_MOST_BYTES / (4 * clean.means.size * size)))):
         raise RecogError(
@@ -48,7 +48,7 @@ def fe_joint(model: Model, settings: Settings) -> Learner:
             f"learn it from --stereo with --classes {most} or fewer"
         )
 
-    def learn(stereo: Stereo) -> EnhancedMixtures:
+    def learn(stereo: StereoStatistics) -> EnhancedMixtures:
         matrices, biases, widenings = joint_transforms(stereo.joint(size), settings.floor)
         variances = np.diagonal(widenings, axis1=2, axis2=3).reshape(biases.shape)
         enhancer = Enhancer(stereo.components(), matrices, biases, variances)

@@ -3,14 +3,14 @@
 from functools import partial
 
 from recog.acoustic.model import Model
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_predictor, vts_for
 from recog.compensation.predictors.predictor import predict
 from recog.compensation.scheme import Compensator
-from recog.compensation.settings import Settings
 from recog.scoring.shapes import Gaussians
 
 
-def per_gaussian(model: Model, settings: Settings) -> Compensator:
+def per_gaussian(model: Model, settings: SchemeOptions) -> Compensator:
     clean, size = model.hmm.mixtures, settings.block_size(model.front_end)
     if (settings.predictor, size) == ("vts", 1):
         return partial(vts_for(model, settings).compensate, clean)

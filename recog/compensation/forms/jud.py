@@ -12,16 +12,16 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_predictor
 from recog.compensation.predictors.predictor import Joint, predict_joint
 from recog.compensation.scheme import Compensator
-from recog.compensation.settings import Settings
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.scorer import Scorer
 from recog.support.arrays import Floats, Ints, members_of
 
-ClassForm = Callable[[Environment | Stereo], Scorer]
+ClassForm = Callable[[Environment | StereoStatistics], Scorer]
 
 CORRELATION_FLOOR = 0.05
 """Diagonal JUD keeps this much correlation between x and y, so that a masked class still tells its Gaussians apart."""
@@ -73,26 +73,26 @@ class Regression:
 class ClassPrediction:
     """A model's base classes, and their regression, predicted for an environment or learned from stereo data."""
 
-    def __init__(self, model: Model, settings: Settings, size: int) -> None:
+    def __init__(self, model: Model, settings: SchemeOptions, size: int) -> None:
         self._predictor = None if settings.predictor == "stereo" else make_predictor(model, settings, per_class=True)
         self._size = size
         self.assigned: Ints = model.classes.assign(settings.classes)
         self.members = members_of(self.assigned)
         self.clean = model.hmm.mixtures.single_precision()
 
-    def regression(self, noise: Environment | Stereo, floor: float = 0.0) -> Regression:
-        if isinstance(noise, Stereo):
+    def regression(self, noise: Environment | StereoStatistics, floor: float = 0.0) -> Regression:
+        if isinstance(noise, StereoStatistics):
             return Regression.of(noise.joint(self._size), floor)
         assert self._predictor is not None
         return Regression.of(predict_joint(self._predictor, noise, self._size), floor)
 
 
-def jud(model: Model, settings: Settings, floor: float = CORRELATION_FLOOR) -> ClassForm:
+def jud(model: Model, settings: SchemeOptions, floor: float = CORRELATION_FLOOR) -> ClassForm:
     size = settings.block_size(model.front_end)
     classes = ClassPrediction(model, settings, size)
     clean = classes.clean
 
-    def diagonal(noise: Environment | Stereo) -> Scorer:
+    def diagonal(noise: Environment | StereoStatistics) -> Scorer:
         regression = classes.regression(noise, floor)
         slopes, residuals = regression.slopes[..., 0, 0], regression.residuals[..., 0, 0]
         means, variances = slopes.take(classes.assigned, axis=0), (slopes**2).take(classes.assigned, axis=0)
@@ -102,7 +102,7 @@ def jud(model: Model, settings: Settings, floor: float = CORRELATION_FLOOR) -> C
         variances += residuals.take(classes.assigned, axis=0)
         return replace(clean, means=means, variances=variances)
 
-    def correlated(noise: Environment | Stereo) -> Scorer:
+    def correlated(noise: Environment | StereoStatistics) -> Scorer:
         regression = classes.regression(noise)
         means = np.empty_like(clean.means)
         covariances = np.empty((len(means), *regression.slopes.shape[1:]), np.float32)
@@ -114,7 +114,7 @@ def jud(model: Model, settings: Settings, floor: float = CORRELATION_FLOOR) -> C
     return diagonal if size == 1 else correlated
 
 
-def vts_jud(model: Model, settings: Settings) -> Compensator:
+def vts_jud(model: Model, settings: SchemeOptions) -> Compensator:
     """Each Gaussian passes through its class's Jacobians, and then keeps only its diagonal."""
     classes = ClassPrediction(model, settings, model.front_end.cepstra)
     clean = classes.clean

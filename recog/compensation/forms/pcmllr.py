@@ -11,10 +11,10 @@ from recog.acoustic.model import Model
 from recog.adaptation.cmllr import cmllr_statistics, solve_cmllr
 from recog.compensation.environment import Environment
 from recog.compensation.forms.jud import ClassForm, ClassPrediction
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_sampler
 from recog.compensation.predictors.points import in_grains
-from recog.compensation.settings import Settings
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats, Ints, members_of
 
@@ -22,13 +22,13 @@ _SWEEPS = 8
 
 ClassMoments = Callable[[int], tuple[Floats, Floats]]
 """From a class to the means and full covariances of the data of its Gaussians."""
-_Source = Callable[[Environment | Stereo], ClassMoments]
+_Source = Callable[[Environment | StereoStatistics], ClassMoments]
 
 
 class ClassTransforms:
     """Fits a CMLLR transform to each base class of a model."""
 
-    def __init__(self, model: Model, settings: Settings) -> None:
+    def __init__(self, model: Model, settings: SchemeOptions) -> None:
         self.clean, self.assigned = model.hmm.mixtures, model.classes.assign(settings.classes)
         self.members, self._block = members_of(self.assigned), settings.block_size(model.front_end)
 
@@ -46,17 +46,17 @@ class ClassTransforms:
         return TransformedMixtures(self.clean, self.assigned, stacked[..., :-1], stacked[..., -1])
 
 
-def pcmllr(model: Model, settings: Settings) -> ClassForm:
+def pcmllr(model: Model, settings: SchemeOptions) -> ClassForm:
     transforms, counts = ClassTransforms(model, settings), model.hmm.occupancy
     moments = (_from_samples if settings.predictor == "dpmc" else _from_jud)(model, settings, transforms.members)
     return lambda noise: transforms.fit(counts, moments(noise))
 
 
-def _from_samples(model: Model, settings: Settings, members: list[Ints]) -> _Source:
+def _from_samples(model: Model, settings: SchemeOptions, members: list[Ints]) -> _Source:
     """A class's samples are shared evenly among its Gaussians."""
     sampler = make_sampler(model, settings, settings.samples)
 
-    def in_noise(noise: Environment | Stereo) -> ClassMoments:
+    def in_noise(noise: Environment | StereoStatistics) -> ClassMoments:
         assert isinstance(noise, Environment)
         draw = sampler.in_environment(noise)
 
@@ -73,11 +73,11 @@ def _from_samples(model: Model, settings: Settings, members: list[Ints]) -> _Sou
     return in_noise
 
 
-def _from_jud(model: Model, settings: Settings, members: list[Ints]) -> _Source:
+def _from_jud(model: Model, settings: SchemeOptions, members: list[Ints]) -> _Source:
     classes = ClassPrediction(model, settings, model.hmm.mixtures.means.shape[1])
     means, variances = classes.clean.means, classes.clean.variances
 
-    def in_noise(noise: Environment | Stereo) -> ClassMoments:
+    def in_noise(noise: Environment | StereoStatistics) -> ClassMoments:
         regression = classes.regression(noise)
         return lambda group: (
             regression.means(group, means[members[group]]),

@@ -11,8 +11,8 @@ from recog.acoustic.model import Model
 from recog.adaptation.rows import RowStatistics
 from recog.compensation.environment import Environment
 from recog.compensation.forms.jud import ClassForm, ClassPrediction
-from recog.compensation.settings import Settings
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.options import SchemeOptions
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.scoring.covariances import from_blocks
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats
@@ -48,12 +48,12 @@ def semi_tied(
     return matrix, diagonals(matrix)
 
 
-def pst(model: Model, settings: Settings) -> ClassForm:
+def pst(model: Model, settings: SchemeOptions) -> ClassForm:
     counts, dimension = model.hmm.occupancy, model.hmm.mixtures.means.shape[1]
     classes = ClassPrediction(model, settings, settings.block_size(model.front_end))
     clean = classes.clean
 
-    def compensate(noise: Environment | Stereo) -> TransformedMixtures:
+    def compensate(noise: Environment | StereoStatistics) -> TransformedMixtures:
         regression = classes.regression(noise)
         matrices = np.empty((len(classes.members), dimension, dimension))
         means, variances = np.empty_like(clean.means), np.empty_like(clean.variances)

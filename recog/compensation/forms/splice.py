@@ -7,16 +7,16 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.compensation.forms.enhancement import EnhancedMixtures, Enhancer
+from recog.compensation.options import SchemeOptions
 from recog.compensation.scheme import Learner
-from recog.compensation.settings import Settings
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.support.arrays import Floats
 
 
-def splice(model: Model, settings: Settings) -> Learner:
+def splice(model: Model, settings: SchemeOptions) -> Learner:
     """x̂ = y + E[x − y | n]."""
 
-    def learn(stereo: Stereo) -> EnhancedMixtures:
+    def learn(stereo: StereoStatistics) -> EnhancedMixtures:
         shifts, variances = _differences(stereo)
         enhancer = Enhancer(stereo.components(), np.ones((*shifts.shape, 1, 1)), shifts, variances)
         return EnhancedMixtures(enhancer, model.hmm.mixtures, uncertain=False)
@@ -24,14 +24,14 @@ def splice(model: Model, settings: Settings) -> Learner:
     return learn
 
 
-def splice_ud(model: Model, settings: Settings) -> Learner:
+def splice_ud(model: Model, settings: SchemeOptions) -> Learner:
     """Bayes' rule divides N(x; y + μ̌, σ̌²) by one Gaussian of all the clean speech, N(x; μ̄, σ̄²).
 
     That leaves x̂ = μ̄ + a (y + μ̌ − μ̄) with a variance bias a σ̌², where 1 / a = max(1 − σ̌² / σ̄², floor).
     The paper's b is the same until the floor acts, but then depends on the origin of the features.
     """
 
-    def learn(stereo: Stereo) -> EnhancedMixtures:
+    def learn(stereo: StereoStatistics) -> EnhancedMixtures:
         (shifts, variances), pairs = _differences(stereo), stereo.pairs
         clean = slice(shifts.shape[1])
         mean = pairs.sums.sum(axis=0)[clean] / pairs.counts.sum()
@@ -45,7 +45,7 @@ def splice_ud(model: Model, settings: Settings) -> Learner:
     return learn
 
 
-def _differences(stereo: Stereo) -> tuple[Floats, Floats]:
+def _differences(stereo: StereoStatistics) -> tuple[Floats, Floats]:
     """μ̌ and σ̌²: the mean and variance of x − y in each component."""
     joint = stereo.joint(1)
     return joint.clean_means - joint.means, (joint.clean_covariances + joint.covariances - 2 * joint.cross)[..., 0, 0]

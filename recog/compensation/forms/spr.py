@@ -9,9 +9,9 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.compensation.forms.jud import ClassPrediction
+from recog.compensation.options import SchemeOptions
 from recog.compensation.scheme import Learner
-from recog.compensation.settings import Settings
-from recog.compensation.stereo.statistics import Stereo
+from recog.compensation.stereo.statistics import StereoStatistics
 from recog.scoring.covariances import in_blocks
 from recog.scoring.scorer import Scorer
 from recog.scoring.shapes import Gaussians
@@ -20,12 +20,12 @@ from recog.scoring.shapes import Gaussians
 _MEAN_PRIOR_FRAMES, _COVARIANCE_PRIOR_FRAMES = 3.0, 100.0
 
 
-def spr(model: Model, settings: Settings) -> Learner:
+def spr(model: Model, settings: SchemeOptions) -> Learner:
     size, dimension = settings.block_size(model.front_end), model.hmm.mixtures.means.shape[1]
     classes = ClassPrediction(model, replace(settings, predictor="stereo"), dimension)
     clean = classes.clean
 
-    def learn(stereo: Stereo) -> Scorer:
+    def learn(stereo: StereoStatistics) -> Scorer:
         assert stereo.gaussians is not None
         regression, counts = classes.regression(stereo), stereo.gaussians.counts
         means, scatter = stereo.gaussians.sums.copy(), in_blocks(stereo.gaussians.scatter, size)

@@ -12,11 +12,11 @@ import numpy as np
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
 from recog.compensation.forms.pcmllr import ClassTransforms
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_sampler
 from recog.compensation.predictors.points import GRAIN, in_grains
 from recog.compensation.predictors.predictor import products
 from recog.compensation.scheme import Compensator
-from recog.compensation.settings import Settings
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Scorer
@@ -86,7 +86,7 @@ def responsibilities(singles: Scorer, samples: Floats) -> Floats:
     return shares / shares.sum(axis=0)
 
 
-def idpmc(model: Model, settings: Settings) -> Compensator:
+def idpmc(model: Model, settings: SchemeOptions) -> Compensator:
     """Expectation-maximisation of each state's mixture on its samples."""
     clean, size, count = model.hmm.mixtures, settings.block_size(model.front_end), in_grains(settings.samples)
     sampler = make_sampler(model, settings, count)
@@ -139,7 +139,7 @@ def systematic_counts(priors: Floats, total: int, generator: np.random.Generator
     return np.diff(np.minimum(edges, total), prepend=0).astype(np.int64)
 
 
-def variational_pcmllr(model: Model, settings: Settings) -> Compensator:
+def variational_pcmllr(model: Model, settings: SchemeOptions) -> Compensator:
     """Every class gets the same number of samples, which then carry its prior as their weight."""
     clean, occupancy, transforms = model.hmm.mixtures, model.hmm.occupancy, ClassTransforms(model, settings)
     sampler, dimension = make_sampler(model, settings, _POOL), clean.means.shape[1]

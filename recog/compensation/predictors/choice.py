@@ -3,20 +3,19 @@
 import numpy as np
 
 from recog.acoustic.model import Model
-from recog.compensation.predictors.continuous import VtsPredictor
-from recog.compensation.predictors.extended_vts import ExtendedVtsPredictor
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.points import in_grains, random_points, sigma_points
 from recog.compensation.predictors.predictor import Predictor
 from recog.compensation.predictors.sampling import DpmcPredictor, Sampler, UnscentedPredictor
-from recog.compensation.settings import Settings
+from recog.compensation.predictors.taylor import ExtendedVtsPredictor, VtsPredictor
 from recog.compensation.vts import Vts
 
 
-def vts_for(model: Model, settings: Settings) -> Vts:
+def vts_for(model: Model, settings: SchemeOptions) -> Vts:
     return Vts(settings.mismatch(model.front_end), model.front_end.dct.astype(np.float32))
 
 
-def make_predictor(model: Model, settings: Settings, *, per_class: bool) -> Predictor:
+def make_predictor(model: Model, settings: SchemeOptions, *, per_class: bool) -> Predictor:
     """A base class is just one more Gaussian to a predictor."""
     vts = vts_for(model, settings)
     if settings.predictor == "vts":
@@ -31,7 +30,7 @@ def make_predictor(model: Model, settings: Settings, *, per_class: bool) -> Pred
     return DpmcPredictor(Sampler(vts, windows, points), in_grains(settings.samples))
 
 
-def make_sampler(model: Model, settings: Settings, pool: int) -> Sampler:
+def make_sampler(model: Model, settings: SchemeOptions, pool: int) -> Sampler:
     """For the forms that work on each Gaussian's samples themselves."""
     vts = vts_for(model, settings)
     return Sampler(vts, model.windows, random_points(pool, vts, settings.seed))

@@ -15,7 +15,7 @@ from recog.support.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Spread:
+class SquareRootMoments:
     """Corrupted speech for a batch of Gaussians, in square-root form.
 
     Its covariance is Y Yᵀ, where the columns of Y are samples, sigma points or slopes. The clean
@@ -35,7 +35,7 @@ class Predictor(Protocol):
     @property
     def clean_means(self) -> Floats: ...
 
-    def spreads(self, environment: Environment, joint: bool) -> Iterator[Spread]:
+    def square_roots(self, environment: Environment, joint: bool) -> Iterator[SquareRootMoments]:
         """In order, in batches small enough for the processor's cache."""
         ...
 
@@ -55,7 +55,8 @@ class Joint:
 def predict(predictor: Predictor, environment: Environment, size: int) -> tuple[Floats, Floats]:
     """The means and the covariances, in blocks of `size`."""
     parts = [
-        (spread.means, products(spread.noisy, spread.noisy, size)) for spread in predictor.spreads(environment, False)
+        (spread.means, products(spread.noisy, spread.noisy, size))
+        for spread in predictor.square_roots(environment, False)
     ]
     means, covariances = map(np.concatenate, zip(*parts, strict=True))
     return means, covariances
@@ -63,7 +64,7 @@ def predict(predictor: Predictor, environment: Environment, size: int) -> tuple[
 
 def predict_joint(predictor: Predictor, environment: Environment, size: int) -> Joint:
     parts = []
-    for spread in predictor.spreads(environment, True):
+    for spread in predictor.square_roots(environment, True):
         assert spread.clean is not None
         x, y = spread.clean.astype(np.float64), spread.noisy.astype(np.float64)
         parts.append(

@@ -10,7 +10,7 @@ from recog.acoustic.extended import WindowGaussians, projection
 from recog.compensation.environment import Environment
 from recog.compensation.predictors.corrupt_kernel import corrupt
 from recog.compensation.predictors.points import SIGMA_REACH, Points
-from recog.compensation.predictors.predictor import Spread, batches
+from recog.compensation.predictors.predictor import SquareRootMoments, batches
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAMS, WINDOW
 from recog.scoring.lanes import LANES, aligned_rows
@@ -106,13 +106,15 @@ class DpmcPredictor:
     def clean_means(self) -> Floats:
         return self.sampler.windows.projected_means
 
-    def spreads(self, environment: Environment, joint: bool) -> Iterator[Spread]:
+    def square_roots(self, environment: Environment, joint: bool) -> Iterator[SquareRootMoments]:
         scale = np.float32(self.count**-0.5)
         for noisy, clean in self.sampler.corrupted(environment, self.count, joint):
             means = noisy.mean(axis=2)
             noisy -= means[..., None]
             noisy *= scale
-            yield Spread(means, noisy, None if clean is None else scale * (clean - clean.mean(axis=2, keepdims=True)))
+            yield SquareRootMoments(
+                means, noisy, None if clean is None else scale * (clean - clean.mean(axis=2, keepdims=True))
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,9 +127,11 @@ class UnscentedPredictor:
     def clean_means(self) -> Floats:
         return self.sampler.windows.projected_means
 
-    def spreads(self, environment: Environment, joint: bool) -> Iterator[Spread]:
+    def square_roots(self, environment: Environment, joint: bool) -> Iterator[SquareRootMoments]:
         scale = np.float32(np.sqrt(0.5) / SIGMA_REACH)
         for noisy, clean in self.sampler.corrupted(environment, self.sampler.points.speech.shape[1], joint):
             centres = noisy[..., -1]
             deviations = scale * (noisy - centres[..., None])
-            yield Spread(centres + scale * deviations.sum(axis=2), deviations, None if clean is None else scale * clean)
+            yield SquareRootMoments(
+                centres + scale * deviations.sum(axis=2), deviations, None if clean is None else scale * clean
+            )

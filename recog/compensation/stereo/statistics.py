@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from recog.compensation.predictors.predictor import Joint
-from recog.compensation.stereo.twins import Twins
+from recog.compensation.stereo.pairs import StereoPairs
 from recog.scoring.covariances import FullMoments, in_blocks
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.mixture import Mixture
@@ -22,7 +22,7 @@ _JITTER = 2e-5  # of each variance; twins that are equal have a singular joint c
 
 
 @dataclass(frozen=True, eq=False)
-class Stereo:
+class StereoStatistics:
     """What a scheme learns. `classes` is the number that was asked for, which little data may not reach."""
 
     division: Division
@@ -33,7 +33,7 @@ class Stereo:
     """Of y in each of the model's Gaussians."""
 
     @classmethod
-    def learn(cls, twins: Twins, division: Division, classes: int) -> "Stereo":
+    def learn(cls, twins: StereoPairs, division: Division, classes: int) -> "StereoStatistics":
         log.info("learning from %s of stereo data", counted(len(twins.pairs), "utterance"))
         if division == "front-end":
             return cls(division, classes, _by_component(twins, classes))
@@ -70,7 +70,7 @@ class Stereo:
         return Joint(means[:, x], means[:, y], *(in_blocks(part, size) for part in parts))
 
 
-def _by_component(twins: Twins, components: int) -> FullMoments:
+def _by_component(twins: StereoPairs, components: int) -> FullMoments:
     stride = -(-twins.frames // _SAMPLED_FRAMES)
     mixture = Mixture.fit(np.concatenate([batch.noisy[::stride] for batch in twins.batches()]), components)
     pairs = FullMoments.zeros(len(mixture.weights), 2 * mixture.means.shape[1])

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from recog.acoustic.model import Model
-from recog.compensation.stereo.statistics import Division, Stereo
+from recog.compensation.stereo.statistics import Division, StereoStatistics
 from recog.scoring.covariances import FullMoments
 from recog.support.archive import Arrays, Format, bounded, require
 from recog.support.cache import digest
@@ -18,7 +18,7 @@ _SERVES = {"front-end": "splice, splice-ud and fe-joint", "base": "--predictor s
 _LARGEST = 1e30
 
 
-def save_stereo(path: PathName, stereo: Stereo, model: Model) -> None:
+def save_stereo(path: PathName, stereo: StereoStatistics, model: Model) -> None:
     header = {
         "division": stereo.division,
         "classes": stereo.classes,
@@ -30,7 +30,7 @@ def save_stereo(path: PathName, stereo: Stereo, model: Model) -> None:
     STEREO.write(path, header, arrays)
 
 
-def read_stereo(path: PathName, model: Model, division: Division, classes: int | None) -> Stereo:
+def read_stereo(path: PathName, model: Model, division: Division, classes: int | None) -> StereoStatistics:
     """`classes` is None unless the user asked for a number."""
     with STEREO.read(path) as (header, arrays):
         stored, count = header["division"], header["classes"]
@@ -50,7 +50,7 @@ def read_stereo(path: PathName, model: Model, division: Division, classes: int |
             and (own is None or len(own.counts) == gaussians),
             "its arrays disagree in size",
         )
-        stereo = Stereo(division, count, pairs, own)
+        stereo = StereoStatistics(division, count, pairs, own)
         np.linalg.cholesky(stereo.moments()[1])
         return stereo
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
-from recog.corpus.audio import read_audio
+from recog.audio.files import read_audio
 from recog.corpus.layouts.folder import read_folder, read_recording
 from recog.corpus.layouts.ids import Found, with_unique_ids
 from recog.corpus.layouts.kaldi import read_kaldi

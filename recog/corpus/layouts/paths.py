@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from recog.corpus.audio import AUDIO_SUFFIXES
+from recog.audio.files import AUDIO_SUFFIXES
 
 
 def list_files(folder: Path) -> list[Path]:

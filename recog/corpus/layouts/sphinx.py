@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path, PurePosixPath
 
-from recog.corpus.audio import AUDIO_SUFFIXES
+from recog.audio.files import AUDIO_SUFFIXES
 from recog.corpus.layouts.paths import locate
 from recog.corpus.tables import Row, index_rows, single_spaced
 from recog.corpus.transcripts import trn_row

@@ -1,0 +1,1 @@
+"""Building the decoding graph H∘C∘L∘G, and storing it."""

@@ -1,0 +1,81 @@
+"""L: from phones, each with its position in the word, to words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from recog.acoustic.topology import POSITIONS, SILENCE_PHONE, word_positions
+from recog.graphs.openfst import Transducer
+from recog.language.lexicon.entries import Pronunciation
+
+Variant = tuple[tuple[int, ...], float]
+"""One way to say a word: phone numbers, and a cost."""
+
+SILENCE_COST = NO_SILENCE_COST = math.log(2)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """One numbering for all the transducers: epsilon, units or states, the end, back-off, then words.
+
+    A unit is a phone with its position. Back-off and the words are the disambiguation symbols: each
+    pronunciation ends with its word's label, so homophones and prefixes stay apart, and the whole
+    graph can be determinised as an acceptor.
+    """
+
+    end: int
+
+    @classmethod
+    def for_model(cls, phones: int, states: int) -> "Labels":
+        return cls(1 + max(phones * POSITIONS, states))
+
+    @property
+    def backoff(self) -> int:
+        return self.end + 1
+
+    @property
+    def first_word(self) -> int:
+        return self.end + 2
+
+
+def variants_of(pronunciations: Sequence[Pronunciation], phone_numbers: Mapping[str, int]) -> list[Variant]:
+    """Pronunciations with a phone that the model lacks are left out."""
+    return [
+        (tuple(phone_numbers[phone] for phone in phones), -math.log(probability))
+        for phones, probability in pronunciations
+        if probability > 0 and all(phone in phone_numbers for phone in phones)
+    ]
+
+
+def unit_labels(phones: Sequence[int]) -> list[int]:
+    return [1 + phone * POSITIONS + place for phone, place in zip(phones, word_positions(len(phones)), strict=True)]
+
+
+SILENCE_UNIT = unit_labels([SILENCE_PHONE])[0]
+
+
+def lexicon_transducer(words: Sequence[Sequence[Variant]], labels: Labels) -> Transducer:
+    """Silence is optional before, between and after words, and may repeat."""
+    gap, silent, ready, finished = range(4)
+    arcs = [
+        (gap, silent, SILENCE_UNIT, 0, SILENCE_COST),
+        (silent, silent, SILENCE_UNIT, 0, SILENCE_COST),
+        (gap, ready, 0, 0, NO_SILENCE_COST),
+        (silent, ready, 0, 0, 0.0),
+        (ready, ready, labels.backoff, labels.backoff, 0.0),
+        (ready, finished, labels.end, 0, 0.0),
+    ]
+    states = finished + 1
+    for word, variants in enumerate(words, labels.first_word):
+        for phones, cost in variants:
+            first, *rest = unit_labels(phones)
+            arcs.append((ready, states, first, word, cost))
+            arcs.extend((states + i, states + i + 1, unit, 0, 0.0) for i, unit in enumerate(rest))
+            states += len(phones)
+            arcs.append((states - 1, gap, word, 0, 0.0))
+    finals = np.full(states, np.inf)
+    finals[finished] = 0
+    sources, targets, inputs, outputs, costs = zip(*arcs, strict=True)
+    return Transducer.from_groups([(sources, targets, inputs, outputs, costs)], finals, gap)

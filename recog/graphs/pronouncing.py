@@ -1,0 +1,46 @@
+"""Where a word's pronunciations come from: the user's lexicon, the model's, and the extra `english`."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from recog.acoustic.model import Model
+from recog.language.lexicon.english import english_lexicon, english_version, guess_pronunciations
+from recog.language.lexicon.entries import Lexicon, read_lexicon
+from recog.support.errors import RecogError
+from recog.support.files import PathName
+from recog.support.text import fold
+
+_ENGLISH_VOWELS = {"AA", "AE", "AH", "EH", "ER", "EY", "IH", "IY", "OW", "UW"}
+
+
+def extra_lexicon(model: Model, path: PathName | None) -> Lexicon:
+    return Lexicon({}) if path is None else read_lexicon(path, known_phones=model.phones)
+
+
+def english_in_use(model: Model) -> str:
+    """The extra's version if it can speak for this model, or else nothing. A model with no lexicon needs it."""
+    with suppress(RecogError):
+        if not model.packed_lexicon or _ENGLISH_VOWELS.issubset(model.phones):
+            return english_version()
+    return ""
+
+
+def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lexicon, list[str]]:
+    """The pronunciations of these words, and the words whose pronunciation was guessed. `extra` adds to the others."""
+    spellings = {fold(word): word for word in sorted(words)}
+    entries = {key: ways for key in spellings if (ways := model.lexicon.entries.get(key))}
+    guessed, wanted = [], spellings.keys() - entries.keys()
+    if wanted and (english_in_use(model) or not (model.packed_lexicon or extra.entries)):
+        listed = english_lexicon(wanted).entries
+        guesses = guess_pronunciations(wanted - listed.keys() - extra.entries.keys()).entries
+        entries |= listed | guesses
+        # Beside a model's own lexicon, even the dictionary's entry is a guess that the user should hear of.
+        unsure = listed | guesses if model.packed_lexicon else guesses
+        guessed = [key for key in sorted(unsure) if set(unsure[key][0].phones) <= set(model.phones)]
+    for key in spellings.keys() & extra.entries.keys():
+        given = {way.phones for way in extra.entries[key]}
+        entries[key] = (
+            *extra.entries[key],
+            *(way for way in entries.get(key, ()) if way.phones not in given),
+        )
+    return Lexicon(entries), [spellings[key] for key in guessed if key not in extra.entries]

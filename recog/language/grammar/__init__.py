@@ -1,0 +1,1 @@
+"""Grammars: from JSGF to a weighted acceptor of words."""

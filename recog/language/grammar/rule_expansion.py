@@ -1,0 +1,119 @@
+"""Writing rules out as a network, with a copy of a rule for each state that it has to lead to."""
+
+import math
+from typing import NamedTuple
+
+from recog.language.grammar.rule_network import EPSILON, FIRST_STATE, LAST_STATE, Arc, RuleNetwork, Tag
+from recog.language.grammar.rules import Choice, Expansion, Reference, Repeat, RuleSet, Series, Tagged
+from recog.support.errors import file_error
+from recog.support.files import PathName
+from recog.support.text import fold, quoted
+
+MAX_PARTS = 1_000_000
+
+
+class _Task(NamedTuple):
+    """Join two states by `part`. No arc may enter `source` or leave `target`, as others share them."""
+
+    part: Expansion
+    source: int
+    target: int
+    cost: float = 0.0
+
+
+def expand(rules: RuleSet, path: PathName) -> RuleNetwork:
+    expander = _Expander(rules, path)
+    for rule in rules.public:
+        expander.add_public(rule)
+    return RuleNetwork(tuple(expander.spellings), expander.state_count, expander.arcs, expander.tags)
+
+
+class _Expander:
+    def __init__(self, rules: RuleSet, path: PathName) -> None:
+        self.spellings: list[str] = []
+        self.state_count = 2
+        self.arcs: list[Arc] = []
+        self.tags: dict[int, Tag] = {}
+        self._rules, self._path = rules, path
+        self._word_numbers: dict[str, int] = {}
+        self._entry_states: dict[tuple[str, int], int] = {}
+        self._open_rules: set[str] = set()
+        self._parts = 0
+        # A stack stands in for recursion, so rules may refer to each other to any depth.
+        # A name on it marks the end of that rule.
+        self._stack: list[_Task | str] = []
+
+    def add_public(self, rule: Reference) -> None:
+        self._push(_Task(rule, FIRST_STATE, LAST_STATE, math.log(len(self._rules.public))))
+        while self._stack:
+            task = self._stack.pop()
+            if isinstance(task, str):
+                self._open_rules.remove(task)
+            else:
+                self._join(*task)
+            if self._parts > MAX_PARTS:
+                raise file_error(
+                    self._path,
+                    f"the grammar expands to over {MAX_PARTS:,} words and operators, the limit; "
+                    "refer to large rules in fewer places, or repeat them with +",
+                    rule.line,
+                )
+
+    def _join(self, part: Expansion, source: int, target: int, cost: float) -> None:
+        match part:
+            case str():
+                self.arcs.append(Arc(source, target, self._word_number(part), cost))
+            case Reference():
+                self._link(source, self._entry_state(part, target), cost)
+            case Series(()):
+                self._link(source, target, cost)
+            case Series(parts):
+                states = [source, *(self._new_state() for _ in parts[1:]), target]
+                self._push(*map(_Task, parts, states, states[1:], [cost] + [0.0] * len(parts)))
+            case Choice(alternatives):
+                self._push(*(_Task(each, source, target, cost + extra) for extra, each in alternatives))
+            case Repeat(inner):
+                first, last = self._new_state(), self._new_state()
+                self._link(source, first, cost)
+                self._link(last, first)
+                self._link(last, target)
+                self._push(_Task(inner, first, last))
+            case Tagged(inner, text):
+                first = self._new_state()
+                self.tags[len(self.arcs)] = Tag(text, target)
+                self._link(source, first, cost)
+                self._push(_Task(inner, first, target))
+
+    def _entry_state(self, rule: Reference, target: int) -> int:
+        """A rule that ends with itself finds its own copy here, which closes the loop."""
+        key = rule.name, target
+        if key not in self._entry_states:
+            if rule.name in self._open_rules:
+                raise file_error(
+                    self._path,
+                    f"{quoted(f'<{rule.name}>')} refers to itself with more to follow, and only right "
+                    "recursion is supported; put the reference last, or repeat with * or +",
+                    rule.line,
+                )
+            self._entry_states[key] = self._new_state()
+            self._open_rules.add(rule.name)
+            self._stack.append(rule.name)
+            self._push(_Task(self._rules.bodies[rule.name], self._entry_states[key], target))
+        return self._entry_states[key]
+
+    def _push(self, *tasks: _Task) -> None:
+        self._parts += len(tasks)
+        self._stack.extend(reversed(tasks))
+
+    def _link(self, source: int, target: int, cost: float = 0.0) -> None:
+        self.arcs.append(Arc(source, target, EPSILON, cost))
+
+    def _new_state(self) -> int:
+        self.state_count += 1
+        return self.state_count - 1
+
+    def _word_number(self, word: str) -> int:
+        number = self._word_numbers.setdefault(fold(word), len(self.spellings))
+        if number == len(self.spellings):
+            self.spellings.append(word)
+        return number

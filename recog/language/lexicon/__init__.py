@@ -1,0 +1,1 @@
+"""Pronunciations: lexicon files, and the optional English dictionary and guesser."""

@@ -1,0 +1,216 @@
+"""Pronunciation lexicons, in the forms of CMUdict and Kaldi."""
+
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from recog.support.errors import RecogError, file_error, log, name_some
+from recog.support.files import PathName
+from recog.support.text import collector_paused, fold, quoted, read_lines
+
+SILENCE = "SIL"
+
+_VOWELS = "AA|AE|AH|AO|AW|AX|AXR|AY|EH|ER|EY|IH|IX|IY|OW|OY|UH|UW|UX"
+_CONSONANTS = "CH|DH|DX|EL|EM|EN|HH|JH|NG|NX|SH|TH|WH|ZH|[BDFGKLMNPQRSTVWYZ]"
+_STRESSED_VOWEL = re.compile(f"({_VOWELS})[012]?", re.IGNORECASE)
+_TONAL_VOWEL = re.compile(f"({_VOWELS})[3-9]", re.IGNORECASE)
+_ARPABET = re.compile(f"({_VOWELS})[012]?|{_CONSONANTS}", re.IGNORECASE)
+_FILLER = re.compile(r"sil|sp|spn|nsn|[+<\[].+", re.IGNORECASE)
+_IPA_STRESS = re.compile("[ˈˌ]")
+# Leaves room for a slip or a home-made phone.
+_ARPABET_SHARE = 0.8
+
+
+def is_arpabet_phone(phone: str) -> bool:
+    return _ARPABET.fullmatch(phone) is not None
+
+
+def standard_spellings(written: Collection[str], known: Collection[str] | None = None) -> dict[str, str]:
+    """The phone that each written one stands for, or "" for a mark that stands alone.
+
+    A model's `known` phones decide whether these are ARPAbet, as a few new words may not show it.
+    """
+    bare = {phone: _without_marks(phone) for phone in written}
+    arpabet = _is_arpabet(set(bare.values()) if known is None else known)
+    spellings = {}
+    for original, phone in bare.items():
+        if phone.upper() == SILENCE:
+            phone = SILENCE
+        elif arpabet and is_arpabet_phone(phone) and phone not in (known or ()):
+            phone = phone.upper().rstrip("012")
+        spellings[original] = phone
+    return spellings
+
+
+def _without_marks(phone: str) -> str:
+    """IPA is often written between slashes."""
+    return _IPA_STRESS.sub("", phone).strip("/")
+
+
+def _is_arpabet(phones: Collection[str]) -> bool:
+    speech = [phone for phone in phones if phone and not _FILLER.fullmatch(phone)]
+    return (
+        any(map(_STRESSED_VOWEL.fullmatch, speech))
+        and not any(map(_TONAL_VOWEL.fullmatch, speech))
+        and sum(map(is_arpabet_phone, speech)) >= _ARPABET_SHARE * len(speech)
+    )
+
+
+__all__ = ["SILENCE", "Lexicon", "Pronunciation", "read_lexicon"]
+
+_VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
+_TRAILING_COMMENT = re.compile(r"\s(#|;;|//\s)")
+_UNSPOKEN = frozenset({"<s>", "</s>", "<eps>"})
+
+# The line number, the word, and the fields after it.
+_Entry = tuple[int | None, str, tuple[str, ...]]
+
+
+class Pronunciation(NamedTuple):
+    phones: tuple[str, ...]
+    probability: float
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """Keyed by `fold(word)`. Words are sorted, and so are the pronunciations of each."""
+
+    entries: dict[str, tuple[Pronunciation, ...]]
+
+    @property
+    def phones(self) -> list[str]:
+        return sorted({phone for variants in self.entries.values() for each in variants for phone in each.phones})
+
+    def lookup(self, word: str) -> tuple[Pronunciation, ...]:
+        return self.entries.get(fold(word), ())
+
+
+def read_lexicon(
+    source: PathName | Mapping[str, str | Sequence[str]], *, known_phones: Collection[str] | None = None
+) -> Lexicon:
+    """From a file, or from words mapped to one or more strings such as "W AH N"."""
+    with collector_paused():
+        if isinstance(source, Mapping):
+            return _assemble("the lexicon", _mapping_entries(source), known_phones)
+        return _assemble(os.fspath(source), _file_entries(source, known_phones or ()), known_phones)
+
+
+def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | None) -> Lexicon:
+    if not entries:
+        raise file_error(name, "holds no pronunciations; write a word and then its phones on each line")
+    probabilities = _take_probabilities(name, entries)
+    spellings = standard_spellings(_fields_of(entries), known_phones)
+    if known_phones is not None:
+        _check_phones(name, entries, spellings, known_phones)
+
+    variants: dict[str, list[Pronunciation]] = {}
+    spell = spellings.__getitem__
+    for (line, word, fields), probability in zip(entries, probabilities, strict=True):
+        phones = tuple(filter(None, map(spell, fields)))
+        key = fold(_VARIANT_MARK.sub("", word) if word[-1] == ")" else word)
+        if phones:
+            variants.setdefault(key, []).append(Pronunciation(phones, probability))
+        elif key not in _UNSPOKEN:
+            raise file_error(name, f"{quoted(word)} has no phones; put them after it, with spaces between", line)
+    return Lexicon({key: _distinct(variants[key]) for key in sorted(variants)})
+
+
+def _mapping_entries(mapping: Mapping[str, str | Sequence[str]]) -> list[_Entry]:
+    entries: list[_Entry] = []
+    for word, value in mapping.items():
+        if not isinstance(word, str) or word.split() != [word]:
+            raise RecogError(f"the lexicon: {word!r} is not a single word; join its parts with _")
+        for phones in value if isinstance(value, list | tuple) and value else [value or ""]:
+            if not isinstance(phones, str):
+                raise RecogError(f'the lexicon: {word} maps to {value!r}; give strings such as "W AH N"')
+            entries.append((None, word, tuple(phones.split())))
+    return entries
+
+
+def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]:
+    entries: list[_Entry] = []
+    doubtful: list[_Entry] = []
+    phrases = []
+    for number, line in read_lines(path):
+        if line.startswith(";;;"):
+            continue
+        if ("#" in line or ";" in line or "/" in line) and (comment := _TRAILING_COMMENT.search(line)):
+            line = line[: comment.start()]
+        if "\t" in line and _is_phrase(line):
+            phrases.append(line.partition("\t")[0])
+            continue
+        fields = line.split()
+        (doubtful if line.startswith(("#", ";", "//")) else entries).append((number, fields[0], tuple(fields[1:])))
+    if phrases:
+        log.warning(f"{path}: entries of several words were left out; join them with _: {name_some(phrases)}")
+    if doubtful:
+        phones = _fields_of(entries).union(known_phones)
+        entries += [entry for entry in doubtful if not _is_comment(entry, phones)]
+    return entries
+
+
+def _is_phrase(line: str) -> bool:
+    """Such as `NEW YORK<tab>N UW Y AO R K`, whose second word would pass for a phone."""
+    head, _, tail = line.partition("\t")
+    words = head.split()
+    return (
+        len(words) > 1
+        and " " in tail.strip()
+        and head[0] not in "#;/"
+        and not (_NUMBER.fullmatch(words[1]) or is_arpabet_phone(words[1]))
+    )
+
+
+def _is_comment(entry: _Entry, phones: set[str]) -> bool:
+    """Words may start like comments, as #HASH does, but then phones follow."""
+    _, word, fields = entry
+    rest = [field for field in fields if not _NUMBER.fullmatch(field)]
+    familiar = sum(field in phones or (field.isupper() and is_arpabet_phone(field)) for field in rest)
+    if word.strip("#;/"):
+        return 2 * familiar <= len(rest)
+    return len(word) > 1 or not rest or familiar < len(rest)
+
+
+def _take_probabilities(name: str, entries: list[_Entry]) -> list[float]:
+    """Remove the numbers between each word and its phones, and return the first of each, or 1."""
+    numbers = set(filter(_NUMBER.fullmatch, {fields[0] for _, _, fields in entries if fields}))
+    # A bare digit is a phone in SAMPA, unless the lexicon has a column of numbers.
+    if 2 * sum(fields[0] in numbers for _, _, fields in entries if fields) <= len(entries):
+        numbers = {number for number in numbers if not number.isdigit()}
+    probabilities = [1.0] * len(entries)
+    for index, (line, word, fields) in enumerate(entries if numbers else []):
+        if not fields or fields[0] not in numbers:
+            continue
+        probabilities[index] = float(fields[0].replace(",", "."))
+        if not 0 < probabilities[index] <= 1:
+            raise file_error(
+                name, f"{quoted(word)} has the probability {fields[0]}; give one above 0 and up to 1", line
+            )
+        # Three more numbers describe the silence around the word.
+        has_silence_columns = len(fields) > 4 and all(map(_NUMBER.fullmatch, fields[1:4]))
+        entries[index] = line, word, fields[4 if has_silence_columns else 1 :]
+    return probabilities
+
+
+def _fields_of(entries: Iterable[_Entry]) -> set[str]:
+    return set().union(*(fields for _, _, fields in entries))
+
+
+def _check_phones(name: str, entries: list[_Entry], spellings: dict[str, str], known: Collection[str]) -> None:
+    unknown = {field for field, phone in spellings.items() if phone and phone != SILENCE and phone not in known}
+    for line, word, fields in entries if unknown else []:
+        if phone := next((field for field in fields if field in unknown), None):
+            raise file_error(
+                name,
+                f"{quoted(word)} has the phone {quoted(phone)}, which the model lacks; "
+                f"use only {name_some(sorted(known), 60)}",
+                line,
+            )
+
+
+def _distinct(variants: list[Pronunciation]) -> tuple[Pronunciation, ...]:
+    """Duplicates keep their highest probability, which sorts last."""
+    return tuple({each.phones: each for each in sorted(variants)}.values() if variants[1:] else variants)

@@ -1,0 +1,241 @@
+"""Reading and writing ARPA language models of any order, and reading plain lists of words."""
+
+import gzip
+import math
+import os
+import re
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+
+from recog.language.ngram.model import (
+    END,
+    START,
+    NGramModel,
+    NGramTable,
+    canonical,
+    row_keys,
+    with_prefixes,
+    word_loop,
+)
+from recog.support.arrays import Floats
+from recog.support.errors import RecogError, counted, file_error, log, name_some
+from recog.support.files import PathName, atomic_write
+from recog.support.text import quoted, read_lines
+
+MAX_ORDER = 32
+
+_Line = tuple[int, str]
+
+_COUNT = re.compile(r"ngram\s*(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
+_COMMENT = re.compile(r"#[#\s]|;;;|//\s")
+_ARPA_REMNANT = re.compile(r"\\|-\d*\.\d|-\d+$")
+_WEIGHT = re.compile(r"-\d+\.\d+")
+# The format's way of writing log(0).
+_IMPOSSIBLE = -99.0
+# Some toolkits round a certainty to just above zero.
+_ROUNDING = 1e-3
+
+
+def read_language_model(path: PathName) -> NGramModel:
+    lines = read_lines(path)
+    words: set[str] = set()
+    stray: _Line | None = None
+    for number, line in lines:
+        if line.lower() == "\\data\\":
+            if not words.isdisjoint({"iARPA", "qARPA"}):
+                raise file_error(path, "is in an IRSTLM format; convert it with compile-lm --text=yes")
+            return _read_arpa(path, lines)
+        if stray or _COMMENT.match(line):
+            continue
+        if len(line.split()) > 1 or _ARPA_REMNANT.match(line):
+            stray = number, line
+        else:
+            words.add(line)
+    if stray:
+        raise file_error(
+            path,
+            f"{quoted(stray[1])} is not a single word, and the file has no \\data\\ line; "
+            "give a whole ARPA model, or a list with one word on each line",
+            stray[0],
+        )
+    if not set(map(canonical, words)) - {START, END}:
+        raise file_error(path, "holds no words; give an ARPA model, or a list with one word on each line")
+    return word_loop(words)
+
+
+class _Vocabulary(dict[str, int]):
+    """Numbers words as they appear. All the spellings of a mark share one number."""
+
+    def __init__(self) -> None:
+        self.words: list[str] = []
+
+    def __missing__(self, spelling: str) -> int:
+        if _WEIGHT.fullmatch(spelling):
+            raise ValueError("a word is missing, and the back-off weight has taken its place")
+        word = canonical(spelling)
+        if word not in self:
+            self[word] = len(self.words)
+            self.words.append(word)
+        self[spelling] = self[word]
+        return self[word]
+
+
+def _read_arpa(path: PathName, lines: Iterator[_Line]) -> NGramModel:
+    counts, heading = _read_counts(path, lines)
+    vocabulary = _Vocabulary()
+    tables = []
+    for order, (count_line, count) in enumerate(counts, 1):
+        if count == 0 and heading[1].lower() != f"\\{order}-grams:":
+            tables.append(NGramTable(np.zeros((0, order), np.int32), np.zeros(0), np.zeros(0)))
+            continue
+        _expect(path, heading, f"\\{order}-grams:")
+        table, heading = _read_section(path, lines, order, vocabulary)
+        if len(table.words) != count:
+            raise file_error(
+                path,
+                f"the header promises {counted(count, f'{order}-gram')}, but there are {len(table.words):,}; "
+                "restore the file, or correct the count",
+                count_line,
+            )
+        tables.append(_without_repeats(path, table))
+    _expect(path, heading, "\\end\\")
+    # Reading to the end lets gzip verify its checksum.
+    for number, line in lines:
+        if line.lower() == "\\data\\":
+            raise file_error(path, "a second model starts here; keep one in each file", number)
+    if not set(vocabulary.words) - {START, END}:
+        raise file_error(path, "holds no words; build the model again")
+    tables[0] = _all_unigrams(path, tables[0], vocabulary)
+    # Nothing backs off from the highest order.
+    tables[-1].backoffs[:] = 0.0
+    return NGramModel(tuple(vocabulary.words), with_prefixes(tables))
+
+
+def _read_counts(path: PathName, lines: Iterator[_Line]) -> tuple[list[tuple[int, int]], _Line]:
+    """The line number and the count of each order, and the heading that follows them."""
+    counts: list[tuple[int, int]] = []
+    for number, line in lines:
+        if counts and line.startswith("\\"):
+            return counts, (number, line)
+        match = _COUNT.fullmatch(line)
+        if not match or int(match[1]) != len(counts) + 1:
+            raise _unexpected(path, (number, line), f"ngram {len(counts) + 1}=COUNT")
+        if len(counts) == MAX_ORDER:
+            raise file_error(path, f"the order is over {MAX_ORDER}, the limit; build a smaller model", number)
+        counts.append((number, int(match[2])))
+    raise _truncated(path)
+
+
+def _read_section(
+    path: PathName, lines: Iterator[_Line], order: int, vocabulary: _Vocabulary
+) -> tuple[NGramTable, _Line]:
+    """The n-grams up to the next heading, and that heading."""
+    words, log_probs, backoffs = array("i"), array("d"), array("d")
+    index_of = vocabulary.__getitem__
+    for number, line in lines:
+        if line[0] == "\\":
+            indices = np.array(words, np.int32).reshape(-1, order)
+            table = NGramTable(indices, np.minimum(_log_values(log_probs), 0.0), _log_values(backoffs))
+            return table, (number, line)
+        fields = line.split()
+        try:
+            log_prob = float(fields[0])
+            backoff = 0.0 if len(fields) == order + 1 else float(fields[order + 1])
+            words.extend(map(index_of, fields[1 : order + 1]))
+        except (ValueError, IndexError):
+            log_prob = backoff = math.nan
+        if not (log_prob <= _ROUNDING and backoff < -_IMPOSSIBLE and len(fields) <= order + 2):
+            if next(lines, None) is None:
+                break
+            raise file_error(
+                path,
+                f"{quoted(line)} is not a {order}-gram; write a log probability of 0 or less, "
+                f"{counted(order, 'word')} and an optional back-off weight",
+                number,
+            )
+        log_probs.append(log_prob)
+        backoffs.append(backoff)
+    raise _truncated(path)
+
+
+def _log_values(values: "array[float]") -> Floats:
+    logs = np.array(values)
+    return np.where(logs <= _IMPOSSIBLE, -np.inf, logs)
+
+
+def _without_repeats(path: PathName, table: NGramTable) -> NGramTable:
+    keys = row_keys(table.words)
+    if np.diff(np.sort(keys)).all():
+        return table
+    likeliest_first = np.argsort(-table.log_probs, kind="stable")
+    kept = np.sort(likeliest_first[np.unique(keys[likeliest_first], return_index=True)[1]])
+    repeats = counted(len(keys) - len(kept), f"repeated {table.words.shape[1]}-gram")
+    log.warning(f"{path}: has {repeats}; the likeliest of each was kept")
+    return NGramTable(table.words[kept], table.log_probs[kept], table.backoffs[kept])
+
+
+def _all_unigrams(path: PathName, listed: NGramTable, vocabulary: _Vocabulary) -> NGramTable:
+    """A row for every word. One with no unigram can be reached only through longer n-grams."""
+    if unlisted := [word for word in vocabulary.words[len(listed.words) :] if word not in (START, END)]:
+        log.warning(f"{path}: has no 1-gram for {counted(len(unlisted), 'word')}: {name_some(unlisted)}")
+    never_ends = END not in vocabulary
+    _, end = vocabulary[START], vocabulary[END]
+    size = len(vocabulary.words)
+    log_probs, backoffs = np.full(size, -np.inf), np.zeros(size)
+    log_probs[listed.words[:, 0]], backoffs[listed.words[:, 0]] = listed.log_probs, listed.backoffs
+    if never_ends:
+        log.warning(f"{path}: has no {END}, so a sentence may end after any word")
+        log_probs[end] = 0.0
+    return NGramTable(np.arange(size, dtype=np.int32)[:, None], log_probs, backoffs)
+
+
+def _expect(path: PathName, line: _Line, heading: str) -> None:
+    if line[1].lower() != heading:
+        raise _unexpected(path, line, heading)
+
+
+def _unexpected(path: PathName, line: _Line, wanted: str) -> RecogError:
+    return file_error(
+        path, f'found {quoted(line[1])} where "{wanted}" belongs; restore the file, or correct it', line[0]
+    )
+
+
+def _truncated(path: PathName) -> RecogError:
+    return file_error(path, "is truncated: the ARPA model stops before \\end\\; copy or build it again")
+
+
+# The format's way of writing log(0).
+_BLOCK_ROWS = 50_000
+
+
+def write_arpa(model: NGramModel, path: PathName) -> None:
+    """Compressed if the name ends in .gz. The same model always gives the same bytes."""
+    blocks = (text.encode() for text in _arpa_text(model))
+    with atomic_write(path) as stream:
+        if os.fspath(path).lower().endswith(".gz"):
+            with gzip.GzipFile(filename="", mode="wb", compresslevel=6, fileobj=stream, mtime=0) as packed:
+                packed.writelines(blocks)
+        else:
+            stream.writelines(blocks)
+
+
+def _arpa_text(model: NGramModel) -> Iterator[str]:
+    spellings = np.array(model.vocabulary, object)
+    yield "\\data\\\n"
+    for order, table in enumerate(model.tables, 1):
+        yield f"ngram {order}={len(table.words)}\n"
+    for order, table in enumerate(model.tables, 1):
+        yield f"\n\\{order}-grams:\n"
+        for first in range(0, len(table.words), _BLOCK_ROWS):
+            rows = slice(first, first + _BLOCK_ROWS)
+            ngrams = map(" ".join, spellings[table.words[rows]].tolist())
+            log_probs = np.maximum(table.log_probs[rows], _IMPOSSIBLE).tolist()
+            backoffs = np.maximum(table.backoffs[rows], _IMPOSSIBLE).tolist()
+            yield "".join(map(_line, log_probs, ngrams, backoffs))
+    yield "\n\\end\\\n"
+
+
+def _line(log_prob: float, ngram: str, backoff: float) -> str:
+    return f"{log_prob:.5f}\t{ngram}\t{backoff:.5f}\n" if backoff else f"{log_prob:.5f}\t{ngram}\n"

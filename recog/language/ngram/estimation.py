@@ -1,0 +1,63 @@
+"""From text to an n-gram model."""
+
+import os
+from collections.abc import Iterable
+
+from recog.language.ngram.arpa import MAX_ORDER, write_arpa
+from recog.language.ngram.kneser_ney import count_ngrams, kneser_ney
+from recog.language.ngram.model import START, NGramModel
+from recog.language.ngram.pruning import prune_ngrams
+from recog.language.ngram.vocabulary import Words, listed_words, number_text
+from recog.language.text.sentences import Paths, as_paths, read_sentences
+from recog.support.errors import RecogError, counted, file_error, log
+from recog.support.files import PathName, check_writable
+
+
+def estimate_lm(
+    text: Paths = (),
+    *,
+    sentences: Iterable[str] = (),
+    output: PathName | None = None,
+    order: int = 3,
+    vocabulary: int | None = None,
+    words: Words | None = None,
+    prune: float = 0.0,
+) -> NGramModel:
+    """An interpolated modified Kneser-Ney model of the files in `text` and the strings in `sentences`.
+
+    It keeps the `vocabulary` commonest words that are among `words` (a list, a lexicon, or a file
+    of either); the rest become <unk>. `prune` drops the n-grams that each lower perplexity by less
+    than this fraction, such as 1e-7. `output` names an ARPA file to write.
+    """
+    _check_options(order, vocabulary, prune)
+    paths = as_paths(text)
+    if output is not None:
+        check_output(output, [*paths, words] if isinstance(words, str | os.PathLike) else paths)
+    allowed = None if words is None else listed_words(words)
+    spellings, numbered = number_text(
+        read_sentences(paths, sentences, listed=allowed or ()), limit=vocabulary, allowed=allowed
+    )
+    start = spellings.index(START)
+    levels = count_ngrams(numbered, len(spellings), start, order)
+    tables = kneser_ney(levels, start)
+    model = NGramModel(spellings, tuple(prune_ngrams(tables, levels, prune) if prune else tables))
+    if output is not None:
+        write_arpa(model, output)
+        sizes = (counted(len(table.words), f"{table.words.shape[1]}-gram") for table in model.tables)
+        log.info("wrote %s: %s", output, ", ".join(sizes))
+    return model
+
+
+def check_output(output: PathName, inputs: Iterable[PathName]) -> None:
+    check_writable(output)
+    if os.path.realpath(output) in map(os.path.realpath, inputs):
+        raise file_error(output, "is also an input, which the model would replace; choose another output")
+
+
+def _check_options(order: int, vocabulary: int | None, prune: float) -> None:
+    if not 1 <= order <= MAX_ORDER:
+        raise RecogError(f"order is {order}; it must be from 1 to {MAX_ORDER}")
+    if vocabulary is not None and vocabulary < 1:
+        raise RecogError(f"vocabulary is {vocabulary}; it must be 1 or more")
+    if not 0 <= prune < 1:
+        raise RecogError(f"prune is {prune}; it must be 0 or more and below 1, such as 1e-7")

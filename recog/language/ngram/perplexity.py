@@ -1,0 +1,65 @@
+"""How well a language model predicts a text."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from recog.language.ngram.arpa import read_language_model
+from recog.language.ngram.model import END, START, UNKNOWN, NGramModel, backed_off
+from recog.language.text.sentences import Paths, read_sentences
+from recog.support.errors import RecogError, counted
+from recog.support.files import PathName
+from recog.support.text import fold
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    """`log_prob` is the log10 probability of the known words and the sentence ends."""
+
+    sentences: int
+    words: int
+    unknown_words: int
+    log_prob: float
+
+    @property
+    def perplexity(self) -> float:
+        return 10 ** (-self.log_prob / (self.words - self.unknown_words + self.sentences))
+
+    @property
+    def unknown_rate(self) -> float:
+        return self.unknown_words / self.words
+
+    def __str__(self) -> str:
+        return (
+            f"perplexity {self.perplexity:.2f}, unknown words {self.unknown_rate:.2%} "
+            f"({self.unknown_words:,} of {counted(self.words, 'word')} "
+            f"in {counted(self.sentences, 'sentence')})"
+        )
+
+
+def measure_perplexity(model: NGramModel | PathName, text: Paths = (), *, sentences: Iterable[str] = ()) -> Perplexity:
+    """Of an ARPA file or what `estimate_lm` gave, on files and strings tokenised as for estimation.
+
+    An unknown word is not scored, but is history.
+    """
+    model = model if isinstance(model, NGramModel) else read_language_model(model)
+    indices = {fold(word): index for index, word in enumerate(model.vocabulary)}
+    start, end, unknown = indices[START], indices[END], indices.get(UNKNOWN, -1)
+    numbers: list[int] = []
+    for sentence in read_sentences(text, sentences, listed=indices):
+        numbers += [start, *(indices.get(fold(word), unknown) for word in sentence), end]
+    if not numbers:
+        raise RecogError("the test text holds no words; give at least one file or sentence")
+    tokens, positions = np.array(numbers), np.arange(len(numbers))
+
+    # A history reaches back to <s>, or to just after a word that the model cannot name.
+    origins = np.maximum.accumulate(np.where(tokens == start, positions, (tokens < 0) * (positions + 1)))
+    orders = np.minimum(positions - origins + 1, len(model.tables))
+    scored = (tokens != start) & (tokens != unknown)
+    log_prob = 0.0
+    for order in range(1, len(model.tables) + 1):
+        ends = positions[scored & (orders == order)]
+        log_prob += float(backed_off(model.tables, tokens[ends[:, None] + np.arange(1 - order, 1)]).sum())
+    count = numbers.count(start)
+    return Perplexity(count, len(numbers) - 2 * count, numbers.count(unknown), log_prob)

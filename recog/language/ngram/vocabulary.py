@@ -1,0 +1,67 @@
+"""Choosing a language model's words, and numbering a text with them."""
+
+import os
+import re
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from itertools import count
+
+import numpy as np
+
+from recog.language.lexicon.entries import Lexicon
+from recog.language.ngram.model import END, START, UNKNOWN
+from recog.support.arrays import Ints
+from recog.support.errors import RecogError, file_error
+from recog.support.files import PathName
+from recog.support.text import fold, read_lines
+
+Words = PathName | Lexicon | Iterable[str]
+
+_MARKS = (START, END, UNKNOWN)
+_COMMENT = re.compile(r"#[#\s]|;;;|//\s")
+_VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
+
+
+def listed_words(source: Words) -> set[str]:
+    """Folded. In a file, which may be a lexicon, the word is the first field of each line."""
+    if isinstance(source, Lexicon):
+        return set(source.entries)
+    if not isinstance(source, str | os.PathLike):
+        return set(map(fold, source))
+    lines = (line for _, line in read_lines(source) if not _COMMENT.match(line))
+    words = {fold(_VARIANT_MARK.sub("", line.split()[0])) for line in lines}
+    if not words:
+        raise file_error(source, "holds no words; give a lexicon, or a list with one word on each line")
+    return words
+
+
+def number_text(
+    sentences: Iterable[list[str]], *, limit: int | None = None, allowed: Collection[str] | None = None
+) -> tuple[tuple[str, ...], Ints]:
+    """The vocabulary, and the text as indices into it with every sentence between <s> and </s>.
+
+    The vocabulary is the marks, then the `limit` commonest allowed words in their commonest
+    spellings, sorted. Nothing depends on the order of the sentences.
+    """
+    numbers: dict[str, int] = defaultdict(count().__next__)
+    text = array("i")
+    for sentence in sentences:
+        text.extend(map(numbers.__getitem__, (START, *sentence, END)))
+    if not text:
+        raise RecogError("the text holds no words; give at least one file or sentence")
+
+    totals: Counter[str] = Counter()
+    spellings = {}
+    # The commonest spelling comes last and stays; in a tie, that is the lower-case one.
+    for frequency, spelling in sorted(zip(np.bincount(text).tolist(), numbers, strict=True)):
+        key = fold(spelling)
+        if key not in _MARKS and (allowed is None or key in allowed):
+            totals[key] += frequency
+            spellings[key] = spelling
+    if not totals:
+        raise RecogError("no word of the text is in the vocabulary; check the text and the word list")
+    kept = sorted(sorted(totals, key=lambda key: (-totals[key], key))[:limit])
+    indices = {key: index for index, key in enumerate((*_MARKS, *kept))}
+    renumbered = np.array([indices.get(fold(spelling), indices[UNKNOWN]) for spelling in numbers], np.int32)
+    return (*_MARKS, *(spellings[key] for key in kept)), renumbered[np.asarray(text)]

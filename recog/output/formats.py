@@ -1,0 +1,120 @@
+"""The written forms of results. None ends with a newline, and some are empty if there are no words."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from recog.output.results import Phone, Result, Word, milliseconds, timed_phones, timed_words
+from recog.output.subtitles import srt, vtt
+from recog.output.textgrid import textgrid
+from recog.support.errors import RecogError
+from recog.support.files import file_for
+
+# HTK takes an apostrophe for a quotation mark only at the start of a string.
+_NEEDS_BACKSLASH = re.compile(r"""^'|["\\]""")
+_NEEDS_OCTAL = re.compile(r"[\s\x00-\x1f\x7f]")
+
+
+def slf(result: Result) -> str:
+    """Words are on the links. The scores are natural logarithms, which is HTK's default."""
+    lattice = result.lattice
+    if lattice is None:
+        raise RecogError(f"utterance {result.id}: it has no lattice; ask for lattices when decoding")
+    lines = [
+        "VERSION=1.0",
+        f"UTTERANCE={_escaped(result.id)}",
+        f"lmscale={lattice.lm_weight:g}",
+        f"N={len(lattice.times)} L={len(lattice.links)}",
+    ]
+    lines += (f"I={number} t={time:.3f}" for number, time in enumerate(lattice.times))
+    for number, link in enumerate(lattice.links):
+        word = "!NULL" if link.word is None else _escaped(link.word)
+        lines.append(f"J={number} S={link.source} E={link.target} W={word} a={link.acoustic:.4f} l={link.language:.4f}")
+    return "\n".join(lines)
+
+
+def _escaped(text: str) -> str:
+    text = _NEEDS_BACKSLASH.sub(r"\\\g<0>", text)
+    return _NEEDS_OCTAL.sub(lambda match: "".join(f"\\{byte:03o}" for byte in match[0].encode()), text)
+
+
+__all__ = ["FORMATS", "file_for", "phone_ctm", "slf"]
+
+# JSON allows these in a string, but many readers end a line at them.
+_LINE_BREAKS = re.compile("[\x85\u2028\u2029]")
+
+
+def phone_ctm(result: Result) -> str:
+    return "\n".join(_ctm_line(result.id, phone) for phone in timed_phones(result))
+
+
+def _ctm(result: Result) -> str:
+    return "\n".join(_ctm_line(result.id, word, word.confidence) for word in timed_words(result))
+
+
+def _ctm_line(utterance_id: str, unit: Word | Phone, confidence: float | None = None) -> str:
+    # Rounding the ends, not the duration, keeps neighbours from overlapping.
+    start, end = milliseconds(unit.start), milliseconds(unit.end)
+    fields = [utterance_id, "1", f"{start / 1000:.3f}", f"{(end - start) / 1000:.3f}", unit.text]
+    if confidence is not None:
+        fields.append(f"{confidence:.3f}")
+    return " ".join(re.sub(r"\s", "_", field) for field in fields)
+
+
+def _hypotheses(result: Result) -> list[tuple[str, Sequence[str]]]:
+    ranked = enumerate(result.alternatives, 1)
+    return [(f"{result.id}-{rank}", each.text.split()) for rank, each in ranked] or [(result.id, result.words)]
+
+
+def _text(result: Result) -> str:
+    return "\n".join(" ".join((name, *words)) for name, words in _hypotheses(result))
+
+
+def _trn(result: Result) -> str:
+    return "\n".join(" ".join((*words, f"({name})")) for name, words in _hypotheses(result))
+
+
+def _json(result: Result) -> str:
+    fields = {
+        "id": result.id,
+        "text": result.text,
+        "speaker": result.speaker,
+        "seconds": _rounded(result.seconds),
+    }
+    optional = {
+        "words": [_json_word(word) for word in result.timings],
+        "alternatives": [{"text": each.text, "cost": _rounded(each.cost)} for each in result.alternatives],
+        "tags": result.tags,
+        "rejected": result.rejected,
+    }
+    line = json.dumps(fields | {name: value for name, value in optional.items() if value}, ensure_ascii=False)
+    return _LINE_BREAKS.sub(lambda match: f"\\u{ord(match[0]):04x}", line)
+
+
+def _json_word(word: Word) -> dict[str, Any]:
+    fields = _json_span(word)
+    if word.confidence is not None:
+        fields["confidence"] = _rounded(word.confidence)
+    if word.phones:
+        fields["phones"] = [_json_span(phone) for phone in word.phones]
+    return fields
+
+
+def _json_span(unit: Word | Phone) -> dict[str, Any]:
+    return {"text": unit.text, "start": _rounded(unit.start), "end": _rounded(unit.end)}
+
+
+def _rounded(value: float) -> float:
+    return round(float(value), 3)
+
+
+FORMATS: dict[str, Callable[[Result], str]] = {
+    "text": _text,
+    "trn": _trn,
+    "json": _json,
+    "ctm": _ctm,
+    "srt": srt,
+    "vtt": vtt,
+    "textgrid": textgrid,
+}

@@ -1,0 +1,98 @@
+"""What decoding and alignment give. Times are in seconds from the start of the utterance."""
+
+from dataclasses import dataclass, field
+
+from recog.support.errors import RecogError
+
+
+@dataclass(frozen=True)
+class Phone:
+    text: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Word:
+    """`confidence` is the probability that a decoded word is right. Alignment gives `phones` instead."""
+
+    text: str
+    start: float
+    end: float
+    confidence: float | None = None
+    phones: tuple[Phone, ...] = ()
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """`cost` is how much worse than the likeliest path this one is, in the units of the beam. The first has 0."""
+
+    text: str
+    cost: float
+
+
+@dataclass(frozen=True)
+class Link:
+    """A word between two nodes of a lattice; None is no word.
+
+    Both scores are unscaled natural logarithms. `acoustic` may omit terms that every path shares.
+    """
+
+    source: int
+    target: int
+    word: str | None
+    acoustic: float
+    language: float
+
+
+@dataclass(frozen=True)
+class WordLattice:
+    """Nodes are in topological order, from the start to the one end. A path scores acoustic + lm_weight × language."""
+
+    times: tuple[float, ...]
+    links: tuple[Link, ...]
+    lm_weight: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """The words of one utterance. In a batch, one that could not be read has an `error` and no words.
+
+    `timings` is filled if times were asked for, and likewise `alternatives` and `lattice`. With a
+    grammar, `tags` are those of the rules that matched, and speech outside it is `rejected`.
+    """
+
+    id: str
+    words: tuple[str, ...] = ()
+    speaker: str | None = None
+    seconds: float = 0.0
+    error: str | None = None
+    timings: tuple[Word, ...] = ()
+    alternatives: tuple[Alternative, ...] = ()
+    lattice: WordLattice | None = field(default=None, repr=False)
+    tags: tuple[str, ...] = ()
+    rejected: bool = False
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.words)
+
+
+def is_filler(word: str) -> bool:
+    """Whether a word stands for a noise: <NOISE>, [LAUGHTER], ++BREATH++ or !SIL."""
+    return word[0] + word[-1] in ("<>", "[]") or (word[:2], word[-2:]) == ("++", "++") or word.upper() == "!SIL"
+
+
+def timed_words(result: Result) -> tuple[Word, ...]:
+    """Words without times would vanish from the output unnoticed, so they are refused."""
+    if result.words and not result.timings:
+        raise RecogError(f"utterance {result.id}: its words have no times; ask for times when decoding")
+    return result.timings
+
+
+def timed_phones(result: Result) -> list[Phone]:
+    return [phone for word in timed_words(result) for phone in word.phones]
+
+
+def milliseconds(seconds: float) -> int:
+    return round(1000 * float(seconds))
