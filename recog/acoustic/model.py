@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -83,6 +83,8 @@ class Model:
     source: PathName = "the model"
     """The file to name if a part that is unpacked late turns out to be damaged."""
     normalised: SatModel | None = None
+    spelling: Literal["lexicon", "letters"] = "lexicon"
+    """With "letters", the phones are letters, so that any word can be spelled."""
 
     @cached_property
     def lexicon(self) -> Lexicon:
