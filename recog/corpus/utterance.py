@@ -23,7 +23,8 @@ class Utterance:
     """`audio` is a file, or samples at `sample_rate`. `start` and `end` select seconds of it.
 
     `channel` counts from 0; by default the channels are mixed. `fault` is the error that loading
-    will raise, which lets a corpus keep a bad entry without ending the batch.
+    will raise, which lets a corpus keep a bad entry without ending the batch. `recording` is the id
+    of the recording that a segment was cut from.
     """
 
     id: str
@@ -35,6 +36,7 @@ class Utterance:
     end: float | None = None
     channel: int | None = None
     fault: str | None = None
+    recording: str | None = None
 
     @property
     def words(self) -> list[str]:
