@@ -6,6 +6,11 @@ import soundfile
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from recog.support.cache import cache_folder
+
+# Each session gets an empty cache, but compiled kernels stay in the usual one, which spares minutes of compiling.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder()))
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 

@@ -7,10 +7,10 @@ rows fixed, a row has a closed-form optimum, so no sweep lowers the objective.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from recog.scoring.cholesky import whiten
 from recog.support.arrays import Floats
+from recog.support.kernels import kernel
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def weighted_squares(points: Floats, weights: Floats) -> Floats:
     return np.array([(scaled := columns * root) @ scaled.T for root in roots])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _sweep(
     count: float,
     quadratic: Floats,

@@ -16,6 +16,7 @@ from numba import njit
 
 from recog.analysis.corruption import Corruption
 from recog.support.arrays import Floats
+from recog.support.kernels import kernel
 
 _TAIL_SHARE = 0.05  # of the proposal, for each of the two tails
 _WIDENING = 1.2
@@ -30,7 +31,7 @@ def exact_log_likelihood(
     return _resample(observed, means, whitening, corruption.phase_deviations, particles, generator)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _resample(
     observed: Floats,
     means: Floats,

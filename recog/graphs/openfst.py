@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from recog.support.arrays import Bools, Floats, Ints, offsets_of
+from recog.support.kernels import kernel
 
 _MAGIC = 2125659606
 _EXPANDED_AND_MUTABLE = 0b11
@@ -73,7 +73,7 @@ class Transducer:
         return cls(sources, targets, inputs, outputs, costs.view(np.float32), finals.view(np.float32), start)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _unpack(body: Ints, finals: Ints, sources: Ints, columns: Ints) -> None:
     place = arc = 0
     for state in range(len(finals)):

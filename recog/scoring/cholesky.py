@@ -1,9 +1,9 @@
 """Whitening matrices for many small covariances. LAPACK's cost for each call would dominate at this size."""
 
 import numpy as np
-from numba import njit
 
 from recog.support.arrays import Floats
+from recog.support.kernels import kernel
 
 _SMALLEST_PIVOT = 1e-6  # of the diagonal entry; repairs a matrix that rounding has left indefinite
 
@@ -16,7 +16,7 @@ def whitening_matrices(covariances: Floats) -> Floats:
     return whitening.reshape(covariances.shape)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def whiten(covariance: Floats, lower: Floats, inverse: Floats) -> None:
     """Fill `lower` with the Cholesky factor, and `inverse` with its inverse."""
     size = len(lower)
@@ -40,7 +40,7 @@ def whiten(covariance: Floats, lower: Floats, inverse: Floats) -> None:
             inverse[i, k] *= scale
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _whiten_all(covariances: Floats, whitening: Floats, lower: Floats, inverse: Floats) -> None:
     for matrix in range(len(covariances)):
         whiten(covariances[matrix], lower, inverse)

@@ -11,6 +11,7 @@ from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_
 from recog.scoring.cholesky import whitening_matrices
 from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.support.arrays import Floats, Ints
+from recog.support.kernels import kernel
 
 _BLOCKS_AT_ONCE = 8  # a Gaussian's matrix is read from memory once for this many blocks of frames
 
@@ -85,7 +86,7 @@ def _distance(matrix: Floats, shift: Floats, frames: Floats, first: int, total: 
     return total
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel(_nrt=False)
 def _score(
     features: Floats,
     states: Ints,

@@ -10,6 +10,7 @@ from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_
 from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints
+from recog.support.kernels import kernel
 
 _SMALLEST_POSTERIOR = 1e-3
 
@@ -72,7 +73,7 @@ def score_gaussian(block: Floats, scales: Floats, shifts: Floats, peaks: Floats,
     return peaks[gaussian] - distance
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _score(
     features: Floats,
     states: Ints,
@@ -98,7 +99,7 @@ def _score(
             put_state(log_sum(mixture, 0, last - first), tile, scores, start, count, column)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _posteriors(
     features: Floats,
     alignment: Ints,

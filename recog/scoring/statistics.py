@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints, sum_by
+from recog.support.kernels import kernel
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Moments:
         return np.maximum(self.squares / np.maximum(self.counts, 1e-10)[:, None] - self.means**2, 0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _accumulate(
     features: Floats,
     frames: Ints,

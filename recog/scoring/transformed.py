@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from recog.scoring.blocks import TILE, gather_block, kernel_inputs, log_sum, put_state
 from recog.scoring.correlated import three_rows
 from recog.scoring.diagonal import DiagonalMixtures, score_gaussian
 from recog.scoring.lanes import LANES, aligned_rows, broadcast, store
 from recog.support.arrays import Floats, Ints, offsets_of, ranges
+from recog.support.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class TransformedMixtures:
         return matrices, biases, scales[order], shifts[order], peaks[order]
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel(_nrt=False)
 def _score(
     features: Floats,
     offsets: Ints,

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
 from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, log2, multiply_add, store
 from recog.support.arrays import Floats, Ints
+from recog.support.kernels import kernel
 
 _DECADES = 28  # that a product of variances may span, with room left for the errors
 
@@ -40,7 +40,7 @@ class UncertainMixtures:
         return scores
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel(_nrt=False)
 def _score(
     terms: Floats,
     states: Ints,

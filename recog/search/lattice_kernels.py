@@ -9,6 +9,7 @@ from numba import njit
 from recog.graphs.graph import COST, LABEL, NULL, TARGET
 from recog.search.viterbi_kernel import BACK, NEXT, NO_RIVAL, NODE, RIVALS, SOURCE
 from recog.support.arrays import Floats, Ints
+from recog.support.kernels import kernel
 
 
 @njit(forceinline=True)
@@ -32,7 +33,7 @@ def _link_cost(
     return cost
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def prune_trellis(
     first_arcs: Ints,
     arcs: Ints,
@@ -100,7 +101,7 @@ def prune_trellis(
     return np.array(kept), np.array(acoustics), np.array(sources), np.array(targets), np.array(link_costs)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def relax(sources: Ints, targets: Ints, costs: Floats, totals: Floats, backs: Ints, add_up: bool) -> None:
     """Carry `totals` along links in order: the least cost and its source, or −log of the summed probability."""
     for link in range(len(sources)):
@@ -111,7 +112,7 @@ def relax(sources: Ints, targets: Ints, costs: Floats, totals: Floats, backs: In
             totals[targets[link]] -= np.log1p(np.exp(-abs(new - old)))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def follow(backs: Ints, last: int) -> Ints:
     """The path from node 0 to `last`, without node 0."""
     length, node = 0, last

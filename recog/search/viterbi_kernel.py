@@ -11,6 +11,7 @@ from numba import njit
 
 from recog.graphs.graph import COST, LABEL, NULL, TARGET
 from recog.support.arrays import Floats, Ints
+from recog.support.kernels import kernel
 
 # A token is a row like an arc's (node, label, cost), then the token that it came from and its first rival.
 NODE, BACK, RIVALS = TARGET, 3, 4
@@ -24,7 +25,7 @@ _INFINITY = np.float32(np.inf)
 index = np.uint64  # spares numba the test for negative indices
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def advance(
     first_arcs: Ints,
     arcs: Ints,

@@ -4,11 +4,11 @@ import heapq
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from recog.graphs.graph import NULL, word_label
 from recog.search.lattice import Lattice
 from recog.support.arrays import Floats, Ints, offsets_of
+from recog.support.kernels import kernel
 
 _MOST_ORIGINS = 12  # the earlier words that one point keeps apart
 
@@ -54,7 +54,7 @@ class WordLinks:
         return cls(frames, words, sources, targets, links[:, 3], links[:, 2] - links[:, 3])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _collapse(
     first_links: Ints,
     sources: Ints,
@@ -120,7 +120,7 @@ def _collapse(
     return np.array(links)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _word_ends(marks: Ints, nexts: Ints, frames: Ints, steps: Ints, frame_count: int) -> Ints:
     """A mark comes just before its word's last phone, so the word ends where the second phone after it begins."""
     ends = np.full(len(marks), frame_count)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 
 from recog.acoustic.extended import ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
 from recog.frontend.dynamics import WINDOW, windows
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints, owners_of, sum_by, totals_by
+from recog.support.kernels import kernel
 from recog.training.alignments import Alignment
 from recog.training.conditions import Canonical
 from recog.training.shards import Shard
@@ -100,7 +100,7 @@ def _smoothed(scatter: Floats, counts: Floats, prior: Floats, prior_frames: floa
     return ((scatter + prior_frames * prior).T / (counts + prior_frames)).T
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _accumulate(
     windows: Floats,
     frames: Ints,

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
@@ -18,6 +17,7 @@ from recog.scoring.scorer import Scorer
 from recog.scoring.shapes import Gaussians
 from recog.scoring.uncertain import UncertainMixtures
 from recog.support.arrays import Floats, Ints, totals_by
+from recog.support.kernels import kernel
 
 _FRAMES_AT_ONCE = 1024
 
@@ -70,7 +70,7 @@ class EnhancedMixtures:
         return self._uncertain.score(means, variances, states) if self._uncertain else self.clean.score(means, states)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _blend(
     features: Floats,
     frames: Ints,

@@ -3,18 +3,18 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from recog.frontend.dynamics import DELTA_MATRIX, STREAMS, WINDOW
 from recog.scoring.lanes import broadcast, exp2, load, log2, maximum, multiply_add, store
 from recog.support.arrays import Floats, Ints
+from recog.support.kernels import kernel
 
 _DELTAS = DELTA_MATRIX.astype(np.float32)
 _LOG2_E = 1 / math.log(2)
 _DEEPEST_CANCELLATION = 1e-4  # speech and noise of equal power in anti-phase
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@kernel(_nrt=False)
 def corrupt(
     means: Floats,
     factors: Floats,

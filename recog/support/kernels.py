@@ -1,0 +1,126 @@
+"""The decorator for hot loops, and the cache that keeps their machine code between runs.
+
+numba's own cache watches only the file that defines a function, so it runs stale code when a helper
+or a constant in another file changes. Here a compiled kernel is one file, named by a digest of all
+that went into it. Any number of releases, checkouts and processors can therefore share a folder.
+"""
+
+import functools
+import inspect
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
+from numba.extending import _Intrinsic, is_jitted
+
+from recog.support.cache import cache_folder, digest
+from recog.support.errors import RecogError, log
+from recog.support.files import atomic_write
+
+_SUFFIX = ".kernel"
+_UNUSED_SECONDS = 30 * 24 * 3600
+_TOOLCHAIN = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
+
+
+def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """Compile a function on its first call, to run without the interpreter's lock, and cache the result.
+
+    Use it as `@kernel` or `@kernel(fastmath=True)`; `options` go to `numba.njit`. A helper that only
+    kernels call needs just `njit`, as its code becomes part of theirs.
+    """
+    if function is None:
+        return functools.partial(kernel, **options)
+    dispatcher = numba.njit(nogil=True, **options)(function)
+    dispatcher._cache = _KernelCache(function)
+    return dispatcher
+
+
+def kernel_folder() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "kernels"
+
+
+class _KernelCache(caching.NullCache):
+    """What a numba dispatcher asks before it compiles a signature, and tells afterwards."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = function.__name__
+        # Taken on import, as the files may be upgraded while this process still runs the old code.
+        self._source = digest(function.__qualname__, *_ingredients(sys.modules[function.__module__], set()))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        try:
+            checksum, _, code = path.read_bytes().partition(b"\n")
+        except OSError:
+            return None
+        if checksum != digest(code).encode():
+            return None
+        with suppress(OSError):
+            os.utime(path)
+        return compiler.CompileResult._rebuild(context, *pickle.loads(code))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:
+            raise TypeError(f"{self._name} holds an address, which cannot be cached; pass large arrays as arguments")
+        path, code = self._path(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+        try:
+            with atomic_write(path) as stream:
+                stream.write(digest(code).encode() + b"\n" + code)
+        except (RecogError, OSError):
+            _warn_unwritable(path.parent)
+        else:
+            _remove_unused(path.parent)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        processor, settings = codegen.magic_tuple(), (numba.config.OPT, numba.config.BOUNDSCHECK)
+        key = digest(self._source, str(signature), repr((processor, settings, _TOOLCHAIN)))
+        return kernel_folder() / f"{self._name}-{key}{_SUFFIX}"
+
+
+def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str | bytes]:
+    """A module's source and constants, and those of each module whose compiled functions it imports."""
+    seen.add(module)
+    yield module.__name__
+    yield _source_of(module)
+    for name, value in vars(module).items():
+        if is_jitted(value) or isinstance(value, _Intrinsic):
+            if (home := sys.modules[value.__module__]) not in seen:
+                yield from _ingredients(home, seen)
+        elif isinstance(value, np.ndarray):
+            yield from (f"{name} {value.dtype} {value.shape}", value.tobytes())
+        elif _is_constant(value):
+            yield f"{name} {value!r}"
+
+
+def _is_constant(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(_is_constant(part) for part in value)
+    return isinstance(value, int | float | complex | np.generic)
+
+
+@functools.cache
+def _source_of(module: ModuleType) -> bytes:
+    return module.__loader__.get_data(inspect.getfile(module))  # type: ignore[union-attr]
+
+
+@functools.cache
+def _warn_unwritable(folder: Path) -> None:
+    log.warning("%s cannot be written, so every run compiles its kernels; set RECOG_CACHE to a writable folder", folder)
+
+
+def _remove_unused(folder: Path) -> None:
+    for path in folder.glob(f"*{_SUFFIX}"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _UNUSED_SECONDS:
+                path.unlink()
