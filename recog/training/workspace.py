@@ -1,6 +1,5 @@
 """The folder in the cache where a run keeps its shards and its progress, so that it can resume."""
 
-import fcntl
 import shutil
 import tempfile
 import time
@@ -8,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.sat import SatModel
@@ -69,19 +70,26 @@ def workspace(key: str) -> Iterator[Path]:
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            fcntl.flock(stack.enter_context(open(folder / "lock", "w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.enter_context(_lock(folder))
         except OSError as error:
-            log.warning("%s is in use or cannot be written (%s), so this run cannot resume", folder, error.strerror)
+            cause = "is in use" if isinstance(error, Timeout) else f"cannot be written ({error.strerror})"
+            log.warning("%s %s, so this run cannot resume", folder, cause)
             yield Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="recog-")))
             return
         _remove_abandoned(folder.parent)
         yield folder
         shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        folder.rmdir()  # Windows removes the lock's file only on release
+
+
+def _lock(folder: Path) -> FileLock:
+    return FileLock(folder / "lock", blocking=False)
 
 
 def _remove_abandoned(parent: Path) -> None:
     for folder in parent.iterdir():
-        with suppress(OSError), open(folder / "lock") as lock:
+        with suppress(OSError):
             if time.time() - folder.stat().st_mtime > _ABANDONED_SECONDS:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                shutil.rmtree(folder)
+                with _lock(folder):
+                    shutil.rmtree(folder, ignore_errors=True)
