@@ -1,11 +1,14 @@
-"""Where a word's pronunciations come from: the user's lexicon, the model's, and the extra `english`."""
+"""Where a word's pronunciations come from: the user's lexicon, the model's, its letters, or the extra `english`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 
 from recog.acoustic.model import Model
-from recog.language.lexicon.english import english_lexicon, english_version, guess_pronunciations
+from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
 from recog.language.lexicon.entries import Lexicon, read_lexicon
+from recog.language.lexicon.letters import letter_lexicon
 from recog.support.errors import RecogError
 from recog.support.files import PathName
 from recog.support.text import fold
@@ -13,14 +16,32 @@ from recog.support.text import fold
 _ENGLISH_VOWELS = {"AA", "AE", "AH", "EH", "ER", "EY", "IH", "IY", "OW", "UW"}
 
 
+@dataclass(frozen=True)
+class ListedWords:
+    """The folded words that some lexicon lists for this model. No lexicon is unpacked until a word is asked for."""
+
+    model: Model
+    extra: Lexicon
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.extra.entries or key in self._own_words
+
+    @cached_property
+    def _own_words(self) -> Collection[str]:
+        if not self.model.packed_lexicon and english_in_use(self.model):
+            return english_words()
+        return self.model.lexicon.entries
+
+
 def extra_lexicon(model: Model, path: PathName | None) -> Lexicon:
+    """The user's own pronunciations, checked against the model's phones."""
     return Lexicon({}) if path is None else read_lexicon(path, known_phones=model.phones)
 
 
 def english_in_use(model: Model) -> str:
-    """The extra's version if it can speak for this model, or else nothing. A model with no lexicon needs it."""
+    """The version of the extra `english` if it is installed and suits the model's phones, or else ""."""
     with suppress(RecogError):
-        if not model.packed_lexicon or _ENGLISH_VOWELS.issubset(model.phones):
+        if model.spelling != "letters" and (not model.packed_lexicon or _ENGLISH_VOWELS.issubset(model.phones)):
             return english_version()
     return ""
 
@@ -30,7 +51,9 @@ def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lex
     spellings = {fold(word): word for word in sorted(words)}
     entries = {key: ways for key in spellings if (ways := model.lexicon.entries.get(key))}
     guessed, wanted = [], spellings.keys() - entries.keys()
-    if wanted and (english_in_use(model) or not (model.packed_lexicon or extra.entries)):
+    if model.spelling == "letters":
+        entries |= letter_lexicon(wanted, known_phones=model.phones).entries
+    elif wanted and (english_in_use(model) or not (model.packed_lexicon or extra.entries)):
         listed = english_lexicon(wanted).entries
         guesses = guess_pronunciations(wanted - listed.keys() - extra.entries.keys()).entries
         entries |= listed | guesses

@@ -25,11 +25,11 @@ def build_graph(
         GRAPH.check_writable(output)
     model = find_model(model)
     sources = Sources(find_lm(lm), lexicon)
-    if output is not None and sources.grammar is not None:
+    built = find_graph(model, sources)
+    if output is not None and built.grammar is not None:
         raise file_error(
             sources.name, "is a grammar, whose tags a stored graph would lose; leave out --output to cache it"
         )
-    built = find_graph(model, sources)
     graph = built.graph
     log.info("the graph has %s and %s", counted(len(graph.finals), "node"), counted(len(graph.arcs), "arc"))
     if output is not None:

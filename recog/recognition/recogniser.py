@@ -79,8 +79,8 @@ class Recogniser:
         self._model, self._arguments["lm"] = find_model(model), find_lm(lm)
         sources = Sources(self._arguments["lm"], lexicon, garbage_cost)
         self._bandwidths = Bandwidths.prepare(self._model, self._options.compensation)
-        graph = find_graph(self._model, sources).graph
-        self._decoder = GroupDecoder(self._bandwidths, graph, self._options, sources.grammar)
+        built = find_graph(self._model, sources)
+        self._decoder = GroupDecoder(self._bandwidths, built.graph, self._options, built.grammar)
 
     def decode(self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None) -> Result:
         """Decode one recording: a file, or samples at `sample_rate`. Bad audio raises RecogError."""

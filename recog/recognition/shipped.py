@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from recog.acoustic.model import Model
-from recog.graphs.build import LanguageSource
+from recog.language.source import LanguageSource, Source, as_source
 from recog.support.files import PathName
 
 _LANGUAGE_MODELS = {"general": "general.arpa.gz", "digits": "digits.arpa"}
@@ -16,13 +16,12 @@ def find_model(model: Model | PathName | None) -> Model:
     return Model.load(_folder("models") / "english.model" if model is None else model)
 
 
-def find_lm(lm: LanguageSource | None) -> PathName | list[str]:
-    """A file of the same name as a shipped model comes first."""
-    lm = "general" if lm is None else lm
-    if not isinstance(lm, str | os.PathLike):
-        return list(lm)
-    name = os.fspath(lm)
-    return _folder("lm") / _LANGUAGE_MODELS[name] if name in _LANGUAGE_MODELS and not os.path.isfile(name) else lm
+def find_lm(lm: LanguageSource | None) -> Source:
+    """What `lm` stands for. A file with the name of a shipped language model comes before that model."""
+    source = as_source("general" if lm is None else lm)
+    if isinstance(source, str | os.PathLike) and not os.path.isfile(source) and os.fspath(source) in _LANGUAGE_MODELS:
+        return _folder("lm") / _LANGUAGE_MODELS[os.fspath(source)]
+    return source
 
 
 def _folder(name: str) -> Path:

@@ -22,7 +22,7 @@ MAX_COPIED_ARCS = 2_000_000
 _Arcs = dict[tuple[int, int], float]
 
 
-def without_epsilons(network: RuleNetwork, path: PathName, line: int) -> Grammar:
+def without_epsilons(network: RuleNetwork, path: PathName, line: int | None) -> Grammar:
     """`path` and `line` are for the message if the result is too large."""
     remover = _Remover(network, path, line)
     remover.bypass_from_behind()
@@ -30,7 +30,7 @@ def without_epsilons(network: RuleNetwork, path: PathName, line: int) -> Grammar
 
 
 class _Remover:
-    def __init__(self, network: RuleNetwork, path: PathName, line: int) -> None:
+    def __init__(self, network: RuleNetwork, path: PathName, line: int | None) -> None:
         self._network, self._path, self._line = network, path, line
         self._copies = 0
         states = range(network.state_count)

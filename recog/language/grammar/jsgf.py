@@ -1,53 +1,66 @@
-"""Reading a grammar in the JSpeech Grammar Format."""
+"""Reading a grammar in the JSpeech Grammar Format, from a file or a string."""
 
-import gzip
 import os
 import re
-import zlib
+import unicodedata
+from collections.abc import Container
+from dataclasses import dataclass
 from pathlib import Path
 
 from recog.language.grammar.acceptor import Grammar
 from recog.language.grammar.epsilon_removal import without_epsilons
+from recog.language.grammar.jsgf_files import SUFFIXES, read_grammar_text
 from recog.language.grammar.rule_expansion import expand
-from recog.support.errors import file_error
+from recog.language.sniffing import first_characters
 from recog.support.files import PathName
 from recog.support.text import collector_paused
 
-_SUFFIXES = (".gram", ".jsgf")
-_HEAD_BYTES = 8192
-_HEADER = re.compile(rb"^[ \t]*#JSGF\b", re.IGNORECASE | re.MULTILINE)
-# Without these bytes, the header is the same in every encoding.
-_ZEROS_AND_NON_ASCII = bytes([0, *range(128, 256)])
+_HEADER_OR_RULE = re.compile(r"^[ \t\ufeff]*#JSGF\b|\bpublic\s*<[^<>\n]*>\s*=", re.IGNORECASE | re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class GrammarText:
+    """JSGF that was given as a string. Its imports are files in `folder`."""
+
+    text: str
+    folder: Path
+
+    def __str__(self) -> str:
+        return "the grammar"
+
+
+def is_grammar_text(text: str) -> bool:
+    """Whether the text has the JSGF header or a public rule."""
+    return _HEADER_OR_RULE.search(text) is not None
 
 
 def is_grammar(path: PathName) -> bool:
-    """By the suffix or the header. A pipe goes by its name alone, as looking would consume it."""
-    if Path(os.fspath(path).lower().removesuffix(".gz")).suffix in _SUFFIXES:
+    """By the file's suffix or its start. A pipe goes by its name alone, as looking would consume it."""
+    if Path(os.fspath(path).lower().removesuffix(".gz")).suffix in SUFFIXES:
         return True
-    if not os.path.isfile(path):
-        return False
-    try:
-        with open(path, "rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-            head = stream.read(_HEAD_BYTES)
-    except (OSError, EOFError, zlib.error):
-        return False
-    return bool(_HEADER.search(head.translate(None, _ZEROS_AND_NON_ASCII).replace(b"\r", b"\n")))
+    return os.path.isfile(path) and is_grammar_text(first_characters(path).decode())
 
 
-def read_grammar(path: PathName) -> Grammar:
-    """The sentences of all the public rules."""
-    from recog.language.grammar.jsgf_syntax import read_rules
+def read_grammar(source: PathName | GrammarText, listed: Container[str] = ()) -> Grammar:
+    """The sentences of all the public rules.
 
+    `listed` holds the folded words of the lexicon. They stay as they are written; other tokens lose their
+    punctuation, and numbers become words.
+    """
+    from recog.language.grammar.jsgf_imports import link_rules
+
+    name = str(source)
+    if isinstance(source, GrammarText):
+        lines = source.text.lstrip("\ufeff").splitlines()
+        text, folder = unicodedata.normalize("NFC", "\n".join(lines)), source.folder
+    else:
+        text, folder = read_grammar_text(source), Path(name).parent
     with collector_paused():
-        rules = read_rules(path)
-        line = rules.public[0].line
-        grammar = without_epsilons(expand(rules, path), path, line)
+        rules = link_rules(text, name, folder)
+        grammar = without_epsilons(expand(rules, listed), name, rules.public[0].line)
     if not grammar.vocabulary:
-        raise file_error(
-            path,
+        raise rules.public[0].error(
             "the public rules allow no sentence with a word in it; "
-            "look for <VOID>, weights of 0, or recursion that never ends",
-            line,
+            "look for <VOID>, weights of 0, or recursion that never ends"
         )
     return grammar

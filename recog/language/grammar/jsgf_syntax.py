@@ -1,35 +1,34 @@
 """From the text of a JSGF file to its rules."""
 
 import functools
+import itertools
 import math
 import re
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
 from recog.language.grammar.rule_expansion import MAX_PARTS
 from recog.language.grammar.rules import (
-    NULL,
     VOID,
     Choice,
     Expansion,
     Reference,
     Repeat,
-    RuleSet,
+    Rule,
     Series,
     Tagged,
+    Text,
     optional,
 )
 from recog.support.errors import file_error
-from recog.support.files import PathName
-from recog.support.text import quoted, read_lines
+from recog.support.text import quoted
 
 MAX_NESTING = 100
-MAX_CHARACTERS = 4_000_000
 
 _SYNTAX = r"""
-start: _HEADER? [_GRAMMAR WORD ";"] rule*
+start: _HEADER? [_GRAMMAR WORD ";"] statement*
+?statement: rule | _IMPORT NAME ";" -> imported
 rule: [PUBLIC] NAME "=" choice ";"
 choice: alternative ("|" alternative)*
 alternative: [WEIGHT] item+
@@ -44,6 +43,7 @@ alternative: [WEIGHT] item+
 
 _HEADER: /#JSGF\b[^;\n]*;?/i
 _GRAMMAR: "grammar"i
+_IMPORT: "import"i
 PUBLIC: "public"i
 NAME: /<[^<>\n]+>/
 WORD: /[^\s;=|*+<>()\[\]{}"“”\/]+(?:\/[^\s;=|*+<>()\[\]{}"“”\/]+)*+/
@@ -54,49 +54,46 @@ WEIGHT: /\/[^\/*\n][^\/\n]*\//
 %ignore /\/\/[^\n]*/
 %ignore /\/\*[\s\S]*?\*\//
 """
-_SPECIAL: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID}
+# Near enough to the parser's tokens, and twenty times as quick to count.
+_PART = re.compile(r"[^\s;=|*+()\[\]]+|\S")
 _DEPTH_CHANGE = {"LPAR": 1, "LSQB": 1, "RPAR": -1, "RSQB": -1}
 _ESCAPE = re.compile(r'\\([\\"{}])')
 _UNCLOSED = {"/*": "*/", "/": "/", "{": "}", '"': '"', "“": "”", "<": ">"}
 
 
-class _Rule(NamedTuple):
-    head: Reference
-    body: Expansion
-    public: bool
+class ParsedFile(NamedTuple):
+    """`name` is the one that the grammar declares, and `mentions` are the references in the bodies of its rules."""
+
+    name: str
+    imports: list[Reference]
+    rules: list[Rule]
+    mentions: list[Reference]
 
 
 class _Fault(Exception):
     """The problem and the line."""
 
 
-def read_rules(path: PathName) -> RuleSet:
+def parse(text: str, file: str) -> ParsedFile:
+    """`file` is for messages."""
     try:
-        return _resolve(*_parse("".join(_numbered_text(path))))
+        return _parse(text, file)
     except _Fault as fault:
-        raise file_error(path, *fault.args) from None
-
-
-def _numbered_text(path: PathName) -> Iterator[str]:
-    """Blank lines are put back, so that the parser counts lines as an editor does."""
-    previous, size = 1, 0
-    for number, line in read_lines(path):
-        size += number - previous + len(line)
-        if size > MAX_CHARACTERS:
-            raise _Fault(f"the grammar has over {MAX_CHARACTERS:,} characters, the limit; shorten it", number)
-        yield "\n" * (number - previous) + line
-        previous = number
+        raise file_error(file, *fault.args) from None
 
 
 class _Builder(Transformer[Token, Any]):
     """Called as each construct is recognised, so depth costs no recursion."""
 
-    def start(self, children: list[Any]) -> tuple[str, list[_Rule]]:
+    def start(self, children: list[Any]) -> tuple[str, list[Rule | Reference]]:
         return str(children[0] or ""), children[1:]
 
-    def rule(self, children: list[Any]) -> _Rule:
+    def imported(self, children: list[Token]) -> Reference:
+        return children[0].value
+
+    def rule(self, children: list[Any]) -> Rule:
         public, name, body = children
-        return _Rule(_reference(name), body, public is not None)
+        return Rule(name.value, body, public is not None)
 
     def choice(self, children: list[tuple[float, Expansion]]) -> Expansion:
         possible = [(weight, part) for weight, part in children if weight > 0]
@@ -111,14 +108,15 @@ class _Builder(Transformer[Token, Any]):
         weight, *parts = children
         return 1.0 if weight is None else _weight(weight), Series(tuple(parts)) if parts[1:] else parts[0]
 
-    def word(self, children: list[Token]) -> str:
-        return str(children[0])
+    def word(self, children: list[Token]) -> str | Text:
+        word = str(children[0])
+        return word if word.isalpha() else Text(word)
 
-    def phrase(self, children: list[Token]) -> Series:
-        return Series(tuple(_unwrapped(children[0]).split()))
+    def phrase(self, children: list[Token]) -> Text:
+        return Text(_unwrapped(children[0]))
 
     def reference(self, children: list[Token]) -> Reference:
-        return _reference(children[0])
+        return children[0].value
 
     def maybe(self, children: list[Expansion]) -> Choice:
         return optional(children[0])
@@ -137,10 +135,6 @@ def _unwrapped(token: Token) -> str:
     return _ESCAPE.sub(r"\1", token[1:-1]).strip()
 
 
-def _reference(token: Token) -> Reference:
-    return Reference(" ".join(token[1:-1].split()), token.line or 1)
-
-
 def _weight(token: Token) -> float:
     try:
         # Weights are Java's floats, which may end in f.
@@ -157,28 +151,31 @@ def _parser() -> Lark:
     return Lark(_SYNTAX, parser="lalr", transformer=_Builder())
 
 
-def _parse(text: str) -> tuple[str, list[_Rule], list[Reference]]:
-    """The grammar's name, its rules, and every mention of a rule."""
+def _parse(text: str, file: str) -> ParsedFile:
+    if excess := next(itertools.islice(_PART.finditer(text), MAX_PARTS, None), None):
+        line = 1 + text.count("\n", 0, excess.start())
+        raise _Fault(f"the grammar has over {MAX_PARTS:,} words and operators, the limit; shorten it", line)
     parser = _parser().parse_interactive(text)
-    mentions: list[Reference] = []
+    names: list[Reference] = []
     depth, last = 0, None
     try:
-        for count, last in enumerate(parser.iter_parse(), 1):
-            if count > MAX_PARTS:
-                raise _Fault(
-                    f"the grammar has over {MAX_PARTS:,} words and operators, the limit; shorten it", last.line
-                )
+        for last in parser.iter_parse():
             depth += _DEPTH_CHANGE.get(last.type, 0)
             if depth > MAX_NESTING:
                 raise _Fault(f"brackets nest over {MAX_NESTING} deep, the limit; flatten the rule", last.line)
             if last.type == "NAME":
-                mentions.append(_reference(last))
-        name, rules = parser.feed_eof(last)
+                # The token reaches the builder next, which does not know the file.
+                last.value = Reference(" ".join(last[1:-1].split()), file, last.line)
+                names.append(last.value)
+        name, statements = parser.feed_eof(last)
     except UnexpectedCharacters as error:
         raise _stray_character(text[error.pos_in_stream :], error.line) from None
     except UnexpectedToken as error:
         raise _stray_token(error.token, depth) from None
-    return name, rules, mentions
+    imports = [each for each in statements if isinstance(each, Reference)]
+    rules = [each for each in statements if isinstance(each, Rule)]
+    declared = {*imports, *(rule.head for rule in rules)}
+    return ParsedFile(name, imports, rules, [each for each in names if each not in declared])
 
 
 def _stray_character(rest: str, line: int) -> _Fault:
@@ -192,8 +189,6 @@ def _stray_token(token: Token, depth: int) -> _Fault:
     if token.type == "$END":
         missing = "close its brackets and end it with ;" if depth else "finish it, and end it with ;"
         return _Fault(f"the file stops in the middle of a statement; {missing}", token.line)
-    if token.lower() == "import":
-        return _Fault("imports are not supported; copy the rules into this file", token.line)
     if token == "=":
         remedy = "end the statement before this one with ;"
     elif token == ";" and depth:
@@ -203,42 +198,3 @@ def _stray_token(token: Token, depth: int) -> _Fault:
     else:
         remedy = "write rules such as: public <name> = one | two [three];"
     return _Fault(f"{quoted(token)} is out of place; {remedy}", token.line)
-
-
-def _resolve(grammar_name: str, rules: list[_Rule], mentions: list[Reference]) -> RuleSet:
-    bodies: dict[str, Expansion] = {}
-    for head, body, _ in rules:
-        if head.name in _SPECIAL:
-            raise _Fault(f"<{head.name}> is built in; give the rule another name", head.line)
-        if head.name in bodies:
-            first = next(rule.head.line for rule in rules if rule.head.name == head.name)
-            raise _Fault(
-                f"{_shown(head)} is already defined on line {first}; rename one, or join them with |",
-                head.line,
-            )
-        bodies[head.name] = body
-    own_names = {grammar_name, grammar_name.rpartition(".")[2]}
-    for mention in mentions:
-        qualifier, _, local = mention.name.rpartition(".")
-        if mention.name in bodies:
-            continue
-        if mention.name.upper() in _SPECIAL:
-            bodies[mention.name] = _SPECIAL[mention.name.upper()]
-        elif qualifier in own_names and local in bodies:
-            bodies[mention.name] = Reference(local, mention.line)
-        else:
-            raise _Fault(
-                f"{_shown(mention)} is not defined; define it in this file, or check its spelling and case",
-                mention.line,
-            )
-    public = tuple(rule.head for rule in rules if rule.public)
-    if not public:
-        raise _Fault(
-            "no rule is public; write public before each rule that is a whole sentence",
-            rules[0].head.line if rules else 1,
-        )
-    return RuleSet(bodies, public)
-
-
-def _shown(reference: Reference) -> str:
-    return quoted(f"<{reference.name}>")

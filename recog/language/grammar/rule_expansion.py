@@ -1,13 +1,13 @@
 """Writing rules out as a network, with a copy of a rule for each state that it has to lead to."""
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 from recog.language.grammar.rule_network import EPSILON, FIRST_STATE, LAST_STATE, Arc, RuleNetwork, Tag
-from recog.language.grammar.rules import Choice, Expansion, Reference, Repeat, RuleSet, Series, Tagged
-from recog.support.errors import file_error
-from recog.support.files import PathName
-from recog.support.text import fold, quoted
+from recog.language.grammar.rules import Choice, Expansion, Reference, Repeat, Rule, RuleSet, Series, Tagged, Text
+from recog.language.grammar.spoken_forms import any_reading, readings_of
+from recog.support.text import fold
 
 MAX_PARTS = 1_000_000
 
@@ -21,48 +21,50 @@ class _Task(NamedTuple):
     cost: float = 0.0
 
 
-def expand(rules: RuleSet, path: PathName) -> RuleNetwork:
-    expander = _Expander(rules, path)
+def expand(rules: RuleSet, listed: Container[str] = ()) -> RuleNetwork:
+    """`listed` holds the folded words of the lexicon, which stay as they are written."""
+    expander = _Expander(rules, listed)
     for rule in rules.public:
         expander.add_public(rule)
     return RuleNetwork(tuple(expander.spellings), expander.state_count, expander.arcs, expander.tags)
 
 
 class _Expander:
-    def __init__(self, rules: RuleSet, path: PathName) -> None:
+    def __init__(self, rules: RuleSet, listed: Container[str]) -> None:
         self.spellings: list[str] = []
         self.state_count = 2
         self.arcs: list[Arc] = []
         self.tags: dict[int, Tag] = {}
-        self._rules, self._path = rules, path
+        self._rules, self._listed = rules, listed
+        self._spoken_forms: dict[str, Expansion] = {}
         self._word_numbers: dict[str, int] = {}
-        self._entry_states: dict[tuple[str, int], int] = {}
-        self._open_rules: set[str] = set()
+        self._entry_states: dict[tuple[Rule, int], int] = {}
+        self._open_rules: set[Rule] = set()
         self._parts = 0
         # A stack stands in for recursion, so rules may refer to each other to any depth.
-        # A name on it marks the end of that rule.
-        self._stack: list[_Task | str] = []
+        # A rule on it marks the end of that rule.
+        self._stack: list[_Task | Rule] = []
 
     def add_public(self, rule: Reference) -> None:
         self._push(_Task(rule, FIRST_STATE, LAST_STATE, math.log(len(self._rules.public))))
         while self._stack:
             task = self._stack.pop()
-            if isinstance(task, str):
+            if isinstance(task, Rule):
                 self._open_rules.remove(task)
             else:
                 self._join(*task)
             if self._parts > MAX_PARTS:
-                raise file_error(
-                    self._path,
+                raise rule.error(
                     f"the grammar expands to over {MAX_PARTS:,} words and operators, the limit; "
-                    "refer to large rules in fewer places, or repeat them with +",
-                    rule.line,
+                    "refer to large rules in fewer places, or repeat them with +"
                 )
 
     def _join(self, part: Expansion, source: int, target: int, cost: float) -> None:
         match part:
             case str():
                 self.arcs.append(Arc(source, target, self._word_number(part), cost))
+            case Text(text):
+                self._join(self._spoken_form(text), source, target, cost)
             case Reference():
                 self._link(source, self._entry_state(part, target), cost)
             case Series(()):
@@ -84,21 +86,25 @@ class _Expander:
                 self._link(source, first, cost)
                 self._push(_Task(inner, first, target))
 
-    def _entry_state(self, rule: Reference, target: int) -> int:
+    def _spoken_form(self, text: str) -> Expansion:
+        if text not in self._spoken_forms:
+            self._spoken_forms[text] = Series(tuple(map(any_reading, readings_of(text, self._listed))))
+        return self._spoken_forms[text]
+
+    def _entry_state(self, reference: Reference, target: int) -> int:
         """A rule that ends with itself finds its own copy here, which closes the loop."""
-        key = rule.name, target
+        rule = self._rules.targets[reference]
+        key = rule, target
         if key not in self._entry_states:
-            if rule.name in self._open_rules:
-                raise file_error(
-                    self._path,
-                    f"{quoted(f'<{rule.name}>')} refers to itself with more to follow, and only right "
-                    "recursion is supported; put the reference last, or repeat with * or +",
-                    rule.line,
+            if rule in self._open_rules:
+                raise reference.error(
+                    f"{reference} refers to itself with more to follow, and only right "
+                    "recursion is supported; put the reference last, or repeat with * or +"
                 )
             self._entry_states[key] = self._new_state()
-            self._open_rules.add(rule.name)
-            self._stack.append(rule.name)
-            self._push(_Task(self._rules.bodies[rule.name], self._entry_states[key], target))
+            self._open_rules.add(rule)
+            self._stack.append(rule)
+            self._push(_Task(rule.body, self._entry_states[key], target))
         return self._entry_states[key]
 
     def _push(self, *tasks: _Task) -> None:

@@ -2,11 +2,30 @@
 
 from dataclasses import dataclass
 
+from recog.support.errors import RecogError, file_error
+from recog.support.text import quoted
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Reference:
+    """One mention of a rule's name, and where it is written."""
+
     name: str
-    line: int
+    file: str
+    line: int | None
+
+    def __str__(self) -> str:
+        return quoted(f"<{self.name}>")
+
+    def error(self, problem: str) -> RecogError:
+        return file_error(self.file, problem, self.line)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Text:
+    """Words as they are written, with any punctuation and numbers."""
+
+    text: str
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -36,18 +55,25 @@ class Tagged:
     tag: str
 
 
-Expansion = str | Reference | Series | Choice | Repeat | Tagged
-"""A string is one word."""
+Expansion = str | Text | Reference | Series | Choice | Repeat | Tagged
+"""A string is one spoken word."""
 
 NULL = Series(())
 VOID = Choice(())
 
 
+@dataclass(frozen=True, eq=False, slots=True)
+class Rule:
+    head: Reference
+    body: Expansion
+    public: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class RuleSet:
-    """`bodies` has an entry for the name in every reference."""
+    """`targets` gives the rule that each reference means. The `public` rules are the sentences."""
 
-    bodies: dict[str, Expansion]
+    targets: dict[Reference, Rule]
     public: tuple[Reference, ...]
 
 

@@ -32,6 +32,8 @@ def to_ipa(word: str) -> str:
         library = _library()
         while unread.value:
             clauses.append(library.espeak_TextToPhonemes(ctypes.byref(unread), _UTF8, _IPA_WITH_SPACES))
+        # After "um..", the library holds back a dot for the next text, which would start with "dot".
+        library.espeak_TextToPhonemes(ctypes.byref(ctypes.c_char_p(b" ")), _UTF8, _IPA_WITH_SPACES)
     ipa = b" ".join(filter(None, clauses)).decode(errors="replace").strip()
     return _ANNOUNCEMENT.sub("", ipa) if _ROMAN_NUMERAL.fullmatch(word) else ipa
 

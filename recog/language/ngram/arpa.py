@@ -19,10 +19,11 @@ from recog.language.ngram.model import (
     with_prefixes,
     word_loop,
 )
+from recog.language.sniffing import first_characters
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, counted, file_error, log, name_some
 from recog.support.files import PathName, atomic_write
-from recog.support.text import quoted, read_lines
+from recog.support.text import MAX_TEXT_BYTES, quoted, read_lines
 
 MAX_ORDER = 32
 
@@ -38,7 +39,22 @@ _IMPOSSIBLE = -99.0
 _ROUNDING = 1e-3
 
 
+def is_arpa(path: PathName) -> bool:
+    """Whether a file has the line that starts an ARPA model. A file over the limit of size is refused at once."""
+    _check_size(path)
+    if b"\n\\data\\\n" in b"\n" + first_characters(path):
+        return True
+    return any(line.lower() == "\\data\\" for _, line in read_lines(path))
+
+
+def _check_size(path: PathName) -> None:
+    if os.path.isfile(path) and os.path.getsize(path) > MAX_TEXT_BYTES:
+        raise file_error(path, f"holds over {MAX_TEXT_BYTES:,} bytes of text, the limit; prune it")
+
+
 def read_language_model(path: PathName) -> NGramModel:
+    """An ARPA model, or a list of words as a loop in which all are equally likely."""
+    _check_size(path)
     lines = read_lines(path)
     words: set[str] = set()
     stray: _Line | None = None

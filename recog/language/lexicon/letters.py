@@ -1,0 +1,46 @@
+"""Letters as phones, for a language that has no lexicon."""
+
+import unicodedata
+from collections.abc import Collection, Iterable
+
+from recog.language.lexicon.entries import Lexicon, Pronunciation
+from recog.support.text import fold
+
+# Hangul's placeholder before a vowel, and the Arabic stroke that only stretches a word.
+_SILENT_LETTERS = "\u110b\u0640"
+_ACCENTS = range(0x300, 0x370)
+_NUKTA, _VIRAMA = 7, 9  # Unicode's combining classes
+
+
+def letter_lexicon(words: Iterable[str], *, known_phones: Collection[str] | None = None) -> Lexicon:
+    """One pronunciation of each word, with a phone for each of its letters in lower case.
+
+    An accented letter is a phone of its own, as is a vowel sign; a Hangul syllable is its two or three jamo.
+    Apostrophes and hyphens are silent. Words with digits, and marks such as <unk>, are left out.
+
+    Given a model's `known_phones`, an accented letter that it lacks loses the accent, and a word that
+    still cannot be spelled is left out.
+    """
+    entries: dict[str, tuple[Pronunciation, ...]] = {}
+    for key in sorted(set(map(fold, words))):
+        letters = _letters_of(key)
+        if known_phones is not None:
+            letters = [each if each in known_phones else unicodedata.normalize("NFD", each)[0] for each in letters]
+        if letters and (known_phones is None or all(each in known_phones for each in letters)):
+            entries[key] = (Pronunciation(tuple(letters), 1.0),)
+    return Lexicon(entries)
+
+
+def _letters_of(word: str) -> list[str]:
+    if word.startswith(("<", "[", "++")) or any(map(str.isdigit, word)):
+        return []
+    # NFKC undoes ligatures and wide forms, and the final sigma is only a shape.
+    composed = unicodedata.normalize("NFKC", word).lower().replace("ς", "σ")
+    spelled = "".join(unicodedata.normalize("NFD", each) if "가" <= each <= "힣" else each for each in composed)
+    return list(filter(_is_sounded, spelled))
+
+
+def _is_sounded(character: str) -> bool:
+    if unicodedata.category(character).startswith("M"):
+        return ord(character) not in _ACCENTS and unicodedata.combining(character) not in (_NUKTA, _VIRAMA)
+    return character.isalpha() and character not in _SILENT_LETTERS

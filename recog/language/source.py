@@ -1,0 +1,91 @@
+"""Telling apart what a user may give as a language model: n-grams, words, phrases or a JSGF grammar."""
+
+import functools
+import os
+import re
+import tempfile
+from collections.abc import Container, Iterable
+from pathlib import Path
+
+from recog.language.grammar.acceptor import Grammar
+from recog.language.grammar.jsgf import GrammarText, is_grammar, is_grammar_text, read_grammar
+from recog.language.grammar.phrases import json_phrases, phrase_grammar, read_phrases
+from recog.language.ngram.arpa import is_arpa
+from recog.support.archive import is_archive
+from recog.support.errors import RecogError, file_error
+from recog.support.files import PathName
+from recog.support.text import MAX_TEXT_BYTES
+
+LanguageSource = PathName | GrammarText | Iterable[str]
+"""What a caller gives as `lm`."""
+
+Source = PathName | GrammarText | list[str]
+"""The same in a form that can be read more than once. A string is now always a path."""
+
+_JSON_LIST = re.compile(r'\s*\[\s*"')
+_VOSK_UNKNOWN = "[unk]"
+
+
+class _PipeCopy(os.PathLike[str]):
+    """A temporary file with all that a pipe held. Messages show the pipe's name."""
+
+    def __init__(self, pipe: PathName) -> None:
+        self._name = os.fspath(pipe)
+        self._folder = tempfile.TemporaryDirectory(prefix="recog-")
+        self._copy = Path(self._folder.name, os.path.basename(pipe))
+        try:
+            with open(pipe, "rb") as source, open(self._copy, "wb") as copy:
+                for block in iter(functools.partial(source.read, 1 << 20), b""):
+                    if copy.tell() + len(block) > MAX_TEXT_BYTES:
+                        raise file_error(pipe, f"holds over {MAX_TEXT_BYTES:,} bytes, the limit; prune it")
+                    copy.write(block)
+        except OSError as error:
+            raise file_error(pipe, f"cannot be copied ({error.strerror}); save it as a file first") from None
+
+    def __fspath__(self) -> str:
+        return str(self._copy)
+
+    def __str__(self) -> str:
+        return self._name
+
+
+def as_source(lm: LanguageSource) -> Source:
+    """Recognise a string that holds JSGF or a JSON list, and drain a pipe or an iterator."""
+    if isinstance(lm, GrammarText):
+        return lm
+    if not isinstance(lm, str | os.PathLike):
+        entries = list(lm)
+        if strays := [entry for entry in entries if not isinstance(entry, str)]:
+            raise RecogError(f'the list holds {strays[0]!r:.60}; give strings such as "turn left"')
+        return entries
+    if os.path.exists(lm):
+        return _PipeCopy(lm) if Path(lm).is_fifo() else lm
+    if isinstance(lm, str) and is_grammar_text(lm):
+        return GrammarText(lm, Path.cwd())
+    return json_phrases(lm, "the list") if isinstance(lm, str) and _JSON_LIST.match(lm) else lm
+
+
+def name_of(source: Source) -> str:
+    """What messages call it."""
+    return "the list" if isinstance(source, list) else str(source)
+
+
+def read_source(source: Source, listed: Container[str] = ()) -> Grammar | list[str] | PathName:
+    """A grammar, or the words of a word loop. An ARPA file or a stored graph is left unread, and its path returned.
+
+    `listed` holds the folded words of the lexicon, which a grammar keeps as they are written.
+    """
+    if isinstance(source, list):
+        entries = source
+    elif isinstance(source, GrammarText) or is_grammar(source):
+        return read_grammar(source, listed)
+    elif is_archive(source) or is_arpa(source):
+        return source
+    else:
+        entries = read_phrases(source)
+    entries = [entry.strip() for entry in entries if entry.strip().lower() not in ("", _VOSK_UNKNOWN)]
+    if not entries:
+        raise file_error(name_of(source), "holds no words; give an ARPA model, a JSGF grammar, or words or phrases")
+    if all(len(entry.split()) == 1 for entry in entries):
+        return entries
+    return phrase_grammar(entries, name_of(source), listed)
