@@ -15,9 +15,9 @@ from recog.language.grammar.acceptor import Grammar
 from recog.language.lexicon.entries import Lexicon
 from recog.language.ngram.arpa import read_language_model
 from recog.language.ngram.model import word_loop
-from recog.language.source import LanguageSource, Source, as_source, name_of, read_source
+from recog.language.source import Language, LanguageSource, Source, as_source, language_digest, name_of, read_source
 from recog.support.archive import Format, is_archive
-from recog.support.cache import cache_folder, digest, file_digest
+from recog.support.cache import cache_folder, digest
 from recog.support.errors import RecogError, counted, file_error, log, name_some
 from recog.support.files import PathName
 
@@ -27,9 +27,6 @@ _REMARKS = {
     "missing": "%s: the lexicon lacks %s, which cannot be recognised: %s",
     "guessed": "%s: guessed how to say %s: %s",
 }
-
-_Language = Grammar | list[str] | PathName
-"""A grammar, the words of a loop, or an ARPA file."""
 
 
 @dataclass(frozen=True)
@@ -96,9 +93,9 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
     return built
 
 
-def _cached(model: Model, language: _Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
+def _cached(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
     lexicons = model.packed_lexicon, model.spelling, english_in_use(model), pack_lexicon(extra)
-    key = digest(_RECIPE, _tying_digest(model), *lexicons, _language_digest(language), repr(sources.garbage_cost))
+    key = digest(_RECIPE, _tying_digest(model), *lexicons, language_digest(language), repr(sources.garbage_cost))
     path = cache_folder() / "graphs" / f"{key}.graph"
     with suppress(RecogError):
         return BuiltGraph.load(path, model)
@@ -110,14 +107,6 @@ def _cached(model: Model, language: _Language, extra: Lexicon, sources: Sources)
     return built
 
 
-def _language_digest(language: _Language) -> str:
-    """A grammar goes by its arcs, which take in the files that it imports and the way its numbers are read."""
-    if isinstance(language, Grammar):
-        arcs = language.sources, language.targets, language.words, language.costs, language.finals
-        return digest("grammar", " ".join(language.vocabulary), *(array.tobytes() for array in arcs))
-    return digest("words", *sorted(language)) if isinstance(language, list) else file_digest(language)
-
-
 def _tying_digest(model: Model) -> str:
     """A graph depends on the tree alone, so it survives adaptation of the Gaussians."""
     tree = model.hmm.tree
@@ -125,7 +114,7 @@ def _tying_digest(model: Model) -> str:
     return digest(" ".join(model.phones), *arrays)
 
 
-def _build(model: Model, language: _Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
+def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
     if isinstance(language, Grammar):
         words = GraphWords(model, language.vocabulary, extra, sources.name)
         acceptor = words.of_grammar(language, GARBAGE_COST if sources.garbage_cost is None else sources.garbage_cost)

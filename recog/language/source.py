@@ -12,15 +12,19 @@ from recog.language.grammar.jsgf import GrammarText, is_grammar, is_grammar_text
 from recog.language.grammar.phrases import json_phrases, phrase_grammar, read_phrases
 from recog.language.ngram.arpa import is_arpa
 from recog.support.archive import is_archive
+from recog.support.cache import cache_folder, digest, file_digest
 from recog.support.errors import RecogError, file_error
 from recog.support.files import PathName
 from recog.support.text import MAX_TEXT_BYTES
 
-LanguageSource = PathName | GrammarText | Iterable[str]
+LanguageSource = PathName | Iterable[str]
 """What a caller gives as `lm`."""
 
 Source = PathName | GrammarText | list[str]
 """The same in a form that can be read more than once. A string is now always a path."""
+
+Language = Grammar | list[str] | PathName
+"""What a source holds: a grammar, the words of a loop, or else the path of an ARPA file or a stored graph."""
 
 _JSON_LIST = re.compile(r'\s*\[\s*"')
 _VOSK_UNKNOWN = "[unk]"
@@ -31,7 +35,11 @@ class _PipeCopy(os.PathLike[str]):
 
     def __init__(self, pipe: PathName) -> None:
         self._name = os.fspath(pipe)
-        self._folder = tempfile.TemporaryDirectory(prefix="recog-")
+        try:  # in the cache, where a cluster's workers can see it
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            self._folder = tempfile.TemporaryDirectory(prefix="pipe-", dir=cache_folder().absolute())
+        except OSError:
+            self._folder = tempfile.TemporaryDirectory(prefix="recog-")
         self._copy = Path(self._folder.name, os.path.basename(pipe))
         try:
             with open(pipe, "rb") as source, open(self._copy, "wb") as copy:
@@ -49,7 +57,7 @@ class _PipeCopy(os.PathLike[str]):
         return self._name
 
 
-def as_source(lm: LanguageSource) -> Source:
+def as_source(lm: LanguageSource | Source) -> Source:
     """Recognise a string that holds JSGF or a JSON list, and drain a pipe or an iterator."""
     if isinstance(lm, GrammarText):
         return lm
@@ -70,7 +78,7 @@ def name_of(source: Source) -> str:
     return "the list" if isinstance(source, list) else str(source)
 
 
-def read_source(source: Source, listed: Container[str] = ()) -> Grammar | list[str] | PathName:
+def read_source(source: Source, listed: Container[str] = ()) -> Language:
     """A grammar, or the words of a word loop. An ARPA file or a stored graph is left unread, and its path returned.
 
     `listed` holds the folded words of the lexicon, which a grammar keeps as they are written.
@@ -89,3 +97,11 @@ def read_source(source: Source, listed: Container[str] = ()) -> Grammar | list[s
     if all(len(entry.split()) == 1 for entry in entries):
         return entries
     return phrase_grammar(entries, name_of(source), listed)
+
+
+def language_digest(language: Language) -> str:
+    """A grammar goes by its arcs, which take in the files that it imports and the way its numbers are read."""
+    if isinstance(language, Grammar):
+        arcs = language.sources, language.targets, language.words, language.costs, language.finals
+        return digest("grammar", " ".join(language.vocabulary), *(array.tobytes() for array in arcs))
+    return digest("words", *sorted(language)) if isinstance(language, list) else file_digest(language)

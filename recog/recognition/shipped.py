@@ -16,7 +16,7 @@ def find_model(model: Model | PathName | None) -> Model:
     return Model.load(_folder("models") / "english.model" if model is None else model)
 
 
-def find_lm(lm: LanguageSource | None) -> Source:
+def find_lm(lm: LanguageSource | Source | None) -> Source:
     """What `lm` stands for. A file with the name of a shipped language model comes before that model."""
     source = as_source("general" if lm is None else lm)
     if isinstance(source, str | os.PathLike) and not os.path.isfile(source) and os.fspath(source) in _LANGUAGE_MODELS:

@@ -181,7 +181,7 @@ def test_rules_may_refer_to_each_other_to_any_depth(read):
         ("public <a> = y |\n<a> x;", '4: "<a>" refers to itself'),
         ("public <a> = x <b> x | y;\n<b> = <a>;", '4: "<a>" refers to itself'),
         ("public <a> = x <a>*;", '3: "<a>" refers to itself'),
-        ("import <other.*>;\npublic <a> = x;", "3: imports are not supported"),
+        ("import <other.*>;\npublic <a> = x;", '3: "<other.*>" cannot be imported, as there is no .*other.gram'),
         ("<a> = x;", "3: no rule is public"),
         ("public <a> = x <VOID>;", "3: the public rules allow no sentence"),
         ("public <a> = x <a>;", "3: the public rules allow no sentence"),

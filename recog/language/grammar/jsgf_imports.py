@@ -5,10 +5,10 @@ from pathlib import Path
 
 from recog.language.grammar.jsgf_files import MAX_CHARACTERS, SUFFIXES, read_grammar_text
 from recog.language.grammar.jsgf_syntax import parse
-from recog.language.grammar.rules import NULL, VOID, Reference, Rule, RuleSet
+from recog.language.grammar.rules import NULL, VOID, Expansion, Reference, Rule, RuleSet
 from recog.support.errors import file_error
 
-_BUILT_IN = {"NULL": NULL, "VOID": VOID}
+_BUILT_IN: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID}
 
 
 def link_rules(text: str, file: str, folder: Path) -> RuleSet:
@@ -55,7 +55,7 @@ class _Linker:
         self._files = {os.path.realpath(main.file): main}
 
     def link(self) -> dict[Reference, Rule]:
-        targets = {}
+        targets: dict[Reference, Rule] = {}
         while self._unlinked:
             grammar = self._unlinked.pop()
             imported = self._imported_rules(grammar)

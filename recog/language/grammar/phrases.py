@@ -31,7 +31,7 @@ _OTHER_FORMAT = re.compile("|".join(_OTHER_FORMATS))
 
 def read_phrases(path: PathName) -> list[str]:
     """The entries of a JSON list, or the lines of a text file without its comments."""
-    lines = []
+    lines: list[tuple[int, str]] = []
     for number, line in read_lines(path):
         if len(lines) > MAX_PARTS:
             raise file_error(path, f"has over {MAX_PARTS:,} entries, the limit; make an ARPA model with `recog lm`")
