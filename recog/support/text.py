@@ -21,6 +21,8 @@ MAX_COMBINING_MARKS = 1000
 MAX_TEXT_BYTES = 1 << 30
 MAX_EXPANSION = 100
 """How many times its own size a large gzip file may unpack to. Real text stays far below it."""
+APOSTROPHES = str.maketrans("‘’‛ʼ′＇´", "'" * 7)
+"""For `str.translate`: every shape of apostrophe to the plain one."""
 
 _BLOCK_BYTES = 1 << 20
 _SMALL_TEXT_BYTES = 4 << 20
@@ -41,7 +43,6 @@ _NO_BREAK_SPACE = re.compile("[\u00a0\u2007\u202f]")
 # Soft hyphens, zero-width spaces, direction marks, and the byte-order marks of joined files.
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _MARKS_OR_SYMBOLS = re.compile(r"[^\x00-\u02ff\w]{8,}")
-_APOSTROPHES = str.maketrans("‘’‛ʼ′＇´", "'" * 7)
 # What other code pages look like as cp1252: runs of accents, and signs or capitals inside words.
 _NOT_WESTERN = re.compile(r"[¡-ÿ]{4}|[A-Za-z][ƒ†‡ˆ‰‹˜›¢-©¬¯±³¶¸¹¼-¿×÷][A-Za-z]|[a-z][À-ÞŠŽŒŸ][a-z]")
 
@@ -66,7 +67,7 @@ def fold(word: str) -> str:
     """The same for spellings that differ only in case, normal form or the shape of an apostrophe."""
     if word.isascii():
         return word.lower()
-    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", word.translate(_APOSTROPHES)).casefold())
+    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", word.translate(APOSTROPHES)).casefold())
 
 
 def quoted(text: str, limit: int = 60) -> str:
