@@ -29,6 +29,8 @@ def real_data():
 def private_cache_and_one_blas_thread(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         patch.setenv("RECOG_CACHE", str(tmp_path_factory.mktemp("cache")))
+        # What a command prints must not depend on how busy the machine is.
+        patch.setattr("recog.support.progress.DELAY_SECONDS", float("inf"))
         yield
 
 

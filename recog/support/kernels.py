@@ -12,7 +12,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -20,12 +20,13 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, compiler, serialize
+from numba.core import caching, compiler, event, serialize
 from numba.extending import _Intrinsic, is_jitted
 
 from recog.support.cache import cache_folder, digest
 from recog.support.errors import RecogError, log
 from recog.support.files import atomic_write
+from recog.support.progress import progress
 
 _SUFFIX = ".kernel"
 _UNUSED_SECONDS = 30 * 24 * 3600
@@ -86,6 +87,32 @@ class _KernelCache(caching.NullCache):
         processor, settings = codegen.magic_tuple(), (numba.config.OPT, numba.config.BOUNDSCHECK)
         key = digest(self._source, str(signature), repr((processor, settings, _TOOLCHAIN)))
         return kernel_folder() / f"{self._name}-{key}{_SUFFIX}"
+
+
+class _CompilationProgress(event.Listener):
+    """Shows all compiling as one step, since many short waits add up to a long one.
+
+    numba compiles under a lock, so only one thread is ever in here.
+    """
+
+    def __init__(self) -> None:
+        self._outermost: Any = None
+        self._shown = ExitStack()
+        self._seconds = 0.0
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if self._outermost is None and isinstance(getattr(dispatcher, "_cache", None), _KernelCache):
+            self._outermost = dispatcher
+            self._step = self._shown.enter_context(progress("compiling kernels, once", elapsed=self._seconds))
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is self._outermost:
+            self._outermost, self._seconds = None, self._step.seconds
+            self._shown.close()
+
+
+event.register("numba:compile", _CompilationProgress())
 
 
 def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str | bytes]:

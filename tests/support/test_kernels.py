@@ -1,4 +1,5 @@
 import importlib
+import logging
 import os
 import shutil
 import sys
@@ -64,6 +65,14 @@ def test_a_change_to_any_ingredient_recompiles(install, module, old, new, expect
     run(install)
     edit(install / f"{module}.py", old, new)
     assert run(install) == (expected, True)
+
+
+def test_compiling_is_a_step_with_progress_and_loading_is_not(install, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "recog")
+    monkeypatch.setattr("recog.support.progress._display.add", (steps := []).append)
+    run(install)
+    run(install)
+    assert [step.description for step in steps] == ["compiling kernels, once"]
 
 
 def test_a_damaged_file_is_replaced(install):
