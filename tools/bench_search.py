@@ -21,13 +21,12 @@ from measure import (
 
 import recog
 from recog.corpus.layouts import read_corpus
-from recog.evaluation.charts import Series, line_chart
+from recog.evaluation.charts import Series, line_chart, save_chart
 from recog.frontend.dynamics import with_dynamics
 from recog.graphs.build import decoding_graph
 from recog.graphs.export import as_transducer
 from recog.recognition.options import DecodingOptions
 from recog.search.viterbi import Search
-from recog.support.files import write_text
 
 BEAMS = ((7, 7000), (10, 7000), (13, 7000), (16, 20000))  # each with its --max-active
 
@@ -71,14 +70,9 @@ def beams(corpus: Path, model: Path) -> None:
         done = decode(corpus, model, LIBRI_LM, "--compensate", "none", "--beam", beam, "--max-active", most)
         points.append((done.cpu / duration, done.wer(corpus)))
         show(beam, most, points[-1][1], f"{points[-1][0]:.3f}")
-    chart = line_chart(
-        [Series("none", points)],
-        x_label="Real-time factor",
-        y_label="WER (%)",
-        log_x=True,
-        title="As the beam widens",
-    )
-    write_text(ROOT / "docs/beam.svg", chart)
+    panels = {"As the beam widens": [Series("no compensation", points)]}
+    chart = line_chart(panels, x_label="Real-time factor (log scale)", y_label="WER (%)", x_scale="log")
+    save_chart(chart, ROOT / "docs/beam.svg")
 
 
 def main() -> None:

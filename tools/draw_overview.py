@@ -2,8 +2,7 @@
 
 from measure import ROOT, SNRS
 
-from recog.evaluation.charts import Series, line_chart
-from recog.support.files import write_text
+from recog.evaluation.charts import Series, line_chart, save_chart
 
 CLEAN_PLACE = 26  # on the SNR axis
 SHOWN = {
@@ -21,15 +20,12 @@ def main() -> None:
     places = (CLEAN_PLACE, *SNRS)
     series = [Series(name, list(zip(places, map(float, rows[key]), strict=False))) for key, name in SHOWN.items()]
     chart = line_chart(
-        series,
+        {"AN4, mean of four noises": series},
         x_label="Signal-to-noise ratio (dB)",
         y_label="Word error rate (%)",
-        title="AN4, mean of four noises",
         x_ticks={place: "clean" if place == CLEAN_PLACE else str(place) for place in places},
-        width=560,
-        height=320,
     )
-    write_text(ROOT / "docs/overview.svg", chart)
+    save_chart(chart, ROOT / "docs/overview.svg")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import recog
 from recog.analysis.noise import analyse_noise
 from recog.corpus.mixing import add_noise
 from recog.corpus.synthetic import LEXICON, SAMPLE_RATE, synthesise_corpus, synthesise_noise
-from recog.support.files import write_text
+from recog.evaluation.charts import save_chart
 
 FEWER, MORE, ALIKE = -1, 1, 0
 ALIKE_WITHIN = 10  # percent of the errors
@@ -138,7 +138,7 @@ def noise_figure() -> None:
     noise = recog.Utterance("noise", synthesise_noise(20, seed=3), sample_rate=SAMPLE_RATE)
     spoken = max(synthesise_corpus(speakers=1, utterances=8, seed=2), key=lambda utterance: len(utterance.words))
     [noisy] = add_noise([spoken], noise, snr=5)
-    write_text(ROOT / "docs/noise.svg", analyse_noise(noisy, model, list(LEXICON), "vts", {}).figure)
+    save_chart(analyse_noise(noisy, model, list(LEXICON), "vts", {}).figure, ROOT / "docs/noise.svg")
 
 
 def _cell(value: object) -> object:

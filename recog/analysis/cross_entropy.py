@@ -19,7 +19,7 @@ from recog.compensation.forms.variational import Fit, responsibilities
 from recog.compensation.mismatch import Mismatch
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
-from recog.evaluation.charts import Series, line_chart
+from recog.evaluation.charts import Chart, Series, line_chart
 from recog.frontend.mfcc import DECIBEL
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.search.labelling import label_frames
@@ -30,13 +30,14 @@ from recog.support.workers import start_workers
 
 _MOST_FRAMES = 400_000  # of speech; about an hour
 _FRAMES_PER_FILTER = 5  # that a full covariance needs
-_QUIET_RANK = 0.1  # of the default state, among those of speech
+_QUIET_RANK = 0.1  # the default state is at this quantile of the speech states' levels
 _DPMC_SAMPLES = 100_000
 _EM_ROUNDS = 12
 _SMALLEST_CLOUD, _CLOUD_GROWTH = 16, 4
 _JITTER = 1e-6
 
 EXACT, PLAIN = "sequential resampling", "importance sampling"
+_LEVEL_LINES = {"vts": "vts", "dpmc": "dpmc", "idpmc": "idpmc, {} Gaussians", "algonquin": "algonquin (not normalised)"}
 
 
 def measure_corruption(
@@ -66,8 +67,9 @@ def measure_corruption(
         state = int(usable[np.argsort(levels)[int(_QUIET_RANK * len(usable))]])
     if counts[state] < fewest:
         raise RecogError(f"state {state} has {counts[state]} frames, and needs {fewest}; choose another --state")
-    clean, heard = (_regular(Gaussian.fit(frames)) for frames in (log_mel[states == state], noise_frames))
-    heard = replace(heard, mean=heard.mean + (clean.mean - heard.mean).mean() - snr * DECIBEL)
+    clean, fitted_noise = (_with_jitter(Gaussian.fit(frames)) for frames in (log_mel[states == state], noise_frames))
+    gain = (clean.mean - fitted_noise.mean).mean() - snr * DECIBEL
+    scaled_noise = replace(fitted_noise, mean=fitted_noise.mean + gain)
     variances = Mismatch.random_phase(front_end.filterbank).phase_variances
     assert variances is not None
     facts: dict[str, str | int | float] = {
@@ -77,7 +79,7 @@ def measure_corruption(
         "filters": front_end.filters,
         "snr_db": snr,
     }
-    return Corruption(clean, heard, np.sqrt(variances)), facts
+    return Corruption(clean, scaled_noise, np.sqrt(variances)), facts
 
 
 def cross_entropy(
@@ -123,7 +125,7 @@ def cross_entropy(
         "the KL divergence. Algonquin is not normalised, so its figure is no true cross-entropy. Importance sampling\n"
         "fails, and so is infinite, on an observation for which every sample is impossible."
     )
-    return Analysis("cross-entropy", facts | {"observations": observations}, rows, key, _figure(rows, clouds))
+    return Analysis("cross-entropy", facts | {"observations": observations}, rows, key, excess_chart(rows))
 
 
 def grow_mixtures(samples: Floats, most: int) -> Iterator[CorrelatedMixtures]:
@@ -159,7 +161,7 @@ def _log_mel(model: Model, utterances: list[Utterance]) -> Iterator[tuple[list[s
             return
 
 
-def _regular(gaussian: Gaussian) -> Gaussian:
+def _with_jitter(gaussian: Gaussian) -> Gaussian:
     return replace(gaussian, covariance=gaussian.covariance + _JITTER * np.eye(len(gaussian.mean)))
 
 
@@ -169,25 +171,24 @@ def _mean(values: Floats) -> Estimate:
     return Estimate(float(values.mean()), float(1.96 * values.std(ddof=1) / np.sqrt(len(values))))
 
 
-def _figure(rows: list[dict], clouds: list[int]) -> str:
-    """Methods that do not sample are level lines. Those far above the rest would flatten them."""
-    series = []
-    for method in (EXACT, "vts", "dpmc", "idpmc", "algonquin"):
-        own = [row for row in rows if row["method"] == method]
-        if method == EXACT:
-            series.append(Series(method, [(row["size"], row["cross-entropy"].value) for row in own]))
-            continue
-        for row in own:
-            name = {"idpmc": f"idpmc, {row['size']}", "algonquin": "algonquin (not normalised)"}.get(method, method)
-            series.append(Series(name, [(size, row["cross-entropy"].value) for size in (clouds[0], clouds[-1])]))
-    ticks: dict[float, str] = {size: f"{size:,}" for size in clouds}
+def excess_chart(rows: list[dict]) -> Chart:
+    """Each method's excess cross-entropy, with its paired interval.
+
+    Methods that do not sample are level lines. Those far above the rest are left out, as they would flatten them.
+    """
+    clouds = {row["size"]: row["excess"] for row in rows if row["method"] == EXACT}
+    lines = {EXACT: clouds}
+    for row in rows:
+        if row["method"] in _LEVEL_LINES:
+            lines[_LEVEL_LINES[row["method"]].format(row["size"])] = dict.fromkeys(clouds, row["excess"])
+    series = [
+        Series(name, [(size, excess.value) for size, excess in line.items()], [e.interval for e in line.values()])
+        for name, line in lines.items()
+    ]
     return line_chart(
-        series,
-        title="From true corrupted speech",
-        x_label="Samples",
-        y_label="Cross-entropy (nats)",
-        log_x=True,
-        x_ticks=ticks,
-        from_zero=False,
-        width=520,
+        {"Cross-entropy from true corrupted speech": series},
+        x_label="Samples in sequential resampling",
+        y_label="Excess over the largest cloud (nats)",
+        x_scale="log",
+        x_ticks={size: f"{size:,}" for size in clouds},
     )

@@ -66,13 +66,11 @@ def divergence(
     key = "Mean KL(retrained ‖ scheme) in nats, weighted by frames, with a 95% interval over the states."
     ticks: dict[float, str] = {0: "statics", 1: "Δ", 2: "ΔΔ"}
     figure = line_chart(
-        series,
-        title="From single-pass retraining",
+        {"Divergence from single-pass retraining": series},
         x_label="Stream",
-        y_label="KL divergence (nats)",
-        log_y=True,
+        y_label="KL divergence (nats, log scale)",
+        y_scale="log",
         x_ticks=ticks,
-        width=520,
     )
     return Analysis("divergence", facts, rows, key, figure)
 

@@ -3,11 +3,10 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from rich.cells import cell_len
-
-from recog.evaluation.wording import printable
+from recog.evaluation.charts import Chart
+from recog.support.tables import Table
 
 Value = str | int | float | None
 
@@ -29,23 +28,36 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Analysis:
-    """`facts` describe the whole, each row maps the same column names to values, and `figure` is SVG."""
+    """`facts` describe the whole, each row maps the same column names to values, and `key` explains the table."""
 
     name: str
     facts: Mapping[str, Value]
     rows: Sequence[Mapping[str, Value | Estimate]]
     key: str
-    figure: str
+    figure: Chart
 
     def text(self) -> str:
-        facts = [[_heading(name), _cell(value)] for name, value in self.facts.items()]
-        table = [list(map(_heading, self.rows[0])), *(list(map(_cell, row.values())) for row in self.rows)]
-        left = [isinstance(value, str) for value in self.rows[0].values()]
-        return "\n\n".join([_aligned(facts, [True, True]), _aligned(table, left), self.key])
+        return "\n\n".join([self._facts().text(), self._table().text(), self.key])
+
+    def markdown(self) -> str:
+        facts = replace(self._facts(), headings=["Item", "Value"])
+        return "\n\n".join([facts.markdown(), self._table().markdown(), self.key])
+
+    def latex(self) -> str:
+        """The facts and the key are comments, from which to write a caption."""
+        comments = [f"% {line}" for line in f"{self._facts().text()}\n{self.key}".splitlines()]
+        return "\n".join([*comments, self._table().latex()])
 
     def json(self) -> str:
         rows = [{name: _plain(value) for name, value in row.items()} for row in self.rows]
         return json.dumps({"format": f"recog {self.name}", "version": 1, **self.facts, "rows": rows}, indent=2)
+
+    def _facts(self) -> Table:
+        return Table((), [[_heading(name), _cell(value)] for name, value in self.facts.items()], name_columns=2)
+
+    def _table(self) -> Table:
+        names = sum(isinstance(value, str) for value in self.rows[0].values())
+        return Table(list(map(_heading, self.rows[0])), [list(map(_cell, row.values())) for row in self.rows], names)
 
 
 def _heading(name: str) -> str:
@@ -55,7 +67,7 @@ def _heading(name: str) -> str:
 
 
 def _cell(value: Value | Estimate) -> str:
-    return "" if value is None else printable(str(value))
+    return "" if value is None else str(value)
 
 
 def _plain(value: Value | Estimate) -> object:
@@ -63,13 +75,3 @@ def _plain(value: Value | Estimate) -> object:
     if isinstance(value, Estimate):
         return vars(value) if math.isfinite(value.value) else None
     return value
-
-
-def _aligned(table: Sequence[Sequence[str]], left: Sequence[bool]) -> str:
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-
-    def padded(cell: str, width: int, at_left: bool) -> str:
-        gap = " " * (width - cell_len(cell))
-        return cell + gap if at_left else gap + cell
-
-    return "\n".join("  ".join(map(padded, cells, widths, left)).rstrip() for cells in table)

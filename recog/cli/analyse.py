@@ -15,8 +15,17 @@ if TYPE_CHECKING:
 
 app = Typer(rich_markup_mode=None, help="Measure how far schemes are from ideal, or look into one recording.")
 
-Figure = Annotated[Path | None, Option(metavar="FILE.svg", help="Draw a figure too.")]
-Format = Annotated[Literal["text", "json"], Option(help="A table, or one JSON object.")]
+Figure = Annotated[Path | None, Option(metavar="FILE", help="Draw the figure in this .svg, .pdf or .png file.")]
+Format = Annotated[Literal["text", "json", "markdown", "latex"], Option(help="How the table is printed.")]
+Output = Annotated[
+    Path | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="DIR",
+        help="Write the figure (SVG, PDF) and the table (Markdown, LaTeX, JSON).",
+    ),
+]
 
 
 @app.command()
@@ -34,6 +43,7 @@ def divergence(
     covariance: Annotated[Literal["diagonal", "block"], Option(help="The shape that is compared.")] = "block",
     figure: Figure = None,
     format: Format = "text",
+    output: Output = None,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -46,7 +56,7 @@ def divergence(
     from recog.compensation.stereo.pairs import StereoPairs
     from recog.recognition.shipped import find_model
 
-    _check_figure(figure)
+    files = _files_to_write("divergence", figure, output)
     entries, loaded = analysis.checked_entries(compensate, covariance), find_model(model)
     if corpus and noise and snr is not None and not options:
         twins, known = analysis.mixed_pairs(loaded, corpus, noise, snr)
@@ -54,7 +64,7 @@ def divergence(
         twins, known = StereoPairs.read(loaded, options["stereo"]), None
     else:
         raise RecogError("give either a CORPUS with --noise and --snr, or --stereo CLEAN NOISY")
-    _show(analysis.divergence(twins, known, entries, covariance), format, figure)
+    _show(analysis.divergence(twins, known, entries, covariance), format, files)
 
 
 @app.command()
@@ -70,6 +80,7 @@ def cross_entropy(
     seed: Annotated[int, Option(metavar="N", min=0, help="Seeds the samples.")] = 0,
     figure: Figure = None,
     format: Format = "text",
+    output: Output = None,
     jobs: Jobs = None,
 ) -> None:
     """Each approximation's distance from the truth.
@@ -80,10 +91,10 @@ def cross_entropy(
     from recog.analysis import cross_entropy as analysis
     from recog.recognition.shipped import find_model
 
-    _check_figure(figure)
+    files = _files_to_write("cross-entropy", figure, output)
     corruption, facts = analysis.measure_corruption(find_model(model), corpus, noise, snr, state)
     sizes = {"observations": observations, "samples": samples, "gaussians": gaussians}
-    _show(analysis.cross_entropy(corruption, facts, **sizes, seed=seed, jobs=jobs), format, figure)
+    _show(analysis.cross_entropy(corruption, facts, **sizes, seed=seed, jobs=jobs), format, files)
 
 
 @app.command()
@@ -97,6 +108,7 @@ def noise(
     channel: Channel = None,
     figure: Figure = None,
     format: Format = "text",
+    output: Output = None,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -110,20 +122,33 @@ def noise(
     from recog.corpus.layouts import read_one
     from recog.recognition.shipped import find_model
 
-    _check_figure(figure)
+    files = _files_to_write("noise", figure, output)
     [utterance] = in_channel([replace(read_one(recording, "name an audio file"), start=start)], channel)
-    _show(analyse_noise(utterance, find_model(model), lm, compensate, options), format, figure)
+    _show(analyse_noise(utterance, find_model(model), lm, compensate, options), format, files)
 
 
-def _check_figure(path: Path | None) -> None:
-    if path is not None:
-        if path.suffix.lower() != ".svg":
-            raise file_error(path, "is not an SVG file, which is what figures are; end its name in .svg")
+def _files_to_write(name: str, figure: Path | None, output: Path | None) -> list[Path]:
+    """Those that --figure and --output ask for, checked before the work."""
+    from recog.evaluation.charts import FORMATS
+
+    if figure and figure.suffix[1:].lower() not in FORMATS:
+        raise file_error(figure, "is not a kind of figure that can be drawn; end its name in .svg, .pdf or .png")
+    files = [figure] if figure else []
+    if output:
+        files += [output / f"{name}.{suffix}" for suffix in ("svg", "pdf", "md", "tex", "json")]
+    for path in files:
         check_writable(path)
+    return files
 
 
-def _show(analysis: "Analysis", form: str, figure: Path | None) -> None:
-    print(analysis.text() if form == "text" else analysis.json())
-    if figure is not None:
-        write_text(figure, analysis.figure)
-        log.info("wrote %s", figure)
+def _show(analysis: "Analysis", form: str, files: list[Path]) -> None:
+    from recog.evaluation.charts import save_chart
+
+    print(getattr(analysis, form)())
+    tables = {".md": analysis.markdown, ".tex": analysis.latex, ".json": analysis.json}
+    for path in files:
+        if path.suffix in tables:
+            write_text(path, tables[path.suffix]() + "\n")
+        else:
+            save_chart(analysis.figure, path)
+        log.info("wrote %s", path)

@@ -14,10 +14,10 @@ from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.mixing import add_noise
 from recog.corpus.utterance import Utterance
 from recog.evaluation.rows import CLEAN
-from recog.evaluation.wording import printable
 from recog.support.cache import digest
 from recog.support.errors import RecogError, file_error
 from recog.support.files import PathName
+from recog.support.tables import printable
 
 Source = PathName | Utterance
 Snrs = str | float | Iterable[str | float]

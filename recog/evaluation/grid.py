@@ -19,13 +19,13 @@ from recog.evaluation.results_files import csv_results, json_results
 from recog.evaluation.rows import Evaluation, Row
 from recog.evaluation.stereo import StereoSource
 from recog.evaluation.timing import TimedDecoder, clock_for
-from recog.evaluation.wording import printable
 from recog.graphs.build import LanguageSource
 from recog.recognition.options import DecodingOptions
 from recog.recognition.recogniser import Recogniser
 from recog.recognition.shipped import find_model
 from recog.support.errors import RecogError, each_problem_once, log
 from recog.support.files import PathName, check_writable, write_text
+from recog.support.tables import printable
 
 _FILES = {"results.json": json_results, "results.csv": csv_results, "report.html": html_report}
 

@@ -5,11 +5,13 @@ from html import escape
 
 import recog
 from recog.compensation.options import flag
+from recog.evaluation.charts import Chart, render
 from recog.evaluation.error_rates import commonest_errors
-from recog.evaluation.report_charts import cost_chart, snr_charts
+from recog.evaluation.report_charts import cost_chart, snr_chart
 from recog.evaluation.rows import Evaluation, Row, against_first
-from recog.evaluation.wording import cost_text, interval_text, p_text, printable
+from recog.evaluation.wording import cost_text, interval_text, p_text
 from recog.support.errors import counted, name_some
+from recog.support.tables import printable
 
 _SIGNIFICANCE = 0.05
 _HEAD = """<!DOCTYPE html>
@@ -114,8 +116,8 @@ def _totals(evaluation: Evaluation) -> str:
 
 
 def _against_snr(evaluation: Evaluation) -> str:
-    charts = snr_charts(evaluation)
-    return _section("WER against SNR", "Lower is better.", _charts(charts)) if charts else ""
+    chart = snr_chart(evaluation)
+    return _section("WER against SNR", "Lower is better.", _charts([chart])) if chart else ""
 
 
 def _against_cost(evaluation: Evaluation) -> str:
@@ -181,8 +183,9 @@ def _section(heading: str, note: str, body: str) -> str:
     return f'<h2>{heading}</h2>\n<p class="note">{note}</p>\n{body}'
 
 
-def _charts(charts: Iterable[str]) -> str:
-    return f'<div class="charts">\n{"".join(charts)}</div>'
+def _charts(charts: Iterable[Chart]) -> str:
+    files = [render(chart, "svg").decode() for chart in charts]
+    return f'<div class="charts">\n{"".join(svg[svg.index("<svg") :] for svg in files)}</div>'
 
 
 def _table(headings: Sequence[str], lines: Iterable[tuple[str, Sequence[str]]]) -> str:

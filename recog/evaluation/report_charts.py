@@ -1,76 +1,61 @@
 """The charts of an evaluation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from recog.evaluation.charts import Series, line_chart
-from recog.evaluation.rows import CLEAN, Evaluation, Row, interval_of, pool
+from recog.evaluation.charts import Chart, Series, line_chart
+from recog.evaluation.error_rates import Score
+from recog.evaluation.rows import CLEAN, Evaluation, interval_of, pool
 
-_MOST_TICKS = 8
+_TICKS_ACROSS = 10  # room on the SNR axis
 
 
-def snr_charts(evaluation: Evaluation) -> list[str]:
-    """WER against SNR: a chart for each noise, all on one scale. Clean speech ends each line."""
-    clean = [row for row in evaluation.rows if row.snr == CLEAN]
+def snr_chart(evaluation: Evaluation) -> Chart | None:
+    """WER against SNR, with a panel for each noise. Clean speech ends each line. None if there is no noise."""
     noisy = [row for row in evaluation.rows if row.noise is not None]
-    rates = [row.score.wer for row in (*clean, *noisy)]
-    charts = []
-    for noise in dict.fromkeys(row.noise or "" for row in noisy):
-        rows = [*(row for row in noisy if row.noise == noise), *clean]
-        places, ticks = _snr_axis(sorted({row.snr for row in rows if row.snr is not None}))
-        series = [
-            Series(total.scheme, [(x, _wer_at(rows, total.scheme, snr)) for snr, x in places.items()])
-            for total in evaluation.pooled
-        ]
-        charts.append(
-            line_chart(
-                series,
-                title=noise,
-                x_label="SNR (dB)",
-                y_label=_wer_label(rates),
-                log_y=_needs_log(rates),
-                x_ticks=ticks,
-                y_range=(min(rates), max(rates)),
-            )
-        )
-    return charts
+    if not noisy:
+        return None
+    clean = [row for row in evaluation.rows if row.snr == CLEAN]
+    places, ticks = _snr_axis(sorted({row.snr for row in (*noisy, *clean) if row.snr is not None}))
+
+    def line(noise: str, scheme: str) -> Series:
+        rows = [row for row in (*noisy, *clean) if row.scheme == scheme and row.noise in (noise, None)]
+        scores = {x: [row.score for row in rows if row.snr == snr] for snr, x in places.items()}
+        return _series(scheme, {x: pool(own) for x, own in scores.items() if own})
+
+    noises = dict.fromkeys(row.noise or "" for row in noisy)
+    panels = {noise: [line(noise, total.scheme) for total in evaluation.pooled] for noise in noises}
+    return _wer_chart(panels, x_label="SNR (dB)", x_ticks=ticks)
 
 
-def cost_chart(evaluation: Evaluation) -> str:
-    """Each scheme's pooled WER and its interval, against its real-time factor."""
-    series = []
-    rates: list[float] = []
-    for row in evaluation.pooled:
-        interval = interval_of(row.score)
-        series.append(Series(row.scheme, [(row.real_time_factor, row.score.wer)], [interval] if interval else []))
-        rates += interval or [row.score.wer]
-    return line_chart(
-        series,
-        x_label=f"{evaluation.cost_unit} (log scale)",
-        y_label=_wer_label(rates),
-        log_x=True,
-        log_y=_needs_log(rates),
-    )
+def cost_chart(evaluation: Evaluation) -> Chart:
+    """Each scheme's pooled WER against its real-time factor."""
+    series = [_series(row.scheme, {row.real_time_factor: row.score}) for row in evaluation.pooled]
+    return _wer_chart({"": series}, x_label=f"{evaluation.cost_unit} (log scale)", x_scale="log")
+
+
+def _series(name: str, scores: Mapping[float, Score]) -> Series:
+    intervals = [interval_of(score) or (score.wer, score.wer) for score in scores.values()]
+    return Series(name, [(x, score.wer) for x, score in scores.items()], intervals)
+
+
+def _wer_chart(panels: Mapping[str, Sequence[Series]], **x_axis: Any) -> Chart:
+    """On a linear axis, an uncompensated model's errors could squash all the other schemes together."""
+    lines = [one for series in panels.values() for one in series]
+    rates = [wer for one in lines for _, wer in one.points]
+    if min(low for one in lines for low, _ in one.intervals) > 0 and max(rates) > 4 * min(rates):
+        return line_chart(panels, y_label="WER (%, log scale)", y_scale="log", **x_axis)
+    return line_chart(panels, y_label="WER (%)", **x_axis)
 
 
 def _snr_axis(snrs: Sequence[float]) -> tuple[dict[float, float], dict[float, str]]:
-    """Where each SNR goes, and the labels. Clean speech goes a step beyond the highest."""
-    places = {snr: snr for snr in snrs if snr != CLEAN}
-    levels = list(places)
-    ticks = {snr: f"{snr:g}" for snr in levels[:: len(levels) // _MOST_TICKS + 1]}
+    """Where each SNR goes, and labels for those far enough apart. Clean speech goes a step beyond the highest."""
+    levels = [snr for snr in snrs if snr != CLEAN]
+    places = {snr: snr for snr in levels}
     if CLEAN in snrs:
         places[CLEAN] = levels[-1] + max(5, (levels[-1] - levels[0]) / 4)
-        ticks[places[CLEAN]] = "clean"
+    ticks: dict[float, str] = {}
+    for snr, x in places.items():
+        if not ticks or x - max(ticks) >= (max(places.values()) - levels[0]) / _TICKS_ACROSS:
+            ticks[x] = "clean" if snr == CLEAN else f"{snr:g}".replace("-", "−")
     return places, ticks
-
-
-def _wer_at(rows: Sequence[Row], scheme: str, snr: float) -> float:
-    return pool(row.score for row in rows if (row.scheme, row.snr) == (scheme, snr)).wer
-
-
-def _needs_log(rates: Sequence[float]) -> bool:
-    """On a linear axis, an uncompensated model's errors would squash all the other schemes together."""
-    return 0 < 2 * min(rates) < max(rates)
-
-
-def _wer_label(rates: Sequence[float]) -> str:
-    return "WER (%, log scale)" if _needs_log(rates) else "WER (%)"

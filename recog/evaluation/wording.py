@@ -4,11 +4,6 @@ from recog.evaluation.error_rates import Score
 from recog.evaluation.rows import interval_of
 
 
-def printable(text: str) -> str:
-    """Spell out control characters, and the bytes of a file name that are not UTF-8."""
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
-
-
 def interval_text(score: Score) -> str:
     interval = interval_of(score)
     return "" if interval is None else f"{interval[0]:.1f} to {interval[1]:.1f}"

@@ -1,7 +1,5 @@
-import base64
 import json
 import xml.etree.ElementTree as ElementTree
-import zlib
 
 import numpy as np
 import pytest
@@ -42,7 +40,9 @@ def test_divergence_ranks_the_schemes(command, files, tmp_path, covariance):
         assert stereo[stream]["value"] < none[stream]["value"] / 4
         # With diagonals and stripes, both lose more by ignoring correlations than VTS does by linearising.
         assert dpmc[stream]["value"] < vts[stream]["value"] * (0.5 if covariance == "block" else 1.2)
-    assert len(ElementTree.parse(tmp_path / "d.svg").findall(f"{SVG}polyline")) == 2 * 4
+    assert set(schemes[1].split(",")) <= {
+        text.text for text in ElementTree.parse(tmp_path / "d.svg").iter(f"{SVG}text")
+    }
 
 
 def test_divergence_from_twins_estimates_the_noise(command, files):
@@ -78,18 +78,20 @@ def test_a_planted_noise_level_is_found(talker_model, unseen_talkers, snr):
 def test_the_noise_figure_holds_the_spectrogram_and_keeps_words_as_text(command, files, tmp_path, noisy_talkers):
     spoken = noisy_talkers[0]
     soundfile.write(tmp_path / "u.wav", spoken.audio, 16000, "FLOAT")
-    (tmp_path / "words").write_text("".join(f"{word}<b>&\n" for word in LEXICON))
-    (tmp_path / "lexicon").write_text("".join(f"{word}<b>& {phones}\n" for word, phones in LEXICON.items()))
+    (tmp_path / "words").write_text("".join(f"{word}$<b>&$\n" for word in LEXICON))
+    (tmp_path / "lexicon").write_text("".join(f"{word}$<b>&$ {phones}\n" for word, phones in LEXICON.items()))
     sources = "--model", files / "model", "--lm", tmp_path / "words", "--lexicon", tmp_path / "lexicon"
-    status, out, _ = command("analyse", "noise", tmp_path / "u.wav", *sources, "--figure", tmp_path / "n.svg")
-    words = [f"{word}<b>&" for word in spoken.words]
+    status, out, _ = command("analyse", "noise", tmp_path / "u.wav", *sources, "-o", tmp_path / "out")
+    words = [f"{word}$<b>&$" for word in spoken.words]
     assert status == 0
     assert ["Compensated", *words] in map(str.split, out.splitlines())
-    figure = ElementTree.parse(tmp_path / "n.svg")
+    figure = ElementTree.parse(tmp_path / "out/noise.svg")
     assert set(words) <= {text.text for text in figure.iter(f"{SVG}text")}
-    png = base64.b64decode(figure.find(f"{SVG}image").get("href").partition(",")[2])
-    frames = 1 + (len(spoken.audio) - 400) // 160
-    assert len(zlib.decompress(png[png.index(b"IDAT") + 4 :])) == 32 * (frames + 1)
+    assert figure.find(f".//{SVG}image") is not None
+    assert (tmp_path / "out/noise.pdf").read_bytes().startswith(b"%PDF")
+    cells = [str(value) for value in json.loads((tmp_path / "out/noise.json").read_text())["rows"][0].values()][:4]
+    assert " | ".join(cells) in (tmp_path / "out/noise.md").read_text()
+    assert " & ".join(cells) in (tmp_path / "out/noise.tex").read_text()
 
 
 @pytest.mark.parametrize(
@@ -97,7 +99,7 @@ def test_the_noise_figure_holds_the_spectrogram_and_keeps_words_as_text(command,
     [
         ("divergence {f}/train", "give either"),
         ("divergence {f}/train --noise {f}/noise.wav --snr 10 --compensate splice", "no Gaussians"),
-        ("divergence {f}/train --noise {f}/noise.wav --snr 10 --figure {f}/a.png", "end its name in .svg"),
+        ("divergence {f}/train --noise {f}/noise.wav --snr 10 --figure {f}/a.doc", "end its name in .svg"),
         ("cross-entropy {f}/train --noise {f}/noise.wav --state 9999", "--state is 9999"),
         ("cross-entropy {f}/train --noise {f}/noise.wav --snr nan", "--snr is nan"),
         ("noise {f}/train --lm {f}/words", "not one recording"),

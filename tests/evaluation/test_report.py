@@ -5,12 +5,15 @@ from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import matplotlib
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
-from recog.evaluation.charts import Series, line_chart
+from recog.evaluation.charts import Series, line_chart, render
 from recog.evaluation.error_rates import paired_test, score
 from recog.evaluation.html_report import html_report
-from recog.evaluation.report_charts import snr_charts
+from recog.evaluation.report_charts import snr_chart
 from recog.evaluation.results_files import csv_results, json_results, text_table
 from recog.evaluation.rows import CLEAN, Evaluation, Row
 
@@ -32,11 +35,10 @@ def grid(snrs):
     )
 
 
-def lines_of(chart):
-    return [
-        [tuple(map(float, point.split(","))) for point in line.get("points").split()]
-        for line in ElementTree.fromstring(chart).iter(f"{SVG}polyline")
-    ]
+def drawn(chart):
+    """The first panel's lines, each with its error bars."""
+    chart(figure := Figure())
+    return figure.axes[0].containers
 
 
 class Page(HTMLParser):
@@ -108,30 +110,45 @@ def test_only_a_significant_gap_is_marked():
     assert marks(0) == marks(8) + 2
 
 
-def test_snr_lines_run_from_the_noisiest_to_clean():
-    [chart] = snr_charts(grid([CLEAN, 10, -5, 0]))
-    none, vts = lines_of(chart)[:2]
-    a, b, c, clean = (x for x, _ in none)
-    assert c - b == pytest.approx(2 * (b - a), abs=0.3)
-    assert a < b < c < clean
-    assert none[0][1] < vts[0][1]
+def test_snr_lines_run_from_the_noisiest_to_clean_with_their_intervals():
+    none, (line, _, [bars]) = drawn(snr_chart(grid([CLEAN, 10, -5, 0])))
+    assert line.get_xydata().tolist() == [[-5, 10], [0, 10], [10, 10], [15, 10]]
+    assert list(none[0].get_ydata()) == [25] * 4
+    assert bars.get_segments()[0][:, 1] == pytest.approx(with_errors(2).interval)
 
 
-def test_a_log_axis_spaces_decades_evenly_and_leaves_out_zero():
-    series = Series("a < b", [(0, 1), (0.01, 0), (0.1, 1), (1, 2), (10, math.nan)])
-    (x0, y0), (x1, y1), (x2, y2) = lines_of(line_chart([series], x_label="x", y_label="y", log_x=True))[0]
-    assert x2 - x1 == pytest.approx(x1 - x0, abs=0.2)
-    assert y2 - y1 == pytest.approx(y1 - y0, abs=0.2)
+def test_a_log_axis_leaves_out_zero():
+    series = Series("a", [(0, 1), (0.01, 0), (0.1, 1), (10, math.inf)])
+    [(line, _, _)] = drawn(line_chart({"": [series]}, x_label="x", y_label="y", x_scale="log"))
+    assert np.isfinite(line.get_xydata()).all(axis=1).tolist() == [False, True, True, False]
 
 
 @pytest.mark.parametrize("points", [[], [(0, 0)], [(3, 5), (3, 5)], [(1e-6, 1e-6), (1e9, 1e9)]])
-@pytest.mark.parametrize("log", [False, True])
-def test_awkward_data_still_makes_a_chart(points, log):
-    chart = line_chart([Series("\x00&", points)], x_label="x", y_label="y", log_x=log, log_y=log)
-    assert r"\x00&" in [text.text for text in ElementTree.fromstring(chart).iter(f"{SVG}text")]
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_awkward_data_and_names_still_make_a_chart(points, scale):
+    panels = {"$\\x$": [Series("_\x00&$^$", points)]}
+    svg = render(line_chart(panels, x_label="x", y_label="y", x_scale=scale, y_scale=scale), "svg")
+    assert {r"$\x$", r"_\x00&$^$"} <= {text.text for text in ElementTree.fromstring(svg).iter(f"{SVG}text")}
+
+
+@pytest.mark.parametrize("form", ["svg", "pdf"])
+def test_a_figure_depends_on_neither_the_date_nor_the_users_settings(form, monkeypatch):
+    chart = snr_chart(grid([CLEAN, 10]))
+    first = render(chart, form)
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "0")
+    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "red"}):
+        assert render(chart, form) == first
+        assert matplotlib.rcParams["text.usetex"]
+
+
+def test_characters_that_a_pdf_cannot_show_are_reported(caplog):
+    chart = line_chart({"東京": [Series("a", [(1, 1)])]}, x_label="x", y_label="y")
+    render(chart, "svg")
+    assert not caplog.messages
+    render(chart, "pdf")
+    assert "use the SVG" in caplog.text
 
 
 def test_eleven_series_can_be_told_apart_without_colour():
-    chart = line_chart([Series(str(i), [(0, i), (1, i)]) for i in range(11)], x_label="x", y_label="y")
-    markers = [path for path in ElementTree.fromstring(chart).iter(f"{SVG}path") if path.get("transform")]
-    assert len({(marker.get("d"), marker.get("fill") == "#fff") for marker in markers}) == 11
+    chart = line_chart({"": [Series(str(i), [(0, i), (1, i)]) for i in range(11)]}, x_label="x", y_label="y")
+    assert len({(line.get_marker(), line.get_linestyle()) for line, _, _ in drawn(chart)}) == 11
