@@ -45,8 +45,7 @@ class Analysis:
 
     def latex(self) -> str:
         """The facts and the key are comments, from which to write a caption."""
-        comments = [f"% {line}" for line in f"{self._facts().text()}\n{self.key}".splitlines()]
-        return "\n".join([*comments, self._table().latex()])
+        return self._table().latex(*self._facts().text().splitlines(), *self.key.splitlines())
 
     def json(self) -> str:
         rows = [{name: _plain(value) for name, value in row.items()} for row in self.rows]

@@ -18,6 +18,10 @@ def evaluate(
         list[Path] | None, Option(metavar="FILE", help="A recording of noise to mix in. May be repeated.")
     ] = None,
     snr: Annotated[str | None, Option(metavar="DB,...", help="The SNRs for --noise, as in clean,10,0,-5.")] = None,
+    room: Annotated[
+        list[str] | None,
+        Option(metavar="RESPONSE", help="A room's impulse response, or `none` for dry speech. May be repeated."),
+    ] = None,
     compensate: Annotated[
         str,
         Option(metavar="SCHEME,...", help="Each may have its own options, as in vts,dpmc:covariance=full."),
@@ -37,7 +41,7 @@ def evaluate(
 ) -> None:
     """Compare schemes by word error rate and cost, and write a report.
 
-    With --noise, the corpus is mixed with each noise at each SNR. Without it, each CORPUS is a condition.
+    The corpus is put in each --room, and mixed with each --noise at each SNR. With neither, each CORPUS is a condition.
     A scheme's option goes to every listed scheme that can use it.
     """
     from recog.evaluation import grid
@@ -49,6 +53,7 @@ def evaluate(
         lm=lm,
         noise=noise or (),
         snr=() if snr is None else snr,
+        room=room or (),
         compensate=compensate,
         training=training,
         output=output,

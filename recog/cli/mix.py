@@ -8,15 +8,18 @@ import typer
 
 def mix(
     corpus: Annotated[list[Path], typer.Argument(metavar="CORPUS...", help="Corpora or audio files.")],
-    noise: Annotated[Path, typer.Option(metavar="FILE", help="A recording of noise, looped as needed.")],
-    snr: Annotated[float, typer.Option(metavar="DB", help="The signal-to-noise ratio in decibels.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new or empty folder to write.")],
+    noise: Annotated[Path | None, typer.Option(metavar="FILE", help="A recording of noise, looped as needed.")] = None,
+    snr: Annotated[float | None, typer.Option(metavar="DB", help="The signal-to-noise ratio, for --noise.")] = None,
+    room: Annotated[
+        Path | None, typer.Option(metavar="RESPONSE", help="A room's impulse response, applied before the noise.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Chooses each utterance's stretch of noise.")] = 0,
 ) -> None:
-    """Add noise to a corpus, and write it as a Kaldi data directory.
+    """Add noise or reverberation to a corpus, and write it as a Kaldi data directory.
 
-    Ids, speakers and transcripts are kept. The mean power of each speaker's audio sets their noise level.
+    Ids, speakers, transcripts and timing are kept. The mean power of each speaker's audio sets their noise level.
     """
     from recog.corpus import mixing
 
-    print(mixing.mix(corpus, noise=noise, snr=snr, output=output, seed=seed))
+    print(mixing.mix(corpus, noise=noise, snr=snr, room=room, output=output, seed=seed))

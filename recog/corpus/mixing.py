@@ -1,4 +1,4 @@
-"""Adding recorded noise to speech at a chosen signal-to-noise ratio."""
+"""Corrupting speech with a room's reverberation, and with recorded noise at a chosen signal-to-noise ratio."""
 
 import math
 import os
@@ -16,6 +16,7 @@ import numpy as np
 from scipy.io import wavfile
 
 from recog.corpus.layouts import CorpusSource, read_corpus
+from recog.corpus.rooms import Room
 from recog.corpus.utterance import Utterance
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, counted, file_error, log, name_some
@@ -28,50 +29,78 @@ _HIGHEST_PEAK = 16
 _PCM_SCALE = 32768
 
 
-def add_noise(utterances: Sequence[Utterance], noise: Utterance, *, snr: float, seed: int = 0) -> Iterator[Utterance]:
-    """Noisy copies, made one at a time. Utterances that cannot be read are reported and skipped.
+def corrupt(
+    utterances: Sequence[Utterance], *, room: Room | None, noise: Utterance | None, snr: float | None, seed: int = 0
+) -> Iterator[Utterance]:
+    """Copies with reverberation and then noise, made one at a time. Those that cannot be read are reported and skipped.
 
-    Each speaker hears the noise at one level: `snr` decibels separate the mean power of all their
-    audio, pauses included, from that of the whole noise. An utterance with no speaker stands alone.
-    The noise is looped, from a point that depends only on the utterance's id and the seed.
+    Levels are set for each speaker, from the mean power of all their audio, pauses included. The room
+    keeps that power, and the whole noise lies `snr` decibels below it. An utterance with no speaker stands
+    alone. The noise is looped, from a point that depends only on the utterance's id and the seed.
     """
-    if not math.isfinite(snr) or snr < _LOWEST_SNR:
+    if (noise is None) != (snr is None):
+        raise RecogError("--noise and --snr go together; give both, or neither with --room")
+    if snr is not None and not _LOWEST_SNR <= snr < math.inf:
         raise RecogError(f"the SNR is {snr:g}; give a finite number of decibels, {_LOWEST_SNR} or more")
+    noise_at = cache(_with_unit_power)
 
-    @cache
-    def noise_at(rate: int) -> Floats:
-        return _with_unit_power(noise, rate)
-
-    def noisy_copies() -> Iterator[Utterance]:
-        levels = _speech_levels(utterances)
-        for utterance, speech, rate in _load_each(u for u in utterances if u in levels):
-            loop = noise_at(rate)
-            start = zlib.crc32(utterance.id.encode(errors="surrogateescape"), seed % 2**32)
-            stretch = loop[(start + np.arange(len(speech))) % len(loop)]
-            samples = (speech + levels[utterance] * 10 ** (-snr / 20) * stretch).astype(np.float32)
+    def copies() -> Iterator[Utterance]:
+        levels = _speaker_levels(utterances, room)
+        if noise and (silent := [utterance.id for utterance, (level, _) in levels.items() if not level]):
+            log.warning("no noise added to %s: %s", counted(len(silent), "silent utterance"), name_some(silent))
+        for utterance, samples, rate in _load_each(u for u in utterances if u in levels):
+            level, room_gain = levels[utterance]
+            if room:
+                samples = room_gain * room.reverberate(samples, rate)
+            if noise and snr is not None:
+                loop = noise_at(noise, rate)
+                start = zlib.crc32(utterance.id.encode(errors="surrogateescape"), seed % 2**32)
+                samples = samples + level * 10 ** (-snr / 20) * loop[(start + np.arange(len(samples))) % len(loop)]
+            samples = samples.astype(np.float32)
             if (peak := np.abs(samples).max(initial=0)) > _HIGHEST_PEAK:
                 log.warning("%s: the mixture is far above full scale, so it was turned down", utterance.id)
                 samples /= peak
             yield Utterance(utterance.id, samples, utterance.text, utterance.speaker, rate)
 
-    # A bad noise fails at the call, not after a pass over the corpus.
-    _with_unit_power(noise, noise.load_native()[1])
-    return noisy_copies()
+    if noise:  # a bad noise fails at the call, not after a pass over the corpus
+        _with_unit_power(noise, noise.load_native()[1])
+    return copies()
 
 
-def mix(corpus: CorpusSource, *, noise: PathName | Utterance, snr: float, output: PathName, seed: int = 0) -> Path:
-    """Write a noisy copy of a corpus as a Kaldi data directory, and return its absolute path.
+def add_noise(utterances: Sequence[Utterance], noise: Utterance, *, snr: float, seed: int = 0) -> Iterator[Utterance]:
+    """`corrupt` with no room."""
+    return corrupt(utterances, room=None, noise=noise, snr=snr, seed=seed)
 
-    `output` must be new or empty, and appears only once it is complete. The audio is 16-bit WAV,
-    or floating-point WAV where 16 bits would clip. `add_noise` defines the SNR.
+
+def mix(
+    corpus: CorpusSource,
+    *,
+    noise: PathName | Utterance | None = None,
+    snr: float | None = None,
+    room: PathName | Utterance | None = None,
+    output: PathName,
+    seed: int = 0,
+) -> Path:
+    """Write a noisy or reverberant copy of a corpus as a Kaldi data directory, and return its absolute path.
+
+    Args:
+        corpus: The speech. Its ids, speakers, transcripts, lengths and timing are kept.
+        noise: A recording of noise, looped as needed. It may be left out if `room` is given.
+        snr: Decibels between the mean power of each speaker's audio and that of the noise.
+        room: An impulse response, with which the speech is convolved before the noise is added.
+        output: A new or empty folder, which appears only once it is complete. The audio is 16-bit WAV,
+            or floating-point WAV where 16 bits would clip.
+        seed: Chooses each utterance's stretch of noise.
     """
+    if noise is None and room is None:
+        raise RecogError("there is nothing to mix in; give --noise with --snr, or --room, or all three")
     target = Path(os.path.realpath(output))
     utterances = read_corpus(corpus)
-    if not isinstance(noise, Utterance):
+    if noise is not None and not isinstance(noise, Utterance):
         noise = Utterance(Path(noise).stem, noise)
-    noisy = add_noise(utterances, noise, snr=snr, seed=seed)
+    copies = corrupt(utterances, room=None if room is None else Room.read(room), noise=noise, snr=snr, seed=seed)
     with _atomic_folder(output, target) as folder:
-        _write_data_directory(noisy, folder, target)
+        _write_data_directory(copies, folder, target)
     return target
 
 
@@ -83,19 +112,18 @@ def _with_unit_power(noise: Utterance, rate: int) -> Floats:
     return samples / math.sqrt(np.square(samples, dtype=np.float64).mean())
 
 
-def _speech_levels(utterances: Iterable[Utterance]) -> dict[Utterance, float]:
-    """For each readable utterance, the root mean square of all its speaker's audio."""
-    groups: dict[str | Utterance, list[tuple[Utterance, float, int]]] = defaultdict(list)
-    for utterance, speech, _ in _load_each(utterances):
-        energy = np.square(speech, dtype=np.float64).sum()
-        speaker = utterance if utterance.speaker is None else utterance.speaker
-        groups[speaker].append((utterance, energy, len(speech)))
-    levels: dict[Utterance, float] = {}
+def _speaker_levels(utterances: Iterable[Utterance], room: Room | None) -> dict[Utterance, tuple[float, float]]:
+    """For each readable utterance: its speaker's root mean square, and the gain that restores it after the room."""
+    groups: dict[str | Utterance, list[tuple[Utterance, int, float, float]]] = defaultdict(list)
+    for utterance, speech, rate in _load_each(utterances):
+        dry = np.square(speech, dtype=np.float64).sum()
+        wet = np.square(room.reverberate(speech, rate)).sum() if room else dry
+        groups[utterance if utterance.speaker is None else utterance.speaker].append((utterance, len(speech), dry, wet))
+    levels: dict[Utterance, tuple[float, float]] = {}
     for group in groups.values():
-        members, energies, lengths = zip(*group, strict=True)
-        levels.update(dict.fromkeys(members, math.sqrt(sum(energies) / max(sum(lengths), 1))))
-    if silent := [utterance.id for utterance, level in levels.items() if not level]:
-        log.warning("no noise added to %s: %s", counted(len(silent), "silent utterance"), name_some(silent))
+        members, *columns = zip(*group, strict=True)
+        length, dry, wet = map(math.fsum, columns)
+        levels |= dict.fromkeys(members, (math.sqrt(dry / max(length, 1)), math.sqrt(dry / wet) if wet else 1.0))
     return levels
 
 

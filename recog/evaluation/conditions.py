@@ -1,9 +1,9 @@
-"""The audio to decode: ready sets, or one corpus mixed with each noise at each SNR."""
+"""The audio to decode: ready sets, or one corpus in each room, mixed with each noise at each SNR."""
 
 import math
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from recog.corpus.layouts import CorpusSource, read_corpus
-from recog.corpus.mixing import add_noise
+from recog.corpus.mixing import add_noise, corrupt
+from recog.corpus.rooms import Room
 from recog.corpus.utterance import Utterance
 from recog.evaluation.rows import CLEAN
 from recog.support.cache import digest
@@ -22,6 +23,7 @@ from recog.support.tables import printable
 Source = PathName | Utterance
 Snrs = str | float | Iterable[str | float]
 
+_DRY = "none"  # in place of a room
 _BATCH_SAMPLES = 1 << 26  # 256 MiB, or 70 minutes at 16 kHz
 # A bare digit, as in an4, or a long number, as in dev-2024, is no SNR.
 _ENDS_IN_SNR = re.compile(r"(.+?)(?:[-_ ]|(?=\d+ ?dB$))(-?\d{1,2}(?:\.\d+)?)(?: ?dB)?", re.IGNORECASE)
@@ -71,7 +73,10 @@ class Speech:
 
 @dataclass(frozen=True)
 class Condition:
-    """`noise` and `snr` describe it. Only if there is a `recording` is anything mixed in."""
+    """One test set. `noise`, `snr` and `room` describe it.
+
+    The noise `recording` and the room's `response` are applied to the speech. A ready set has neither.
+    """
 
     name: str
     noise: str | None
@@ -79,25 +84,49 @@ class Condition:
     speech: Speech
     digest: str
     recording: Utterance | None = None
+    room: str | None = None
+    response: Room | None = None
+
+    def corrupt(self, clean: Sequence[Utterance]) -> Iterator[Utterance]:
+        """Any speech as it would sound in this room and noise."""
+        return corrupt(clean, room=self.response, noise=self.recording, snr=self.snr if self.recording else None)
 
     def load(self, batch: Sequence[Utterance]) -> list[Utterance]:
         """The audio in memory, so that reading and mixing it are not timed as decoding."""
-        if self.recording is None or self.snr is None:
+        if self.recording is None and self.response is None:
             return [_in_memory(utterance) for utterance in batch]
         readable = [utterance for utterance in batch if utterance.id in self.speech.lengths]
-        mixed = {utterance.id: utterance for utterance in add_noise(readable, self.recording, snr=self.snr)}
+        mixed = {utterance.id: utterance for utterance in self.corrupt(readable)}
         return [mixed.get(u.id) or replace(u, fault=_fault_of(u)) for u in batch]
 
 
-def read_conditions(corpora: CorpusSource, noise: Source | Iterable[Source], snr: Snrs) -> list[Condition]:
-    sources, noises, snrs = _listed(corpora), _listed(noise), _read_snrs(snr)
+def read_conditions(
+    corpora: CorpusSource, noise: Source | Iterable[Source], snr: Snrs, room: Source | Iterable[Source] = ()
+) -> list[Condition]:
+    sources, noises, snrs, rooms = listed(corpora), listed(noise), read_snrs(snr), listed(room)
     if not sources:
         raise RecogError("there is no corpus to evaluate; give one or more")
     if noises and not snrs:
         raise RecogError("--noise needs --snr; give a list of decibels, as in --snr clean,15,10,5")
-    if snrs and not noises:
+    if snrs and not noises and not (rooms and snrs == [CLEAN]):
         raise RecogError("--snr needs --noise; give a recording of noise, or leave --snr out for ready sets")
-    return _mixtures(sources, noises, snrs) if noises else _ready_sets(sources)
+    if not noises and not rooms:
+        return _ready_sets(sources)
+    responses = [None if source == _DRY else Room.read(source) for source in rooms]
+    names = _names(rooms, stems=True)
+    dry = _mixtures(sources, noises, snrs or [CLEAN])
+    conditions = [_in_room(one, *pair) for pair in zip(names, responses, strict=True) for one in dry] or dry
+    for name, count in Counter(condition.name for condition in conditions).items():
+        if count > 1:
+            raise RecogError(f"two conditions would be called {name!r}; rename a room's or a noise's file")
+    return conditions
+
+
+def _in_room(dry: Condition, name: str, room: Room | None) -> Condition:
+    if room is None:
+        return dry
+    contents = digest(dry.digest, "room", str(room.rate), room.response.tobytes())
+    return replace(dry, name=f"{name}, {dry.name}", digest=contents, room=name, response=room)
 
 
 def _mixtures(sources: list[Source], noises: list[Source], snrs: list[float]) -> list[Condition]:
@@ -109,9 +138,9 @@ def _mixtures(sources: list[Source], noises: list[Source], snrs: list[float]) ->
     speech = Speech.survey(sources)
     conditions = [Condition("clean", None, CLEAN, speech, speech.digest)] if CLEAN in snrs else []
     for name, recording in recordings.items():
-        sound = _audio_digest(recording)
+        contents = _audio_digest(recording)
         conditions += [
-            Condition(f"{name} {snr:g} dB", name, snr, speech, digest(speech.digest, sound, repr(snr)), recording)
+            Condition(f"{name} {snr:g} dB", name, snr, speech, digest(speech.digest, contents, repr(snr)), recording)
             for snr in levels
         ]
     return conditions
@@ -136,18 +165,18 @@ def noise_and_snr(name: str) -> tuple[str | None, float | None]:
     return None, CLEAN if _ENDS_IN_CLEAN.fullmatch(name) else None
 
 
-def _listed(sources: Source | Iterable[Source]) -> list[Source]:
-    listed = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
-    for source in listed:
+def listed(sources: Source | Iterable[Source]) -> list[Source]:
+    each = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
+    for source in each:
         if not isinstance(source, str | os.PathLike | Utterance):
             raise RecogError(
-                f"corpora and noises are paths or utterances, not {type(source).__name__}; "
+                f"corpora, noises and rooms are paths or utterances, not {type(source).__name__}; "
                 "give samples as Utterance(id, samples, sample_rate=...)"
             )
-    return listed
+    return each
 
 
-def _read_snrs(snr: Snrs) -> list[float]:
+def read_snrs(snr: Snrs) -> list[float]:
     items = snr.split(",") if isinstance(snr, str) else snr if isinstance(snr, Iterable) else [snr]
     snrs: list[float] = []
     for item in items:

@@ -1,6 +1,7 @@
 """The public way to compare schemes: every scheme in every condition."""
 
 import os
+import shlex
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -11,23 +12,23 @@ from typing import Any
 from recog.acoustic.model import Model
 from recog.corpus.layouts import CorpusSource
 from recog.evaluation.cells import Cell, CellStore
-from recog.evaluation.conditions import Condition, Snrs, Source, read_conditions
+from recog.evaluation.conditions import Condition, Snrs, Source, listed, read_conditions, read_snrs
 from recog.evaluation.entries import Entry, read_entries
 from recog.evaluation.error_rates import score
-from recog.evaluation.html_report import html_report
-from recog.evaluation.results_files import csv_results, json_results
-from recog.evaluation.rows import Evaluation, Row
+from recog.evaluation.results_files import check_folder, write_results
+from recog.evaluation.rows import CLEAN, Evaluation, Row
 from recog.evaluation.stereo import StereoSource
 from recog.evaluation.timing import TimedDecoder, clock_for
+from recog.evaluation.wording import as_flags
 from recog.graphs.build import LanguageSource
 from recog.recognition.options import DecodingOptions
 from recog.recognition.recogniser import Recogniser
 from recog.recognition.shipped import find_model
-from recog.support.errors import RecogError, each_problem_once, log
-from recog.support.files import PathName, check_writable, write_text
+from recog.support.errors import RecogError, each_problem_once, log, name_some
+from recog.support.files import PathName
 from recog.support.tables import printable
 
-_FILES = {"results.json": json_results, "results.csv": csv_results, "report.html": html_report}
+_IN_MEMORY = "(in memory)"
 
 
 def evaluate(
@@ -37,6 +38,7 @@ def evaluate(
     lm: LanguageSource | None = None,
     noise: Source | Iterable[Source] = (),
     snr: Snrs = (),
+    room: Source | Iterable[Source] = (),
     compensate: str | Iterable[str] = ("none", "vts"),
     training: CorpusSource | None = None,
     output: PathName,
@@ -45,13 +47,22 @@ def evaluate(
     scheduler: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Evaluation:
-    """Decode and score each condition with each scheme, and write the results to the folder `output`.
+    """Decode and score each condition with each scheme, and write the results.
 
-    With `noise`, the corpora are joined and mixed with each noise at each `snr` (decibels, or "clean").
-    Without it, each path is a condition. `options` are keywords of `Recogniser`, and go to the schemes
-    that can use them; an entry such as "dpmc:covariance=full" has its own. Schemes that learn from
-    stereo data get it from the clean corpus `training`, mixed with each condition's noise. Whatever an
-    earlier run finished in `output` is not decoded again.
+    Args:
+        corpora: Transcribed speech. With `noise` or `room` the corpora are joined; otherwise each path is a condition.
+        model: As for `Recogniser`.
+        lm: As for `Recogniser`.
+        noise: Recordings of noise, each of which is mixed in at each `snr`.
+        snr: Decibels, or "clean" for no noise.
+        room: Impulse responses, or "none" for dry speech. Each noise and SNR is tried in each room.
+        compensate: The schemes. An entry such as "dpmc:covariance=full" has its own options.
+        training: Clean speech, mixed with each condition's noise for schemes that learn from stereo data.
+        output: The folder for the results. Whatever an earlier run finished there is not decoded again.
+        equate: Words to count as one, such as "O=OH".
+        jobs: The number of workers.
+        scheduler: The address of a Dask cluster on which to decode.
+        options: Keywords of `Recogniser`, which go to the schemes that can use them.
     """
     folder, clock = Path(output), clock_for(scheduler)
     language = lm if lm is None or isinstance(lm, str | os.PathLike) else list(lm)
@@ -59,10 +70,10 @@ def evaluate(
     with each_problem_once(), tempfile.TemporaryDirectory(prefix="recog-") as scratch:
         entries = read_entries(compensate, options or {})
         score({"trial": "word"}, {"trial": "word"}, equate=equated)  # refuses a bad `equate` before the work
-        for name in _FILES:
-            check_writable(folder / name)
+        check_folder(folder)
         store = CellStore(folder / "cells", model, language, clock)
-        conditions = read_conditions(corpora, noise, snr)
+        sources, noises, snrs, rooms = listed(corpora), listed(noise), read_snrs(snr), listed(room)
+        conditions = read_conditions(sources, noises, snrs, rooms)
         stereo = _stereo_source(entries, conditions, model, training, Path(scratch))
 
         def new_decoder(entry: Entry, options: Mapping[str, Any]) -> TimedDecoder:
@@ -82,10 +93,29 @@ def evaluate(
             cell = _find_or_decode(store, key, condition, partial(decode, condition, entry), title)
             rows.append(_scored(condition, entry, cell, equated))
             log.info("%s: WER %.1f%%", title, rows[-1].score.wer)
-    given = {printable(entry.label): _described(entry.options) for entry in entries}
-    evaluation = Evaluation(tuple(rows), clock, _name_of(model), _name_of(language), equated, given)
-    for name, render in _FILES.items():
-        write_text(folder / name, render(evaluation))
+    flags = {
+        "model": None if model is None else _name_of(model),
+        "lm": None if language is None else _name_of(language),
+        "room": _names_of(rooms),
+        "noise": _names_of(noises),
+        "snr": ",".join("clean" if level == CLEAN else f"{level:g}" for level in snrs) or None,
+        "compensate": ",".join(entry.label for entry in entries),
+        "training": None if training is None else _name_of(training),
+        "equate": list(equated),
+        **_without_folders(options or {}),
+        "output": _name_of(folder),
+    }
+    evaluation = Evaluation(
+        tuple(rows),
+        clock,
+        _name_of(model),
+        _name_of(language),
+        equated,
+        {printable(entry.label): _without_folders(entry.options) for entry in entries},
+        corpus=name_some(_names_of(sources)),
+        command=shlex.join(["recog", "evaluate", *_names_of(sources), *as_flags(flags)]),
+    )
+    write_results(evaluation, folder)
     log.info("the report is %s", folder / "report.html")
     return evaluation
 
@@ -102,6 +132,8 @@ def _stereo_source(
         if training is not None:
             raise RecogError("no listed scheme can use --training; list one that learns from stereo data")
         return None
+    if training is not None and any(condition.room for condition in conditions):
+        raise RecogError("--training cannot be put in a --room; make twins with `recog mix`, and give --stereo")
     loaded = find_model(model)
     for entry in learners:  # refuses bad options before the work
         given = {**entry.options, "compensate": entry.scheme.name, "stereo": None, "known_stereo": scratch}
@@ -135,16 +167,24 @@ def _scored(condition: Condition, entry: Entry, cell: Cell, equate: tuple[str, .
         cell.audio_seconds,
         cell.decoding_seconds,
         tuple(sorted(cell.failures)),
+        condition.room,
     )
 
 
-def _described(options: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Stereo corpora are shown by name, as they may be lists of utterances."""
-    return {**options, "stereo": " ".join(map(_name_of, options["stereo"]))} if "stereo" in options else options
+def _without_folders(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Files and stereo corpora are shown by name."""
+    named = {name: _name_of(value) if isinstance(value, os.PathLike) else value for name, value in options.items()}
+    return named | ({"stereo": tuple(map(_name_of, options["stereo"]))} if options.get("stereo") else {})
 
 
-def _name_of(source: Model | PathName | list[str] | None) -> str:
+def _names_of(sources: list[Source]) -> list[str]:
+    """Utterances in memory are named once, however many there are."""
+    paths = [_name_of(source) for source in sources if isinstance(source, str | os.PathLike)]
+    return paths + [_IN_MEMORY] * (len(paths) < len(sources))
+
+
+def _name_of(source: object) -> str:
     """Without its folder, as reports get passed on."""
     if isinstance(source, str | os.PathLike):
-        return printable(Path(source).name)
-    return "(shipped)" if source is None else "(in memory)"
+        return printable(Path(os.path.abspath(source)).name)
+    return "(shipped)" if source is None else _IN_MEMORY

@@ -10,21 +10,30 @@ from recog.evaluation.rows import CLEAN, Evaluation, interval_of, pool
 _TICKS_ACROSS = 10  # room on the SNR axis
 
 
+def report_charts(evaluation: Evaluation) -> dict[str, Chart | None]:
+    """By the stem of each one's file. None stands for one that this evaluation does not have."""
+    return {"wer-snr": snr_chart(evaluation), "wer-cost": cost_chart(evaluation)}
+
+
 def snr_chart(evaluation: Evaluation) -> Chart | None:
-    """WER against SNR, with a panel for each noise. Clean speech ends each line. None if there is no noise."""
+    """WER against SNR, with a panel for each noise in each room. Clean speech ends each line."""
     noisy = [row for row in evaluation.rows if row.noise is not None]
     if not noisy:
         return None
     clean = [row for row in evaluation.rows if row.snr == CLEAN]
     places, ticks = _snr_axis(sorted({row.snr for row in (*noisy, *clean) if row.snr is not None}))
 
-    def line(noise: str, scheme: str) -> Series:
-        rows = [row for row in (*noisy, *clean) if row.scheme == scheme and row.noise in (noise, None)]
+    def line(noise: str | None, room: str | None, scheme: str) -> Series:
+        rows = [
+            row for row in (*noisy, *clean) if (row.scheme, row.room) == (scheme, room) and row.noise in (noise, None)
+        ]
         scores = {x: [row.score for row in rows if row.snr == snr] for snr, x in places.items()}
         return _series(scheme, {x: pool(own) for x, own in scores.items() if own})
 
-    noises = dict.fromkeys(row.noise or "" for row in noisy)
-    panels = {noise: [line(noise, total.scheme) for total in evaluation.pooled] for noise in noises}
+    panels = {
+        f"{room}, {noise}" if room else f"{noise}": [line(noise, room, total.scheme) for total in evaluation.pooled]
+        for noise, room in dict.fromkeys((row.noise, row.room) for row in noisy)
+    }
     return _wer_chart(panels, x_label="SNR (dB)", x_ticks=ticks)
 
 

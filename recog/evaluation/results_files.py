@@ -1,49 +1,78 @@
-"""An evaluation as a table for the terminal, as JSON and as CSV."""
+"""An evaluation as a table for the terminal, and as the files of its output folder."""
 
 import csv
 import io
 import json
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
-from rich.cells import cell_len
-
-import recog
+from recog.evaluation.charts import render, save_chart
+from recog.evaluation.html_report import html_report
+from recog.evaluation.report_charts import report_charts
 from recog.evaluation.rows import CLEAN, Evaluation, Row, against_first, interval_of
-from recog.evaluation.wording import cost_text, interval_text, p_text
+from recog.evaluation.wording import cost_text, interval_text, p_text, set_up
+from recog.support.files import atomic_write, check_writable, write_text
+from recog.support.tables import Table
+from recog.support.version import VERSION
 
 _FORMAT = {"format": "recog evaluation", "version": 1}
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
+def check_folder(folder: Path) -> None:
+    """Fail before the work if the results cannot be written."""
+    for name in (*_TEXT_FILES, "report.html"):
+        check_writable(folder / name)
+
+
+def write_results(evaluation: Evaluation, folder: Path) -> None:
+    for name, contents in _TEXT_FILES.items():
+        write_text(folder / name, contents(evaluation))
+    figures = {}
+    for name, chart in report_charts(evaluation).items():
+        svg, pdf = folder / f"{name}.svg", folder / f"{name}.pdf"
+        if chart is None:  # an earlier run's figure would pass for this one's
+            svg.unlink(missing_ok=True)
+            pdf.unlink(missing_ok=True)
+            continue
+        figures[name] = render(chart, "svg")
+        with atomic_write(svg) as stream:
+            stream.write(figures[name])
+        save_chart(chart, pdf)
+    write_text(folder / "report.html", html_report(evaluation, figures))
+
+
 def text_table(evaluation: Evaluation) -> str:
-    """The totals come last, where a long table leaves them on the screen."""
-    groups = list(evaluation.conditions.values())
-    if len(groups) > 1:
-        groups.append(evaluation.pooled)
-    table = [["Condition", "Scheme", "WER", "95% interval", "p", "RTF"]]
-    for rows in groups:
-        for row, p in against_first(rows):
-            figures = f"{row.score.wer:.1f}%", interval_text(row.score), p_text(p)
-            table.append([row.condition, row.scheme, *figures, cost_text(row.real_time_factor)])
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    lines = []
-    for cells in table:
-        names = (name + " " * (width - cell_len(name)) for name, width in zip(cells[:2], widths, strict=False))
-        lines.append("  ".join([*names, *map(str.rjust, cells[2:], widths[2:])]))
-    key = f"p: paired test against {evaluation.rows[0].scheme}. RTF: {evaluation.cost_unit}."
-    return "\n".join([*lines, "", key])
+    return f"{_table(evaluation).text()}\n\n{_key(evaluation)}"
+
+
+def markdown_results(evaluation: Evaluation) -> str:
+    facts = Table(["Set-up", "Value"], [*set_up(evaluation).items(), ("Key", _key(evaluation))], name_columns=2)
+    return f"{_table(evaluation).markdown()}\n\n{facts.markdown()}\n"
+
+
+def latex_results(evaluation: Evaluation) -> str:
+    return _table(evaluation).latex(*map(": ".join, set_up(evaluation).items()), _key(evaluation)) + "\n"
 
 
 def json_results(evaluation: Evaluation) -> str:
     document = {
         **_FORMAT,
-        "recog": recog.__version__,
+        "recog": VERSION,
+        "corpus": evaluation.corpus,
+        "command": evaluation.command,
         "model": evaluation.model,
         "lm": evaluation.lm,
         "equate": evaluation.equate,
         "clock": evaluation.clock,
-        "options": {scheme: dict(options) for scheme, options in evaluation.options.items()},
+        "options": {
+            scheme: {
+                name: " ".join(map(str, value)) if isinstance(value, tuple) else value
+                for name, value in options.items()
+            }
+            for scheme, options in evaluation.options.items()
+        },
         "rows": _records(evaluation.conditions.values()),
         "pooled": _records([evaluation.pooled]),
     }
@@ -51,16 +80,39 @@ def json_results(evaluation: Evaluation) -> str:
 
 
 def csv_results(evaluation: Evaluation) -> str:
-    records = [
-        {**record, "failed": len(record["failed"]), "clock": evaluation.clock}
-        for record in _records(evaluation.conditions.values())
-    ]
+    records = _records(evaluation.conditions.values())
+    for record in records:  # the room moves to the end, so that the older columns keep their places
+        record.update(failed=len(record["failed"]), clock=evaluation.clock, room=record.pop("room"))
     text = io.StringIO()
     # Quoting all text also protects it where a spreadsheet splits on semicolons or tabs.
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(records[0])
     writer.writerows(map(_inert, record.values()) for record in records)
     return text.getvalue()
+
+
+_TEXT_FILES = {
+    "results.json": json_results,
+    "results.csv": csv_results,
+    "results.md": markdown_results,
+    "results.tex": latex_results,
+}
+
+
+def _table(evaluation: Evaluation) -> Table:
+    """The totals come last, where a long table leaves them on the screen."""
+    groups = list(evaluation.conditions.values())
+    if len(groups) > 1:
+        groups.append(evaluation.pooled)
+    lines = []
+    for row, p in (pair for rows in groups for pair in against_first(rows)):
+        figures = f"{row.score.wer:.1f}%", interval_text(row.score), p_text(p), cost_text(row.real_time_factor)
+        lines.append([row.condition, row.scheme, *figures])
+    return Table(["Condition", "Scheme", "WER", "95% interval", "p", "RTF"], lines, name_columns=2)
+
+
+def _key(evaluation: Evaluation) -> str:
+    return f"p: paired test against {evaluation.rows[0].scheme}. RTF: {evaluation.cost_unit}."
 
 
 def _records(groups: Iterable[Sequence[Row]]) -> list[dict[str, Any]]:
@@ -74,6 +126,7 @@ def _record(row: Row, p: float | None) -> dict[str, Any]:
         "condition": row.condition,
         "noise": row.noise,
         "snr": "clean" if row.snr == CLEAN else row.snr,
+        "room": row.room,
         "scheme": row.scheme,
         "wer": score.wer,
         "wer_low": low,

@@ -20,6 +20,7 @@ class Row:
     """One scheme in one condition. `snr` is infinite for clean speech, and None where it is not known.
 
     `failed` holds the ids of utterances that could not be decoded, which count as deletions.
+    `room` names the impulse response that was applied, if any.
     """
 
     condition: str
@@ -30,6 +31,7 @@ class Row:
     audio_seconds: float
     decoding_seconds: float
     failed: tuple[str, ...] = ()
+    room: str | None = None
 
     @property
     def real_time_factor(self) -> float:
@@ -38,7 +40,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`rows` go by condition, then by scheme. `options` holds those that each scheme was given."""
+    """`rows` go by condition, then by scheme. `options` holds those that each scheme was given.
+
+    `command` is a command line for the same evaluation, with files named without their folders.
+    """
 
     rows: tuple[Row, ...]
     clock: Clock = "cpu"
@@ -46,6 +51,8 @@ class Evaluation:
     lm: str = ""
     equate: tuple[str, ...] = ()
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    corpus: str = ""
+    command: str = ""
 
     @cached_property
     def conditions(self) -> dict[str, tuple[Row, ...]]:

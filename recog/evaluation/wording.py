@@ -1,7 +1,34 @@
 """How an evaluation's names and figures are written, in the terminal and on the page alike."""
 
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from recog.compensation.options import flag
 from recog.evaluation.error_rates import Score
-from recog.evaluation.rows import interval_of
+from recog.evaluation.rows import Evaluation, interval_of
+from recog.support.version import VERSION
+
+
+def set_up(evaluation: Evaluation) -> dict[str, str]:
+    """What a reader needs in order to repeat the evaluation."""
+    facts = {"Corpus": evaluation.corpus, "Command": evaluation.command}
+    facts |= {"Model": evaluation.model, "Language model": evaluation.lm}
+    facts["Words counted as one"] = ", ".join(evaluation.equate)
+    for scheme, options in evaluation.options.items():
+        facts[f"Options of {scheme}"] = shlex.join(as_flags(options)) or "the defaults"
+    facts["Version"] = f"recog {VERSION}"
+    return {name: fact for name, fact in facts.items() if fact}
+
+
+def as_flags(options: Mapping[str, Any]) -> Iterator[str]:
+    """Keywords as the words of a command line. A list repeats its flag, and a tuple follows one flag."""
+    for name, given in options.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is True:
+                yield flag(name)
+            elif value is not None and value is not False:
+                yield from (flag(name), *map(str, value if isinstance(value, tuple) else [value]))
 
 
 def interval_text(score: Score) -> str:

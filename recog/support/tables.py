@@ -47,21 +47,12 @@ class Table:
         rule = ["---" if left else "--:" for left in self._aligned_left()]
         return "\n".join(f"| {' | '.join(cells)} |" for cells in (head, rule, *body))
 
-    def latex(self) -> str:
-        """A `tabular` environment, which needs the booktabs package."""
+    def latex(self, *comments: str) -> str:
+        """A `tabular` environment, which needs the booktabs package, below a line for each comment."""
         head, *body = (" & ".join(map(_latex_text, cells)) + r" \\" for cells in self._lines())
         columns = "".join("l" if left else "r" for left in self._aligned_left())
-        return "\n".join(
-            [
-                rf"\begin{{tabular}}{{{columns}}}",
-                r"\toprule",
-                head,
-                r"\midrule",
-                *body,
-                r"\bottomrule",
-                r"\end{tabular}",
-            ]
-        )
+        top = [*(f"% {printable(comment)}" for comment in comments), rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
+        return "\n".join([*top, head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"])
 
     def _lines(self) -> list[list[str]]:
         return [list(map(printable, cells)) for cells in (self.headings, *self.rows) if cells]

@@ -1,3 +1,4 @@
+import html
 import json
 import logging
 import time
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 
 import recog
 from recog.cli.evaluate import evaluate as command
+from recog.corpus.layouts import read_corpus
 from recog.corpus.mixing import add_noise
 from recog.corpus.synthetic import SAMPLE_RATE, synthesise_noise
 from recog.corpus.utterance import Utterance
@@ -49,7 +51,11 @@ def calls(monkeypatch):
 
 
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, monkeypatch):
+    # Drawing would take most of the time, and has its own tests.
+    monkeypatch.setattr("recog.evaluation.results_files.render", lambda *_: b"<svg/>")
+    monkeypatch.setattr("recog.evaluation.results_files.save_chart", lambda *_: None)
+
     def run(corpora=SPEECH, **changes):
         usual = {"model": MODEL, "lm": WORDS, "noise": [HUM], "snr": [10], "compensate": ["vts"]}
         return evaluate(corpora, **{**usual, "output": tmp_path / "out", **changes})
@@ -80,6 +86,44 @@ def test_rows_equal_mixing_decoding_and_scoring_by_hand(run, monkeypatch):
         assert row.score == recog.score(SPEECH, recogniser.decode_corpus(audio))
         assert row.audio_seconds == 2
         assert row.real_time_factor == row.decoding_seconds / 2 > 0
+
+
+def room(name, *response):
+    return Utterance(name, np.array(response, np.float32), sample_rate=SAMPLE_RATE)
+
+
+def test_each_noise_is_tried_in_each_room_as_mix_would_make_it(run, calls, tmp_path):
+    hall = room("hall", 0, 1, 0, 0.4)
+    rows = run(room=["none", hall], snr="clean,10").rows
+    assert [(row.condition, row.room) for row in rows] == [
+        ("clean", None),
+        ("hum 10 dB", None),
+        ("hall, clean", "hall"),
+        ("hall, hum 10 dB", "hall"),
+    ]
+    mixed = {u.id: u for u in read_corpus(recog.mix(SPEECH, room=hall, noise=HUM, snr=10, output=tmp_path / "mixed"))}
+    for decoded in calls[-1][0]:
+        np.testing.assert_allclose(decoded.audio, mixed[decoded.id].load(SAMPLE_RATE), atol=2**-15)
+
+
+def test_a_cell_is_reused_only_for_the_same_response(run, calls):
+    def decodes(response):
+        calls.clear()
+        run(room=response, noise=(), snr=())
+        return bool(calls)
+
+    rooms = "none", room("hall", 1, 0.4), room("renamed", 1, 0.4), room("hall", 1, 0.3)
+    assert [decodes(response) for response in rooms] == [True, True, False, True]
+
+
+def test_the_results_name_the_corpus_and_the_command(run, calls, tmp_path):
+    soundfile.write(tmp_path / "big hall.wav", [0.9, 0.3], SAMPLE_RATE)
+    run(write_set(tmp_path / "speech"), room=tmp_path / "big hall.wav", noise=(), snr=(), options={"beam": 9.0})
+    line = "--room 'big hall.wav' --compensate vts --beam 9.0 --output out"
+    for name in ("results.json", "results.md", "results.tex", "report.html"):
+        text = html.unescape((tmp_path / "out" / name).read_text())
+        assert "recog evaluate speech --model" in text
+        assert line in text
 
 
 def test_batches_hold_whole_speakers_mixed_as_in_the_whole_corpus(run, calls, monkeypatch):

@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 
 from recog.evaluation.charts import Series, line_chart, render
 from recog.evaluation.error_rates import paired_test, score
-from recog.evaluation.html_report import html_report
 from recog.evaluation.report_charts import snr_chart
-from recog.evaluation.results_files import csv_results, json_results, text_table
+from recog.evaluation.results_files import csv_results, json_results, text_table, write_results
 from recog.evaluation.rows import CLEAN, Evaluation, Row
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -39,6 +38,11 @@ def drawn(chart):
     """The first panel's lines, each with its error bars."""
     chart(figure := Figure())
     return figure.axes[0].containers
+
+
+def html_report(evaluation, folder):
+    write_results(evaluation, folder)
+    return (folder / "report.html").read_text()
 
 
 class Page(HTMLParser):
@@ -89,10 +93,14 @@ def test_names_are_not_formulas_in_a_spreadsheet(name):
     assert record["condition"] == record["noise"] == f"'{name}"
 
 
-def test_users_text_is_never_markup():
+def test_users_text_is_never_markup(tmp_path):
     odd = '"><script/src=x>&amp;'
     row = Row(odd, odd, 5, odd, score({odd: odd}, {odd: odd + "2"}), 1.0, 1.0, (odd,))
-    page = Page(html_report(Evaluation((row,), "cpu", odd, "\udcff\x1b", (odd,), {odd: {"known_noise": odd}})))
+    page = Page(
+        html_report(
+            Evaluation((row,), "cpu", odd, "\udcff\x1b", (odd,), {odd: {"known_noise": odd}}, odd, odd), tmp_path
+        )
+    )
     assert "svg" in page.tags
     assert not page.tags & {"script", "link", "img"}
     assert not page.attributes & {"src", "href"}
@@ -100,10 +108,10 @@ def test_users_text_is_never_markup():
     assert r"\udcff\x1b" in page.text
 
 
-def test_only_a_significant_gap_is_marked():
+def test_only_a_significant_gap_is_marked(tmp_path):
     def marks(errors):
         first = Row("set", None, None, "none", with_errors(9), 1.0, 1.0)
-        page = html_report(Evaluation((first, replace(first, scheme="vts", score=with_errors(errors)))))
+        page = html_report(Evaluation((first, replace(first, scheme="vts", score=with_errors(errors)))), tmp_path)
         return page.count("▼")
 
     # Once in the totals, and once in the condition's row.
@@ -115,6 +123,25 @@ def test_snr_lines_run_from_the_noisiest_to_clean_with_their_intervals():
     assert line.get_xydata().tolist() == [[-5, 10], [0, 10], [10, 10], [15, 10]]
     assert list(none[0].get_ydata()) == [25] * 4
     assert bars.get_segments()[0][:, 1] == pytest.approx(with_errors(2).interval)
+
+
+def test_each_room_has_its_own_panel_and_its_own_clean_speech():
+    dry = grid([CLEAN, 10]).rows
+    wet = [replace(row, condition=f"hall {row.snr}", room="hall", score=with_errors(8)) for row in dry]
+    snr_chart(Evaluation((*dry, *wet)))(figure := Figure())
+    found = {axes.get_title(): list(axes.containers[0][0].get_ydata()) for axes in figure.axes}
+    assert found == {"car": [25, 25], "hall, car": [40, 40]}
+
+
+def test_the_folder_holds_each_figure_and_table_and_none_from_an_earlier_run(tmp_path):
+    write_results(grid([CLEAN, 10]), tmp_path)
+    assert {path.name for path in tmp_path.glob("wer-*")} == {
+        f"wer-{x}.{y}" for x in ("snr", "cost") for y in ("svg", "pdf")
+    }
+    assert "| car 10 | vts | 10.0% |" in (tmp_path / "results.md").read_text()
+    assert r"car 10 & vts & 10.0\% &" in (tmp_path / "results.tex").read_text()
+    write_results(grid([CLEAN]), tmp_path)
+    assert not list(tmp_path.glob("wer-snr*"))
 
 
 def test_a_log_axis_leaves_out_zero():
