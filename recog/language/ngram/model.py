@@ -55,7 +55,7 @@ def with_prefixes(tables: Sequence[NGramTable]) -> tuple[NGramTable, ...]:
     complete = list(tables)
     for order in range(len(tables) - 1, 1, -1):
         table, prefixes = complete[order - 1], complete[order].words[:, :-1]
-        missing = np.unique(prefixes[_find_rows(table.words, prefixes) < 0], axis=0)
+        missing = np.unique(prefixes[find_rows(table.words, prefixes) < 0], axis=0)
         complete[order - 1] = NGramTable(
             np.concatenate([table.words, missing]),
             np.concatenate([table.log_probs, backed_off(tables, missing)]),
@@ -70,9 +70,9 @@ def backed_off(tables: Sequence[NGramTable], ngrams: Ints) -> Floats:
     if order == 1 or len(ngrams) == 0:
         return tables[0].log_probs[ngrams[:, 0]]
     table, below = tables[order - 1], tables[order - 2]
-    rows = _find_rows(table.words, ngrams)
+    rows = find_rows(table.words, ngrams)
     # Row -1, for an n-gram that is not listed, picks the appended zero.
-    backoffs = np.append(below.backoffs, 0.0)[_find_rows(below.words, ngrams[:, :-1])]
+    backoffs = np.append(below.backoffs, 0.0)[find_rows(below.words, ngrams[:, :-1])]
     listed = np.append(table.log_probs, 0.0)[rows]
     return np.where(rows >= 0, listed, backoffs + backed_off(tables, ngrams[:, 1:]))
 
@@ -88,7 +88,7 @@ def row_keys(rows: Ints) -> Ints:
     return keys
 
 
-def _find_rows(rows: Ints, wanted: Ints) -> Ints:
+def find_rows(rows: Ints, wanted: Ints) -> Ints:
     """The index in `rows` of each wanted row, or -1."""
     _, first, inverse = np.unique(row_keys(np.concatenate([rows, wanted])), return_index=True, return_inverse=True)
     found = first[inverse[len(rows) :]]
