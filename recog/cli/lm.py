@@ -28,16 +28,21 @@ def lm(
     test: Annotated[
         Path | None, typer.Option(metavar="TEXT", help="Print perplexity and unknown words on this text.")
     ] = None,
+    language: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Read numbers in this language, such as de, instead of English.")
+    ] = None,
 ) -> None:
     """Estimate a Kneser-Ney n-gram language model from text.
 
-    Punctuation is dropped, and spellings that differ only in case are one word.
+    Punctuation and notes are dropped, numbers are spelt out, and spellings that differ only in case are one word.
     """
     from recog.language.ngram.estimation import check_output, estimate_lm
     from recog.language.ngram.perplexity import measure_perplexity
 
     if test:
         check_output(output, [test])
-    model = estimate_lm(text, output=output, order=order, vocabulary=vocabulary, words=words, prune=prune)
+    model = estimate_lm(
+        text, output=output, order=order, vocabulary=vocabulary, words=words, prune=prune, language=language
+    )
     if test:
-        print(measure_perplexity(model, test))
+        print(measure_perplexity(model, test, language=language))

@@ -49,7 +49,7 @@ def english_in_use(model: Model) -> str:
 def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lexicon, list[str]]:
     """The pronunciations of these words, and the words whose pronunciation was guessed. `extra` adds to the others."""
     spellings = {fold(word): word for word in sorted(words)}
-    entries = {key: ways for key in spellings if (ways := model.lexicon.entries.get(key))}
+    entries = {key: ways for key, word in spellings.items() if (ways := model.lexicon.lookup(word))}
     guessed, wanted = [], spellings.keys() - entries.keys()
     if model.spelling == "letters":
         entries |= letter_lexicon(wanted, known_phones=model.phones).entries

@@ -8,7 +8,7 @@ import itertools
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -43,6 +43,11 @@ _NO_BREAK_SPACE = re.compile("[\u00a0\u2007\u202f]")
 # Soft hyphens, zero-width spaces, direction marks, and the byte-order marks of joined files.
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _MARKS_OR_SYMBOLS = re.compile(r"[^\x00-\u02ff\w]{8,}")
+_DOTTED_I = re.compile("i\u0307+")
+_TURKISH_LETTER = re.compile("[ıİğĞ]")
+# Romanian is often written with ş too, but seldom without one of these letters.
+_TURKISH_WORD = re.compile("[ıİğĞ]|^(?=.*[şŞ])[^iăĂâÂîÎţŢ]*$")
+_TURKISH_SHARE = 0.1
 # What other code pages look like as cp1252: runs of accents, and signs or capitals inside words.
 _NOT_WESTERN = re.compile(r"[¡-ÿ]{4}|[A-Za-z][ƒ†‡ˆ‰‹˜›¢-©¬¯±³¶¸¹¼-¿×÷][A-Za-z]|[a-z][À-ÞŠŽŒŸ][a-z]")
 
@@ -64,9 +69,54 @@ def read_lines(path: PathName) -> Iterator[tuple[int, str]]:
 
 
 def fold(word: str) -> str:
-    """The same for spellings that differ only in case, normal form or the shape of an apostrophe."""
+    """The key of a word: the same for spellings that differ only in case, normal form or the shape of an apostrophe.
+
+    German ß stays distinct from ss. Turkish İ is the capital of i, and I is that of ı in a word that looks Turkish.
+    """
     if word.isascii():
         return word.lower()
+    word = unicodedata.normalize("NFC", word)
+    if _TURKISH_WORD.search(word):
+        word = word.replace("I", "ı")
+    folded = "ß".join(map(_casefold, word.replace("ẞ", "ß").split("ß")))
+    return unicodedata.normalize("NFC", _DOTTED_I.sub("i", folded))
+
+
+def possible_keys(word: str) -> list[str]:
+    """The keys under which a lexicon may list a word, best first.
+
+    Capitals can hide ı and ß. The last key is plain Unicode case folding, by which stored models may be keyed.
+    """
+    return [fold(word), _turkish_fold(word), fold(word.replace("SS", "ß")), _casefold(word)]
+
+
+def fold_for(spellings: Collection[str], language: str | None = None) -> Callable[[str], str]:
+    """A `fold` for a text with these distinct words, which settles what one word alone cannot.
+
+    KIZ is kız if the `language`, or by default the text, is Turkish or Azerbaijani. STRASSE is Straße
+    if the text has that word and not Strasse.
+    """
+    accented = [word for word in spellings if not word.isascii()]
+    if language is None:
+        turkish = sum(bool(_TURKISH_LETTER.search(word)) for word in accented) > _TURKISH_SHARE * len(spellings)
+    else:
+        turkish = language[:2].lower() in ("tr", "az")
+    key = _turkish_fold if turkish else fold
+    capitals = {word.upper(): key(word) for word in sorted(accented) if "ß" in word}
+    if not capitals:
+        return key
+    for word in spellings:
+        if "ss" in word:
+            capitals.pop(word.upper(), None)
+    return lambda word: capitals.get(word) or key(word)
+
+
+def _turkish_fold(word: str) -> str:
+    # <SIL> and its like are not Turkish.
+    return fold(word if word.startswith(("<", "[")) else unicodedata.normalize("NFC", word).replace("I", "ı"))
+
+
+def _casefold(word: str) -> str:
     return unicodedata.normalize("NFC", unicodedata.normalize("NFD", word.translate(APOSTROPHES)).casefold())
 
 

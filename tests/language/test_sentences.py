@@ -14,9 +14,9 @@ def split(text, listed=()):
     ("text", "expected"),
     [
         ("“Don’t!” said Mr. J. Smith—'twice'. (Why?)", "Don't|said Mr J Smith twice|Why"),
-        ("So do I. The U.S. paid $1,000.50 to example.com", "So do I|The U.S. paid 1,000.50 to example com"),
+        ("So do I. The U.S. paid $10 to example.com", "So do I|The U S paid ten dollars to example com"),
         ("a well-known _new_york_ AT&T", "a well known new_york AT&T"),
-        ("<s> go <UNK> [noise] </s> <s> stop </s>", "go <UNK> [noise]|stop"),
+        ("<s> go <UNK> [noise] </s> <s> stop </s>", "go <UNK>|stop"),
         ("cafe\u0301, हिन्दी भाषा। да", "café हिन्दी भाषा|да"),
         ("Call home\nturn left\n* * *", "Call home|turn left"),
         (f"{LONG}\ntimes.", f"{LONG.replace(',', '')} times"),
@@ -26,6 +26,16 @@ def split(text, listed=()):
 )
 def test_tokenising(text, expected):
     assert split(text) == expected
+
+
+def test_numbers_are_read_in_the_language_and_notes_are_dropped():
+    text = "ANNA: Es sind 21 [Musik].\nSPEAKER 2: Ja (laughs)"
+    assert list(read_sentences(sentences=text, language="de")) == [["Es", "sind", "einundzwanzig"], ["Ja"]]
+
+
+def test_long_files_lose_nothing_between_passages(tmp_path):
+    (tmp_path / "text").write_text(f"{LONG}\ntimes.\n" * 1500)
+    assert list(read_sentences(tmp_path / "text")) == [f"{LONG} times".replace(",", "").split()] * 1500
 
 
 def test_listed_words_keep_their_punctuation():

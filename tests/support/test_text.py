@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from recog.language.lexicon.entries import Lexicon, Pronunciation, read_lexicon
 from recog.support import text
 from recog.support.errors import RecogError
-from recog.support.text import fold, read_lines
+from recog.support.text import fold, fold_for, read_lines
 
 SAMPLE = "café one\n\n  naïve\ttwo \nthree\n"
 LINES = [(1, "café one"), (3, "naïve\ttwo"), (4, "three")]
@@ -120,7 +121,33 @@ def test_any_bytes_give_lines_or_a_clear_error(tmp_path_factory, data):
 def test_fold():
     assert fold("DON’T") == fold("don't") == "don't"
     assert fold("CAFE\u0301") == "café"
-    assert fold("Straße") == fold("STRASSE")
+    assert fold("Maße") == fold("MAẞE") == "maße" != fold("Masse")
+    assert [fold(word) for word in ("Işık", "IŞIK", "İyi", "Iaşi", "Iñaki")] == ["ışık", "ışık", "iyi", "iaşi", "iñaki"]
+
+
+@pytest.mark.parametrize(
+    ("text", "language", "word", "key"),
+    [
+        ("KIZ ışık", None, "KIZ", "kız"),
+        ("KIZ", "tr", "KIZ", "kız"),
+        ("I went to İzmir by sea and then came home again", None, "I", "i"),
+        ("STRASSE Straße", None, "STRASSE", "straße"),
+        ("MASSE Maße Masse", None, "MASSE", "masse"),
+    ],
+)
+def test_the_rest_of_a_text_settles_what_capitals_hide(text, language, word, key):
+    assert fold_for(text.split(), language)(word) == key
+
+
+@pytest.mark.parametrize("word", ["Straße", "Işık", "IŞIK", "İyi"])
+def test_a_lexicon_keyed_by_plain_case_folding_still_finds_its_words(word):
+    ways = (Pronunciation(("A",), 1.0),)
+    assert Lexicon({word.casefold(): ways}).lookup(word) == ways
+
+
+def test_a_lexicon_keeps_sharp_s_apart_and_finds_capitals():
+    lexicon = read_lexicon({"Maße": "A", "Masse": "B", "Straße": "C", "kız": "D"})
+    assert [lexicon.lookup(word)[0].phones[0] for word in ("maße", "MASSE", "STRASSE", "KIZ")] == list("ABCD")
 
 
 @given(st.text())

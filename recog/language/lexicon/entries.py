@@ -9,7 +9,7 @@ from typing import NamedTuple
 from recog.language.lexicon.phones import SILENCE, is_arpabet_phone, standard_spellings
 from recog.support.errors import RecogError, file_error, log, name_some
 from recog.support.files import PathName
-from recog.support.text import collector_paused, fold, quoted, read_lines
+from recog.support.text import collector_paused, fold, possible_keys, quoted, read_lines
 
 __all__ = ["SILENCE", "Lexicon", "Pronunciation", "read_lexicon"]
 
@@ -38,7 +38,7 @@ class Lexicon:
         return sorted({phone for variants in self.entries.values() for each in variants for phone in each.phones})
 
     def lookup(self, word: str) -> tuple[Pronunciation, ...]:
-        return self.entries.get(fold(word), ())
+        return next(filter(None, map(self.entries.get, possible_keys(word))), ())
 
 
 def read_lexicon(

@@ -22,12 +22,24 @@ def estimate_lm(
     vocabulary: int | None = None,
     words: Words | None = None,
     prune: float = 0.0,
+    language: str | None = None,
 ) -> NGramModel:
-    """An interpolated modified Kneser-Ney model of the files in `text` and the strings in `sentences`.
+    """Estimate an interpolated modified Kneser-Ney language model.
 
-    It keeps the `vocabulary` commonest words that are among `words` (a list, a lexicon, or a file
-    of either); the rest become <unk>. `prune` drops the n-grams that each lower perplexity by less
-    than this fraction, such as 1e-7. `output` names an ARPA file to write.
+    Parameters
+    ----------
+    text, sentences
+        Files, and strings, of prose or with a sentence on each line.
+    output
+        An ARPA file to write.
+    order
+        The length of the longest n-gram.
+    vocabulary, words
+        Keep this many of the commonest words, and only those in this list, lexicon or file. The rest become <unk>.
+    prune
+        Drop the n-grams that each lower perplexity by less than this fraction, such as 1e-7.
+    language
+        The language of the text, such as "de", for its numbers and capitals. By default numbers are English.
     """
     _check_options(order, vocabulary, prune)
     paths = as_paths(text)
@@ -35,7 +47,10 @@ def estimate_lm(
         check_output(output, [*paths, words] if isinstance(words, str | os.PathLike) else paths)
     allowed = None if words is None else listed_words(words)
     spellings, numbered = number_text(
-        read_sentences(paths, sentences, listed=allowed or ()), limit=vocabulary, allowed=allowed
+        read_sentences(paths, sentences, listed=allowed or (), language=language),
+        limit=vocabulary,
+        allowed=allowed,
+        language=language,
     )
     start = spellings.index(START)
     levels = count_ngrams(numbered, len(spellings), start, order)

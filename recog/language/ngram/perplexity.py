@@ -10,7 +10,7 @@ from recog.language.ngram.model import END, START, UNKNOWN, NGramModel, backed_o
 from recog.language.text.sentences import Paths, read_sentences
 from recog.support.errors import RecogError, counted
 from recog.support.files import PathName
-from recog.support.text import fold
+from recog.support.text import fold, fold_for
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,26 @@ class Perplexity:
         )
 
 
-def measure_perplexity(model: NGramModel | PathName, text: Paths = (), *, sentences: Iterable[str] = ()) -> Perplexity:
-    """Of an ARPA file or what `estimate_lm` gave, on files and strings tokenised as for estimation.
+def measure_perplexity(
+    model: NGramModel | PathName, text: Paths = (), *, sentences: Iterable[str] = (), language: str | None = None
+) -> Perplexity:
+    """Measure how well a language model predicts a text. An unknown word is not scored, but counts as history.
 
-    An unknown word is not scored, but is history.
+    Parameters
+    ----------
+    model
+        An ARPA file, or what `estimate_lm` gave.
+    text, sentences, language
+        Files and strings, and their language, as for `estimate_lm`.
     """
     model = model if isinstance(model, NGramModel) else read_language_model(model)
-    indices = {fold(word): index for index, word in enumerate(model.vocabulary)}
+    said = list(read_sentences(text, sentences, listed=set(map(fold, model.vocabulary)), language=language))
+    key_of = fold_for(set(model.vocabulary).union(*said), language)
+    indices = {key_of(word): index for index, word in enumerate(model.vocabulary)}
     start, end, unknown = indices[START], indices[END], indices.get(UNKNOWN, -1)
     numbers: list[int] = []
-    for sentence in read_sentences(text, sentences, listed=indices):
-        numbers += [start, *(indices.get(fold(word), unknown) for word in sentence), end]
+    for sentence in said:
+        numbers += [start, *(indices.get(key_of(word), unknown) for word in sentence), end]
     if not numbers:
         raise RecogError("the test text holds no words; give at least one file or sentence")
     tokens, positions = np.array(numbers), np.arange(len(numbers))

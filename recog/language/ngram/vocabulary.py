@@ -14,7 +14,7 @@ from recog.language.ngram.model import END, START, UNKNOWN
 from recog.support.arrays import Ints
 from recog.support.errors import RecogError, file_error
 from recog.support.files import PathName
-from recog.support.text import fold, read_lines
+from recog.support.text import fold, fold_for, possible_keys, read_lines
 
 Words = PathName | Lexicon | Iterable[str]
 
@@ -24,7 +24,7 @@ _VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 
 
 def listed_words(source: Words) -> set[str]:
-    """Folded. In a file, which may be a lexicon, the word is the first field of each line."""
+    """The folded words of a list or lexicon. In a file, the word is the first field of each line."""
     if isinstance(source, Lexicon):
         return set(source.entries)
     if not isinstance(source, str | os.PathLike):
@@ -37,12 +37,17 @@ def listed_words(source: Words) -> set[str]:
 
 
 def number_text(
-    sentences: Iterable[list[str]], *, limit: int | None = None, allowed: Collection[str] | None = None
+    sentences: Iterable[list[str]],
+    *,
+    limit: int | None = None,
+    allowed: Collection[str] | None = None,
+    language: str | None = None,
 ) -> tuple[tuple[str, ...], Ints]:
     """The vocabulary, and the text as indices into it with every sentence between <s> and </s>.
 
     The vocabulary is the marks, then the `limit` commonest allowed words in their commonest
-    spellings, sorted. Nothing depends on the order of the sentences.
+    spellings, sorted. Nothing depends on the order of the sentences. `language` decides which
+    spellings differ only in case.
     """
     numbers: dict[str, int] = defaultdict(count().__next__)
     text = array("i")
@@ -51,17 +56,18 @@ def number_text(
     if not text:
         raise RecogError("the text holds no words; give at least one file or sentence")
 
+    key_of = fold_for(numbers.keys() - set(_MARKS), language)
     totals: Counter[str] = Counter()
     spellings = {}
     # The commonest spelling comes last and stays; in a tie, that is the lower-case one.
     for frequency, spelling in sorted(zip(np.bincount(text).tolist(), numbers, strict=True)):
-        key = fold(spelling)
-        if key not in _MARKS and (allowed is None or key in allowed):
+        key = key_of(spelling)
+        if key not in _MARKS and (allowed is None or any(each in allowed for each in possible_keys(spelling))):
             totals[key] += frequency
             spellings[key] = spelling
     if not totals:
         raise RecogError("no word of the text is in the vocabulary; check the text and the word list")
     kept = sorted(sorted(totals, key=lambda key: (-totals[key], key))[:limit])
     indices = {key: index for index, key in enumerate((*_MARKS, *kept))}
-    renumbered = np.array([indices.get(fold(spelling), indices[UNKNOWN]) for spelling in numbers], np.int32)
+    renumbered = np.array([indices.get(key_of(spelling), indices[UNKNOWN]) for spelling in numbers], np.int32)
     return (*_MARKS, *(spellings[key] for key in kept)), renumbered[np.asarray(text)]

@@ -14,7 +14,7 @@ _UNSPOKEN = re.compile(
     r"|\+\+\w{1,40}\+\+|(?<=[^\W\d])\(\d\d?\)"  # Sphinx's noises, and its numbered pronunciations
     rf"|(?:^\d+\r?\n)?(?<!\d){_TIME} *--> *{_TIME}(?: +\w+:\S+)*|\A\s*WEBVTT\b"
     rf"|[(<]{_TIME}(?: ?[-–] ?{_TIME})?[)>]|(?<![\d:])\d\d?:\d\d:\d\d(?:[.,]\d{{1,3}})?(?![\d:])"
-    rf"|^[ \t]*{_TIME}[ \t\r]*$",
+    rf"|^[ \t]*{_TIME}[ \t\r]*(?=\n\s*\S)",
     re.IGNORECASE | re.MULTILINE,
 )
 _LEADING_TIME = re.compile(rf"^[ \t]*({_TIME})\s", re.MULTILINE)

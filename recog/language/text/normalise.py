@@ -102,6 +102,8 @@ def words_of(text: str, listed: Listed = nothing_listed, *, language: str | None
 
 def is_plain(text: str) -> bool:
     """Whether the words are just `text.split()`. In text of one case, as in LibriSpeech, apostrophes are letters."""
+    if not text.isascii():
+        return text.replace(" ", "").isalpha() and "ʼ" not in text and unicodedata.is_normalized("NFC", text)
     return bool(_PLAIN.fullmatch(text)) and not ("'" in text and _QUOTED_WORD.search(text))
 
 
@@ -276,7 +278,7 @@ def _pieces() -> re.Pattern[str]:
     return re.compile(
         r"(?P<mark></?\w+>|\[\w+\])"  # <unk>, and those that are listed
         r"|(?P<number>(?:(?<![^\s(])[-−])?[$€£¥₹]?(?:\d|(?<![^\s($€£])\.\d)|[$€£¥₹]$)"
-        rf"|(?P<initials>(?:{letter}\.){{2,}}(?!\w)|[A-Za-z](?:\.[A-Za-z])+\b)"  # U.S.
+        rf"|(?P<initials>(?:{letter}\.){{2,12}}(?!\w)|[A-Za-z](?:\.[A-Za-z]){{1,11}}\b)"  # U.S.
         rf"|(?P<word>{letter}{rest}*(?:['_&]{rest}+)*)"  # don't, new_york, mp3
         r"|(?P<sign>[&+=@%×¼-¾]|#(?=\d)|(?<=\d)[-–](?=\d)|(?<=\w)\.(?=[a-z]))"
     )
