@@ -67,7 +67,7 @@ def _segment(path: Path, row: Row, recordings: dict[str, Utterance]) -> Utteranc
     whole = recordings[recording]
     if whole.channel is not None:
         channel = whole.channel
-    return replace(whole, id=row.id, start=start, end=None if end == -1 else end, channel=channel)
+    return replace(whole, id=row.id, start=start, end=None if end == -1 else end, channel=channel, recording=recording)
 
 
 def _faulty(path: Path, row: Row, problem: str) -> Utterance:

@@ -45,6 +45,22 @@ def locate(name: str, folders: Iterable[Path]) -> Path | None:
     return next(filter(os.path.exists, candidates), None)
 
 
+class AudioFinder:
+    """Finds the recordings that a list names, with or without their extensions, in any of some folders."""
+
+    def __init__(self, folders: Iterable[Path]) -> None:
+        self._folders = list(filter(os.path.isdir, folders))
+        self._suffixes = [*AUDIO_SUFFIXES, *map(str.upper, AUDIO_SUFFIXES), ".raw", ""]
+
+    def find(self, name: str) -> Path | None:
+        for suffix in [""] if is_audio(Path(name)) else self._suffixes:
+            if audio := locate(name + suffix, self._folders):
+                if suffix:  # the next file most likely has the same extension
+                    self._suffixes.sort(key=lambda each: each != suffix)
+                return audio
+        return None
+
+
 def _is_visible(name: str) -> bool:
     return not name.startswith(".") and name != "__MACOSX"
 

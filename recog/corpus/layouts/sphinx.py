@@ -4,8 +4,7 @@ import os
 import re
 from pathlib import Path, PurePosixPath
 
-from recog.audio.files import AUDIO_SUFFIXES
-from recog.corpus.layouts.paths import locate
+from recog.corpus.layouts.paths import AudioFinder
 from recog.corpus.tables import Row, index_rows, single_spaced
 from recog.corpus.transcripts import trn_row
 from recog.corpus.utterance import Utterance
@@ -34,15 +33,12 @@ def read_sphinx(fileids: Path) -> list[Utterance]:
 
     root = Path(os.path.abspath(fileids)).parent.parent
     folders = [root / "wav", fileids.parent / "wav", fileids.parent, root]
-    suffixes = [*AUDIO_SUFFIXES, *map(str.upper, AUDIO_SUFFIXES), ".raw", ""]
+    finder = AudioFinder(folders)
     # Speakers may use the same names in their own folders.
     clashing = len({name.name for _, name in listed}) < len(listed)
     utterances = []
     for (line, name), row in zip(listed, matched, strict=True):
-        audio = next(filter(None, (locate(f"{name}{suffix}", folders) for suffix in suffixes)), None)
-        # The next file most likely has the same extension.
-        if audio and audio.suffix in suffixes[1:-1]:
-            suffixes.insert(0, suffixes.pop(suffixes.index(audio.suffix)))
+        audio = finder.find(str(name))
         fault = f"{fileids}:{line}: {name} has no audio file under {folders[0]}; add one, or remove the line"
         key = "-".join(name.parts) if clashing else name.name
         speaker = name.parent.name or None

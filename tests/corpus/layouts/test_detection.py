@@ -142,10 +142,10 @@ def test_folder(make):
     (root / "sub/loop").symlink_to(root)
     corpus = read_corpus(root)
     texts = {utterance.id: utterance.text for utterance in corpus}
-    assert texts == {"b": "NO", "c.1": None, "d": None, "e": "", "lost": "HM", "my_take": "GO LEFT"}
+    assert texts == {"b": "NO", "c.1": None, "d": None, "e": "", "lost": "HM", "my_take": "GO\nLEFT"}
     assert "d.txt: is a binary file" in outcomes(corpus)["d"]
     assert "lost.txt: is a transcript with no audio" in outcomes(corpus)["lost"]
-    assert summary(read_corpus(str(root / "my take.WAV"))) == [("my_take", "GO LEFT", None)]
+    assert summary(read_corpus(str(root / "my take.WAV"))) == [("my_take", "GO\nLEFT", None)]
 
 
 def test_clashing_ids_are_lengthened(make, caplog):
