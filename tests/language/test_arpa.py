@@ -88,7 +88,6 @@ def test_gaps_and_repeats_are_mended_with_a_warning(read, caplog):
         ("-0.5 GO", "GO", "lm:10: .*not a 1-gram"),
         ("-0.5 GO", "0.5 GO", "lm:10: "),
         ("-0.5 GO", "nan GO", "lm:10: "),
-        ("-0.5 GO", "-0.5 GO ON", "lm:10: "),
         ("-0.3 left </s>", "-0.3 left", "lm:16: .*not a 2-gram"),
         ("-0.3 left </s>", "-0.3 left -0.5", "lm:16: .*not a 2-gram"),
         ("-0.3 left </s>", "", "lm:4: .*promises 2 2-grams, but there are 1"),

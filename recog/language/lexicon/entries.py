@@ -1,12 +1,13 @@
 """Pronunciation lexicons, in the forms of CMUdict and Kaldi."""
 
-import os
+import csv
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from recog.language.lexicon.phones import SILENCE, is_arpabet_phone, standard_spellings
+from recog.language.lexicon.phones import GARBAGE, SILENCE, is_arpabet_phone, standard_spellings
 from recog.support.errors import RecogError, file_error, log, name_some
 from recog.support.files import PathName
 from recog.support.text import collector_paused, fold, possible_keys, quoted, read_lines
@@ -16,6 +17,9 @@ __all__ = ["SILENCE", "Lexicon", "Pronunciation", "read_lexicon"]
 _VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _TRAILING_COMMENT = re.compile(r"\s(#|;;|//\s)")
+# A word, perhaps in quotes, and then what a spreadsheet or a person would put before its phones.
+_WORD_AND_DELIMITER = re.compile(r"""("[^"]+"|[^\s,;|=]+?)\s*([,;|=]|:(?=\s))(?!\d{3}\b)(?=\s*\S)""")
+_HEADINGS = re.compile(r"\W*(words?|spelling|grapheme)\W+(phone(me)?s|pronunciations?|transcription)\W*", re.IGNORECASE)
 _UNSPOKEN = frozenset({"<s>", "</s>", "<eps>"})
 
 # The line number, the word, and the fields after it.
@@ -44,11 +48,14 @@ class Lexicon:
 def read_lexicon(
     source: PathName | Mapping[str, str | Sequence[str]], *, known_phones: Collection[str] | None = None
 ) -> Lexicon:
-    """From a file, or from words mapped to one or more strings such as "W AH N"."""
+    """Read a file, or words mapped to one or more strings such as "W AH N".
+
+    `known_phones` are those of the model that will use the lexicon. Any other is an error, unless it is a noise.
+    """
     with collector_paused():
         if isinstance(source, Mapping):
             return _assemble("the lexicon", _mapping_entries(source), known_phones)
-        return _assemble(os.fspath(source), _file_entries(source, known_phones or ()), known_phones)
+        return _assemble(str(source), _file_entries(source, known_phones or ()), known_phones)
 
 
 def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | None) -> Lexicon:
@@ -60,14 +67,23 @@ def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | 
         _check_phones(name, entries, spellings, known_phones)
 
     variants: dict[str, list[Pronunciation]] = {}
+    impossible, noises = [], []
     spell = spellings.__getitem__
     for (line, word, fields), probability in zip(entries, probabilities, strict=True):
         phones = tuple(filter(None, map(spell, fields)))
         key = fold(_VARIANT_MARK.sub("", word) if word[-1] == ")" else word)
-        if phones:
+        if not probability:
+            impossible.append(word)
+        elif GARBAGE in phones and known_phones is not None and GARBAGE not in known_phones:
+            noises.append(word)
+        elif phones:
             variants.setdefault(key, []).append(Pronunciation(phones, probability))
         elif key not in _UNSPOKEN:
             raise file_error(name, f"{quoted(word)} has no phones; put them after it, with spaces between", line)
+    if impossible:
+        log.warning(f"{name}: pronunciations with a probability of 0 were left out: {name_some(impossible)}")
+    if noises:
+        log.warning(f"{name}: the model has no phone for noises, so these were left out: {name_some(noises)}")
     return Lexicon({key: _distinct(variants[key]) for key in sorted(variants)})
 
 
@@ -87,7 +103,7 @@ def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]
     entries: list[_Entry] = []
     doubtful: list[_Entry] = []
     phrases = []
-    for number, line in read_lines(path):
+    for number, line in _plain_lines(path):
         if line.startswith(";;;"):
             continue
         if ("#" in line or ";" in line or "/" in line) and (comment := _TRAILING_COMMENT.search(line)):
@@ -97,12 +113,36 @@ def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]
             continue
         fields = line.split()
         (doubtful if line.startswith(("#", ";", "//")) else entries).append((number, fields[0], tuple(fields[1:])))
+    if joined := [word for _, word, _ in entries if "," in word and _is_word_and_phone(word)]:
+        log.warning(f"{path}: a comma joins these words to their first phones; put a space there: {name_some(joined)}")
     if phrases:
         log.warning(f"{path}: entries of several words were left out; join them with _: {name_some(phrases)}")
     if doubtful:
         phones = _fields_of(entries).union(known_phones)
         entries += [entry for entry in doubtful if not _is_comment(entry, phones)]
     return entries
+
+
+def _plain_lines(path: PathName) -> list[tuple[int, str]]:
+    """The lines without any headings, and with a tab after the word where the file has a comma or the like."""
+    lines = list(read_lines(path))
+    if lines and _HEADINGS.fullmatch(lines[0][1]):
+        del lines[0]
+    sample = [line for _, line in lines[:: len(lines) // 100 + 1] if not line.startswith(("#", ";", "//"))]
+    delimiters = [match[2] for line in sample if (match := _WORD_AND_DELIMITER.match(line))]
+    if 2 * len(delimiters) <= len(sample):
+        return lines
+    delimiter = max(delimiters, key=delimiters.count)
+    rows = ((number, _undelimited(line, delimiter)) for number, line in lines if not line.startswith(";;;"))
+    return [(number, row) for number, row in rows if row]
+
+
+def _undelimited(line: str, delimiter: str) -> str:
+    if delimiter not in ",;":  # the others are also phones in X-SAMPA, so only the first one counts
+        return line.replace(delimiter, "\t", 1).strip()
+    with suppress(csv.Error):
+        return "\t".join(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))).strip()
+    return line
 
 
 def _is_phrase(line: str) -> bool:
@@ -115,6 +155,11 @@ def _is_phrase(line: str) -> bool:
         and head[0] not in "#;/"
         and not (_NUMBER.fullmatch(words[1]) or is_arpabet_phone(words[1]))
     )
+
+
+def _is_word_and_phone(field: str) -> bool:
+    word, _, phone = field.partition(",")
+    return bool(word) and phone.isupper() and is_arpabet_phone(phone)
 
 
 def _is_comment(entry: _Entry, phones: set[str]) -> bool:
@@ -138,10 +183,8 @@ def _take_probabilities(name: str, entries: list[_Entry]) -> list[float]:
         if not fields or fields[0] not in numbers:
             continue
         probabilities[index] = float(fields[0].replace(",", "."))
-        if not 0 < probabilities[index] <= 1:
-            raise file_error(
-                name, f"{quoted(word)} has the probability {fields[0]}; give one above 0 and up to 1", line
-            )
+        if not 0 <= probabilities[index] <= 1:
+            raise file_error(name, f"{quoted(word)} has the probability {fields[0]}; give one from 0 to 1", line)
         # Three more numbers describe the silence around the word.
         has_silence_columns = len(fields) > 4 and all(map(_NUMBER.fullmatch, fields[1:4]))
         entries[index] = line, word, fields[4 if has_silence_columns else 1 :]
@@ -153,7 +196,7 @@ def _fields_of(entries: Iterable[_Entry]) -> set[str]:
 
 
 def _check_phones(name: str, entries: list[_Entry], spellings: dict[str, str], known: Collection[str]) -> None:
-    unknown = {field for field, phone in spellings.items() if phone and phone != SILENCE and phone not in known}
+    unknown = {field for field, phone in spellings.items() if phone not in ("", SILENCE, GARBAGE, *known)}
     for line, word, fields in entries if unknown else []:
         if phone := next((field for field in fields if field in unknown), None):
             raise file_error(

@@ -5,6 +5,7 @@ import math
 import os
 import re
 from array import array
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -32,6 +33,7 @@ _Line = tuple[int, str]
 _COUNT = re.compile(r"ngram\s*(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _COMMENT = re.compile(r"#[#\s]|;;;|//\s")
 _ARPA_REMNANT = re.compile(r"\\|-\d*\.\d|-\d+$")
+_BACKOFF = re.compile(r"[-+]?\d*\.\d+(e[-+]?\d+)?|-\d+(e[-+]?\d+)?|-inf|0", re.IGNORECASE)
 _WEIGHT = re.compile(r"-\d+\.\d+")
 # The format's way of writing log(0).
 _IMPOSSIBLE = -99.0
@@ -98,17 +100,56 @@ class _Vocabulary(dict[str, int]):
         return self[word]
 
 
+class _OddWords:
+    """Words that cannot be told from the fields around them, and so are left out with their n-grams.
+
+    Toolkits split text only at ASCII spaces, so a word may be blank or hold another kind, as French "10 000" does.
+    """
+
+    def __init__(self) -> None:
+        self.words: list[str] = []
+        self.dropped: Counter[int] = Counter()
+
+    def without(self, lines: Iterator[_Line], order: int, vocabulary: _Vocabulary) -> Iterator[_Line]:
+        """The lines of a section, but for those with an odd word. The 1-grams must come first."""
+        if order > 1 and not self.words:
+            return lines
+        return (line for line in lines if not self._drops(line[1], order, vocabulary))
+
+    def _drops(self, line: str, order: int, vocabulary: _Vocabulary) -> bool:
+        log_prob, *fields = line.split()
+        if not _BACKOFF.fullmatch(log_prob):
+            return False
+        is_odd = self._is_odd_word(fields) if order == 1 else self._has_odd_word(fields, order, vocabulary)
+        self.dropped[order] += is_odd
+        return is_odd
+
+    def _is_odd_word(self, fields: list[str]) -> bool:
+        parts = fields[:-1] if fields[1:] and _BACKOFF.fullmatch(fields[-1]) else fields
+        if len(parts) == 1 and not _WEIGHT.fullmatch(parts[0]):
+            return False
+        self.words.append(" ".join(fields[:-1] if fields and _WEIGHT.fullmatch(fields[-1]) else parts))
+        return True
+
+    def _has_odd_word(self, fields: list[str], order: int, vocabulary: _Vocabulary) -> bool:
+        words, rest = fields[:order], fields[order:]
+        if len(words) < order or any(canonical(word) not in vocabulary for word in words if word != START):
+            return True
+        return bool(rest) and (len(rest) > 1 or not _BACKOFF.fullmatch(rest[0]))
+
+
 def _read_arpa(path: PathName, lines: Iterator[_Line]) -> NGramModel:
     counts, heading = _read_counts(path, lines)
     vocabulary = _Vocabulary()
+    odd_words = _OddWords()
     tables = []
     for order, (count_line, count) in enumerate(counts, 1):
         if count == 0 and heading[1].lower() != f"\\{order}-grams:":
             tables.append(NGramTable(np.zeros((0, order), np.int32), np.zeros(0), np.zeros(0)))
             continue
         _expect(path, heading, f"\\{order}-grams:")
-        table, heading = _read_section(path, lines, order, vocabulary)
-        if len(table.words) != count:
+        table, heading = _read_section(path, odd_words.without(lines, order, vocabulary), order, vocabulary)
+        if len(table.words) + odd_words.dropped[order] != count:
             raise file_error(
                 path,
                 f"the header promises {counted(count, f'{order}-gram')}, but there are {len(table.words):,}; "
@@ -117,6 +158,9 @@ def _read_arpa(path: PathName, lines: Iterator[_Line]) -> NGramModel:
             )
         tables.append(_without_repeats(path, table))
     _expect(path, heading, "\\end\\")
+    if odd_words.words:
+        names = name_some(list(map(quoted, odd_words.words)))
+        log.warning(f"{path}: words that are blank, hold a space or look like weights were left out: {names}")
     # Reading to the end lets gzip verify its checksum.
     for number, line in lines:
         if line.lower() == "\\data\\":
@@ -222,7 +266,6 @@ def _truncated(path: PathName) -> RecogError:
     return file_error(path, "is truncated: the ARPA model stops before \\end\\; copy or build it again")
 
 
-# The format's way of writing log(0).
 _BLOCK_ROWS = 50_000
 
 

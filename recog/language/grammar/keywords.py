@@ -1,0 +1,104 @@
+"""Lists of keywords: the phrases to spot, each with an optional sensitivity."""
+
+import itertools
+import os
+import re
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from recog.language.grammar.phrases import COMMENT
+from recog.language.grammar.spoken_forms import Readings, readings_of
+from recog.support.errors import file_error, log
+from recog.support.files import PathName
+from recog.support.text import fold, quoted, read_lines
+
+KeywordSource = PathName | Iterable[str] | Mapping[str, float | None]
+
+MOST_READINGS = 64
+"""Of one phrase. Each number in it multiplies them."""
+
+_SENSITIVITY = re.compile(r"/([^/]*)/$|(?<=\s)/([-+.,\deE]+)$")
+_POCKETSPHINX_THRESHOLD = re.compile(r"[\d.]+e[-+]?\d+|0\.000+[1-9]\d*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Keyword:
+    """`text` is the phrase as written, and `readings` are the word sequences that it may be spoken as.
+
+    `sensitivity` runs from 0, for the fewest false alarms, to 1, for the fewest misses. None leaves it to the default.
+    """
+
+    text: str
+    readings: Readings
+    sensitivity: float | None = None
+
+
+class _Entry(NamedTuple):
+    line: int | None
+    phrase: str
+    sensitivity: str | None
+
+
+def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Keyword]:
+    """The keywords in the order given, each once.
+
+    `source` is a file with a line such as `hello computer /0.8/` for each, a list of such strings, or a mapping
+    from phrases to sensitivities. `listed` holds the folded words of the lexicon, which stay as they are written.
+    """
+    name = str(source) if isinstance(source, str | os.PathLike) else "the keywords"
+    entries = list(_entries(source, name))
+    if not entries:
+        raise file_error(name, "holds no keywords; write a phrase on each line")
+    thresholds = (each for each in entries if _POCKETSPHINX_THRESHOLD.fullmatch(each.sensitivity or ""))
+    if not isinstance(source, Mapping) and (first := next(thresholds, None)):
+        problem = (
+            f"/{first.sensitivity}/ is a threshold of pocketsphinx's, which means nothing here, so all the numbers "
+            "were ignored; remove them, or write sensitivities from /0/ (fewest false alarms) to /1/ (fewest misses)"
+        )
+        log.warning("%s", file_error(name, problem, first.line))
+        entries = [entry._replace(sensitivity=None) for entry in entries]
+    keywords: dict[str, Keyword] = {}
+    for entry in entries:
+        keyword = Keyword(entry.phrase, _readings(entry, name, listed), _sensitivity(entry, name))
+        if keywords.setdefault(fold(entry.phrase), keyword).sensitivity != keyword.sensitivity:
+            raise file_error(name, f"{quoted(entry.phrase)} has two sensitivities; keep one", entry.line)
+    return list(keywords.values())
+
+
+def _entries(source: KeywordSource, name: str) -> Iterator[_Entry]:
+    lines: Iterable[tuple[int | None, str]]
+    if isinstance(source, str | os.PathLike):
+        lines = ((number, line) for number, line in read_lines(source) if not COMMENT.match(line))
+    else:
+        lines = ((None, line) for line in source)
+    for number, line in lines:
+        if not isinstance(line, str):
+            raise file_error(name, f'{line!r:.60} is not a phrase; give strings such as "hello computer"')
+        phrase, sensitivity = " ".join(line.split()), None
+        if isinstance(source, Mapping):
+            sensitivity = None if source[line] is None else str(source[line])
+        elif given := _SENSITIVITY.search(phrase):
+            phrase, sensitivity = phrase[: given.start()].strip(), (given[1] or given[2] or "").strip()
+        yield _Entry(number, phrase, sensitivity)
+
+
+def _readings(entry: _Entry, name: str, listed: Container[str]) -> Readings:
+    combinations = itertools.product(*readings_of(entry.phrase, listed))
+    readings = [tuple(itertools.chain(*parts)) for parts in itertools.islice(combinations, MOST_READINGS + 1)]
+    if len(readings) > MOST_READINGS:
+        problem = f"can be read in over {MOST_READINGS} ways, the limit; write its numbers as words"
+        raise file_error(name, f"{quoted(entry.phrase)} {problem}", entry.line)
+    if not any(readings):
+        raise file_error(name, f"{quoted(entry.phrase)} has no words; write the phrase to listen for", entry.line)
+    return tuple(dict.fromkeys(filter(None, readings)))
+
+
+def _sensitivity(entry: _Entry, name: str) -> float | None:
+    if entry.sensitivity is None:
+        return None
+    with suppress(ValueError):
+        if 0 <= (sensitivity := float(entry.sensitivity.replace(",", "."))) <= 1:
+            return sensitivity
+    raise file_error(name, f"{quoted(entry.sensitivity)} is not a sensitivity; give a number from 0 to 1", entry.line)
