@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import itertools
 import os
 import struct
 import subprocess
@@ -98,7 +99,7 @@ def test_a_long_grammar(refusal):
 
 
 def test_deep_brackets(refusal):
-    rule = f"\npublic <a> = {'([' * 500_000}x{'])' * 500_000};"
+    rule = f"\npublic <a> = {'([' * 50_000}x{'])' * 50_000};"
     assert refusal(GRAMMAR, rule).startswith("2: brackets nest over 100 deep")
 
 
@@ -118,7 +119,8 @@ def test_a_grammar_as_dense_as_its_text_allows(refusal):
 
 
 def test_many_optional_words_in_a_row(refusal):
-    rule = f"public <a> = {' '.join(f'[w{number}]' for number in range(20_000))};"
+    words = map("".join, itertools.product("abcdefghijkl", repeat=4))
+    rule = f"public <a> = [{'] ['.join(words)}];"
     assert refusal(GRAMMAR, rule).startswith("1: skipping the optional parts takes over 2,000,000")
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from recog.language.ngram.arpa import read_language_model
+from recog.language.ngram.arpa import is_arpa, read_language_model
 from recog.language.ngram.model import backed_off
 from recog.support.errors import RecogError
 
@@ -139,3 +139,21 @@ def test_real_models(real_data):
     history = [model.vocabulary.index(word) for word in ("ONE", "OF")]
     continuations = np.array([[*history, word] for word in range(20003)])
     assert np.sum(10 ** backed_off(model.tables, continuations)) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("odd", ["10\u00a0000", "GO\u2009left", "\u3000", "\u200b", "-0.5", "\x85"])
+@pytest.mark.parametrize("gap", ["\t", " "])
+def test_a_word_with_an_odd_space_is_left_out(read, caplog, odd, gap):
+    expected = entries(read(ARPA))
+    pairs = f"-1{gap}{odd} left\n-1{gap}GO {odd}\n-1{gap}left {odd}{gap}-0.25\n"
+    text = ARPA.replace("1=5", "1=6").replace("=   2", "=5").replace("-0.3 left", f"{pairs}-0.3 left")
+    assert entries(read(text.replace("-inf <UNK>", f"-inf <UNK>\n-2{gap}{odd}{gap}-0.3"))) == expected
+    assert "were left out" in caplog.text
+
+
+def test_a_file_over_the_limit_is_refused_unread(tmp_path):
+    with open(tmp_path / "lm", "wb") as file:
+        file.truncate(2**30 + 1)
+    for reader in is_arpa, read_language_model:
+        with pytest.raises(RecogError, match="bytes of text, the limit"):
+            reader(tmp_path / "lm")

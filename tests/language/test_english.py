@@ -7,6 +7,7 @@ from importlib.util import find_spec
 import pytest
 from rapidfuzz.distance import Levenshtein
 
+from recog.language.lexicon import english
 from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
 from recog.language.lexicon.espeak import to_arpabet
 from recog.support.errors import RecogError
@@ -98,3 +99,17 @@ def test_without_the_extra_the_error_says_how_to_install_it(call, monkeypatch):
 )
 def test_ipa_to_arpabet(ipa, phones):
     assert " ".join(to_arpabet(ipa)) == phones
+
+
+@pytest.mark.parametrize("before", ["um..", "a...", "a.,", "a&", "a-"])
+def test_a_guess_does_not_depend_on_the_word_before(before):
+    assert english.guess_pronunciations([before, "zorp"]).lookup("zorp")[0].phones == ("Z", "AO", "R", "P")
+
+
+def test_english_is_told_by_its_running_words(monkeypatch):
+    assert english.looks_english({"The": 9, "blorfendy": 1, "1984": 50, "[noise]": 50})
+    german = dict.fromkeys(["wir", "fahren", "morgen", "früh", "in", "die", "schöne", "Hauptstadt"], 1)
+    assert not english.looks_english(german) and not english.looks_english({})
+    assert "of the words are in the English dictionary" in english.why_not_english(german)
+    monkeypatch.setattr(english, "find_spec", lambda package: None)
+    assert "pip install" in english.why_not_english({"the": 1})

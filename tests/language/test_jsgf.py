@@ -12,6 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from recog.language.grammar.jsgf import is_grammar, read_grammar
+from recog.language.grammar.phrases import phrase_grammar
+from recog.language.grammar.slots import slots_of
 from recog.support.errors import RecogError
 
 HEADER = "#JSGF V1.0 UTF-8 en;\ngrammar com.home.lights;\n"
@@ -135,10 +137,11 @@ def test_costs_and_tags_match_enumeration(read, first, second):
         ("public <a> = /3f/ x | y | / 0 / z;", {"x": 0.75, "y": 0.25}),
         ("public <a> = /1e308/ x | /1e308/ y;", {"x": 0.5, "y": 0.5}),
         ("public <a> = <lights.b> <com.home.lights.b>; <b> = x;", {"x x": 1}),
-        ('public <a> = "New  York" "c\\"+" “d” "";', {'New York c"+ d': 1}),
-        ("/** doc; */ PUBLIC <a> = x // y;\n /* | z\n */ AC/DC;", {"x AC/DC": 1}),
+        ('public <a> = "New  York" "\\"c\\"" “d” "";', {"New York c d": 1}),
+        ("public <a> = ready? | go, now! | 7;", {"ready": 1 / 3, "go now": 1 / 3, "seven": 1 / 3}),
+        ("/** doc; */ PUBLIC <a> = x // y;\n /* | z\n */ AC/DC;", {"x AC DC": 1}),
         ("public <a> = public grammar import;", {"public grammar import": 1}),
-        ("public <a> = Don’t DON'T <null>;", {"Don’t Don’t": 1}),
+        ("public <a> = Don’t DON'T <null>;", {"Don't Don't": 1}),
         ("public <a> = x x <a> | y;", {"y": 0.5, "x x y": 0.25}),
         ("public <a> = x <b>; <b> = y [<lights.a>];", {"x y": 1, "x y x y": 1}),
         ("public <a> = <b> <b>; <b> = x x [<b>];", {"x x x x": 1}),
@@ -162,7 +165,7 @@ def test_tags(read):
 
 @pytest.mark.parametrize("name", ["n#", "n# {#}", "n# [m#] [k#]", "[mr] n#", "n#+", "[m#] [n#] {#}"])
 def test_a_loop_over_many_names_stays_linear(read, name):
-    names = " | ".join(name.replace("#", str(number)) for number in range(1000))
+    names = " | ".join(name.replace("#", "".join(end)) for end in itertools.product("abcdefghij", repeat=3))
     assert len(read(f"public <a> = call (<name> [and])+; <name> = {names};").words) <= 15 * 1000
 
 
@@ -221,3 +224,97 @@ def test_other_files_go_by_their_suffix(tmp_path):
 def test_lark_is_not_imported_until_a_grammar_is_read():
     code = "import sys, recog.language.grammar.jsgf as jsgf; jsgf.is_grammar('x'); assert 'lark' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("declared", "encoding", "words"),
+    [
+        ("ISO8859-2", "iso8859_2", "čtyři pět"),
+        ("ISO8859-9", "iso8859_9", "beş ışık"),
+        ("ISO8859-5", "iso8859_5", "свет"),
+        ("windows-1250", "cp1250", "čtyři"),
+        ("JIS", "iso2022_jp", "はい いいえ"),
+        ("MS932", "cp932", "はい"),
+        ("ISO8859-2", "utf-8", "čtyři"),
+        ("UTF-8", "cp1252", "café"),
+        ("no-such", "cp1252", "café"),
+        ("hex", "cp1252", "café"),
+    ],
+)
+def test_the_headers_encoding_applies_when_utf8_fails(tmp_path, declared, encoding, words):
+    (tmp_path / "g.gram").write_bytes(f"#JSGF V1.0 {declared};\r\npublic <a> = {words};".encode(encoding))
+    assert read_grammar(tmp_path / "g.gram").vocabulary == tuple(words.split())
+
+
+def test_numbers_are_read_in_each_way_and_in_the_headers_language(read):
+    assert {"room one fifty", "room one hundred fifty"} <= set(sentences(read("public <a> = room 150;")))
+    assert set(sentences(read("public <a> = 5;", header="#JSGF V1.0 UTF-8 de;"))) == {"fünf"}
+    assert set(sentences(read("public <a> = 5 ja!;", header="#JSGF V1.0 UTF-8 xx;"))) == {"5 ja"}
+
+
+def test_a_listed_word_stays_as_it_is_written(tmp_path):
+    (tmp_path / "g").write_text("public <a> = AC/DC 7?;")
+    assert read_grammar(tmp_path / "g", {"ac/dc", "7"}).vocabulary == ("AC/DC", "7")
+
+
+LIBRARY = {
+    "count.gram": "grammar count; import <g.unit>; public <digit> = <low> {n=1}; <low> = one; public <sum> = <unit>;",
+    "com/acme/rooms.gram": "grammar com.acme.rooms; public <room> = hall; public <digit> = two;",
+    "broken.jsgf": "\npublic <a> = <lost>;",
+}
+
+
+@pytest.fixture
+def read_with_library(tmp_path):
+    def read(rules):
+        for name, text in (LIBRARY | {"g.gram": f"{rules} public <unit> = metre;"}).items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+        return read_grammar(tmp_path / "g.gram")
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("rules", "sentence"),
+    [
+        ("import <count.digit>; public <a> = <digit> <low>; <low> = down;", "one down"),
+        ("import <org.count.*>; public <a> = <count.digit> <sum>;", "one metre"),
+        ("import <count.*>; import <com.acme.rooms.*>; public <a> = <rooms.digit> <room>;", "two hall"),
+        ("import <count.*>; public <a> = <digit>; <digit> = nine;", "nine"),
+        ("public <a> = <com.acme.rooms.room>;", "hall"),
+    ],
+)
+def test_imports(read_with_library, rules, sentence):
+    assert set(sentences(read_with_library(rules))) == {sentence, "metre"}
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        ("import <count.low>;", 'g.gram:1: "<count.low>" is private'),
+        ("import <count.lost>;", "is not defined in .*count.gram"),
+        ("import <count>;", "names no rule"),
+        ("import <com/acme/rooms.*>;", "cannot be imported"),
+        ("import <count.digit>; <a> = <sum>;", '"<sum>" is not defined'),
+        ("import <count.*>; import <com.acme.rooms.*>; <a> = <digit>;", "is in .*rooms.gram and .*count.gram"),
+        ("import <broken.*>;", 'broken.jsgf:2: "<lost>" is not defined'),
+    ],
+)
+def test_faults_in_imports(read_with_library, rules, message):
+    with pytest.raises(RecogError, match=message):
+        read_with_library(rules)
+
+
+def test_slots(read_with_library):
+    tags = read_with_library("public <a> = <count.digit> {GO} {room = 'a; b'; to=far end} {x=1} {x=};").tags(["one"])
+    assert slots_of(tags) == {"n": "1", "room": "a; b", "to": "far end", "x": ""}
+
+
+@given(st.lists(st.lists(st.sampled_from("abA"), min_size=1, max_size=LONGEST).map(" ".join), min_size=1))
+def test_each_phrase_of_a_list_is_equally_likely(phrases):
+    expected = {phrase.lower() for phrase in phrases}
+    grammar = phrase_grammar(phrases, "list")
+    found = {sentence.lower(): cost for sentence, cost in sentences(grammar).items()}
+    assert found == pytest.approx(dict.fromkeys(expected, math.log(len(expected))))
+    assert len(set(zip(grammar.sources, grammar.words, strict=True))) == len(grammar.words)

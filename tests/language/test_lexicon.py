@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from recog.language.lexicon.entries import Pronunciation, read_lexicon
+from recog.language.lexicon.letters import letter_lexicon
 from recog.support.errors import RecogError
 
 WORDS = {"a": ["AH", "EY"], "don't": "D OW N T", "<sil>": "SIL"}
@@ -37,6 +38,11 @@ def test_a_mapping():
         "a\tey\na\tah\ndon't\td ow n t\n<sil>\tsil\n",
         "a 1.0 AH\na 1 EY\ndon't 1 D OW N T\n<sil> 1 SIL\n",
         "a\t1.0\t0.2\t1.1\t0.9\tAH\na\tEY\ndon't\tD OW N T\n<sil>\tSIL\n",
+        "word,pronunciation\na,AH\na, EY\ndon't,D,OW,N,T\n,,\n<sil>,SIL,,\n",
+        '"a";"AH"\n"a";"EY"\n"don\'t";"D OW N T"\n"<sil>";"SIL"\n',
+        "a: AH\na: EY\ndon't: D OW N T\n<sil>: SIL\n",
+        "a = AH\na = EY\ndon't = D OW N T\n<sil> = SIL\n",
+        "a 1.0 AH\na 1.0 EY\na 0.0 AA\ndon't 1.0 D OW N T\n<sil> 1.0 SIL\n",
     ],
 )
 def test_each_form_gives_the_same_lexicon(read, text):
@@ -113,3 +119,43 @@ def test_cmudict(real_data):
     lexicon = read_lexicon(real_data / "librispeech/cmudict.dict")
     assert len(lexicon.phones) == 39
     assert [each.phones for each in lexicon.lookup("THE")] == [("DH", "AH"), ("DH", "IY")]
+
+
+def test_commas_that_are_not_delimiters(read, caplog):
+    assert list(read("1,000 TH AW Z AH N D\n").entries) == ["1,000"]
+    read("go G OW\nno N OW\nzorp,Z AO R P")
+    assert "a comma joins these words to their first phones; put a space there: zorp,Z" in caplog.text
+
+
+def test_noises_become_garbage_if_the_model_has_it(read, caplog):
+    text = "go G OW\n<unk> spn\n++UM++ +UM+\npause sp"
+    assert spoken(read(text, known_phones=["G", "OW", "<garbage>", "+UM+"])) == {
+        "++um++": ["+UM+"],
+        "<unk>": ["<garbage>"],
+        "go": ["G OW"],
+        "pause": ["SIL"],
+    }
+    assert list(read(text, known_phones=["G", "OW"]).entries) == ["go", "pause"]
+    assert "no phone for noises, so these were left out: <unk>, ++UM++" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("word", "phones"),
+    [
+        ("L’Été", "l é t é"),
+        ("e\u0301-a", "é a"),
+        ("за\u0301мок", "з а м о к"),
+        ("ΟΔΟΣ", "ο δ ο σ"),
+        ("İyi", "i y i"),
+        ("ﬁn", "f i n"),
+        ("안녕", "\u1161 \u11ab \u1102 \u1167 \u11bc"),
+        ("नमस्ते", "न म स त \u0947"),
+        *((word, None) for word in ("<unk>", "[noise]", "mp3", "'")),
+    ],
+)
+def test_letters_as_phones(word, phones):
+    assert [" ".join(way.phones) for way in letter_lexicon([word]).lookup(word)] == ([phones] if phones else [])
+
+
+def test_a_letter_that_the_model_lacks_loses_its_accent():
+    assert spoken(letter_lexicon(["né", "nè", "no"], known_phones="neé")) == {"nè": ["n e"], "né": ["n é"]}

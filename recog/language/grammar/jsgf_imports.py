@@ -1,6 +1,7 @@
 """Finding the rule that each name in a JSGF grammar means, in its own file or in one that it imports."""
 
 import os
+import re
 from pathlib import Path
 
 from recog.language.grammar.jsgf_files import MAX_CHARACTERS, SUFFIXES, read_grammar_text
@@ -8,6 +9,7 @@ from recog.language.grammar.jsgf_syntax import parse
 from recog.language.grammar.rules import NULL, VOID, Expansion, Reference, Rule, RuleSet
 from recog.support.errors import file_error
 
+_LOCALE = re.compile(r"#JSGF[ \t]+[^\s;]+[ \t]+[^\s;]+[ \t]+(?!en)([\w-]+)", re.IGNORECASE)
 _BUILT_IN: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID}
 
 
@@ -22,7 +24,8 @@ def link_rules(text: str, file: str, folder: Path) -> RuleSet:
     if not public:
         line = next((rule.head.line for rule in main.rules.values()), 1)
         raise file_error(file, "no rule is public; write public before each rule that is a whole sentence", line)
-    return RuleSet(linker.link(), public)
+    locale = _LOCALE.search(text)
+    return RuleSet(linker.link(), public, locale[1] if locale else None)
 
 
 class _GrammarFile:

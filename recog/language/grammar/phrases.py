@@ -19,6 +19,7 @@ from recog.support.text import collector_paused, fold, quoted, read_lines
 COMMENT = re.compile(r"#([#\s]|$)|;;;|//\s")
 
 _JSON_START = re.compile(r"""\[\s*(["'\[{\]]|$)|\{\s*("|$)""")
+_JSGF_OPERATOR = re.compile(r"\||\[(?!unk\])")
 # Lines that show the file to be something else, which would otherwise pass for phrases.
 _OTHER_FORMATS = {
     r"\\|-\d*\.\d|-\d+$|ngram\s*\d+\s*=": "is part of an ARPA model, but the file has no \\data\\ line; restore it",
@@ -93,13 +94,21 @@ def phrase_grammar(phrases: Iterable[str], name: str, listed: Container[str] = (
             raise file_error(name, 'holds no words; give phrases such as "turn left"')
         if wordless := [quoted(phrase) for phrase in distinct if not spoken[phrase]]:
             log.warning("%s: entries with no words were left out: %s", name, name_some(wordless))
-        sentences = {fold(repr(tokens)): tokens for tokens in reversed(spoken.values()) if tokens}
+        if marked := [quoted(phrase) for phrase in distinct if _JSGF_OPERATOR.search(phrase)]:
+            log.warning("%s: [ ] and | give no choices in a phrase; for those, write JSGF: %s", name, name_some(marked))
+        # Tokens that differ only in case take the first spelling, so that they share a branch.
+        first: dict[str, Readings] = {}
+        sentences = dict.fromkeys(
+            tuple(first.setdefault(fold(repr(token)), token) for token in tokens)
+            for tokens in spoken.values()
+            if tokens
+        )
         start = Reference("phrases", name, None)
-        rules = RuleSet({start: Rule(start, _prefix_tree(reversed(sentences.values())))}, (start,))
+        rules = RuleSet({start: Rule(start, _prefix_tree(sentences))}, (start,))
         return without_epsilons(expand(rules), name, None)
 
 
-def _prefix_tree(sentences: Iterable[list[Readings]]) -> Expansion:
+def _prefix_tree(sentences: Iterable[tuple[Readings, ...]]) -> Expansion:
     """Phrases that start alike share their first words, which keeps the graph and the search small."""
     nodes = [_Prefix()]
     for tokens in sentences:

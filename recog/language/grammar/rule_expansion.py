@@ -88,7 +88,8 @@ class _Expander:
 
     def _spoken_form(self, text: str) -> Expansion:
         if text not in self._spoken_forms:
-            self._spoken_forms[text] = Series(tuple(map(any_reading, readings_of(text, self._listed))))
+            tokens = readings_of(text, self._listed, self._rules.language)
+            self._spoken_forms[text] = Series(tuple(map(any_reading, tokens)))
         return self._spoken_forms[text]
 
     def _entry_state(self, reference: Reference, target: int) -> int:

@@ -71,10 +71,14 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class RuleSet:
-    """`targets` gives the rule that each reference means. The `public` rules are the sentences."""
+    """`targets` gives the rule that each reference means. The `public` rules are the sentences.
+
+    `language` is the one in which numbers are read, if it is not English.
+    """
 
     targets: dict[Reference, Rule]
     public: tuple[Reference, ...]
+    language: str | None = None
 
 
 def optional(part: Expansion) -> Choice:

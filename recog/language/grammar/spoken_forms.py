@@ -3,14 +3,28 @@
 from collections.abc import Container
 
 from recog.language.grammar.rules import Choice, Expansion, Series
+from recog.language.text.normalise import tokenise
+from recog.language.text.numbers import known_language
+from recog.support.errors import RecogError
+from recog.support.text import fold
 
 Readings = tuple[tuple[str, ...], ...]
 """The sequences of words that one token may be read as."""
 
 
-def readings_of(text: str, listed: Container[str]) -> list[Readings]:
-    """The readings of each token. `listed` holds the folded words that stay as they are written."""
-    return [((word,),) for word in text.split()]
+def readings_of(text: str, listed: Container[str], language: str | None = None) -> list[Readings]:
+    """The readings of each token.
+
+    `listed` holds the folded words that stay as they are written. Numbers are read in `language`, or else in English.
+    """
+    if language is not None:
+        try:
+            known_language(language)
+        except RecogError:  # then digits must be in the lexicon, which is better than English in their place
+            if any(map(str.isdigit, text)):
+                return [((word,),) for word in text.split()]
+            language = None
+    return [token.readings for token in tokenise(text, lambda word: fold(word) in listed, language=language)]
 
 
 def any_reading(readings: Readings) -> Expansion:
