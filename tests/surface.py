@@ -17,7 +17,7 @@ from recog.output.results import Alternative, Link, Phone, WordLattice
 # These classes also hold the package's own working parts, and the guide names what is public.
 PUBLIC_MEMBERS = {
     "Model": ("load", "save", "describe"),
-    "Stream": ("feed", "finish"),
+    "Stream": ("feed", "finish", "set_grammar"),
     "Utterance": ("__init__", "words", "load", "duration"),
     "Evaluation": ("rows", "conditions", "pooled"),
 }

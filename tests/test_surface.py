@@ -6,13 +6,14 @@ from pathlib import Path
 from surface import surface
 
 PINNED = set((Path(__file__).parent / "surface.txt").read_text().splitlines())
+IMPROVED = {}
 
 
 def test_nothing_public_has_gone_or_changed():
-    """What was required may become optional, which breaks no caller."""
+    """What was required may become optional, which breaks no caller, and a default may improve."""
     lines = set(surface())
     once_required = {re.sub("default .*", "required", line) for line in lines}
-    assert sorted(PINNED - lines - once_required) == []
+    assert sorted(line for line in PINNED - lines - once_required if IMPROVED.get(line) not in lines) == []
 
 
 def test_nothing_has_become_public_unnoticed():

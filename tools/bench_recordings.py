@@ -12,14 +12,14 @@ from scipy.stats import mannwhitneyu
 
 import recog
 from recog.corpus.layouts import read_corpus
-from recog.recognition import assembly
+from recog.recognition.options import OutputOptions
 
 RATE = 16000
 NUMBERS = ("ZERO", "OH", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
 
 
 def confidences(sets: Path, part: str) -> None:
-    """With the shipped model. On `dev`, the map that would fit best is the one for `assembly.CALIBRATION`."""
+    """With the shipped model. On `dev`, the map that would fit best is the one for `OutputOptions.calibration`."""
     recogniser, values, right = recog.Recogniser(times=True), [], []
     for folder in (sets / f"libri/{part}-clean", sets / f"libri/{part}-noisy-14"):
         results = list(recogniser.decode_corpus(folder))
@@ -31,12 +31,12 @@ def confidences(sets: Path, part: str) -> None:
     def entropy(predicted: np.ndarray) -> float:
         return float(-np.log(np.where(truth, predicted, 1 - predicted)).mean())
 
-    slope, intercept = assembly.CALIBRATION
+    slope, intercept = OutputOptions().calibration
     raw = (logit(chances) - intercept) / slope
     fit = minimize(lambda line: entropy(expit(line[0] * raw + line[1])), [0.5, 0.0]).x
     area = mannwhitneyu(chances[truth], chances[~truth]).statistic / truth.sum() / (~truth).sum()
     gain = 1 - entropy(chances) / entropy(np.full(len(truth), truth.mean()))
-    show_header("Sets", "Words right", "Mean confidence", "Area under ROC", "SatModel cross-entropy", "Best map")
+    show_header("Sets", "Words right", "Mean confidence", "Area under ROC", "Normalised cross-entropy", "Best map")
     show(part, *(f"{value:.2f}" for value in (truth.mean(), chances.mean(), area, gain)), fit.round(2).tolist())
 
 

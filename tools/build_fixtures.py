@@ -63,10 +63,10 @@ def main() -> None:
     [noisy] = add_noise([spoken], noise, snr=20)
     soundfile.write(folder / "speech.flac", noisy.audio, SAMPLE_RATE)
     list(recog.Recogniser(model, WORDS).decode_corpus(folder / "speech.flac", save_noise=folder / "noise"))
-    twins = speech, list(add_noise(speech, noise, snr=20))
+    pairs = speech, list(add_noise(speech, noise, snr=20))
     for division, scheme in LEARNERS.items():
         options = {"predictor": "stereo"} if scheme == "jud" else {}
-        learned = recog.Recogniser(model, WORDS, compensate=scheme, stereo=twins, classes=4, **options)
+        learned = recog.Recogniser(model, WORDS, compensate=scheme, stereo=pairs, classes=4, **options)
         learned.save_stereo(folder / f"{division}.stereo")
     with tempfile.TemporaryDirectory() as results:
         recog.evaluate([replace(noisy, id="speech")], model=model, lm=WORDS, compensate="vts", output=results)

@@ -9,28 +9,27 @@ import numpy as np
 from measure import AN4_LEXICON, AN4_LM, LIBRI_LEXICON, LIBRI_LM, LIBRI_SIZE, parser_for, show, show_header, trained
 
 import recog
-from recog.adaptation.speaker import AlignedSpeech
 from recog.compensation.stored import KnownNoise
 from recog.corpus.layouts import read_corpus
+from recog.search.aligned import AlignedSpeech
 from recog.search.labelling import label_frames
 
 
 def decode_speaker(
     model: recog.Model, lm: Path, clean: list[recog.Utterance], noisy: list[recog.Utterance], truths: set[str]
 ) -> list[recog.Result]:
-    """The noise is the difference of the twins. The transcript is aligned on the clean one."""
+    """The noise is the difference of the two copies. The transcript is aligned on the clean one."""
     front_end, rate, options = model.front_end, model.front_end.sample_rate, {}
     with ExitStack() as stack:
         if "noise" in truths:
             noise = np.concatenate([y.load(rate) - x.load(rate) for x, y in zip(clean, noisy, strict=True)])
             stack.enter_context(patch.object(KnownNoise, "read", return_value=KnownNoise({}, front_end.log_mel(noise))))
-            options["known_noise"] = "twins"
+            options["known_noise"] = "pairs"
         if "transcript" in truths:
             states = label_frames(model, [(x.words, front_end.statics(x.load(rate))) for x in clean])
             stack.enter_context(
-                patch(
-                    "recog.recognition.adapting._occupation",
-                    lambda own, _: AlignedSpeech.aligned(np.vstack(own), states),
+                patch.object(
+                    AlignedSpeech, "of_lattices", lambda own, *_: AlignedSpeech.of_states(np.vstack(own), states)
                 )
             )
         return list(recog.Recogniser(model, lm, preset="accurate", **options).decode_corpus(noisy, jobs=1))

@@ -82,7 +82,7 @@ class Model:
     """Left packed, as a cached graph does not need it."""
     source: PathName = "the model"
     """The file to name if a part that is unpacked late turns out to be damaged."""
-    normalised: SatModel | None = None
+    sat: SatModel | None = None
     spelling: Literal["lexicon", "letters"] = "lexicon"
     """With "letters", the phones are letters, so that any word can be spelled."""
 
@@ -117,7 +117,7 @@ class Model:
             "phones": len(self.phones),
             "states": self.hmm.mixtures.state_count,
             "gaussians": len(self.hmm.mixtures.weights),
-            "normalised_gaussians": len(self.normalised.mixtures.weights) if self.normalised else 0,
+            "normalised_gaussians": len(self.sat.mixtures.weights) if self.sat else 0,
             "words": len(self.lexicon.entries),
             "phone_set": " ".join(self.phones),
             **asdict(self.front_end),
@@ -134,7 +134,7 @@ class Model:
         arrays = {
             **self.hmm.to_arrays(),
             **self.extended.to_arrays(),
-            **(self.normalised.to_arrays() if self.normalised else {}),
+            **(self.sat.to_arrays() if self.sat else {}),
             "class_order": self.classes.order,
             "class_cuts": self.classes.cuts,
             "lexicon": np.frombuffer(self.packed_lexicon, np.uint8),
@@ -154,8 +154,8 @@ class Model:
             classes.check(len(hmm.mixtures.weights))
             training = TrainingSummary(**header["training"])
             extended = ExtendedStatistics.from_arrays(arrays, len(hmm.mixtures.weights), front_end.cepstra)
-            lexicon, normalised = arrays["lexicon"].tobytes(), SatModel.from_arrays(arrays, hmm)
-            return cls(front_end, phones, hmm, classes, extended, training, lexicon, path, normalised)
+            lexicon, sat = arrays["lexicon"].tobytes(), SatModel.from_arrays(arrays, hmm)
+            return cls(front_end, phones, hmm, classes, extended, training, lexicon, path, sat)
 
 
 def _unpack_lexicon(packed: bytes, known_phones: frozenset[str]) -> Lexicon:

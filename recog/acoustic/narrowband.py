@@ -34,5 +34,5 @@ def narrowed(model: Model, filters: int) -> Model:
         front_end=front_end,
         hmm=replace(model.hmm, mixtures=mixtures.single_precision()),
         extended=extended,
-        normalised=None,  # its basis mixes the missing band into every dimension
+        sat=None,  # its basis mixes the missing band into every dimension
     )

@@ -12,9 +12,8 @@ from recog.acoustic.extended import projection
 from recog.acoustic.model import Model
 from recog.analysis.retraining import Retrained
 from recog.analysis.tables import Analysis, Estimate
+from recog.compensation.choice import CompensationOptions
 from recog.compensation.environment import Environment
-from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
-from recog.compensation.forms.gaussians import per_gaussian
 from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import vts_for
 from recog.compensation.stereo.pairs import StereoPairs
@@ -28,6 +27,9 @@ from recog.evaluation.entries import Entry, read_entries
 from recog.frontend.dynamics import STREAM_GAINS, STREAMS
 from recog.scoring.covariances import from_blocks, in_blocks
 from recog.scoring.shapes import Gaussians
+from recog.search.aligned import AlignedSpeech
+from recog.speaker.acoustics import Acoustics
+from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, log
 from recog.support.files import PathName
@@ -39,18 +41,18 @@ _ESTIMATION_ROUNDS = 3
 
 
 def divergence(
-    twins: StereoPairs, noise: Environment | None, entries: Sequence[tuple[Entry, SchemeOptions]], covariance: str
+    pairs: StereoPairs, noise: Environment | None, entries: Sequence[tuple[Entry, SchemeOptions]], covariance: str
 ) -> Analysis:
-    """With no `noise`, it is estimated from the noisy twins."""
-    cepstra = twins.model.front_end.cepstra
+    """With no `noise`, it is estimated from the noisy pairs."""
+    cepstra = pairs.model.front_end.cepstra
     size = 1 if covariance == "diagonal" else cepstra
     rows, series = list[dict](), []
     with single_threaded_blas():
-        retrained = Retrained.of(twins)
+        retrained = Retrained.of(pairs)
         ideal_means, ideal_covariances = retrained.noisy
         for entry, settings in entries:
             log.info("compensating with %s", entry.label)
-            environment = noise or (_estimated(twins, settings) if entry.scheme.estimates(settings) else None)
+            environment = noise or (_estimated(pairs, settings) if entry.scheme.estimates(settings) else None)
             means, covariances = _compensated(retrained, entry, settings, environment)
             each = kl_divergences(ideal_means, in_blocks(ideal_covariances, size), means, in_blocks(covariances, size))
             found = [_mean(part, retrained.counts) for part in each.reshape(len(each), STREAMS, -1).sum(axis=2).T]
@@ -80,7 +82,7 @@ def checked_entries(compensate: str | Sequence[str], covariance: str) -> list[tu
     checked = []
     for entry in read_entries(compensate, {}):
         scheme = entry.scheme
-        if scheme.front_end or scheme.name == "spr":
+        if scheme.front_end or scheme.division == "gaussian":
             cause = "has no Gaussians to compare" if scheme.front_end else "is what the others are compared with"
             raise RecogError(f"{scheme.name} {cause}; leave it out of --compensate")
         shaped = "covariance" in scheme.options and scheme.defaults.covariance == "diagonal"
@@ -103,10 +105,10 @@ def mixed_pairs(model: Model, corpus: CorpusSource, noise: PathName, snr: float)
             heard.append(front_end.cepstra_of(front_end.audible_log_mel(added)[0]))
         return noisy
 
-    twins = StereoPairs.of(model, clean, map(keeping_noise, add_noise(clean, Utterance("noise", noise), snr=snr)))
+    pairs = StereoPairs.of(model, clean, map(keeping_noise, add_noise(clean, Utterance("noise", noise), snr=snr)))
     if sum(map(len, heard)) < 2:
         raise RecogError(f"at {snr:g} dB the noise is lost in rounding; give a lower --snr")
-    return twins, Environment.of_noise(*filter(len, heard))
+    return pairs, Environment.of_noise(*filter(len, heard))
 
 
 def kl_divergences(means: Floats, covariances: Floats, other_means: Floats, other_covariances: Floats) -> Floats:
@@ -127,7 +129,7 @@ def _compensated(
         scorer = scheme.learn(model, settings)(retrained.stereo(settings.classes))
     elif scheme.build is None or environment is None:
         return retrained.full.projected_means, retrained.clean_covariances
-    elif scheme.build is per_gaussian and settings.predictor == "vts" and correlated:
+    elif scheme.linearised == "gaussians" and correlated:
         return _block_vts(vts_for(model, settings), retrained, environment)
     else:
         scorer = scheme.build(model, settings)(environment)
@@ -152,15 +154,14 @@ def _block_vts(vts: Vts, retrained: Retrained, environment: Environment) -> tupl
     return noisy.means.reshape(means.shape), from_blocks(covariances)
 
 
-def _estimated(twins: StereoPairs, settings: SchemeOptions) -> Environment:
-    model, stride = twins.model, -(-twins.frames // _NOISE_FRAMES)
-    features = np.concatenate([batch.noisy[::stride] for batch in twins.batches()])
-    states = np.concatenate([twins.states[batch.span][::stride] for batch in twins.batches()])
-    estimator = NoiseEstimator(model.hmm, vts_for(model, settings), model.classes.assign(COARSE_CLASSES))
-    environment = estimator.first_estimate(features)
+def _estimated(pairs: StereoPairs, settings: SchemeOptions) -> Environment | None:
+    model, stride = pairs.model, -(-pairs.frames // _NOISE_FRAMES)
+    features = np.concatenate([batch.noisy[::stride] for batch in pairs.batches()])
+    states = np.concatenate([pairs.states[batch.span][::stride] for batch in pairs.batches()])
+    speaker = SpeakerState(Acoustics.of(model, CompensationOptions(settings=settings))).start([features])
     for _ in range(_ESTIMATION_ROUNDS):
-        environment = estimator.refine(environment, features, states)
-    return environment
+        speaker = speaker.reestimate_noise(AlignedSpeech.of_states(features, states))
+    return speaker.environment
 
 
 def _mean(values: Floats, counts: Floats) -> Estimate:

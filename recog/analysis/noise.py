@@ -13,9 +13,10 @@ from recog.corpus.utterance import Utterance
 from recog.frontend.mfcc import DECIBEL, FULL_SCALE, FrontEnd
 from recog.graphs.build import LanguageSource
 from recog.recognition.pieces import LONG_SECONDS
-from recog.recognition.recogniser import Recogniser, decode_with_noise
+from recog.recognition.recogniser import Recogniser, decoder_of
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, each_problem_once, file_error, log
+from recog.support.workers import single_threaded_blas
 
 _SHORTEST_SECONDS = 0.5
 
@@ -32,9 +33,12 @@ def analyse_noise(
         log.warning("one estimate covers %.0f s at most; choose another stretch with --start", LONG_SECONDS)
         utterance = replace(utterance, end=utterance.start + LONG_SECONDS - 0.01)
         seconds = utterance.duration()
-    after, environment, front_end = decode_with_noise(
-        Recogniser(model, lm, compensate=compensate, times=True, **options), utterance
-    )
+    decoder = decoder_of(Recogniser(model, lm, compensate=compensate, times=True, **options))
+    with single_threaded_blas():
+        [after], speaker = decoder.decode([utterance])
+    if after.error or not (speaker and speaker.environment):
+        raise RecogError(after.error or f"{utterance.audio}: holds no sound, so it has no noise; check the recording")
+    environment, front_end = speaker.environment, speaker.acoustics.front_end
     search = {name: options[name] for name in ("lexicon", "lm_weight", "word_penalty") if name in options}
     before = Recogniser(model, lm, compensate="none", times=True, **search).decode(utterance)
 

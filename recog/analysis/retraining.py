@@ -46,20 +46,20 @@ class Retrained:
     """Of [x, y]."""
 
     @classmethod
-    def of(cls, twins: StereoPairs) -> "Retrained":
-        kept = np.flatnonzero(np.bincount(twins.states) >= _FEWEST_FRAMES)
+    def of(cls, stereo: StereoPairs) -> "Retrained":
+        kept = np.flatnonzero(np.bincount(stereo.states) >= _FEWEST_FRAMES)
         if len(kept) < 2:
             raise RecogError(f"too few states have {_FEWEST_FRAMES} frames; give more speech, such as ten minutes")
-        cepstra, dimension = twins.model.front_end.cepstra, twins.model.hmm.mixtures.means.shape[1]
+        cepstra, dimension = stereo.model.front_end.cepstra, stereo.model.hmm.mixtures.means.shape[1]
         extended, pairs = FullMoments.zeros(len(kept), cepstra * WINDOW), FullMoments.zeros(len(kept), 2 * dimension)
-        for batch in twins.batches():
-            frames = np.flatnonzero(np.isin(twins.states[batch.span], kept))
-            certain = Posteriors.certain(np.searchsorted(kept, twins.states[batch.span][frames]), frames)
-            clean = np.concatenate([windows(twin.clean) for twin in batch.twins])
+        for batch in stereo.batches():
+            frames = np.flatnonzero(np.isin(stereo.states[batch.span], kept))
+            certain = Posteriors.certain(np.searchsorted(kept, stereo.states[batch.span][frames]), frames)
+            clean = np.concatenate([windows(pair.clean) for pair in batch.pairs])
             extended.add(clean.reshape(len(clean), -1), certain)
             pairs.add(np.hstack([batch.clean, batch.noisy]), certain)
         covariances = extended.covariances + _JITTER * np.eye(cepstra * WINDOW)
-        return cls(twins.model, kept, WindowGaussians(extended.means.reshape(-1, cepstra, WINDOW), covariances), pairs)
+        return cls(stereo.model, kept, WindowGaussians(extended.means.reshape(-1, cepstra, WINDOW), covariances), pairs)
 
     @property
     def counts(self) -> Floats:

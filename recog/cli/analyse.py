@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
+from recog.cli.command import new_app, subcommand_of
 from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile, with_options
 from recog.cli.output import in_channel
 from recog.support.errors import RecogError, file_error, log
@@ -13,7 +14,7 @@ from recog.support.files import check_writable, write_text
 if TYPE_CHECKING:
     from recog.analysis.tables import Analysis
 
-app = Typer(rich_markup_mode=None, help="Measure how far schemes are from ideal, or look into one recording.")
+app = new_app(help="Measure how far schemes are from ideal, or look into one recording.")
 
 Figure = Annotated[Path | None, Option(metavar="FILE", help="Draw the figure in this .svg, .pdf or .png file.")]
 Format = Annotated[Literal["text", "json", "markdown", "latex"], Option(help="How the table is printed.")]
@@ -28,7 +29,7 @@ Output = Annotated[
 ]
 
 
-@app.command()
+@subcommand_of(app)
 @with_options("stereo")
 def divergence(
     corpus: Annotated[
@@ -50,7 +51,7 @@ def divergence(
     """Each scheme's divergence from retraining.
 
     It is the KL divergence from single-pass retraining.
-    Give a CORPUS with --noise and --snr, or twins with --stereo, whose noise is then estimated.
+    Give a CORPUS with --noise and --snr, or pairs with --stereo, whose noise is then estimated.
     """
     from recog.analysis import divergence as analysis
     from recog.compensation.stereo.pairs import StereoPairs
@@ -59,15 +60,15 @@ def divergence(
     files = _files_to_write("divergence", figure, output)
     entries, loaded = analysis.checked_entries(compensate, covariance), find_model(model)
     if corpus and noise and snr is not None and not options:
-        twins, known = analysis.mixed_pairs(loaded, corpus, noise, snr)
+        pairs, known = analysis.mixed_pairs(loaded, corpus, noise, snr)
     elif options and not (corpus or noise or snr is not None):
-        twins, known = StereoPairs.read(loaded, options["stereo"]), None
+        pairs, known = StereoPairs.read(loaded, options["stereo"]), None
     else:
         raise RecogError("give either a CORPUS with --noise and --snr, or --stereo CLEAN NOISY")
-    _show(analysis.divergence(twins, known, entries, covariance), format, files)
+    _show(analysis.divergence(pairs, known, entries, covariance), format, files)
 
 
-@app.command()
+@subcommand_of(app)
 def cross_entropy(
     corpus: Corpus,
     noise: Annotated[Path, Option(metavar="FILE", help="A recording of noise.")],
@@ -97,7 +98,7 @@ def cross_entropy(
     _show(analysis.cross_entropy(corruption, facts, **sizes, seed=seed, jobs=jobs), format, files)
 
 
-@app.command()
+@subcommand_of(app)
 @with_options("lexicon", "estimator", "gamma", "alpha", "covariance", "classes", "lm_weight", "word_penalty")
 def noise(
     recording: Annotated[Path, Argument(metavar="RECORDING", help="An audio file.")],

@@ -1,4 +1,4 @@
-"""The `recog info` command."""
+"""The `recog info` and `recog schemes` commands."""
 
 import json
 from pathlib import Path
@@ -6,18 +6,37 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from recog.support.errors import flag
+from recog.support.tables import Table
+
 
 def info(
-    model: Annotated[Path | None, Argument(help="A model file. [default: the shipped one]")] = None,
+    model: Annotated[
+        Path | None, Argument(metavar="[FILE]", help="Any file that recog stored. [default: the shipped model]")
+    ] = None,
     format: Annotated[Literal["text", "json"], Option(help="A table, or one JSON object.")] = "text",
 ) -> None:
-    """Describe a model: its size, its front end and its training."""
-    from recog.recognition.shipped import find_model
+    """Describe a model, a graph, noise estimates or stereo statistics."""
+    from recog.recognition.describing import describe
 
-    facts = find_model(model).describe()
+    facts = describe(model)
     if format == "json":
         print(json.dumps(facts, ensure_ascii=False))
         return
-    width = max(map(len, facts))
-    for name, value in facts.items():
-        print(f"{name.replace('_', ' '):{width}}  {value}")
+    if facts.get("words") == 0:
+        facts["words"] = "any English word, with the extra `english`"
+    print(Table((), [(name.replace("_", " "), str(value)) for name, value in facts.items()], name_columns=2).text())
+
+
+def schemes() -> None:
+    """List the values of --compensate, with their cost, their options and the defaults."""
+    from recog.compensation.custom import installed_names
+    from recog.compensation.registry import SCHEMES
+
+    rows = []
+    for scheme in SCHEMES.values():
+        rows.append((scheme.name, f"{scheme.summary} Cost: {scheme.cost}."))
+        if scheme.options:
+            rows.append(("", " ".join(f"{flag(name)} {getattr(scheme.defaults, name)}" for name in scheme.options)))
+    rows += [(name, "From an installed package.") for name in installed_names()]
+    print(Table((), rows, name_columns=2).text())

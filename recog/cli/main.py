@@ -11,25 +11,11 @@ from typing import Annotated
 import typer
 
 import recog
-from recog.cli import (
-    adapt,
-    align,
-    analyse,
-    decode,
-    demo,
-    evaluate,
-    features,
-    graph,
-    info,
-    lm,
-    mix,
-    schemes,
-    score,
-    train,
-)
+from recog.cli import adapt, align, analyse, decode, demo, evaluate, features, graph, info, lm, mix, score, train
+from recog.cli.command import Quiet, new_app, subcommand_of
 from recog.support.errors import RecogError, log
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = new_app(add_completion=False, pretty_exceptions_enable=False)
 for command in (
     decode.decode,
     align.align,
@@ -42,10 +28,10 @@ for command in (
     lm.lm,
     graph.graph,
     info.info,
-    schemes.schemes,
+    info.schemes,
     demo.demo,
 ):
-    app.command()(command)
+    subcommand_of(app)(command)
 app.add_typer(analyse.app, name="analyse")
 
 
@@ -53,7 +39,7 @@ app.add_typer(analyse.app, name="analyse")
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show warnings and errors, but no progress.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """An HMM speech recogniser with noise compensation built in."""
     log.setLevel(logging.WARNING if quiet else logging.INFO)

@@ -1,11 +1,12 @@
 """Options that several commands share."""
 
-import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Option
+
+from recog.cli.command import Function, with_flags
 
 Preset = Literal["fast", "balanced", "accurate"]
 
@@ -26,9 +27,6 @@ Channel = Annotated[int | None, Option(metavar="N", min=0, help="Use this channe
 ResultFolder = Annotated[
     Path | None, Option("--output", "-o", metavar="DIR", help="Write a file for each utterance here.")
 ]
-
-
-_Command = Callable[..., None]
 
 
 def _number_or_random(text: str) -> float | str:
@@ -77,23 +75,15 @@ OPTIONS = {
 }
 
 
-def with_options(*names: str) -> Callable[[_Command], _Command]:
+def with_options(*names: str) -> Callable[[Function], Function]:
     """Give a command these flags. Those that the user sets reach it in its parameter `options`."""
 
-    def decorate(command: _Command) -> _Command:
+    def decorate(command: Function) -> Function:
         def wrapper(**arguments: Any) -> None:
             given = {name: value for name in names if (value := arguments.pop(name)) is not None}
             command(**arguments, options=given)
 
-        own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
-        shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=OPTIONS[name])
-            for name in names
-        ]
-        wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
-        wrapper.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *shared]}
-        return wrapper
+        return with_flags(wrapper, command, {name: OPTIONS[name] for name in names})
 
     return decorate
 

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from recog.support.errors import RecogError, file_error
+from recog.support.errors import RecogError, file_error, log
 from recog.support.files import write_text
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ WHOLE_FILES = ("srt", "vtt", "textgrid")
 """Forms that cannot hold two utterances."""
 
 _SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
+_FILE_SUFFIXES = {".txt": "text"} | {f".{form}": form for form in ("trn", "json", "ctm", *WHOLE_FILES)}
 
 
 def utterances_of(corpus: list[Path], channel: int | None, form: str, folder: Path | None) -> list["Utterance"]:
@@ -25,6 +26,9 @@ def utterances_of(corpus: list[Path], channel: int | None, form: str, folder: Pa
     utterances = read_corpus(corpus)
     if form in WHOLE_FILES and folder is None and len(utterances) > 1:
         raise RecogError(f"--format {form} holds one recording, and there are {len(utterances)}; give --output DIR")
+    if folder is not None and folder.suffix.lower() in _FILE_SUFFIXES and not folder.is_dir():
+        own = _FILE_SUFFIXES[folder.suffix.lower()]
+        log.warning("--output makes a folder named %s; for one file, use `--format %s > %s`", folder, own, folder)
     if folder is not None and form == "text":
         homes = {Path(u.audio).parent.resolve() for u in utterances if isinstance(u.audio, str | PathLike)}
         if folder.resolve() in homes:

@@ -1,29 +1,30 @@
-"""The options of the compensation schemes."""
+"""The options of the compensation schemes, and of the noise estimate that they work from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Literal
 
 from recog.compensation.mismatch import Mismatch
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
-from recog.support.errors import RecogError
+from recog.support.errors import RecogError, flag, one_of
 
-_CHOICES = {"covariance": ("diagonal", "block", "full"), "predictor": ("vts", "evts", "unscented", "dpmc", "stereo")}
 _RANGES = {"classes": (1, 10**9), "samples": (64, 10**5), "seed": (0, 2**63), "extra_gaussians": (0, 64)}
+_MOST_NOISE_COMPONENTS = 8
 
 
 @dataclass(frozen=True)
 class SchemeOptions:
-    gamma: float = 0.5
-    alpha: float | Literal["random"] = 0.0
-    covariance: str = "diagonal"
-    predictor: str = "vts"
-    classes: int = 64
-    samples: int = 1024
-    seed: int = 0
-    extra_gaussians: int = 0
-    floor: float = 0.9
+    gamma: float = 0.5  # speech and noise add as powers (1) or as magnitudes (1/2)
+    alpha: float | Literal["random"] = 0.0  # the phase factor
+    covariance: str = "diagonal"  # the shape of the covariances or transforms
+    predictor: str = "vts"  # what gives the moments of corrupted speech
+    classes: int = 64  # base classes, or the components of a front end
+    samples: int = 1024  # for each class, or for each Gaussian if the scheme has no classes
+    seed: int = 0  # of the samples
+    extra_gaussians: int = 0  # that iterative DPMC adds to each state
+    floor: float = 0.9  # under the correlation of clean and noisy speech, in front-end uncertainty decoding
+    asked: frozenset[str] = field(default=frozenset(), repr=False)  # the fields that the user gave
 
     def __post_init__(self) -> None:
         if not (isinstance(self.gamma, Real) and 0.05 <= self.gamma <= 10):
@@ -32,9 +33,8 @@ class SchemeOptions:
             raise RecogError(f"--alpha is {self.alpha}; give `random`, or a number above -1 and up to 10")
         if not (isinstance(self.floor, Real) and 0.001 <= self.floor <= 1):
             raise RecogError(f"--floor is {self.floor}; give a number from 0.001 to 1")
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise RecogError(f"{flag(name)} is {getattr(self, name)}; choose from {', '.join(choices)}")
+        one_of("covariance", self.covariance, ("diagonal", "block", "full"))
+        one_of("predictor", self.predictor, ("vts", "evts", "unscented", "dpmc", "stereo"))
         for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
             if not (isinstance(value, Integral) and low <= int(value) <= high):
@@ -49,5 +49,23 @@ class SchemeOptions:
         return {"diagonal": 1, "block": front_end.cepstra, "full": STREAMS * front_end.cepstra}[self.covariance]
 
 
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
+@dataclass(frozen=True)
+class NoiseOptions:
+    estimator: str = "newton"  # or "em", or "monte-carlo"
+    per: str = "speaker"  # what shares an estimate: also "utterance" or "incremental"
+    components: int = 1  # Gaussians in the noise model
+    coarse_classes: int = 128  # Gaussians in the mixture that the first estimate fits, with no search
+    coarse_rounds: int = 3  # of expectation-maximisation on that mixture
+    quiet_share: float = 0.2  # of the frames, the quietest, from which the noise starts
+    sampled_frames: int = 2000  # the most that the first estimate and the Monte Carlo estimator use
+    newton_steps: int = 3  # in each update from an alignment
+    em_steps: int = 10  # likewise, for the two slower estimators
+    memory_frames: int = 3000  # over which an incremental estimate forgets
+
+    def __post_init__(self) -> None:
+        one_of("estimator", self.estimator, ("newton", "em", "monte-carlo"))
+        one_of("noise_per", self.per, ("speaker", "utterance", "incremental"))
+        if not (isinstance(self.components, Integral) and 1 <= int(self.components) <= _MOST_NOISE_COMPONENTS):
+            raise RecogError(
+                f"--noise-components is {self.components}; give a number from 1 to {_MOST_NOISE_COMPONENTS}"
+            )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from recog.acoustic.model import Model
+from recog.compensation.custom import CustomScheme, as_scheme, installed_names, load_scheme
 from recog.compensation.forms.enhancement import mmse
 from recog.compensation.forms.fe_joint import fe_joint
 from recog.compensation.forms.gaussians import per_gaussian
@@ -36,7 +37,15 @@ SCHEMES = {
     scheme.name: scheme
     for scheme in (
         Scheme("none", "The clean model as it is.", "one pass", None),
-        Scheme("vts", "First-order vector Taylor series for each Gaussian.", "low", per_gaussian, _SHAPED),
+        Scheme(
+            "vts",
+            "First-order vector Taylor series for each Gaussian.",
+            "low",
+            per_gaussian,
+            _SHAPED,
+            linearised="gaussians",
+            full_covariance=False,
+        ),
         Scheme(
             "evts",
             "VTS on each frame of the window, projected to statics and dynamics.",
@@ -77,6 +86,7 @@ SCHEMES = {
             _CLASSED,
             SchemeOptions(classes=256),
             learn=jud,
+            linearised="classes",
         ),
         Scheme(
             "vts-jud",
@@ -149,7 +159,12 @@ SCHEMES = {
 }
 
 
-def find_scheme(name: str) -> Scheme:
-    if name not in SCHEMES:
-        raise RecogError(f"there is no scheme {name!r}; choose from {', '.join(SCHEMES)}")
-    return SCHEMES[name]
+def find_scheme(scheme: str | CustomScheme | Scheme) -> Scheme:
+    """A built-in name comes first, then an entry point, then a dotted name to import."""
+    if isinstance(scheme, Scheme):
+        return scheme
+    if isinstance(scheme, CustomScheme):
+        return as_scheme(scheme)
+    if found := isinstance(scheme, str) and (SCHEMES.get(scheme) or load_scheme(scheme)):
+        return found
+    raise RecogError(f"there is no scheme {scheme!r}; choose from {', '.join([*SCHEMES, *installed_names()])}")

@@ -1,15 +1,15 @@
-"""What a scheme is: a way from a clean model and its noise to a Scorer, and the options that it takes."""
+"""What a scheme is: a way from a clean model and its noise to a Scorer, with a statement of what it can do."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from recog.acoustic.model import Model
 from recog.compensation.environment import Environment
-from recog.compensation.options import SchemeOptions, flag
+from recog.compensation.options import SchemeOptions
 from recog.compensation.stereo.statistics import Division, StereoStatistics
 from recog.scoring.scorer import Scorer
-from recog.support.errors import RecogError
+from recog.support.errors import RecogError, flag
 
 Compensator = Callable[[Environment], Scorer]
 Learner = Callable[[StereoStatistics], Scorer]
@@ -17,24 +17,28 @@ Learner = Callable[[StereoStatistics], Scorer]
 
 @dataclass(frozen=True)
 class Scheme:
-    """`build` serves an estimate of the noise, and `learn` serves stereo data.
+    """`build` prepares for estimates of the noise, and `learn` for stereo data.
 
-    Each does the work that no noise changes. A scheme with both learns if its predictor is "stereo".
+    Each does the work that is the same for any noise. A scheme with both learns if its predictor is "stereo".
     """
 
     name: str
     summary: str
     cost: str
     build: Callable[[Model, SchemeOptions], Compensator] | None
-    options: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()  # the fields of SchemeOptions that a user may set
     defaults: SchemeOptions = field(default_factory=SchemeOptions)
     learn: Callable[[Model, SchemeOptions], Learner] | None = None
-    division: Division = "base"
-    """How it needs the stereo frames divided."""
-    front_end: bool = False
-    """Whether it enhances the features, with no help from the search."""
-    correlated_classes: int | None = None
-    """The default for covariances that are not diagonal, where each class is then costly."""
+    division: Division = "base"  # how it needs the stereo frames divided
+    front_end: bool = False  # whether it enhances the features, with no help from the search
+    linearised: Literal["gaussians", "classes"] | None = None  # what its diagonal VTS form expands about
+    full_covariance: bool = True  # whether it can correlate the statics with the dynamics
+    correlated_classes: int | None = None  # the default classes where covariances are not diagonal, and so costly
+    version: str = ""  # changes with the source of a scheme that is not built in
+
+    @property
+    def compensates(self) -> bool:
+        return self.build is not None or self.learn is not None
 
     def learns(self, settings: SchemeOptions) -> bool:
         return self.learn is not None and (self.build is None or settings.predictor == "stereo")
@@ -42,9 +46,9 @@ class Scheme:
     def estimates(self, settings: SchemeOptions) -> bool:
         return self.build is not None and not self.learns(settings)
 
-    def estimates_through_classes(self, settings: SchemeOptions) -> bool:
-        """Whether the scheme is diagonal JUD from VTS, whose own likelihood the noise estimator can maximise."""
-        return (self.name, settings.covariance, settings.predictor) == ("jud", "diagonal", "vts")
+    def linearisation(self, settings: SchemeOptions) -> str | None:
+        """`linearised`, if with these settings the noise estimator can maximise the scheme's own likelihood."""
+        return self.linearised if (settings.covariance, settings.predictor) == ("diagonal", "vts") else None
 
     def refusal(self, option: str, given: Mapping[str, Any]) -> str | None:
         """Why the scheme cannot use one of the given options, if it cannot."""
@@ -59,13 +63,16 @@ class Scheme:
             return f"{self.name} with the stereo predictor has no mismatch function, so cannot use {flag(option)}"
         if option in ("samples", "seed") and predictor != "dpmc":
             return f"{self.name} with the {predictor} predictor cannot use {flag(option)}; add --predictor dpmc"
-        if (option, given[option], self.name) == ("covariance", "full", "vts"):
-            return "vts cannot use --covariance full, as it leaves the streams uncorrelated; use block, or evts"
+        if (option, given[option]) == ("covariance", "full") and not self.full_covariance:
+            return (
+                f"{self.name} cannot use --covariance full, as it leaves the streams uncorrelated; use block, or evts"
+            )
         return None
 
     def settle(self, given: Mapping[str, Any]) -> SchemeOptions:
         """The settings for these options. An option that is None was not given."""
         chosen = {name: value for name, value in given.items() if value is not None}
+        asked = frozenset(chosen)
         for name in chosen:
             if refusal := self.refusal(name, chosen):
                 raise RecogError(refusal)
@@ -75,4 +82,4 @@ class Scheme:
             chosen.setdefault("alpha", 0.0)
         if self.correlated_classes and chosen.get("covariance", "diagonal") != "diagonal":
             chosen.setdefault("classes", self.correlated_classes)
-        return replace(self.defaults, **chosen)
+        return replace(self.defaults, **chosen, asked=asked)

@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import recog
 from recog.acoustic.model import Model
 from recog.evaluation.conditions import Condition
 from recog.evaluation.entries import Entry
@@ -15,6 +14,7 @@ from recog.evaluation.rows import Clock
 from recog.support.cache import digest, file_digest
 from recog.support.errors import file_error, log
 from recog.support.files import PathName, check_writable, write_text
+from recog.support.version import VERSION
 
 _FORMAT = {"format": "recog evaluation cell", "version": 1}
 
@@ -38,13 +38,14 @@ class CellStore:
     ) -> None:
         self._folder = folder
         check_writable(folder / "cell.json")
-        self._shared = digest(json.dumps(_FORMAT), recog.__version__, _contents(model), _contents(lm), clock)
+        self._shared = digest(json.dumps(_FORMAT), VERSION, _contents(model), _contents(lm), clock)
 
-    def key(self, condition: Condition, entry: Entry, twins: str | None = None) -> str:
-        """`twins` is a digest of the stereo data, which stands for its names."""
-        given = entry.options if twins is None else {**entry.options, "stereo": twins}
+    def key(self, condition: Condition, entry: Entry, stereo: str | None = None) -> str:
+        """`stereo` is a digest of the stereo data, which stands for its names."""
+        given = entry.options if stereo is None else {**entry.options, "stereo": stereo}
         options = (f"{name}={_option_contents(value)}" for name, value in sorted(given.items()))
-        return digest(self._shared, condition.digest, entry.scheme.name, repr(entry.scheme.defaults), *options)
+        scheme = entry.scheme
+        return digest(self._shared, condition.digest, scheme.name, scheme.version, repr(scheme.defaults), *options)
 
     def load(self, key: str) -> Cell | None:
         path = self._path(key)

@@ -6,17 +6,18 @@ from dataclasses import dataclass, replace
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from recog.compensation.options import SchemeOptions, flag
+from recog.compensation.choice import NOISE_SOURCES, CompensationOptions, source_refusal
+from recog.compensation.custom import CustomScheme
+from recog.compensation.options import SchemeOptions
 from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.scheme import Scheme
-from recog.recognition.options import NOISE_SOURCES, source_refusal
 from recog.recognition.recogniser import Recogniser
-from recog.support.errors import RecogError, log
+from recog.support.errors import RecogError, flag, log
 
 _NOT_OPTIONS = ("model", "lm", "compensate", "times", "nbest", "lattices", "return")
 _TRUTHS = {"": True, "true": True, "yes": True, "false": False, "no": False}
 # Either of a pair settles the same thing, so an entry's own replaces both shared ones.
-_RIVALS = ({"gamma", "alpha"}, {"stereo", "known_stereo"})
+_EXCLUSIVE = ({"gamma", "alpha"}, {"stereo", "known_stereo"})
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,25 @@ class Entry:
     scheme: Scheme
     options: Mapping[str, Any]
 
+    def compensation(self, **changes: Any) -> CompensationOptions:
+        """The entry's checked options for its scheme and the noise."""
+        names = (*vars(self.scheme.defaults), *NOISE_SOURCES)
+        own = {name: value for name, value in self.options.items() if name in names}
+        return CompensationOptions.of(self.scheme, **own | changes)
+
     @property
     def needs_stereo(self) -> bool:
         return self.scheme.learns(_predictor_settings(self.scheme, self.options)) and "known_stereo" not in self.options
 
 
-def read_entries(compensate: str | Iterable[str], shared: Mapping[str, Any]) -> list[Entry]:
+Schemes = str | CustomScheme | Iterable[str | CustomScheme]
+
+
+def read_entries(compensate: Schemes, shared: Mapping[str, Any]) -> list[Entry]:
     """Entries such as `dpmc:covariance=full`, each with those of the shared options that it can use."""
-    labels = [label.strip() for label in (compensate.split(",") if isinstance(compensate, str) else compensate)]
+    listed = compensate.split(",") if isinstance(compensate, str) else compensate
+    given = [listed] if isinstance(listed, CustomScheme) else list(listed)
+    labels = [each.strip() if isinstance(each, str) else type(each).__name__ for each in given]
     if not labels:
         raise RecogError("--compensate lists no scheme; give some, as in none,vts")
     shared = {name: value for name, value in shared.items() if value is not None}
@@ -42,11 +54,11 @@ def read_entries(compensate: str | Iterable[str], shared: Mapping[str, Any]) -> 
         _type_of(name)
     entries: list[Entry] = []
     refusals: dict[str, dict[str, str]] = {name: {} for name in shared}
-    for label in labels:
+    for label, each in zip(labels, given, strict=True):
         if labels.count(label) > 1:
             raise RecogError(f"--compensate lists {label!r} twice; list each once")
-        scheme, own = _parse(label)
-        replaced = {name for pair in _RIVALS if pair & own.keys() for name in pair}
+        scheme, own = _parse(label) if isinstance(each, str) else (find_scheme(each), {})
+        replaced = {name for pair in _EXCLUSIVE if pair & own.keys() for name in pair}
         offered = {name: value for name, value in shared.items() if name not in replaced} | own
         options = dict(offered)
         for name in offered.keys() - own.keys():
@@ -89,7 +101,7 @@ def _parse(label: str) -> tuple[Scheme, dict[str, Any]]:
             if name in own:
                 raise RecogError(f"{flag(name)} is set twice; set it once")
             if name == "stereo":
-                raise RecogError("twins cannot follow a colon; give --stereo, or known_stereo=FILE")
+                raise RecogError("stereo corpora cannot follow a colon; give --stereo, or known_stereo=FILE")
             own[name] = _convert(name, text.strip())
         except RecogError as error:
             raise RecogError(f"--compensate {label}: {error}") from None

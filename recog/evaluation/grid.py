@@ -13,7 +13,7 @@ from recog.acoustic.model import Model
 from recog.corpus.layouts import CorpusSource
 from recog.evaluation.cells import Cell, CellStore
 from recog.evaluation.conditions import Condition, Snrs, Source, listed, read_conditions, read_snrs
-from recog.evaluation.entries import Entry, read_entries
+from recog.evaluation.entries import Entry, Schemes, read_entries
 from recog.evaluation.error_rates import score
 from recog.evaluation.results_files import check_folder, write_results
 from recog.evaluation.rows import CLEAN, Evaluation, Row
@@ -21,9 +21,9 @@ from recog.evaluation.stereo import StereoSource
 from recog.evaluation.timing import TimedDecoder, clock_for
 from recog.evaluation.wording import as_flags
 from recog.graphs.build import LanguageSource
-from recog.recognition.options import DecodingOptions
 from recog.recognition.recogniser import Recogniser
 from recog.recognition.shipped import find_model
+from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.errors import RecogError, each_problem_once, log, name_some
 from recog.support.files import PathName
 from recog.support.tables import printable
@@ -39,7 +39,7 @@ def evaluate(
     noise: Source | Iterable[Source] = (),
     snr: Snrs = (),
     room: Source | Iterable[Source] = (),
-    compensate: str | Iterable[str] = ("none", "vts"),
+    compensate: Schemes = ("none", "vts"),
     training: CorpusSource | None = None,
     output: PathName,
     equate: Iterable[str] = (),
@@ -56,7 +56,7 @@ def evaluate(
         noise: Recordings of noise, each of which is mixed in at each `snr`.
         snr: Decibels, or "clean" for no noise.
         room: Impulse responses, or "none" for dry speech. Each noise and SNR is tried in each room.
-        compensate: The schemes. An entry such as "dpmc:covariance=full" has its own options.
+        compensate: Names or `CustomScheme`s. A name such as "dpmc:covariance=full" has its own options.
         training: Clean speech, mixed with each condition's noise for schemes that learn from stereo data.
         output: The folder for the results. Whatever an earlier run finished there is not decoded again.
         equate: Words to count as one, such as "O=OH".
@@ -77,7 +77,7 @@ def evaluate(
         stereo = _stereo_source(entries, conditions, model, training, Path(scratch))
 
         def new_decoder(entry: Entry, options: Mapping[str, Any]) -> TimedDecoder:
-            return TimedDecoder(Recogniser(model, language, compensate=entry.scheme.name, **options), jobs, scheduler)
+            return TimedDecoder(Recogniser(model, language, compensate=entry.scheme, **options), jobs, scheduler)
 
         decoders = {entry.label: new_decoder(entry, entry.options) for entry in entries if not entry.needs_stereo}
 
@@ -133,11 +133,10 @@ def _stereo_source(
             raise RecogError("no listed scheme can use --training; list one that learns from stereo data")
         return None
     if training is not None and any(condition.room for condition in conditions):
-        raise RecogError("--training cannot be put in a --room; make twins with `recog mix`, and give --stereo")
+        raise RecogError("--training cannot be put in a --room; make pairs with `recog mix`, and give --stereo")
     loaded = find_model(model)
     for entry in learners:  # refuses bad options before the work
-        given = {**entry.options, "compensate": entry.scheme.name, "stereo": None, "known_stereo": scratch}
-        DecodingOptions.of(given).compensation.check(loaded)
+        AcousticsByBandwidth.check(loaded, entry.compensation(stereo=None, known_stereo=scratch))
     source = StereoSource(loaded, training, learners[0].options.get("stereo"), scratch)
     source.check(conditions)
     return source

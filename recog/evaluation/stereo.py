@@ -1,4 +1,4 @@
-"""The stereo data of each condition: a training corpus in that condition's noise, or twins that were given."""
+"""The stereo data of each condition: a training corpus in that condition's noise, or pairs that were given."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,14 +15,13 @@ from recog.corpus.utterance import Utterance, corpus_digest
 from recog.evaluation.conditions import Condition
 from recog.evaluation.entries import Entry
 from recog.evaluation.rows import CLEAN
-from recog.recognition.options import CompensationOptions
 from recog.support.cache import digest
 from recog.support.errors import RecogError
 from recog.support.workers import single_threaded_blas
 
 
 class StereoSource:
-    """Keeps only the latest condition's twins, and stores what is learned from them in `folder`."""
+    """Keeps only the latest condition's pairs, and stores what is learned from them in `folder`."""
 
     def __init__(
         self, model: Model, training: CorpusSource | None, stereo: Sequence[CorpusSource] | None, folder: Path
@@ -44,7 +43,7 @@ class StereoSource:
             if self._noisy is None and condition.recording is None and condition.snr != CLEAN:
                 raise RecogError(
                     f"--training needs --noise, as the noise in {condition.name} is unknown; "
-                    "give that, or twins with --stereo"
+                    "give that, or pairs with --stereo"
                 )
         for speech in {id(condition.speech): condition.speech for condition in conditions}.values():
             tested = {utterance.id: utterance for utterance in speech.utterances}
@@ -55,23 +54,22 @@ class StereoSource:
     def options(self, condition: Condition, entry: Entry) -> Mapping[str, Any]:
         """The entry's, with the file that it needs in this condition."""
         if self._latest is None or (self._noisy is None and self._latest[0] is not condition):
-            self._latest, self._learned = (condition, self._twins(condition)), set()
-        options = {**entry.options, "stereo": None, "known_stereo": self._folder}
-        classes = CompensationOptions.of(options | {"compensate": entry.scheme.name}).settings.classes
+            self._latest, self._learned = (condition, self._pairs(condition)), set()
+        classes = entry.compensation(stereo=None, known_stereo=self._folder).settings.classes
         path = self._folder / f"{entry.scheme.division}-{classes}"
         if path not in self._learned:
             with single_threaded_blas():
                 save_stereo(path, StereoStatistics.learn(self._latest[1], entry.scheme.division, classes), self._model)
             self._learned.add(path)
-        return options | {"known_stereo": path}
+        return {**entry.options, "stereo": None, "known_stereo": path}
 
-    def _twins(self, condition: Condition) -> StereoPairs:
+    def _pairs(self, condition: Condition) -> StereoPairs:
         if self._noisy is None and condition.recording and condition.snr is not None:
             return StereoPairs.of(
                 self._model, self._clean, add_noise(self._clean, condition.recording, snr=condition.snr)
             )
-        twins = StereoPairs.of(self._model, self._clean, self._noisy or self._clean)
-        return twins.checked() if self._noisy else twins
+        pairs = StereoPairs.of(self._model, self._clean, self._noisy or self._clean)
+        return pairs.checked() if self._noisy else pairs
 
 
 def _same_speech(one: Utterance, other: Utterance) -> bool:

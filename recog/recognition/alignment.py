@@ -7,17 +7,20 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.acoustic.topology import FIRST, GARBAGE, PHONE, POSITION, SILENCE_PHONE, STATES_PER_PHONE
+from recog.compensation.choice import CompensationOptions
+from recog.compensation.custom import CustomScheme
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.graphs.lexicon_fst import Variant, variants_of
 from recog.graphs.pronouncing import extra_lexicon, lexicon_for
 from recog.language.text.sentences import read_sentences
 from recog.output.results import Phone, Result, Word
-from recog.recognition.acoustics import Bandwidths
-from recog.recognition.options import CompensationOptions
-from recog.recognition.pieces import Framer, Sound
+from recog.recognition.pieces import Framer, Spectrogram
 from recog.recognition.shipped import find_model
+from recog.search.aligned import AlignedSpeech
 from recog.search.transcript import Transcript
+from recog.speaker.acoustics import AcousticsByBandwidth
+from recog.speaker.state import SpeakerState
 from recog.support.arrays import Ints
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.files import PathName
@@ -34,7 +37,7 @@ def align(
     *,
     model: Model | PathName | None = None,
     lexicon: PathName | None = None,
-    compensate: str = "vts",
+    compensate: str | CustomScheme = "vts",
     stereo: tuple[CorpusSource, CorpusSource] | None = None,
     known_stereo: PathName | None = None,
     jobs: int | None = None,
@@ -43,8 +46,8 @@ def align(
 
     Transcripts may have punctuation and any case. `lexicon` adds pronunciations to the model's.
     """
-    options = CompensationOptions.of({"compensate": compensate, "stereo": stereo, "known_stereo": known_stereo})
-    aligner, utterances = _Aligner(Bandwidths.prepare(find_model(model), options)), read_corpus(corpus)
+    options = CompensationOptions.of(compensate, stereo=stereo, known_stereo=known_stereo)
+    aligner, utterances = _Aligner(AcousticsByBandwidth.prepare(find_model(model), options)), read_corpus(corpus)
     transcripts = aligner.pronounce(utterances, lexicon)
     with start_workers(jobs) as workers:
         for result in workers.map(lambda pair: aligner.align(*pair), zip(utterances, transcripts, strict=True)):
@@ -54,7 +57,7 @@ def align(
 
 
 class _Aligner:
-    def __init__(self, bandwidths: Bandwidths) -> None:
+    def __init__(self, bandwidths: AcousticsByBandwidth) -> None:
         self._model, self._bandwidths = bandwidths.model, bandwidths
         self._variants: dict[str, list[Variant]] = {}
 
@@ -104,10 +107,10 @@ class _Aligner:
                 raise RecogError(f"{utterance.id}: has no transcript; put a .txt file beside the recording")
             if missing := sorted({word for word in words if not self._variants[word]}):
                 raise RecogError(f"{utterance.id}: the lexicon lacks {name_some(missing)}; add to it with --lexicon")
-            framer, held, rate = Framer(front_end), Sound.empty(front_end), utterance.native_rate()
-            for sound in map(framer.feed, utterance.blocks(front_end.sample_rate)):
+            framer, held, rate = Framer(front_end), Spectrogram.empty(front_end), utterance.native_rate()
+            for spectrogram in map(framer.feed, utterance.blocks(front_end.sample_rate)):
                 stop_if_abandoned()
-                held += sound
+                held += spectrogram
                 while len(held) > _WINDOW + _UNSURE:
                     found = (
                         self._window(
@@ -139,20 +142,24 @@ class _Aligner:
             timings=(*timings, *last),
         )
 
-    def _window(self, sound: Sound, rate: int, words: list[str], *, finished: bool) -> list[Word] | None:
-        """All the words if the sound is `finished`, and otherwise as many as it holds."""
-        if len(sound) < (STATES_PER_PHONE * len(words) if finished else 1):
+    def _window(self, spectrogram: Spectrogram, rate: int, words: list[str], *, finished: bool) -> list[Word] | None:
+        """All the words if the spectrogram is `finished`, and otherwise as many as it holds."""
+        if len(spectrogram) < (STATES_PER_PHONE * len(words) if finished else 1):
             return None
-        acoustics = self._bandwidths.suiting(sound.log_mel, rate)
-        features, hmm, estimator = sound.features(acoustics.model.front_end), acoustics.model.hmm, acoustics.estimator
-        transcript = Transcript.of([self._variants[word] for word in words])
-        environment = estimator.first_estimate(features) if acoustics.estimates else None
-        rows = transcript.align(features, hmm, acoustics.first_scorer(environment), finished=finished)
-        if rows is not None and environment and acoustics.rescores:
-            environment = estimator.refine(environment, features, transcript.states_of(rows, hmm))
-            rows = transcript.align(features, hmm, acoustics.scorer(environment), finished=finished)
+        acoustics = self._bandwidths.for_audio(spectrogram.log_mel, rate)
+        features, hmm = spectrogram.features(acoustics.front_end), acoustics.hmm
+        transcript, speaker = (
+            Transcript.of([self._variants[word] for word in words]),
+            SpeakerState(acoustics).start([features]),
+        )
+        rows = transcript.align(features, hmm, speaker.first_pass_scorer, finished=finished)
+        if rows is not None and speaker.reestimates_noise:
+            speaker = speaker.reestimate_noise(AlignedSpeech.of_states(features, transcript.states_of(rows, hmm)))
+            rows = transcript.align(features, hmm, speaker.scorer, finished=finished)
         return (
-            None if rows is None else self._timings(words, transcript.triphones, rows // STATES_PER_PHONE, sound.frames)
+            None
+            if rows is None
+            else self._timings(words, transcript.triphones, rows // STATES_PER_PHONE, spectrogram.frames)
         )
 
     def _timings(self, words: list[str], triphones: Ints, visited: Ints, frames: Ints) -> list[Word]:

@@ -8,10 +8,8 @@ import numpy as np
 from recog.acoustic.model import Model
 from recog.acoustic.topology import SILENCE_PHONE
 from recog.adaptation.mllr import map_means
-from recog.adaptation.speaker import FEWEST_FRAMES, METHODS, AlignedSpeech, SpeakerAdapter
-from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
-from recog.compensation.options import SchemeOptions
-from recog.compensation.predictors.choice import vts_for
+from recog.adaptation.options import METHODS, AdaptationOptions
+from recog.compensation.choice import CompensationOptions
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
@@ -23,13 +21,15 @@ from recog.language.lexicon.entries import Lexicon
 from recog.recognition.shipped import find_model
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
+from recog.search.aligned import AlignedSpeech
 from recog.search.transcript import Transcript
+from recog.speaker.acoustics import Acoustics
+from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.files import PathName
 from recog.support.workers import single_threaded_blas
 
-_ROUNDS = 3
 _SMALLEST_RANGE = 8.0  # decibels between loud and quiet frames; steady noise has less
 _NOISY_RANGE = 20.0
 _WORST_SHORTFALL = 7.0
@@ -55,24 +55,28 @@ def adapt(
     """
     if method not in (*METHODS, "map"):
         raise RecogError(f"--method is {method}; choose from {', '.join(METHODS)}, map")
-    model = find_model(model)
+    model, options = find_model(model), AdaptationOptions(("mllr" if method == "map" else method,))
     with single_threaded_blas():
         features, states, channel = _aligned(model, _samples(model, read_corpus(corpus, part="train")))
         spoken = np.count_nonzero(model.hmm.tree.state_phones[states] != SILENCE_PHONE)
-        if spoken < FEWEST_FRAMES:
+        if spoken < options.diagonal_frames:
             seconds = model.front_end.frame_shift
             raise RecogError(
                 f"only {spoken * seconds:.1f} s of speech could be used; "
-                f"give at least {FEWEST_FRAMES * seconds:.0f} s, and better a minute or more"
+                f"give at least {options.diagonal_frames * seconds:.0f} s, and better a minute or more"
             )
         log.info("adapting on %.0f s of speech", spoken * model.front_end.frame_shift)
         # The channel needs no prior, so it is applied first.
         offset = np.pad(channel, (0, features.shape[1] - len(channel)))
-        mixtures = _adapted(model, method, AlignedSpeech.aligned((features - offset).astype(np.float32), states))
+        speech = AlignedSpeech.of_states((features - offset).astype(np.float32), states)
+        mixtures = _adapted(model, options, speech)
+        if method == "map":
+            moments = Moments.gather(speech.features, speech.posteriors(mixtures), len(mixtures.weights))
+            mixtures = map_means(mixtures, moments)
     return replace(
         model,
         hmm=replace(model.hmm, mixtures=replace(mixtures, means=mixtures.means + offset).single_precision()),
-        normalised=None,  # it belongs with the old Gaussians' channel
+        sat=None,  # it belongs with the old Gaussians' channel
     )
 
 
@@ -116,9 +120,8 @@ def _aligned(model: Model, samples: list[_Sample]) -> tuple[Floats, Ints, Floats
     hmm, everything = model.hmm, np.concatenate([sample.features for sample in samples])
     if _range(model, everything) < _NOISY_RANGE:
         log.warning("the speech is noisy, and the adapted model will take on the noise; a quiet recording is better")
-    estimator = NoiseEstimator(hmm, vts_for(model, SchemeOptions()), model.classes.assign(COARSE_CLASSES))
-    environment = estimator.first_estimate(everything)
-    scorer, kept, rejected = estimator.compensated(environment), [], []
+    speaker = SpeakerState(Acoustics.of(model, CompensationOptions())).start([everything])
+    scorer, kept, rejected = speaker.scorer, [], []
     for sample in samples:
         states = sample.transcript.states(sample.features, hmm, scorer)
         if states is not None and _shortfall(model, scorer.score(sample.features), states) < _WORST_SHORTFALL:
@@ -134,7 +137,9 @@ def _aligned(model: Model, samples: list[_Sample]) -> tuple[Floats, Ints, Floats
             name_some(rejected),
         )
     features, states = map(np.concatenate, zip(*kept, strict=True))
-    return features, states, estimator.refine(environment, features, states).channel
+    environment = speaker.reestimate_noise(AlignedSpeech.of_states(features, states)).environment
+    assert environment is not None
+    return features, states, environment.channel
 
 
 def _shortfall(model: Model, scores: Floats, states: Ints) -> float:
@@ -144,13 +149,9 @@ def _shortfall(model: Model, scores: Floats, states: Ints) -> float:
     return float((scores.max(axis=1) - scores[np.arange(len(states)), states])[speech].sum() / max(speech.sum(), 1))
 
 
-def _adapted(model: Model, method: str, speech: AlignedSpeech) -> DiagonalMixtures:
-    adapter, clean = SpeakerAdapter(model.hmm), model.hmm.mixtures
-    transforms = adapter.start(speech)
-    for _ in range(_ROUNDS):
-        transforms = adapter.improve("mllr" if method == "map" else method, transforms, clean, speech)
-    mixtures = transforms.folded(clean)
-    if method == "map":
-        posteriors = mixtures.posteriors(speech.features, speech.states)
-        return map_means(mixtures, Moments.gather(speech.features, posteriors, len(clean.weights)))
-    return mixtures
+def _adapted(model: Model, options: AdaptationOptions, speech: AlignedSpeech) -> DiagonalMixtures:
+    speaker = SpeakerState(Acoustics.of(model, CompensationOptions.of("none")), options)
+    for _ in range(options.rounds):
+        speaker = speaker.adapt(speech)
+    assert speaker.transforms is not None
+    return speaker.transforms.folded(model.hmm.mixtures)

@@ -3,20 +3,19 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-import numpy as np
-
 from recog.acoustic.model import Model
-from recog.compensation.forms.enhancement import EnhancedMixtures
+from recog.compensation.choice import CompensationOptions
+from recog.compensation.custom import CustomScheme
 from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.stored import Key
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import with_dynamics
-from recog.recognition.acoustics import Acoustics, Bandwidths
 from recog.recognition.batches import group_by, in_order_of_id
-from recog.recognition.options import CompensationOptions
 from recog.recognition.shipped import find_model
+from recog.speaker.acoustics import Acoustics, AcousticsByBandwidth
+from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, log
 from recog.support.files import PathName
@@ -27,7 +26,7 @@ def extract_features(
     corpus: CorpusSource,
     *,
     model: Model | PathName | None = None,
-    compensate: str = "none",
+    compensate: str | CustomScheme = "none",
     noise_per: Literal["speaker", "utterance"] = "speaker",
     known_noise: PathName | None = None,
     stereo: tuple[CorpusSource, CorpusSource] | None = None,
@@ -47,16 +46,30 @@ def extract_features(
     The front end is the model's. `compensate` is "none" or a front-end scheme, with the options that
     `Recogniser` gives it. Utterances that cannot be read are logged and left out.
     """
-    given, scheme = dict(locals()), find_scheme(compensate)
-    if not scheme.front_end and scheme.name != "none":
+    scheme = find_scheme(compensate)
+    if scheme.compensates and not scheme.front_end:
         usable = ", ".join(name for name, other in SCHEMES.items() if other.front_end)
         raise RecogError(f"{scheme.name} changes the model, not the features; choose from none, {usable}")
     if noise_per not in ("speaker", "utterance"):
         raise RecogError(f"--noise-per is {noise_per}; choose from speaker, utterance")
-    utterances, options = read_corpus(corpus), CompensationOptions.of(given)
-    prepared = Bandwidths.prepare(find_model(model), options)
+    options = CompensationOptions.of(
+        scheme,
+        known_noise=known_noise,
+        stereo=stereo,
+        known_stereo=known_stereo,
+        gamma=gamma,
+        alpha=alpha,
+        covariance=covariance,
+        predictor=predictor,
+        classes=classes,
+        samples=samples,
+        seed=seed,
+        floor=floor,
+    )
+    utterances = read_corpus(corpus)
+    prepared = AcousticsByBandwidth.prepare(find_model(model), options)
     # Every utterance keeps every filter, so that all have the same dimension.
-    acoustics = Acoustics(prepared.model, prepared.options, prepared.known, prepared.stereo)
+    acoustics = prepared.with_filters(prepared.model.front_end.filters)
 
     def key(utterance: Utterance) -> Key:
         return prepared.known.key(utterance, options.estimates and noise_per == "speaker")
@@ -76,10 +89,10 @@ def extract_features(
 
 
 def _extract(
-    group: Sequence[Utterance], acoustics: Acoustics, prepared: Bandwidths, key: Key
+    group: Sequence[Utterance], acoustics: Acoustics, prepared: AcousticsByBandwidth, key: Key
 ) -> dict[str, Floats | RecogError]:
     """Digital silence keeps its frames, so that times stay right, but is neither enhanced nor taken for noise."""
-    front_end, plain = acoustics.model.front_end, dict[str, Floats]()
+    front_end, plain = acoustics.front_end, dict[str, Floats]()
     faults: dict[str, Floats | RecogError] = {}
     for utterance in group:
         try:
@@ -89,24 +102,21 @@ def _extract(
     features = {name: with_dynamics(statics) for name, statics in plain.items()}
     audible = {name: front_end.audible(statics) for name, statics in plain.items()}
     if acoustics.enhances and any(frames.any() for frames in audible.values()):
-        sounds = {name: with_dynamics(statics[audible[name]]) for name, statics in plain.items()}
-        environment = None
-        if acoustics.estimates:
-            environment = prepared.known.estimate(key, front_end)
-            environment = environment or acoustics.estimator.first_estimate(np.concatenate(list(sounds.values())))
-        scorer = acoustics.scorer(environment)
-        assert isinstance(scorer, EnhancedMixtures)
-        for name, sound in sounds.items():
-            features[name][audible[name]] = scorer.enhancer.enhance(sound)[0]
+        pieces = {name: with_dynamics(statics[audible[name]]) for name, statics in plain.items()}
+        stored = prepared.known.estimate(key, front_end) if acoustics.compensator else None
+        speaker = SpeakerState(acoustics, environment=stored, noise_is_known=stored is not None)
+        speaker = speaker.start(list(pieces.values()))
+        for name, piece in pieces.items():
+            features[name][audible[name]] = speaker.enhance(piece)
     return faults | features
 
 
 def _statics(utterance: Utterance, acoustics: Acoustics) -> Floats:
-    front_end = acoustics.model.front_end
+    front_end = acoustics.front_end
     log_mel = front_end.log_mel(utterance.load(front_end.sample_rate))
     if not len(log_mel):
         log.warning("%s: is shorter than a frame, so its features are empty", utterance.id)
-    elif acoustics.estimates and filled_filters(front_end, log_mel, utterance.native_rate()) < front_end.filters:
+    elif acoustics.compensator and filled_filters(front_end, log_mel, utterance.native_rate()) < front_end.filters:
         raise RecogError(
             f"{utterance.id}: has a narrower band than the model, which would spoil its noise estimate; "
             "use a model trained on that band, or a scheme that learns from stereo data"

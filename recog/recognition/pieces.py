@@ -16,55 +16,55 @@ _SHORTEST, _LONGEST, _PAUSE = 600, 1500, 30  # frames
 
 
 @dataclass(frozen=True)
-class Sound:
+class Spectrogram:
     """The log mel spectra of the audible frames, and the number of each among all the recording's frames."""
 
     log_mel: Floats
     frames: Ints
 
     @classmethod
-    def of(cls, samples: Floats, front_end: FrontEnd, first_frame: int = 0) -> "Sound":
+    def of(cls, samples: Floats, front_end: FrontEnd, first_frame: int = 0) -> "Spectrogram":
         log_mel, frames = front_end.audible_log_mel(samples)
         return cls(log_mel, first_frame + frames)
 
     @classmethod
-    def empty(cls, front_end: FrontEnd) -> "Sound":
+    def empty(cls, front_end: FrontEnd) -> "Spectrogram":
         return cls.of(np.zeros(0, np.float32), front_end)
 
     def __len__(self) -> int:
         return len(self.frames)
 
-    def __add__(self, other: "Sound") -> "Sound":
-        return Sound(np.concatenate([self.log_mel, other.log_mel]), np.concatenate([self.frames, other.frames]))
+    def __add__(self, other: "Spectrogram") -> "Spectrogram":
+        return Spectrogram(np.concatenate([self.log_mel, other.log_mel]), np.concatenate([self.frames, other.frames]))
 
-    def __getitem__(self, span: slice) -> "Sound":
-        return Sound(self.log_mel[span], self.frames[span])
+    def __getitem__(self, span: slice) -> "Spectrogram":
+        return Spectrogram(self.log_mel[span], self.frames[span])
 
     def features(self, front_end: FrontEnd) -> Floats:
         return with_dynamics(front_end.cepstra_of(self.log_mel))
 
 
 class Framer:
-    """Turns consecutive blocks of samples into the sound that the whole would give."""
+    """Turns consecutive blocks of samples into the spectrogram that the whole would give."""
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._front_end, self._left_over = front_end, np.zeros(0, np.float32)
         self.frames = self.samples = 0
 
-    def feed(self, block: Floats) -> Sound:
+    def feed(self, block: Floats) -> Spectrogram:
         front_end, samples = self._front_end, np.concatenate([self._left_over, block])
-        sound = Sound.of(samples, front_end, self.frames)
+        spectrogram = Spectrogram.of(samples, front_end, self.frames)
         count = max(0, (len(samples) - front_end.window_samples) // front_end.shift_samples + 1)
         self._left_over = samples[count * front_end.shift_samples :]
         self.frames, self.samples = self.frames + count, self.samples + len(block)
-        return sound
+        return spectrogram
 
 
-def cut_at_pauses(sounds: Iterable[Sound]) -> Iterator[Sound]:
+def cut_at_pauses(spectrograms: Iterable[Spectrogram]) -> Iterator[Spectrogram]:
     """Pieces of 6 to 15 s, each ending in the quietest pause in that range; the last may be longer."""
     held = None
-    for sound in sounds:
-        held = sound if held is None else held + sound
+    for spectrogram in spectrograms:
+        held = spectrogram if held is None else held + spectrogram
         while len(held) > _LONGEST + _SHORTEST:
             energy = np.convolve(held.log_mel[_SHORTEST:_LONGEST].mean(axis=1), np.ones(_PAUSE), "valid")
             cut = _SHORTEST + int(energy.argmin()) + _PAUSE // 2

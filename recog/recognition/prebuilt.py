@@ -24,7 +24,7 @@ def build_graph(
     if output is not None:
         GRAPH.check_writable(output)
     model = find_model(model)
-    sources = Sources(find_lm(lm), lexicon)
+    sources = Sources(find_lm(lm, model), lexicon)
     built = find_graph(model, sources)
     if output is not None and built.grammar is not None:
         raise file_error(
@@ -39,5 +39,5 @@ def build_graph(
             openfst,
             graph,
             model.hmm.self_loops,
-            DecodingOptions.of({}).search_options(len(graph.words)).lm_weight,
+            DecodingOptions().search_options(graph).lm_weight,
         )

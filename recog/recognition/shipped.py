@@ -5,9 +5,11 @@ from pathlib import Path
 
 from recog.acoustic.model import Model
 from recog.language.source import LanguageSource, Source, as_source
+from recog.support.errors import log
 from recog.support.files import PathName
 
 _LANGUAGE_MODELS = {"general": "general.arpa.gz", "digits": "digits.arpa"}
+_GENERAL_WORDS = 5000  # that a model's lexicon needs for general English
 
 
 def find_model(model: Model | PathName | None) -> Model:
@@ -16,8 +18,13 @@ def find_model(model: Model | PathName | None) -> Model:
     return Model.load(_folder("models") / "english.model" if model is None else model)
 
 
-def find_lm(lm: LanguageSource | Source | None) -> Source:
+def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:
     """What `lm` stands for. A file with the name of a shipped language model comes before that model."""
+    if lm is None and (model.spelling == "letters" or 0 < model.packed_lexicon.count(b"\n") < _GENERAL_WORDS):
+        log.warning(
+            "the general English language model does not suit a model trained on so few English words; "
+            "give --lm with a list of words or phrases, a grammar, or an n-gram model from `recog lm`"
+        )
     source = as_source("general" if lm is None else lm)
     if isinstance(source, str | os.PathLike) and not os.path.isfile(source) and os.fspath(source) in _LANGUAGE_MODELS:
         return _folder("lm") / _LANGUAGE_MODELS[os.fspath(source)]

@@ -39,7 +39,7 @@ class Gaussians:
         return cls(inner.offsets, inner.weights, means, covariances)
 
     @classmethod
-    def mixed(cls, weights: Floats, parts: Sequence["Gaussians"]) -> "Gaussians":
+    def mixed(cls, weights: Sequence[float], parts: Sequence["Gaussians"]) -> "Gaussians":
         """Each state gets its Gaussians from every part, at that part's weight."""
         order = np.argsort(np.concatenate([owners_of(part.offsets) for part in parts]), kind="stable")
         return cls(

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from recog.graphs.graph import COST, LABEL, NULL, TARGET
-from recog.search.viterbi_kernel import BACK, NEXT, NO_RIVAL, NODE, RIVALS, SOURCE
+from recog.search.viterbi_kernel import BACK, LINKS, NEXT, NO_LINK, NODE, SOURCE
 from recog.support.arrays import Floats, Ints
 from recog.support.kernels import kernel
 
@@ -25,11 +25,11 @@ def _link_cost(
 ) -> float:
     """All but the acoustic cost of going from one token to the next, which the trellis does not store."""
     origin, node, label = tokens[source, NODE], tokens[target, NODE], tokens[target, LABEL]
-    toll = transitions[1, label] if label >= 0 else penalty * (label != NULL)
+    entry_cost = transitions[1, label] if label >= 0 else penalty * (label != NULL)
     cost = np.float64(transitions[0, label]) if origin == node and label >= 0 else np.inf
     for arc in range(first_arcs[origin], first_arcs[origin + 1]):
         if arcs[arc, TARGET] == node:
-            cost = min(cost, arc_costs[arc, COST] + toll)
+            cost = min(cost, arc_costs[arc, COST] + entry_cost)
     return cost
 
 
@@ -40,31 +40,40 @@ def prune_trellis(
     transitions: Floats,
     penalty: Any,
     tokens: Ints,
-    rivals: Ints,
+    links: Ints,
     starts: Ints,
     offsets: Floats,
     ends: Ints,
-    handicaps: Floats,
+    extra_costs: Floats,
     beam: float,
     most: int,
 ) -> tuple[Ints, Floats, Ints, Ints, Floats]:
-    """Walk back from the ends, always from the token on the best path not yet seen, so that only survivors are read.
+    """Prune a trellis to the tokens on paths within `beam` of the best one.
 
-    Return the tokens (about `most` at the most) and their acoustic costs; and the links, as places in
-    that list, and their other costs.
-    A link whose source fell outside a narrowed beam has the source −1.
+    It walks back from the ends, always from the token on the best path not yet seen, so only survivors are read.
+
+    first_arcs, arcs: the graph.
+    transitions: (2, states) scaled costs of staying in and of entering each state.
+    penalty: the cost of a word.
+    tokens, links, starts, offsets: the trellis, as `advance` left it.
+    ends: (n,) the tokens where a path may end.
+    extra_costs: (n,) how much worse than the best path each of those is.
+    most: about how many tokens to keep, after which the beam narrows.
+
+    Return the kept tokens and their acoustic costs; then the sources, targets and other costs of the links
+    between them, as places in that list. A link whose source fell outside a narrowed beam has the source −1.
     """
     costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
     places = np.zeros(starts[-1], np.int32)  # counted from 1
-    heap = [(handicaps[i], ends[i]) for i in range(len(ends)) if handicaps[i] < beam]
+    heap = [(extra_costs[i], ends[i]) for i in range(len(ends)) if extra_costs[i] < beam]
     heapq.heapify(heap)
     kept, acoustics = [0][:0], [0.0][:0]
     sources, targets, link_costs = [0][:0], [0][:0], [0.0][:0]
     while heap:
-        handicap, token = heapq.heappop(heap)
+        extra_cost, token = heapq.heappop(heap)
         if len(kept) == most:  # narrow the beam, but let the paths already begun reach the start
-            beam = min(beam, handicap + 1e-6)
-        if places[token] or handicap >= beam:
+            beam = min(beam, extra_cost + 1e-6)
+        if places[token] or extra_cost >= beam:
             continue
         kept.append(token)
         places[token] = len(kept)
@@ -72,9 +81,9 @@ def prune_trellis(
         if token == 0:
             continue
         step = np.searchsorted(starts, token, side="right") - 1
-        source, rival, best, first_link = (
+        source, other, best, first_link = (
             np.int64(tokens[token, BACK]),
-            tokens[token, RIVALS],
+            tokens[token, LINKS],
             np.inf,
             len(sources),
         )
@@ -84,7 +93,7 @@ def prune_trellis(
             if best == np.inf:
                 best = arrival
                 acoustics[-1] = costs[token, COST] - best if tokens[token, LABEL] >= 0 else 0.0
-            wanted = handicap + arrival - best < beam
+            wanted = extra_cost + arrival - best < beam
             for link in range(first_link, len(sources)):
                 wanted &= sources[link] != source
             if wanted:
@@ -92,10 +101,10 @@ def prune_trellis(
                 targets.append(len(kept) - 1)
                 link_costs.append(cost)
                 if not places[source]:
-                    heapq.heappush(heap, (handicap + max(arrival - best, 0.0), source))
-            if rival == NO_RIVAL:
+                    heapq.heappush(heap, (extra_cost + max(arrival - best, 0.0), source))
+            if other == NO_LINK:
                 break
-            source, rival = np.int64(rivals[rival, SOURCE]), rivals[rival, NEXT]
+            source, other = np.int64(links[other, SOURCE]), links[other, NEXT]
     for link in range(len(sources)):
         sources[link] = places[sources[link]] - 1
     return np.array(kept), np.array(acoustics), np.array(sources), np.array(targets), np.array(link_costs)

@@ -68,7 +68,7 @@ class Transcript:
         used, labels = np.unique(hmm.tree.states(state_contexts(self.triphones)), return_inverse=True)
         graph, scores = self._graph(labels), scorer.score(features, used)
         for beam in _BEAMS:
-            search = Search(graph, hmm.self_loops[used], SearchOptions(beam=beam, lm_weight=10))
+            search = Search(graph, hmm.self_loops[used], SearchOptions(beam=beam, lm_weight=10, lattice_beam=0))
             search.advance(scores)
             if (path := search.best_path(finished=finished)).complete or not finished:
                 return path.nodes[path.labels >= 0] - 1

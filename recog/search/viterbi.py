@@ -8,7 +8,7 @@ import numpy as np
 from recog.graphs.graph import COST, LABEL, NULL, Graph
 from recog.search.lattice import Lattice, Path
 from recog.search.lattice_kernels import follow, prune_trellis
-from recog.search.viterbi_kernel import BACK, NO_RIVAL, NODE, TOKEN_COLUMNS, advance
+from recog.search.viterbi_kernel import BACK, NO_LINK, NODE, TOKEN_COLUMNS, advance
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError
 
@@ -20,10 +20,12 @@ class SearchOptions:
     The beams are in the same units, which are Kaldi's.
     """
 
-    beam: float = 13.0
-    max_active: int = 7000
+    beam: float = 13.0  # paths this much worse than the best so far are dropped
+    max_active: int = 7000  # the most tokens that are followed from a frame
     lm_weight: float = 11.0
     word_penalty: float = 0.0
+    lattice_beam: float = 7.0  # paths this much worse than the best stay out of the lattice; 0 keeps no lattice
+    points_per_frame: int = 150  # in a lattice, on average; in deep noise, nearly every path is close to the best
 
     def __post_init__(self) -> None:
         for name in ("beam", "max_active", "lm_weight"):
@@ -35,14 +37,11 @@ class SearchOptions:
             raise RecogError(f"--word-penalty is {self.word_penalty}; give a number between -1e6 and 1e6")
 
 
-_POINTS_PER_FRAME = 150  # on average; in deep noise, nearly every path is close to the best
-
-
 class Search:
     """The search of one utterance. Feed it blocks of scores in order, and ask for the best path at any time."""
 
-    def __init__(self, graph: Graph, self_loops: Floats, options: SearchOptions, lattice_beam: float = 0.0) -> None:
-        self._graph, self._lattice_beam = graph, lattice_beam
+    def __init__(self, graph: Graph, self_loops: Floats, options: SearchOptions) -> None:
+        self._graph, self._options = graph, options
         # The cost of leaving a state is paid on entering it.
         self._transitions = -np.log([self_loops, 1 - self_loops]).astype(np.float32)
         self._scale, self._penalty = np.float32(1 / options.lm_weight), np.float32(options.word_penalty)
@@ -50,11 +49,11 @@ class Search:
             self._scale,
             self._penalty,
             np.float32(options.beam),
-            np.float32(lattice_beam),
+            np.float32(options.lattice_beam),
             int(options.max_active),
         )
         self._slots = np.empty(len(graph.finals), np.int32)
-        self._tokens, self._rivals = (
+        self._tokens, self._links = (
             np.empty((1 << 15, TOKEN_COLUMNS), np.int32),
             np.empty((1 << 15, 2), np.int32),
         )
@@ -62,8 +61,8 @@ class Search:
 
     def restart(self) -> None:
         """Begin another utterance, keeping the memory."""
-        self._tokens[0] = 0, NULL, 0, -1, NO_RIVAL
-        self._starts, self._rival_starts, self._offsets = np.array([0, 1]), np.array([0, 0]), np.zeros(2)
+        self._tokens[0] = 0, NULL, 0, -1, NO_LINK
+        self._starts, self._link_starts, self._offsets = np.array([0, 1]), np.array([0, 0]), np.zeros(2)
         self.frames = 0
 
     def advance(self, scores: Floats) -> None:
@@ -81,14 +80,14 @@ class Search:
         """Every path that the search kept whose cost is within the lattice beam of the best."""
         ends, totals, finals, complete = self._endings(True)
         costs = self._graph.first_arcs, self._graph.arcs, self._transitions * self._scale, self._penalty
-        trellis = self._tokens, self._rivals, self._starts[: self.frames + 3], self._offsets
+        trellis = self._tokens, self._links, self._starts[: self.frames + 3], self._offsets
         tokens, acoustics, *links = prune_trellis(
             *costs,
             *trellis,
             ends,
             totals - totals.min(),
-            self._lattice_beam + 1e-3,
-            _POINTS_PER_FRAME * (self.frames + 10),
+            self._options.lattice_beam + 1e-3,
+            self._options.points_per_frame * (self.frames + 10),
         )
         sources, targets, link_costs = (part[links[0] >= 0] for part in links)
         final_costs = np.full(len(tokens), np.inf, np.float32)
@@ -131,19 +130,19 @@ class Search:
             raise ValueError(f"scores have shape {scores.shape}; expected (frames, {self._transitions.shape[1]})")
         scores = np.ascontiguousarray(scores, np.float32)
         if len(self._starts) < (needed := self.frames + len(scores) + 2):
-            self._starts, self._rival_starts, self._offsets = (
-                _grown(array, len(array), 2 * needed) for array in (self._starts, self._rival_starts, self._offsets)
+            self._starts, self._link_starts, self._offsets = (
+                _grown(array, len(array), 2 * needed) for array in (self._starts, self._link_starts, self._offsets)
             )
         graph, step, end = self._graph, self.frames, self.frames + len(scores)
         while True:
-            trellis = self._tokens, self._rivals, self._slots, self._starts, self._rival_starts, self._offsets
+            trellis = self._tokens, self._links, self._slots, self._starts, self._link_starts, self._offsets
             remaining = scores[step - self.frames :]
             step += advance(graph.first_arcs, graph.arcs, remaining, self._transitions, self._settings, *trellis, step)
             if step == end:
                 return
             size = 4 * len(self._tokens)  # memory that is never touched costs nothing
             self._tokens = _grown(self._tokens, self._starts[step + 1], size)
-            self._rivals = _grown(self._rivals, self._rival_starts[step + 1], size)
+            self._links = _grown(self._links, self._link_starts[step + 1], size)
 
 
 def _grown(array: np.ndarray, used: int, size: int) -> np.ndarray:

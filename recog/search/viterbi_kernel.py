@@ -13,12 +13,12 @@ from recog.graphs.graph import COST, LABEL, NULL, TARGET
 from recog.support.arrays import Floats, Ints
 from recog.support.kernels import kernel
 
-# A token is a row like an arc's (node, label, cost), then the token that it came from and its first rival.
-NODE, BACK, RIVALS = TARGET, 3, 4
+# A token is a row like an arc's (node, label, cost), then the token that it came from and its first link.
+NODE, BACK, LINKS = TARGET, 3, 4
 TOKEN_COLUMNS = 5
-# A rival is another way into a token, kept for the lattice: where it came from, and the next rival.
+# A lattice link is a way into a token other than the best: where it came from, and the next link.
 SOURCE, NEXT = 0, 1
-NO_RIVAL = -1
+NO_LINK = -1
 
 _BINS = 256
 _INFINITY = np.float32(np.inf)
@@ -33,18 +33,26 @@ def advance(
     transitions: Floats,
     settings: tuple[Any, Any, Any, Any, int],
     tokens: Ints,
-    rivals: Ints,
+    links: Ints,
     slots: Ints,
     starts: Ints,
-    rival_starts: Ints,
+    link_starts: Ints,
     offsets: Floats,
     step: int,
 ) -> int:
     """Consume rows of `scores` until they or the room for tokens run out, and return how many.
 
-    Step t's tokens are rows starts[t] to starts[t + 1] − 1. Their costs are relative to offsets[t].
-    `slots` maps a node to its latest token; an entry
-    counts only if that token points back at the node, so it never needs clearing.
+    first_arcs, arcs: the graph, as `Graph` describes them.
+    scores: (frames, states) log-likelihoods.
+    transitions: (2, states) costs of a self-loop, and of leaving the state, which is paid on entering it.
+    settings: the acoustic scale, the word penalty, the beam, the lattice beam and the most active tokens.
+    tokens: (room, TOKEN_COLUMNS), filled step by step.
+    links: (room, 2), the lattice links, filled likewise.
+    slots: (nodes,) each node's latest token. An entry counts only if that token is on the node, so none is cleared.
+    starts: (steps + 2,). Step t's tokens are rows starts[t] to starts[t + 1] − 1.
+    link_starts: the same for `links`.
+    offsets: (steps + 2,). Step t's costs are relative to offsets[t], which keeps them precise in float32.
+    step: the steps taken so far.
     """
     acoustic_scale, word_penalty, beam, lattice_beam, max_active = settings
     costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
@@ -58,7 +66,7 @@ def advance(
         leader, width, queued = _survivors(tokens, costs, first, last, beam, max_active, histogram, queue)
         best = costs[leader, COST] if queued else np.float32(0)
         offsets[step + frame + 1] = offsets[step + frame] + best
-        rival = rival_starts[step + frame + 1]
+        link = link_starts[step + frame + 1]
         # Tokens that the next step is unlikely to follow are not made.
         margin = min(beam, width + np.float32(0.5))
         survivors, head, end, limit, followed = queued, 0, last, _INFINITY, -1
@@ -69,7 +77,7 @@ def advance(
             followed = max(followed, queue[head])
             head += 1
             first_arc, last_arc = first_arcs[node], first_arcs[node + index(1)]
-            if max(end, queued, rival) + last_arc - first_arc >= len(tokens):
+            if max(end, queued, link) + last_arc - first_arc >= len(tokens):
                 return frame
             # The arc before the first stands for the self-loop.
             for arc in range(first_arc - (label >= 0), last_arc):
@@ -92,12 +100,12 @@ def advance(
                 if last <= slot < end and tokens[index(slot), NODE] == target:
                     lead = costs[index(slot), COST] - total
                     if abs(lead) < lattice_beam:
-                        rivals[index(rival), SOURCE] = tokens[index(slot), BACK] if lead > 0 else np.int32(token)
-                        rivals[index(rival), NEXT], tokens[index(slot), RIVALS] = (
-                            tokens[index(slot), RIVALS],
-                            rival,
+                        links[index(link), SOURCE] = tokens[index(slot), BACK] if lead > 0 else np.int32(token)
+                        links[index(link), NEXT], tokens[index(slot), LINKS] = (
+                            tokens[index(slot), LINKS],
+                            link,
                         )
-                        rival += 1
+                        link += 1
                     if lead <= 0:
                         continue
                     waiting = slot > followed
@@ -105,13 +113,13 @@ def advance(
                     slot, waiting = np.int32(end), False
                     slots[index(target)] = slot
                     tokens[index(slot), NODE], tokens[index(slot), LABEL] = target, target_label
-                    tokens[index(slot), RIVALS] = NO_RIVAL
+                    tokens[index(slot), LINKS] = NO_LINK
                     end += 1
                 costs[index(slot), COST], tokens[index(slot), BACK] = total, token
                 if target_label < 0 and not waiting:
                     queue[index(queued)] = slot
                     queued += 1
-        starts[step + frame + 2], rival_starts[step + frame + 2] = end, rival
+        starts[step + frame + 2], link_starts[step + frame + 2] = end, link
     return len(scores)
 
 

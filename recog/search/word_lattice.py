@@ -29,8 +29,8 @@ class WordLinks:
     others: Floats
 
     @classmethod
-    def of(cls, lattice: Lattice, steps: Ints, frame_count: int) -> "WordLinks":
-        """`steps` gives each state's place in its phone."""
+    def of(cls, lattice: Lattice, state_indices: Ints, frame_count: int) -> "WordLinks":
+        """`state_indices` gives each state's place in its phone."""
         marks = np.flatnonzero(lattice.labels < NULL)
         nodes = np.zeros(len(lattice.labels), np.int64)
         nodes[marks] = 1 + np.arange(len(marks))
@@ -43,7 +43,7 @@ class WordLinks:
             marks,
             nexts,
             lattice.frames,
-            np.where(lattice.labels >= 0, steps[np.maximum(lattice.labels, 0)], -1),
+            np.where(lattice.labels >= 0, state_indices[np.maximum(lattice.labels, 0)], -1),
             frame_count,
         )
         frames = np.concatenate([[0], ends, [frame_count]])
@@ -121,15 +121,15 @@ def _collapse(
 
 
 @kernel
-def _word_ends(marks: Ints, nexts: Ints, frames: Ints, steps: Ints, frame_count: int) -> Ints:
+def _word_ends(marks: Ints, nexts: Ints, frames: Ints, state_indices: Ints, frame_count: int) -> Ints:
     """A mark comes just before its word's last phone, so the word ends where the second phone after it begins."""
     ends = np.full(len(marks), frame_count)
     for i in range(len(marks)):
         point, begun, step = nexts[marks[i]], 0, -1
         while point:
-            if steps[point] >= 0:
-                begun += steps[point] == 0 and step != 0
-                step = steps[point]
+            if state_indices[point] >= 0:
+                begun += state_indices[point] == 0 and step != 0
+                step = state_indices[point]
             if begun == 2:
                 ends[i] = frames[point]
                 break
@@ -152,7 +152,7 @@ def best_sequences(
     queue, seen = [(0.0, 0, 0, 0.0)], set()
     while queue and len(found) < count:
         # Ties, which homophones make exact, go to the path that is furthest on; otherwise all would be tried.
-        handicap, negated_node, prefix, cost = heapq.heappop(queue)
+        extra_cost, negated_node, prefix, cost = heapq.heappop(queue)
         node = -negated_node
         if (node, prefix) in seen:
             continue
@@ -163,7 +163,7 @@ def best_sequences(
             if remaining[target] < np.inf:
                 longer = prefix if word is None else prefixes.setdefault((prefix, word), len(prefixes) + 1)
                 loss = round(step + remaining[target] - remaining[node], 4)
-                heapq.heappush(queue, (round(handicap + loss, 4), -target, longer, cost + step))
+                heapq.heappush(queue, (round(extra_cost + loss, 4), -target, longer, cost + step))
     parents, sequences = list(prefixes), []
     for prefix, cost in found:
         words = []

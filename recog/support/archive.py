@@ -67,11 +67,8 @@ class Format:
     def check_writable(self, path: PathName) -> None:
         """A slip of a flag must not replace a model, say, with a noise estimate."""
         check_writable(path)
-        found = ""
-        with suppress(OSError, *_DAMAGE), zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
-            found = json.loads(header.read(_FORMAT_BYTES).partition(b",")[0] + b"}")["format"]
-        if is_text(found) and _FORMAT_NAME.fullmatch(found) and found != f"recog {self.kind}":
-            raise file_error(path, f"is a {found} file, which would be lost; choose another name, or remove it")
+        if (found := kind_of(path)) not in (None, self.kind):
+            raise file_error(path, f"is a recog {found} file, which would be lost; choose another name, or remove it")
 
     def write(self, path: PathName, header: Mapping[str, Any], arrays: Arrays) -> None:
         """The same contents always give the same bytes."""
@@ -109,6 +106,15 @@ class Format:
         except _DAMAGE as error:
             cause = "".join(each if each.isprintable() else "?" for each in str(error)[:200])
             raise file_error(path, f"is damaged, or not a recog {self.kind} file ({cause}); {self.remedy}") from None
+
+
+def kind_of(path: PathName) -> str | None:
+    """The kind that a stored file claims to be, without reading the rest of it."""
+    with suppress(OSError, *_DAMAGE), zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
+        found = json.loads(header.read(_FORMAT_BYTES).partition(b",")[0] + b"}")["format"]
+        if is_text(found) and _FORMAT_NAME.fullmatch(found):
+            return found.removeprefix("recog ")
+    return None
 
 
 def is_archive(path: PathName) -> bool:

@@ -45,3 +45,14 @@ def each_problem_once() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(is_news)
+
+
+def flag(option: str) -> str:
+    """The command line's spelling of a keyword."""
+    return "--" + option.replace("_", "-")
+
+
+def one_of(option: str, value: str, choices: Collection[str]) -> str:
+    if value not in choices:
+        raise RecogError(f"{flag(option)} is {value}; choose from {', '.join(choices)}")
+    return value

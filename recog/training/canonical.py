@@ -13,7 +13,7 @@ from recog.compensation.linearisation import Linearisation
 from recog.support.arrays import Floats
 
 _STEP_LENGTHS = (0.0, 1.0, 0.3)
-_BRAKE_FRAMES = 2.0  # holds still a Gaussian that noise has hidden
+_DAMPING_FRAMES = 2.0  # holds still a Gaussian that noise has hidden
 _LARGEST_LOG_GROWTH = 1.0
 
 
@@ -62,8 +62,8 @@ class Steps:
         """As in plain training, the variances are drawn towards `typical`, and kept above `floor`."""
         means, variances = model.means, model.variances
         typical, floor = typical.reshape(variances.shape), floor.reshape(variances.shape[1:])
-        brake = (_BRAKE_FRAMES / variances)[..., None] * np.eye(means.shape[2])
-        shift = np.linalg.solve(slopes.mean_curvature + brake, slopes.by_mean[..., None])[..., 0]
+        damper = (_DAMPING_FRAMES / variances)[..., None] * np.eye(means.shape[2])
+        shift = np.linalg.solve(slopes.mean_curvature + damper, slopes.by_mean[..., None])[..., 0]
         gradient = slopes.by_log_variance + 0.5 * prior_frames * (typical / variances - 1)
         # The logarithm makes the step exact for a Gaussian that no noise touches.
         ratio = np.maximum(1 + gradient / (slopes.variance_curvature + 0.5 * prior_frames), 1e-3)

@@ -7,11 +7,13 @@ import numpy as np
 
 from recog.acoustic.hmm import Hmm
 from recog.compensation.environment import Environment
-from recog.compensation.estimation.estimator import COARSE_CLASSES, NoiseEstimator
+from recog.compensation.estimation.estimator import NoiseEstimator
 from recog.compensation.mismatch import Mismatch
+from recog.compensation.options import NoiseOptions
 from recog.compensation.vts import Vts
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
+from recog.search.aligned import AlignedSpeech
 from recog.support.arrays import Floats, Ints
 
 ADAPTIVE = ("vts", "jud", "cmllr")
@@ -44,14 +46,9 @@ class Canonical:
 
     @cached_property
     def estimator(self) -> NoiseEstimator:
-        tree = self.hmm.grow_classes(_JUD_CLASSES if "jud" in self.kinds else COARSE_CLASSES)
-        classes = tree.assign(_JUD_CLASSES) if "jud" in self.kinds else None
-        return NoiseEstimator(
-            self.hmm,
-            self.vts,
-            tree.assign(COARSE_CLASSES),
-            classes=classes,
-        )
+        options, classes = NoiseOptions(), _JUD_CLASSES if "jud" in self.kinds else None
+        tree = self.hmm.grow_classes(classes or options.coarse_classes)
+        return NoiseEstimator(self.hmm, self.vts, tree, options, jud_classes=classes)
 
     def mixtures(self, condition: Condition) -> DiagonalMixtures:
         return self.hmm.mixtures if condition.environment is None else self.estimator.compensated(condition.environment)
@@ -59,8 +56,8 @@ class Canonical:
     def posteriors(self, condition: Condition, features: Floats, states: Ints) -> Posteriors:
         if condition.environment is None:
             return self.hmm.mixtures.posteriors(features, states)
-        return self.estimator.posteriors(condition.environment, features, states)
+        return self.estimator.posteriors(condition.environment, AlignedSpeech.of_states(features, states))
 
     def improved(self, condition: Condition, features: Floats, states: Ints) -> Condition:
         start = condition.environment or self.estimator.first_estimate(features)
-        return Condition(self.estimator.refine(start, features, states))
+        return Condition(self.estimator.refine(start, AlignedSpeech.of_states(features, states)))

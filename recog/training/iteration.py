@@ -91,7 +91,7 @@ class Iteration:
         step, hmm, previous = passes[number], progress.hmm, progress.alignment
         assert previous is not None
         normalised, alignment = (
-            progress.normalised or SatModel.start(hmm),
+            progress.sat or SatModel.start(hmm),
             number if step.adapts_speakers else previous,
         )
         task = partial(gather_normalised, hmm=hmm, normalised=normalised, vts=Canonical(hmm, self.dct).vts, step=step)
@@ -99,7 +99,7 @@ class Iteration:
         fit = f"log-likelihood {statistics.log_likelihood / progress.frames:.3f} per frame"
         _report(passes, number, normalised.mixtures, fit)
         normalised = update_normalised(hmm, normalised, statistics, step, np.random.default_rng(number))
-        return replace(progress, passes=number + 1, alignment=alignment, normalised=normalised)
+        return replace(progress, passes=number + 1, alignment=alignment, sat=normalised)
 
     def _canonical_step(
         self, canonical: Canonical, statistics: PassStatistics, alignment: int

@@ -11,12 +11,14 @@ import numpy as np
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.sat import SatModel
 from recog.acoustic.topology import SILENCE_PHONE
+from recog.adaptation.adapter import SpeakerAdapter
+from recog.adaptation.options import AdaptationOptions
 from recog.adaptation.rows import RowStatistics, weighted_squares
-from recog.adaptation.speaker import AlignedSpeech
-from recog.compensation.sat_vts import SatSpeaker
 from recog.compensation.vts import Vts
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
+from recog.search.aligned import AlignedSpeech
+from recog.speaker.sat import SatSpeaker
 from recog.support.arrays import Bools, Floats
 from recog.training.alignments import Alignment
 from recog.training.conditions import Condition
@@ -56,7 +58,9 @@ def gather_normalised(
             normalised, vts, None, _without_channel(speech.condition, size) if known is None else known
         )
         if step.adapts_speakers:
-            speaker = speaker.adapted(hmm, AlignedSpeech.aligned(speech.features, speech.states))
+            speaker = speaker.adapted(
+                SpeakerAdapter(hmm, AdaptationOptions()), AlignedSpeech.of_states(speech.features, speech.states)
+            )
             conditions[speech.speaker] = replace(speech.condition, transform=speaker.transform)
         features = speaker.features(speech.features)
         posteriors = speaker.mixtures.posteriors(features, speech.states)

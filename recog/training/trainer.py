@@ -86,7 +86,7 @@ def train(
 
         assert progress.alignment is not None
         hmm = replace(progress.hmm, mixtures=progress.hmm.mixtures.single_precision())
-        classes, normalised = hmm.grow_classes(), progress.normalised
+        classes, normalised = hmm.grow_classes(), progress.sat
         top = classes.assign(FULL_CLASSES)
         task = partial(
             gather_windows,
@@ -121,7 +121,7 @@ def train(
             extended,
             summary,
             pack_lexicon(with_probabilities(vocabulary.lexicon, usage)),
-            normalised=normalised and replace(normalised, mixtures=normalised.mixtures.single_precision()),
+            sat=normalised and replace(normalised, mixtures=normalised.mixtures.single_precision()),
         )
         if output is not None:
             model.save(output)

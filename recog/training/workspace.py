@@ -32,11 +32,11 @@ class Progress:
     log_likelihood: float = 0.0
     frames: int = 0
     unaligned: Sequence[str] = ()
-    normalised: SatModel | None = None
+    sat: SatModel | None = None
 
     def save(self, folder: Path) -> None:
-        header = {name: value for name, value in vars(self).items() if name not in ("hmm", "normalised")}
-        arrays = {**self.hmm.to_arrays(), **(self.normalised.to_arrays() if self.normalised else {})}
+        header = {name: value for name, value in vars(self).items() if name not in ("hmm", "sat")}
+        arrays = {**self.hmm.to_arrays(), **(self.sat.to_arrays() if self.sat else {})}
         _CHECKPOINT.write(folder / CHECKPOINT_NAME, {"progress": header}, arrays)
         for stale in folder.glob("*.alignment"):
             if stale.suffixes[0] != f".{self.alignment}":
@@ -52,7 +52,7 @@ class Progress:
         try:
             with _CHECKPOINT.read(folder / CHECKPOINT_NAME) as (header, arrays):
                 hmm = Hmm.from_arrays(arrays, phones, dimension)
-                progress = cls(hmm, **header["progress"], normalised=SatModel.from_arrays(arrays, hmm))
+                progress = cls(hmm, **header["progress"], sat=SatModel.from_arrays(arrays, hmm))
             assert progress.alignment is not None
             for shard in shards_after[progress.alignment]:
                 Alignment.load(shard, progress.alignment)

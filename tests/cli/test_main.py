@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import soundfile
@@ -125,3 +126,31 @@ def test_help_needs_no_numpy_and_a_cached_graph_needs_no_openfst(files):
 
 def test_every_public_name_resolves():
     assert [getattr(recog, name).__name__ for name in recog.__all__] == recog.__all__
+
+
+def test_help_has_headings_and_no_python_types(command):
+    status, text, _ = command("decode", "-h")
+    assert (status, "Noise and room:" in text, "Path" in text) == (0, True, False)
+    assert command("analyse", "noise", "-h")[0] == command("-h")[0] == 0
+
+
+def test_quiet_may_follow_the_command(files, command, tmp_path):
+    assert command("adapt", files / "test", "--model", files / "model", "-o", tmp_path / "model", "-q") == (0, "", "")
+
+
+def test_an_output_named_like_a_file_is_still_a_folder_and_says_so(files, command, tmp_path):
+    models = "--model", files / "model", "--lm", files / "words"
+    status, _, messages = command("decode", files / "test", *models, "-o", tmp_path / "talk.srt")
+    assert (status, (tmp_path / "talk.srt").is_dir(), "--format srt >" in messages) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("model", "model"), ("graph", "graph"), ("noise", "noise estimate"), ("base.stereo", "stereo")]
+)
+def test_info_describes_every_stored_kind(command, name, kind):
+    status, text, _ = command("info", Path(__file__).parents[1] / "stored/version-1" / name, "--format", "json")
+    assert (status, json.loads(text)["kind"].startswith(kind), json.loads(text)["format_version"]) == (0, True, 1)
+
+
+def test_info_does_not_call_the_shipped_model_wordless(command):
+    assert "any English word" in command("info")[1]

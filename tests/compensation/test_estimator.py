@@ -13,19 +13,21 @@ from recog.compensation.estimation.objective import Objective, moved
 from recog.compensation.estimation.updates import factor_analysis, newton
 from recog.compensation.forms.jud import jud
 from recog.compensation.mismatch import Mismatch
-from recog.compensation.options import SchemeOptions
+from recog.compensation.options import NoiseOptions, SchemeOptions
 from recog.compensation.vts import Vts
 from recog.scoring.shapes import Gaussians
 from recog.scoring.statistics import Moments
+from recog.search.aligned import AlignedSpeech
 from recog.support.arrays import owners_of
 
 MODEL = random_model(phones=20)
 CLEAN = MODEL.hmm.mixtures
+aligned = AlignedSpeech.of_states
 
 
-def estimator_for(gamma=0.5, mismatch=None, classes=None, **options):
-    vts, assigned = Vts(mismatch or Mismatch(gamma), DCT), classes and MODEL.classes.assign(classes)
-    return NoiseEstimator(MODEL.hmm, vts, MODEL.classes.assign(64), classes=assigned, **options)
+def estimator_for(gamma=0.5, mismatch=None, classes=None, method="newton", known_noise=None, **options):
+    vts, options = Vts(mismatch or Mismatch(gamma), DCT), NoiseOptions(method, coarse_classes=64, **options)
+    return NoiseEstimator(MODEL.hmm, vts, MODEL.classes, options, jud_classes=classes, known_noise=known_noise)
 
 
 def noisy_frames(estimator, planted, count, seed=0):
@@ -36,7 +38,7 @@ def objective_for(estimator, planted):
     frames, states = noisy_frames(estimator, planted, 500)
     return Objective(
         estimator.model,
-        Moments.gather(frames, estimator.posteriors(planted, frames, states), len(CLEAN.weights)),
+        Moments.gather(frames, estimator.posteriors(planted, aligned(frames, states)), len(CLEAN.weights)),
     )
 
 
@@ -71,8 +73,8 @@ def test_no_update_lowers_the_likelihood(seed, snr, count, method, classes):
     frames, states = noisy_frames(estimator, environment_at(snr, channel=3, seed=seed), count, seed)
     environment, likelihoods = environment_at(20), []
     for _ in range(4):
-        likelihoods.append(estimator.posteriors(environment, frames, states).log_likelihood)
-        environment = estimator.refine(environment, frames, states)
+        likelihoods.append(estimator.posteriors(environment, aligned(frames, states)).log_likelihood)
+        environment = estimator.refine(environment, aligned(frames, states))
     assert np.diff(likelihoods).min() > -1e-3 * count
     assert likelihoods[-1] > likelihoods[0]
 
@@ -96,7 +98,7 @@ def test_planted_noise_and_channel_are_recovered(method, gamma):
     frames, states = noisy_frames(estimator, planted, 20000)
     found = estimator.first_estimate(frames)
     for _ in range(3):
-        found = estimator.refine(found, frames, states)
+        found = estimator.refine(found, aligned(frames, states))
     # The frames come from diagonal VTS, whose error Monte Carlo can explain only as more variable noise.
     slack = 4 if method == "monte-carlo" else 1
     np.testing.assert_allclose(found.noise_mean, planted.noise_mean, atol=0.15 * slack)
@@ -126,7 +128,7 @@ def test_with_known_noise_only_the_channel_moves():
     planted = planted_environment()
     estimator = estimator_for(known_noise=replace(planted, channel=np.zeros(13)))
     frames, states = noisy_frames(estimator, planted, 5000)
-    found = estimator.refine(estimator.first_estimate(frames), frames, states)
+    found = estimator.refine(estimator.first_estimate(frames), aligned(frames, states))
     np.testing.assert_array_equal(found.noise_mean, planted.noise_mean)
     np.testing.assert_array_equal(found.noise_variance, planted.noise_variance)
     np.testing.assert_allclose(found.channel, planted.channel, atol=0.2)
@@ -134,13 +136,13 @@ def test_with_known_noise_only_the_channel_moves():
 
 def test_a_planted_mixture_of_two_noises_is_recovered():
     rng, vts = np.random.default_rng(0), Vts(Mismatch(), DCT.astype(np.float32))
-    estimator = NoiseEstimator(MODEL.hmm, vts, MODEL.classes.assign(16))
+    estimator = NoiseEstimator(MODEL.hmm, vts, MODEL.classes, NoiseOptions(coarse_classes=16, components=2))
     quiet = environment_at(14, channel=1)
     loud = replace(quiet, noise_mean=environment_at(4).noise_mean)
     drawn = [sample_frames(rng, estimator.compensated(noise), count) for noise, count in ((quiet, 7000), (loud, 3000))]
     features, states = map(np.concatenate, zip(*drawn, strict=True))
-    single = estimator.refine(estimator.first_estimate(features), features, states)
-    weights, parts = noise_mixture(estimator, single, features, states, 2)
+    single = estimator.refine(estimator.first_estimate(features), aligned(features, states))
+    weights, parts = zip(*noise_mixture(estimator, single, aligned(features, states)), strict=True)
     np.testing.assert_allclose(weights, [0.7, 0.3], atol=0.05)
     np.testing.assert_allclose([p.noise_mean[0] for p in parts], [quiet.noise_mean[0], loud.noise_mean[0]], atol=1)
     scorers = [estimator.compensated(part) for part in parts]

@@ -1,5 +1,6 @@
 """Times, confidences, alternatives, lattices, grammars and new words."""
 
+import heapq
 import json
 from dataclasses import replace
 
@@ -49,16 +50,19 @@ def test_alternatives_are_distinct_in_order_and_the_lattices_own_paths(talker_mo
     )
     result = recogniser.decode(noisy_talkers[0])
     texts, costs = zip(*((other.text, other.cost) for other in result.alternatives), strict=True)
-    assert (texts[0], costs[0], len(set(texts))) == (result.text, 0, 5)
+    assert (texts[0], costs[0], len(set(texts))) == (result.text, 0, len(texts))
     assert sorted(costs) == list(costs)
-    lattice, best = result.lattice, {0: (0.0, ())}
+    # Training rounds differently on each processor, so the lattice itself says how many there should be.
+    lattice, best = result.lattice, {0: {(): 0.0}}
     for link in sorted(lattice.links, key=lambda link: link.source):
         assert lattice.times[link.source] <= lattice.times[link.target]
-        score, words = best[link.source]
-        arrival = score + link.acoustic + 100 * link.language, (*words, link.word) if link.word else words
-        best[link.target] = max(best.get(link.target, arrival), arrival)
-    assert best[len(lattice.times) - 1][1] == result.words
-    assert len(json.loads(FORMATS["json"](result))["alternatives"]) == 5
+        arrivals = best.setdefault(link.target, {})
+        for words, score in heapq.nlargest(5, best[link.source].items(), key=lambda item: item[1]):
+            longer = (*words, link.word) if link.word else words
+            arrivals[longer] = max(arrivals.get(longer, -np.inf), score + link.acoustic + 100 * link.language)
+    ends = best[len(lattice.times) - 1]
+    assert list(texts) == [" ".join(words) for words in heapq.nlargest(5, ends, key=ends.get)]
+    assert len(json.loads(FORMATS["json"](result))["alternatives"]) == len(texts) > 1
 
 
 @given(st.integers(0, 10**6))

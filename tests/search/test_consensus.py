@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from recog.graphs.graph import NULL, word_label
-from recog.search.consensus import consensus_path, word_probabilities
+from recog.search.consensus import ConsensusOptions, consensus_path, word_probabilities
 from recog.search.lattice import Lattice
 from recog.search.word_lattice import WordLinks
 
-STATES_PER_PHONE = np.array([0])
+STATE_INDICES = np.array([0])
 
 
 def lattice_of(hypotheses):
@@ -29,8 +29,8 @@ HYPOTHESES = {(0, 1): 0.3, (2, 3): 0.26, (2, 4): 0.22, (5, 3): 0.22}
 
 
 def test_a_words_probability_is_summed_over_the_paths_that_hold_it():
-    links = WordLinks.of(lattice_of(HYPOTHESES), STATES_PER_PHONE, 4)
-    found = dict(zip(links.words.tolist(), word_probabilities(links), strict=True))
+    links = WordLinks.of(lattice_of(HYPOTHESES), STATE_INDICES, 4)
+    found = dict(zip(links.words.tolist(), word_probabilities(links, ConsensusOptions()), strict=True))
     for word in range(6):
         assert found[word] == pytest.approx(sum(p for words, p in HYPOTHESES.items() if word in words), abs=1e-5)
 
@@ -41,4 +41,6 @@ def test_the_path_with_fewest_expected_errors_beats_the_likeliest():
 
     lattice = lattice_of(HYPOTHESES)
     assert tuple(lattice.best_path().words) == (0, 1)
-    assert tuple(consensus_path(lattice, STATES_PER_PHONE).words) == min(HYPOTHESES, key=risk) == (2, 3)
+    assert (
+        tuple(consensus_path(lattice, STATE_INDICES, ConsensusOptions()).words) == min(HYPOTHESES, key=risk) == (2, 3)
+    )

@@ -97,7 +97,7 @@ def test_an_unfinished_training_run_opens(stored):
     assert all(condition.environment and condition.transform is not None for condition in alignment.conditions)
     progress = Progress.restore(stored, [[]] * 100, len(model.phones), shard.features.shape[1])
     np.testing.assert_allclose(progress.hmm.mixtures.means, model.hmm.mixtures.means, rtol=1e-6)
-    np.testing.assert_array_equal(progress.normalised.basis, model.normalised.basis)
+    np.testing.assert_array_equal(progress.sat.basis, model.sat.basis)
 
 
 def test_an_evaluation_opens_and_new_results_keep_its_fields(stored, tmp_path):

@@ -10,22 +10,25 @@ from recog.compensation.estimation.objective import Objective
 from recog.compensation.estimation.updates import newton
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
-from recog.support.arrays import Floats, Ints
+from recog.search.aligned import AlignedSpeech
+from recog.support.arrays import Floats
 
 _ROUNDS, _NEWTON_STEPS = 3, 3
 _SPREAD = 0.8  # of the outermost components from the mean, in deviations of C0
 
 
 def noise_mixture(
-    estimator: NoiseEstimator, environment: Environment, features: Floats, states: Ints, components: int
-) -> tuple[Floats, list[Environment]]:
-    """Expectation-maximisation on aligned frames, from copies of one estimate at different levels."""
+    estimator: NoiseEstimator, environment: Environment, speech: AlignedSpeech
+) -> list[tuple[float, Environment]]:
+    """Weighted components, by expectation-maximisation from copies of one estimate at different levels."""
+    components, features = estimator.options.components, speech.features[speech.frames]
+    speech = AlignedSpeech.of_states(features, speech.states)
     size, gaussians = len(environment.channel), len(estimator.model.means)
     step = np.eye(size)[0] * _SPREAD * np.sqrt(environment.noise_variance[0, 0])
     parts = [replace(environment, noise_mean=environment.noise_mean + k * step) for k in np.linspace(-1, 1, components)]
     weights, all_but_channel = np.full(components, 1 / components), np.r_[:size, 2 * size : 5 * size]
     for _ in range(_ROUNDS):
-        found = [estimator.posteriors(part, features, states) for part in parts]
+        found = [estimator.posteriors(part, speech) for part in parts]
         scores = np.log(weights)[:, None] + [
             _frame_scores(estimator, part, features, own) for part, own in zip(parts, found, strict=True)
         ]
@@ -35,7 +38,7 @@ def noise_mixture(
             weighted = replace(own, weights=(own.weights * shares[k, own.frames]).astype(np.float32))
             objective = Objective(estimator.model, Moments.gather(features, weighted, gaussians))
             parts[k] = newton(objective, parts[k], _NEWTON_STEPS, all_but_channel)
-    return weights, parts
+    return list(zip(weights.tolist(), parts, strict=True))
 
 
 def _frame_scores(estimator: NoiseEstimator, noise: Environment, features: Floats, found: Posteriors) -> Floats:

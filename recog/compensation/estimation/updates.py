@@ -25,9 +25,9 @@ def newton(objective: Objective, environment: Environment, steps: int, free: sli
         gradient, curvature = objective.gradient(point), objective.curvature(point) + np.diag(caution)
         gradient[colour] -= _CHANNEL_PRECISION * point.environment.channel[1:]
         # Damping keeps still the directions that the speech does not reveal, such as a masked channel.
-        brake = np.diag(0.1 * objective.frames + np.diag(curvature))
+        damper = np.diag(0.1 * objective.frames + np.diag(curvature))
         for _ in range(_ATTEMPTS):
-            step[free] = np.linalg.solve((curvature + damping * brake)[free][:, free], gradient[free])
+            step[free] = np.linalg.solve((curvature + damping * damper)[free][:, free], gradient[free])
             candidate = objective.at(moved(point.environment, step))
             if (gain := candidate.value - value) > 0:
                 break

@@ -13,10 +13,11 @@ from recog.compensation.environment import Environment
 from recog.compensation.forms.jud import ClassForm, ClassPrediction
 from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_sampler
-from recog.compensation.predictors.points import in_grains
+from recog.compensation.predictors.points import GRAIN, in_grains
 from recog.compensation.stereo.statistics import StereoStatistics
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats, Ints, members_of
+from recog.support.errors import log
 
 _SWEEPS = 8
 
@@ -55,6 +56,10 @@ def pcmllr(model: Model, settings: SchemeOptions) -> ClassForm:
 def _from_samples(model: Model, settings: SchemeOptions, members: list[Ints]) -> _Source:
     """A class's samples are shared evenly among its Gaussians."""
     sampler = make_sampler(model, settings, settings.samples)
+    if "samples" in settings.asked and settings.samples < (least := GRAIN * max(map(len, members))):
+        log.warning(
+            "each Gaussian needs %d samples, so a class gets up to %d, not --samples %d", GRAIN, least, settings.samples
+        )
 
     def in_noise(noise: Environment | StereoStatistics) -> ClassMoments:
         assert isinstance(noise, Environment)

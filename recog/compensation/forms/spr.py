@@ -1,4 +1,4 @@
-"""Single-pass retraining: each Gaussian is estimated from the noisy twins of its own clean frames.
+"""Single-pass retraining: each Gaussian is estimated from the noisy pairs of its own clean frames.
 
 It is what a perfect Gaussian-for-Gaussian scheme would predict, so the papers measure against it.
 """

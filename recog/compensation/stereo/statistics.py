@@ -18,7 +18,7 @@ Division = Literal["front-end", "base", "gaussian"]
 
 _PRIOR_FRAMES = 20.0
 _SAMPLED_FRAMES = 40_000
-_JITTER = 2e-5  # of each variance; twins that are equal have a singular joint covariance
+_JITTER = 2e-5  # of each variance; a clean and a noisy frame that are equal have a singular joint covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +33,16 @@ class StereoStatistics:
     """Of y in each of the model's Gaussians."""
 
     @classmethod
-    def learn(cls, twins: StereoPairs, division: Division, classes: int) -> "StereoStatistics":
-        log.info("learning from %s of stereo data", counted(len(twins.pairs), "utterance"))
+    def learn(cls, stereo: StereoPairs, division: Division, classes: int) -> "StereoStatistics":
+        log.info("learning from %s of stereo data", counted(len(stereo.pairs), "utterance"))
         if division == "front-end":
-            return cls(division, classes, _by_component(twins, classes))
-        mixtures, assigned = twins.model.hmm.mixtures, twins.model.classes.assign(classes)
+            return cls(division, classes, _by_component(stereo, classes))
+        mixtures, assigned = stereo.model.hmm.mixtures, stereo.model.classes.assign(classes)
         count, dimension = mixtures.means.shape
         pairs = FullMoments.zeros(int(assigned.max()) + 1, 2 * dimension)
         gaussians = FullMoments.zeros(count, dimension) if division == "gaussian" else None
-        for batch in twins.batches():
-            posteriors = mixtures.posteriors(batch.clean, twins.states[batch.span])
+        for batch in stereo.batches():
+            posteriors = mixtures.posteriors(batch.clean, stereo.states[batch.span])
             pairs.add(np.hstack([batch.clean, batch.noisy]), posteriors.pooled(assigned))
             if gaussians:
                 gaussians.add(batch.noisy, posteriors)
@@ -70,10 +70,10 @@ class StereoStatistics:
         return Joint(means[:, x], means[:, y], *(in_blocks(part, size) for part in parts))
 
 
-def _by_component(twins: StereoPairs, components: int) -> FullMoments:
-    stride = -(-twins.frames // _SAMPLED_FRAMES)
-    mixture = Mixture.fit(np.concatenate([batch.noisy[::stride] for batch in twins.batches()]), components)
+def _by_component(stereo: StereoPairs, components: int) -> FullMoments:
+    stride = -(-stereo.frames // _SAMPLED_FRAMES)
+    mixture = Mixture.fit(np.concatenate([batch.noisy[::stride] for batch in stereo.batches()]), components)
     pairs = FullMoments.zeros(len(mixture.weights), 2 * mixture.means.shape[1])
-    for batch in twins.batches():
+    for batch in stereo.batches():
         pairs.add(np.hstack([batch.clean, batch.noisy]), mixture.posteriors(batch.noisy))
     return pairs

@@ -13,7 +13,7 @@ from recog.support.errors import file_error
 from recog.support.files import PathName
 
 STEREO = Format("stereo statistics", 1, "save it again with --stereo and --save-stereo")
-_SERVES = {"front-end": "splice, splice-ud and fe-joint", "base": "--predictor stereo", "gaussian": "spr"}
+SERVES = {"front-end": "splice, splice-ud and fe-joint", "base": "--predictor stereo", "gaussian": "spr"}
 # Far beyond any sum of frames, yet small enough to square.
 _LARGEST = 1e30
 
@@ -34,9 +34,9 @@ def read_stereo(path: PathName, model: Model, division: Division, classes: int |
     """`classes` is None unless the user asked for a number."""
     with STEREO.read(path) as (header, arrays):
         stored, count = header["division"], header["classes"]
-        require(stored in _SERVES and isinstance(count, int) and 0 < count <= 10**9, "its classes are unknown")
+        require(stored in SERVES and isinstance(count, int) and 0 < count <= 10**9, "its classes are unknown")
         if stored != division and (stored, division) != ("gaussian", "base"):
-            raise file_error(path, f"serves {_SERVES[stored]}, not {_SERVES[division]}; {STEREO.remedy}")
+            raise file_error(path, f"serves {SERVES[stored]}, not {SERVES[division]}; {STEREO.remedy}")
         if classes not in (None, count):
             raise file_error(path, f"was learned with --classes {count}; leave that option out, or {STEREO.remedy}")
         same_model = stored == "front-end" or header["model"] == _fingerprint(model)

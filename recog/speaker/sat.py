@@ -1,19 +1,19 @@
-"""VTS for speaker-normalised Gaussians. The noise comes after the speaker, so each goes back to cepstra to meet it."""
+"""VTS for the SAT Gaussians. The noise comes after the speaker, so each goes back to cepstra to meet it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from recog.acoustic.hmm import Hmm
 from recog.acoustic.sat import SatModel
-from recog.adaptation.speaker import AlignedSpeech, SpeakerAdapter
+from recog.adaptation.adapter import SpeakerAdapter
 from recog.adaptation.transforms import SpeakerTransforms, affine
 from recog.compensation.environment import Environment
 from recog.compensation.predictors.predictor import batches
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAM_GAINS, STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
+from recog.search.aligned import AlignedSpeech
 from recog.support.arrays import Floats
 
 _GAUSSIANS_AT_ONCE = 64  # their Jacobians stay in the processor's cache
@@ -27,7 +27,7 @@ class SatSpeaker:
     the speech. Both are linear in the noise's share of each filter, so a table gives them for all Gaussians.
     """
 
-    normalised: SatModel
+    model: SatModel
     vts: Vts
     environment: Environment | None
     transform: Floats | None = None
@@ -43,7 +43,7 @@ class SatSpeaker:
     @cached_property
     def mixtures(self) -> DiagonalMixtures:
         """Of z, compensated."""
-        clean, environment = self.normalised.mixtures.single_precision(), self.environment
+        clean, environment = self.model.mixtures.single_precision(), self.environment
         if environment is None:
             return clean
         dct, mismatch, matrix = self.vts.dct, self.vts.mismatch, self._whole[:, :-1].astype(np.float32)
@@ -61,18 +61,17 @@ class SatSpeaker:
             variances += (mismatch.phase_slope(self._gaps) ** 2 * mismatch.phase_variances) @ by_filter.T
         return replace(clean, means=clean.means + shifts.reshape(clean.means.shape) @ matrix.T, variances=variances)
 
-    def adapted(self, hmm: Hmm, speech: AlignedSpeech) -> "SatSpeaker":
+    def adapted(self, adapter: SpeakerAdapter, speech: AlignedSpeech) -> "SatSpeaker":
         """One round of CMLLR on top of the transform so far, with the compensated Gaussians held still."""
-        start = SpeakerTransforms.identity(np.zeros(hmm.mixtures.state_count, np.int64), len(self._whole))
-        moved = replace(speech, features=self.features(speech.features))
-        [step] = SpeakerAdapter(hmm).improve("cmllr", start, self.mixtures, moved).features
+        start = SpeakerTransforms.identity(np.zeros(self.model.mixtures.state_count, np.int64), len(self._whole))
+        [step] = adapter.improve("cmllr", start, self.mixtures, speech.mapped(self.features)).features
         whole = step[:, :-1] @ self._whole
         whole[:, -1] += step[:, -1]
-        return replace(self, transform=np.linalg.solve(self.normalised.basis, whole))
+        return replace(self, transform=np.linalg.solve(self.model.basis, whole))
 
     @cached_property
     def _whole(self) -> Floats:
-        basis = self.normalised.basis
+        basis = self.model.basis
         return np.pad(basis, ((0, 0), (0, 1))) if self.transform is None else basis @ self.transform
 
     @cached_property
@@ -85,7 +84,7 @@ class SatSpeaker:
 
     @cached_property
     def _cepstral_means(self) -> Floats:
-        means = (self.normalised.mixtures.means - self._whole[:, -1]) @ np.linalg.inv(self._whole[:, :-1]).T
+        means = (self.model.mixtures.means - self._whole[:, -1]) @ np.linalg.inv(self._whole[:, :-1]).T
         return means.astype(np.float32).reshape(len(means), STREAMS, -1)
 
     @cached_property

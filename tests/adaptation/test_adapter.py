@@ -5,11 +5,13 @@ import pytest
 from builders import random_model, sample_frames
 from scipy.linalg import block_diag
 
-from recog.adaptation.speaker import AlignedSpeech, SpeakerAdapter
+from recog.adaptation.adapter import SpeakerAdapter
+from recog.adaptation.options import AdaptationOptions
 from recog.adaptation.transforms import SpeakerTransforms, affine
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.shapes import Gaussians
 from recog.scoring.transformed import TransformedMixtures
+from recog.search.aligned import AlignedSpeech
 
 HMM = random_model(phones=40).hmm
 CLEAN = HMM.mixtures
@@ -23,11 +25,9 @@ def planted_transform(seed, size=0.03):
 
 
 def fitted(method, frames, states, rounds=3, classes=1):
-    adapter, speech = (
-        SpeakerAdapter(HMM, prior_frames=1.0),
-        AlignedSpeech.aligned(frames.astype(np.float32), states),
-    )
-    transforms = adapter.start(speech, classes)
+    adapter = SpeakerAdapter(HMM, AdaptationOptions(prior_frames=1.0, frames_per_class=1, most_classes=classes))
+    speech = AlignedSpeech.of_states(frames.astype(np.float32), states)
+    transforms = adapter.start(speech)
     for _ in range(rounds):
         transforms = adapter.improve(method, transforms, CLEAN, speech)
     return transforms

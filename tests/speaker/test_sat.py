@@ -5,11 +5,13 @@ import pytest
 from builders import DCT, FRONT_END, environment_at, random_model, sample_frames
 
 from recog.acoustic.sat import SatModel
-from recog.adaptation.speaker import AlignedSpeech
+from recog.adaptation.adapter import SpeakerAdapter
+from recog.adaptation.options import AdaptationOptions
 from recog.adaptation.transforms import affine
 from recog.compensation.mismatch import Mismatch
-from recog.compensation.sat_vts import SatSpeaker
 from recog.compensation.vts import Vts
+from recog.search.aligned import AlignedSpeech
+from recog.speaker.sat import SatSpeaker
 
 HMM = random_model(phones=20, largest=1).hmm
 CLEAN, NOISE = HMM.mixtures, environment_at(8, channel=1)
@@ -61,5 +63,5 @@ def test_a_planted_speaker_is_recovered_in_a_basis():
     errors = []
     for _ in range(3):
         errors.append(np.abs((speaker.features(frames) - points) / np.sqrt(CLEAN.variances.mean(axis=0))).mean())
-        speaker = speaker.adapted(HMM, AlignedSpeech.aligned(frames, states))
+        speaker = speaker.adapted(SpeakerAdapter(HMM, AdaptationOptions()), AlignedSpeech.of_states(frames, states))
     assert errors[-1] < 0.05 < errors[0] / 10

@@ -1,0 +1,35 @@
+"""The options of speaker adaptation."""
+
+import re
+from dataclasses import dataclass
+
+from recog.support.errors import one_of
+
+METHODS = ("mllr", "cmllr", "ncmllr")
+
+
+@dataclass(frozen=True)
+class AdaptationOptions:
+    methods: tuple[str, ...] = ()  # estimated in this order in each round; none means no adaptation
+    rounds: int = 3  # of estimation and rescoring, before the second search and again after it
+    sharpness: float = 2.5  # the power of the lattice posteriors; flatter ones blur the boundaries
+    prior_frames: float = 200.0  # draw each transform towards the identity
+    silence_weight: float = 0.1  # of a frame of silence, against one of speech
+    diagonal_frames: int = 300  # that a regression class needs for a diagonal transform
+    block_frames: int = 600  # for a block in each stream
+    full_frames: int = 1200  # for a full transform
+    frames_per_class: int = 8000  # of speech for each regression class
+    most_classes: int = 16  # however much speech there is
+    sat_frames: int = 600  # of speech before the SAT Gaussians are used
+    sat_weight: float = 0.85  # of the SAT Gaussians' scores in the last rescoring
+    scheme_weight: float = 0.25  # of the scheme's scores there; the two sets make different mistakes
+
+    @classmethod
+    def of(cls, adapt: str) -> "AdaptationOptions":
+        """From the value of --adapt, such as "cmllr+mllr" or "none"."""
+        names = [one_of("adapt", name, (*METHODS, "none")) for name in re.split("[,+]", adapt)]
+        return cls(tuple(name for name in names if name != "none"))
+
+    @property
+    def transforms_features(self) -> bool:
+        return bool({"cmllr", "ncmllr"} & set(self.methods))

@@ -1,0 +1,75 @@
+"""What every subcommand has in common: -q, and help that lists the options under headings."""
+
+import inspect
+import logging
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from typer import Option, Typer
+from typer.core import TyperCommand
+
+from recog.support.errors import log
+
+Function = Callable[..., None]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show warnings and errors, but no progress.")]
+
+_HEADINGS = {
+    "Models": "model lm lexicon preset",
+    "Commands and keywords": "keywords sensitivity garbage_cost",
+    "Results": "format output nbest lattices phones",
+    "Noise and room": "compensate reverb noise_per noise_components estimator known_noise save_noise",
+    "Speaker": "adapt speakers_from_folders",
+    "Scheme settings": "gamma alpha covariance predictor classes samples seed extra_gaussians floor",
+    "Stereo data": "stereo known_stereo save_stereo",
+    "Search": "beam max_active lm_weight word_penalty",
+}
+_MOST_WITHOUT_HEADINGS = 16
+
+
+class _Command(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        parameters = self.get_params(ctx)
+        headings = _HEADINGS if len(parameters) > _MOST_WITHOUT_HEADINGS else {}
+        other = "Other options" if headings else "Options"
+        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *headings, other)}
+        for parameter in parameters:
+            if record := parameter.get_help_record(ctx):
+                if parameter.param_type_name == "argument":  # its first word is its name, and the rest a Python type
+                    sections["Arguments"].append((record[0].split()[0], record[1]))
+                else:
+                    own = (heading for heading, names in headings.items() if parameter.name in names.split())
+                    sections[next(own, other)].append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
+
+
+def new_app(**settings: Any) -> Typer:
+    return Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}, **settings)
+
+
+def subcommand_of(app: Typer) -> Callable[[Function], Function]:
+    """A decorator that makes a function a subcommand."""
+
+    def add(command: Function) -> Function:
+        def run(*, quiet: bool, **arguments: Any) -> None:
+            if quiet:
+                log.setLevel(logging.WARNING)
+            command(**arguments)
+
+        app.command(cls=_Command)(with_flags(run, command, {"quiet": Quiet}, default=False))
+        return command
+
+    return add
+
+
+def with_flags(wrapper: Function, command: Function, flags: Mapping[str, Any], *, default: object = None) -> Function:
+    """Make `wrapper` look to Typer like `command`, with these annotated `flags` in place of any `options`."""
+    parameters = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters += [inspect.Parameter(name, keyword, default=default, annotation=flags[name]) for name in flags]
+    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper

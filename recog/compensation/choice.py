@@ -1,0 +1,79 @@
+"""A chosen scheme with its checked settings, and where its knowledge of the noise comes from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from recog.compensation.custom import CustomScheme
+from recog.compensation.options import NoiseOptions, SchemeOptions
+from recog.compensation.registry import SCHEMES, find_scheme
+from recog.compensation.scheme import Scheme
+from recog.corpus.layouts import CorpusSource
+from recog.support.errors import RecogError, flag, log
+from recog.support.files import PathName
+
+NOISE_SOURCES = ("estimator", "noise_components", "known_noise", "stereo", "known_stereo")
+
+
+@dataclass(frozen=True)
+class CompensationOptions:
+    scheme: Scheme = SCHEMES["vts"]
+    settings: SchemeOptions = field(default_factory=SchemeOptions)
+    noise: NoiseOptions = field(default_factory=NoiseOptions)
+    known_noise: PathName | None = None  # stored estimates, or a recording of the noise
+    stereo: Sequence[CorpusSource] | None = None  # a clean corpus and its noisy copy
+    known_stereo: PathName | None = None  # what was learned from such a pair
+
+    @classmethod
+    def of(
+        cls,
+        compensate: str | CustomScheme | Scheme,
+        *,
+        noise_per: str | None = None,
+        estimator: str | None = None,
+        noise_components: int | None = None,
+        known_noise: PathName | None = None,
+        stereo: Sequence[CorpusSource] | None = None,
+        known_stereo: PathName | None = None,
+        **scheme_options: Any,
+    ) -> "CompensationOptions":
+        """Check keywords as `Recogniser` names them. One that is None was not given."""
+        scheme = find_scheme(compensate)
+        settings = scheme.settle(scheme_options)
+        sources = estimator, noise_components, known_noise, stereo, known_stereo
+        for name, value in zip(NOISE_SOURCES, sources, strict=True):
+            if value is not None and (refusal := source_refusal(scheme, settings, name)):
+                raise RecogError(refusal)
+        if scheme.learns(settings) and (stereo is None) == (known_stereo is None):
+            raise RecogError(
+                f"{scheme.name} learns from stereo data; give either --stereo CLEAN NOISY or --known-stereo FILE"
+            )
+        if estimator == "monte-carlo" and settings.alpha == "random":
+            log.warning("--estimator monte-carlo cannot sample a random phase factor, so the estimate takes it as 0")
+        noise = NoiseOptions(**given(estimator=estimator, per=noise_per, components=noise_components))
+        return cls(scheme, settings, noise, known_noise, stereo, known_stereo)
+
+    @property
+    def estimates(self) -> bool:
+        return self.scheme.estimates(self.settings)
+
+    def with_settings(self, **changes: Any) -> "CompensationOptions":
+        return replace(self, settings=replace(self.settings, **changes))
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are not None."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def source_refusal(scheme: Scheme, settings: SchemeOptions, option: str) -> str | None:
+    """Why the scheme cannot use one of `NOISE_SOURCES`, if it cannot."""
+    start = f"the scheme {scheme.name} cannot use {flag(option)}"
+    if option.endswith("stereo"):
+        remedy = "add --predictor stereo" if scheme.learn else "choose one that learns from stereo data"
+        return None if scheme.learns(settings) else f"{start}; {remedy}"
+    if not scheme.estimates(settings):
+        return f"{start}; choose one that estimates the noise"
+    if option in ("estimator", "noise_components") and scheme.front_end:
+        return f"{start}, as it finds the noise with no search; leave that out"
+    return None

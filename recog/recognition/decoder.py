@@ -1,0 +1,103 @@
+"""From the audio of utterances that share an environment to their results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from recog.compensation.environment import Environment
+from recog.compensation.stored import Key
+from recog.corpus.utterance import OpenAudio, Utterance
+from recog.graphs.build import Sources, find_graph
+from recog.output.results import Result
+from recog.recognition.assembly import Assembly
+from recog.recognition.options import DecodingOptions
+from recog.recognition.passes import Outcome, run_passes
+from recog.recognition.pieces import LONG_SECONDS, Framer, Spectrogram, cut_at_pauses
+from recog.recognition.searcher import Hypothesis, Searcher
+from recog.speaker.acoustics import AcousticsByBandwidth
+from recog.speaker.state import SpeakerState
+from recog.support.errors import RecogError
+
+
+@dataclass(frozen=True, eq=False)
+class _Loaded:
+    utterance: Utterance
+    seconds: float
+    rate: int  # as recorded, or the model's if that is lower
+    spectrogram: Spectrogram
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    acoustics: AcousticsByBandwidth
+    searcher: Searcher
+    sources: Sources
+
+    @classmethod
+    def of(cls, acoustics: AcousticsByBandwidth, sources: Sources, options: DecodingOptions) -> "Decoder":
+        built = find_graph(acoustics.model, sources)
+        return cls(acoustics, Searcher(acoustics.model.hmm, built.graph, built.grammar, options), sources)
+
+    @property
+    def options(self) -> DecodingOptions:
+        return self.searcher.options
+
+    def key(self, utterance: Utterance) -> Key:
+        """Utterances with the same key are decoded together."""
+        compensation = self.options.compensation
+        learns_of_speaker = compensation.estimates or bool(self.options.adaptation.methods)
+        return self.acoustics.known.key(utterance, learns_of_speaker and compensation.noise.per != "utterance")
+
+    def __call__(self, utterances: Sequence[Utterance]) -> tuple[list[Result], Environment | None]:
+        """As `decode`, with only what a worker can send back."""
+        results, speaker = self.decode(utterances)
+        return results, speaker.environment if speaker else None
+
+    def decode(self, utterances: Sequence[Utterance]) -> tuple[list[Result], SpeakerState | None]:
+        """The results in any order, and what was learned from the widest-band utterances that are not long."""
+        results, loaded, front_end = [], [], self.acoustics.model.front_end
+        for utterance in utterances:
+            try:
+                with utterance.open() as audio:
+                    if audio.seconds > LONG_SECONDS:
+                        results.append(self._decode_long(utterance, audio))
+                    else:
+                        spectrogram = Spectrogram.of(audio.load(front_end.sample_rate), front_end)
+                        rate = min(audio.rate, front_end.sample_rate)
+                        loaded.append(_Loaded(utterance, audio.seconds, rate, spectrogram))
+            except RecogError as error:
+                results.append(Result(utterance.id, speaker=utterance.speaker, error=str(error)))
+
+        # Each rate is decoded apart, so that a narrowband file does not cost the others their upper band.
+        hypotheses: dict[_Loaded, Hypothesis] = {}
+        speaker, key = None, self.key(utterances[0])
+        for rate in sorted({each.rate for each in loaded if each.spectrogram}):
+            part = [each for each in loaded if each.spectrogram and each.rate == rate]
+            found, speaker = self._run([each.spectrogram for each in part], rate, key)
+            hypotheses.update(zip(part, found, strict=True))
+        for each in loaded:
+            assembly = self.new_assembly()
+            if each in hypotheses:
+                assembly.add(hypotheses[each], each.spectrogram.frames)
+            results.append(assembly.result(each.utterance.id, each.utterance.speaker, each.seconds))
+        return results, speaker
+
+    def new_assembly(self) -> Assembly:
+        return Assembly(self.searcher, self.acoustics.model.front_end.frame_shift)
+
+    def _decode_long(self, utterance: Utterance, audio: OpenAudio) -> Result:
+        """Piece by piece, so that memory stays flat and the estimate follows the noise."""
+        front_end, assembly = self.acoustics.model.front_end, self.new_assembly()
+        framer = Framer(front_end)
+        for piece in cut_at_pauses(map(framer.feed, audio.blocks(front_end.sample_rate))):
+            [hypothesis], _ = self._run([piece], audio.rate, None)
+            assembly.add(hypothesis, piece.frames)
+        return assembly.result(utterance.id, utterance.speaker, framer.samples / front_end.sample_rate)
+
+    def _run(self, pieces: Sequence[Spectrogram], rate: int, key: Key | None) -> Outcome:
+        acoustics = self.acoustics.for_audio(np.concatenate([piece.log_mel for piece in pieces]), rate)
+        speaker = SpeakerState(acoustics, self.options.adaptation)
+        if key and (stored := self.acoustics.known.estimate(key, acoustics.front_end)):
+            speaker = replace(speaker, environment=stored, noise_is_known=True)
+        return run_passes([piece.features(acoustics.front_end) for piece in pieces], speaker, self.searcher)

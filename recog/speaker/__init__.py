@@ -1,0 +1,1 @@
+"""One speaker in one environment: the object that decoding, alignment, enrolment and training all drive."""

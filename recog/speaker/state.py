@@ -1,0 +1,183 @@
+"""What is known of one speaker in their environment, and the scorers that follow from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from recog.acoustic.topology import SILENCE_PHONE
+from recog.adaptation.adapter import SpeakerAdapter
+from recog.adaptation.options import AdaptationOptions
+from recog.adaptation.transforms import SpeakerTransforms
+from recog.compensation.environment import Environment
+from recog.compensation.estimation.noise_mixture import noise_mixture
+from recog.compensation.forms.enhancement import EnhancedMixtures
+from recog.scoring.combining import Preprocessed, WeightedSum
+from recog.scoring.scorer import Posteriors, Scorer
+from recog.scoring.shapes import Gaussians
+from recog.scoring.statistics import Moments
+from recog.search.aligned import AlignedSpeech
+from recog.speaker.acoustics import Acoustics
+from recog.speaker.sat import SatSpeaker
+from recog.support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SpeakerState:
+    """The noise, the channel and the transforms of one speaker. Each improvement returns a new state.
+
+    Begin with `start`. Search with `first_pass_scorer`, and give the alignment to `reestimate_noise`.
+    Then `adapt_sat` and `adapt` take alignments or lattice posteriors, as often as is useful. `scorer`
+    always reflects all that is known so far, and takes the front end's features as they are.
+    """
+
+    acoustics: Acoustics
+    adaptation: AdaptationOptions = field(default_factory=AdaptationOptions)
+    environment: Environment | None = None
+    noise_is_known: bool = False  # a stored estimate is used as it is
+    noise_components: Sequence[tuple[float, Environment]] = ()  # with their weights, if there are several
+    past: Moments | None = None  # the fading statistics of an incremental estimate
+    sat: SatSpeaker | None = None  # once the SAT Gaussians have taken over
+    transforms: SpeakerTransforms | None = None  # on top of the SAT Gaussians, or else of the scheme's
+
+    def start(self, pieces: Sequence[Floats]) -> "SpeakerState":
+        """Estimate the environment from raw frames, with no search, if the scheme needs one."""
+        if not self.estimates_noise:
+            return self
+        return self._in(self.acoustics.estimator.first_estimate(np.concatenate(pieces)))
+
+    def fit(self, features: Floats) -> float:
+        """How well the environment explains these frames, as a log-likelihood per frame."""
+        assert self.environment is not None
+        return self.acoustics.estimator.fit_of(self.environment, features)
+
+    @property
+    def estimates_noise(self) -> bool:
+        return self.acoustics.compensator is not None and not self.noise_is_known
+
+    @property
+    def reestimates_noise(self) -> bool:
+        """Whether an alignment can improve the environment. A front end works without one."""
+        return self.estimates_noise and not self.acoustics.enhances
+
+    def reestimate_noise(self, speech: AlignedSpeech) -> "SpeakerState":
+        if not (self.reestimates_noise and self.environment):
+            return self
+        estimator = self.acoustics.estimator
+        environment = estimator.refine(self.environment, speech)
+        components = noise_mixture(estimator, environment, speech) if estimator.options.components > 1 else ()
+        return replace(self._in(environment), noise_components=components)
+
+    def track_noise(self, speech: AlignedSpeech) -> "SpeakerState":
+        """Like `reestimate_noise`, but earlier speech still counts, less and less as it ages."""
+        if not (self.estimates_noise and self.environment):
+            return self
+        estimator, past = self.acoustics.estimator, self.past or Moments.zeros(*self.acoustics.hmm.mixtures.means.shape)
+        past = past.scaled(np.exp(-len(speech.features) / estimator.options.memory_frames))
+        past.add(speech.features, self.posteriors(speech))
+        return replace(self._in(estimator.fit(self.environment, past)), past=past)
+
+    def posteriors(self, speech: AlignedSpeech) -> Posteriors:
+        """Each Gaussian's share of the aligned frames, under the environment but no transforms."""
+        if self.environment is None:
+            return speech.posteriors(self.acoustics.hmm.mixtures)
+        return self.acoustics.estimator.posteriors(self.environment, speech)
+
+    def speech_frames(self, speech: AlignedSpeech) -> float:
+        return float(speech.weights[self.acoustics.hmm.tree.state_phones[speech.states] != SILENCE_PHONE].sum())
+
+    def can_use_sat(self, speech: AlignedSpeech) -> bool:
+        """Whether the model has SAT Gaussians, and this is speech enough for the transform that they expect."""
+        wanted = self.acoustics.sat is not None and self.adaptation.transforms_features
+        return wanted and self.speech_frames(speech) >= self.adaptation.sat_frames
+
+    def adapt_sat(self, speech: AlignedSpeech) -> "SpeakerState":
+        """One round of CMLLR for the SAT Gaussians. It replaces any other transforms."""
+        sat = self.sat or self._first_sat(speech)
+        return self._adapted(sat.adapted(self._adapter, speech.mapped(self.enhance)), None)
+
+    def adapt(self, speech: AlignedSpeech) -> "SpeakerState":
+        """One round of each adaptation method."""
+        speech, gaussians = speech.mapped(self._model_features), Gaussians.of(self._unadapted).marginals()
+        transforms = self.transforms or self._adapter.start(speech)
+        for method in self.adaptation.methods:
+            transforms = self._adapter.improve(method, transforms, gaussians, speech)
+        return self._adapted(self.sat, transforms)
+
+    @cached_property
+    def first_pass_scorer(self) -> Scorer:
+        """For a search whose lattice will be rescored: diagonal VTS stands in for a costlier scheme."""
+        adapted = self.sat or self.transforms
+        if self.reestimates_noise and self.environment and not (self.acoustics.linearised or adapted):
+            return self.acoustics.estimator.compensated(self.environment)
+        return self.scorer
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        if self.sat is None and self.transforms is None:
+            return self.scheme_scorer
+        adapted = self.transforms.scorer(self._unadapted) if self.transforms else self._unadapted
+        return Preprocessed(self._model_features, adapted)
+
+    @cached_property
+    def final_scorer(self) -> Scorer:
+        """For the last rescoring, in which the SAT Gaussians and the scheme's both count."""
+        if self.sat is None:
+            return self.scorer
+        weights = self.adaptation.sat_weight, self.adaptation.scheme_weight
+        return WeightedSum(weights, (self.scorer, self.scheme_scorer))
+
+    @cached_property
+    def scheme_scorer(self) -> Scorer:
+        """The scheme's own, with no adaptation to the speaker."""
+        compensator = self.acoustics.compensator
+        if compensator is None or self.environment is None:
+            return self.acoustics.fixed
+        if not self.noise_components:
+            return compensator(self.environment)
+        weights, parts = zip(*self.noise_components, strict=True)
+        return Gaussians.mixed(weights, [Gaussians.of(compensator(part)) for part in parts]).scorer()
+
+    @property
+    def _unadapted(self) -> Scorer:
+        """The Gaussians that `transforms` act on. A front end's uncertainty is dropped, as they would make it full."""
+        if self.sat:
+            return self.sat.mixtures
+        return self.acoustics.hmm.mixtures if self.acoustics.enhances else self.scheme_scorer
+
+    def _model_features(self, features: Floats) -> Floats:
+        """What the `_unadapted` Gaussians describe."""
+        return self.sat.features(self.enhance(features)) if self.sat else self.enhance(features)
+
+    def enhance(self, features: Floats) -> Floats:
+        """The clean speech as a front-end scheme estimates it. Other schemes leave the features as they are."""
+        if not self.acoustics.enhances:
+            return features
+        return cast(EnhancedMixtures, self.scheme_scorer).enhancer.enhance(features)[0]
+
+    @property
+    def _adapter(self) -> SpeakerAdapter:
+        return SpeakerAdapter(self.acoustics.hmm, self.adaptation)
+
+    def _first_sat(self, speech: AlignedSpeech) -> SatSpeaker:
+        acoustics, estimator, environment = self.acoustics, self.acoustics.estimator, self.environment
+        assert acoustics.sat is not None
+        if acoustics.enhances:
+            environment = None
+        elif acoustics.compensates and environment is None:  # stereo data taught the scheme, but not these Gaussians
+            environment = estimator.refine(estimator.first_estimate(speech.features), speech)
+        return SatSpeaker(acoustics.sat, estimator.vts, environment)
+
+    def _in(self, environment: Environment) -> "SpeakerState":
+        """The same speaker in another environment."""
+        sat = replace(self.sat, environment=environment) if self.sat and self.sat.environment else self.sat
+        return replace(self, environment=environment, sat=sat)
+
+    def _adapted(self, sat: SatSpeaker | None, transforms: SpeakerTransforms | None) -> "SpeakerState":
+        """The environment is unchanged, so the costly compensation carries over."""
+        state = replace(self, sat=sat, transforms=transforms)
+        if "scheme_scorer" in vars(self):
+            vars(state)["scheme_scorer"] = self.scheme_scorer
+        return state
