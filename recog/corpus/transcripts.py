@@ -16,8 +16,12 @@ _JSON_START = re.compile(r'\[?\s*\{\s*("|$)')
 
 def read_transcripts(path: PathName) -> dict[str, str]:
     """The words of each id, single-spaced, in the order of the file."""
-    lines = list(read_lines(path))
-    if any(_JSON_START.match(line) for _, line in lines):
+    return parse_transcripts(path, list(read_lines(path)))
+
+
+def parse_transcripts(path: PathName, lines: list[tuple[int, str]]) -> dict[str, str]:
+    """As `read_transcripts`, from the numbered lines of the file."""
+    if _is_json(lines):
         rows = [_json_row(path, number, line) for number, line in lines]
     elif _is_trn(lines):
         rows = [trn_row(path, number, line) for number, line in lines]
@@ -26,11 +30,21 @@ def read_transcripts(path: PathName) -> dict[str, str]:
     return {row.id: single_spaced(row.value) for row in index_rows(path, rows).values()}
 
 
+def marks_its_ids(lines: list[tuple[int, str]]) -> bool:
+    """Whether the lines are JSON or trn, in which an id cannot be mistaken for a word."""
+    return _is_json(lines) or _is_trn(lines)
+
+
 def trn_row(path: PathName, number: int, line: str) -> Row:
+    """A line of the form `WORDS (id)`."""
     match = _TRN_ID.search(line)
     if match is None:
         raise file_error(path, "the line does not end with an id in brackets; write WORDS (id)", number)
     return Row(number, match[1], line[: match.start()])
+
+
+def _is_json(lines: list[tuple[int, str]]) -> bool:
+    return any(_JSON_START.match(line) for _, line in lines)
 
 
 def _is_trn(lines: list[tuple[int, str]]) -> bool:

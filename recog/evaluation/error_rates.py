@@ -1,59 +1,28 @@
-"""Word error rates, and how far to trust them."""
+"""Word and character error rates, and how far to trust them."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import zip_longest
-from os import PathLike
-from os.path import isdir
-from pathlib import Path
-from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
 
-from recog.audio.files import AUDIO_SUFFIXES
-from recog.corpus.layouts import CorpusSource, read_corpus
-from recog.corpus.transcripts import read_transcripts
-from recog.corpus.utterance import spoken_words
-from recog.support.errors import RecogError, counted, log, name_some
-from recog.support.files import PathName
+from recog.evaluation.comparison import Comparer, Unit, WordPair
+from recog.evaluation.pairing import Hypotheses, Reference, TextPair, pair_texts
+from recog.support.errors import RecogError, log
 from recog.support.text import fold
 
-Outcome = Literal["correct", "substitution", "deletion", "insertion"]
-
-_OUTCOMES: dict[str, Outcome] = {
-    "equal": "correct",
-    "replace": "substitution",
-    "delete": "deletion",
-    "insert": "insertion",
-}
-_CORPUS_SUFFIXES = (".scp", ".fileids", *AUDIO_SUFFIXES)
+# Thai, Lao, Tibetan, Burmese, Khmer, kana and Chinese characters.
+_UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
 _BOOTSTRAP_BATCHES = 20
 _BOOTSTRAP_BATCH_SIZE = 100
 _PERMUTATIONS = 10_000
 
 
-class HasIdAndText(Protocol):
-    @property
-    def id(self) -> str: ...
-
-    @property
-    def text(self) -> str | None: ...
-
-
-class WordPair(NamedTuple):
-    """One column of an alignment, spelt as it was given. A missing word is None."""
-
-    reference: str | None
-    hypothesis: str | None
-    outcome: Outcome
-
-
 @dataclass(frozen=True)
 class Counts:
-    """`words` counts those of the reference."""
+    """Errors of each kind. `words` is the length of the reference."""
 
     words: int
     substitutions: int
@@ -72,6 +41,8 @@ class Counts:
 
 @dataclass(frozen=True)
 class UtteranceScore(Counts):
+    """The errors in one utterance, and the alignment that they come from."""
+
     id: str
     speaker: str | None
     pairs: tuple[WordPair, ...]
@@ -79,8 +50,11 @@ class UtteranceScore(Counts):
 
 @dataclass(frozen=True)
 class Score(Counts):
+    """The totals over `utterances`. Where `unit` is "character", `words` and `wer` are of characters."""
+
     utterances: tuple[UtteranceScore, ...] = field(repr=False)
     seed: int = field(default=0, repr=False)
+    unit: Unit = field(default="word", repr=False)
 
     @cached_property
     def interval(self) -> tuple[float, float]:
@@ -102,41 +76,53 @@ class Score(Counts):
         for utterance in self.utterances:
             if utterance.speaker is not None:
                 groups[utterance.speaker].append(utterance)
-        return {speaker: _add_up(groups[speaker], self.seed) for speaker in sorted(groups)}
+        return {speaker: _add_up(groups[speaker], self.seed, self.unit) for speaker in sorted(groups)}
 
 
 def score(
-    reference: CorpusSource | Mapping[str, str],
-    hypotheses: PathName | Mapping[str, str] | Iterable[HasIdAndText],
+    reference: Reference,
+    hypotheses: Hypotheses,
     *,
     equate: Iterable[str] = (),
     seed: int = 0,
+    exact: bool = False,
+    characters: bool = False,
+    ids: bool | None = None,
+    language: str | None = None,
 ) -> Score:
-    """Align each hypothesis with its transcript, ignoring case. No audio is read.
+    """Align each hypothesis with its transcript and count the errors. No audio is read.
 
-    `reference` is a corpus, a file of transcripts or a mapping from id to text. Each item of `equate`,
-    such as "O=OH", names words that count as one. An utterance with no hypothesis is all deletions.
+    Case, punctuation and notes such as [noise] are ignored, and a number matches any way of saying it.
+
+    Parameters
+    ----------
+    reference
+        A corpus, a file of transcripts (text, trn, JSON lines or STM), or a mapping from id to text.
+    hypotheses
+        Results, a file (text, trn, JSON lines or CTM), or a mapping. A missing one is all deletions.
+    equate
+        Words that count as one, such as "O=OH".
+    seed
+        Seeds the bootstrap interval.
+    exact
+        Compare what stands between spaces, ignoring only case.
+    characters
+        Count characters, without spaces, instead of words.
+    ids
+        Whether lines of plain text start with an id, or pair up in order. By default the files show which.
+    language
+        The language of the texts, such as "de", for their numbers and capitals. By default numbers are English.
     """
-    numbers = _number_equated_words([equate] if isinstance(equate, str) else equate)
-    texts, speakers = _read_reference(reference)
-    heard = _read_hypotheses(hypotheses)
-    said = {name: spoken_words(text) for name, text in sorted(texts.items()) if text is not None}
-    if not any(said.values()):
-        raise RecogError(
-            f"{_place(reference)}the reference has no transcripts; "
-            "give a transcribed corpus, or a file of 'id WORDS' lines"
-        )
-    if said.keys().isdisjoint(heard):
-        found = f"the hypotheses have {name_some(heard, 3)}" if heard else "there are no hypotheses"
-        raise RecogError(
-            f"{_place(hypotheses)}no id matches: the reference has {name_some(said, 3)}, but {found}; "
-            "score the corpus that was decoded"
-        )
-    _warn(said.keys() - heard.keys(), "with no hypothesis, counted as deletions")
-    _warn(heard.keys() - texts.keys(), "in the hypotheses but not in the reference, ignored")
-    _warn(texts.keys() - said.keys(), "left out for want of a transcript")
-    aligned = [_align(name, speakers.get(name), said[name], heard.get(name, []), numbers) for name in said]
-    return _add_up(aligned, seed)
+    unit: Unit = "character" if characters else "word"
+    comparer = Comparer([equate] if isinstance(equate, str) else equate, exact, unit, language)
+    texts = pair_texts(reference, hypotheses, ids)
+    alignments = comparer.align_all((text.reference, text.hypothesis) for text in texts)
+    result = _add_up(list(map(_count, texts, alignments)), seed, unit)
+    if not result.words:
+        raise RecogError("the reference has no transcripts, only marks and notes; give one that has words")
+    if not characters and 2 * sum(bool(_UNSPACED.search(text.reference)) for text in texts) > len(texts):
+        log.warning("the reference is in a script without spaces between words; score it with --characters")
+    return result
 
 
 def paired_test(a: Score, b: Score, seed: int = 0) -> float:
@@ -145,7 +131,7 @@ def paired_test(a: Score, b: Score, seed: int = 0) -> float:
     It is how often the gap in errors is at least as wide when each utterance's two results are swapped
     at random. The smallest value that it can give is about 0.0001.
     """
-    if [(u.id, u.words) for u in a.utterances] != [(u.id, u.words) for u in b.utterances]:
+    if a.unit != b.unit or [u.id for u in a.utterances] != [u.id for u in b.utterances]:
         raise RecogError("the two scores are of different utterances; score both against one reference")
     gaps = Counter(abs(x.errors - y.errors) for x, y in zip(a.utterances, b.utterances, strict=True))
     random = _generator(seed)
@@ -168,80 +154,15 @@ def commonest_errors(score: Score, limit: int = 10) -> list[tuple[WordPair, int]
     return counts.most_common(limit)
 
 
-def _read_reference(
-    reference: CorpusSource | Mapping[str, str],
-) -> tuple[Mapping[str, str | None], Mapping[str, str | None]]:
-    """The text and the speaker of each id."""
-    if isinstance(reference, Mapping):
-        return reference, {}
-    if isinstance(reference, str | PathLike) and not _names_corpus(reference):
-        return read_transcripts(reference), {}
-    corpus = read_corpus(reference)
-    return {u.id: u.text for u in corpus}, {u.id: u.speaker for u in corpus}
-
-
-def _names_corpus(path: PathName) -> bool:
-    return isdir(path) or Path(path).suffix.lower() in _CORPUS_SUFFIXES
-
-
-def _read_hypotheses(
-    hypotheses: PathName | Mapping[str, str] | Iterable[HasIdAndText],
-) -> dict[str, list[str]]:
-    if isinstance(hypotheses, str | PathLike):
-        hypotheses = read_transcripts(hypotheses)
-    rows = hypotheses.items() if isinstance(hypotheses, Mapping) else ((h.id, h.text) for h in hypotheses)
-    heard = {}
-    for name, text in rows:
-        if name in heard:
-            raise RecogError(f"two hypotheses have the id {name}; give one for each utterance")
-        heard[name] = spoken_words(text or "")
-    return heard
-
-
-def _place(source: object) -> str:
-    return f"{source}: " if isinstance(source, str | PathLike) else ""
-
-
-def _warn(names: set[str], fate: str) -> None:
-    if names:
-        log.warning("%s %s: %s", counted(len(names), "utterance"), fate, name_some(sorted(names)))
-
-
-def _number_equated_words(equate: Iterable[str]) -> dict[str, int]:
-    """Give words that count as one the same number. A=B and B=C make A and C one too."""
-    numbers: dict[str, int] = {}
-    for position, item in enumerate(equate):
-        parts = item.split("=")
-        if len(parts) < 2 or any(len(part.split()) != 1 for part in parts):
-            raise RecogError(f"cannot equate {item!r}; join two or more single words with '=', as in O=OH")
-        keys = [fold(part.strip()) for part in parts]
-        joined = {numbers[key] for key in keys if key in numbers}
-        keys += [key for key, number in numbers.items() if number in joined]
-        # Negative, to stay clear of the numbers that `_align` gives to other words.
-        numbers.update(dict.fromkeys(keys, -1 - position))
-    return numbers
-
-
-def _align(
-    name: str, speaker: str | None, said: list[str], heard: list[str], equated: Mapping[str, int]
-) -> UtteranceScore:
-    others: dict[str, int] = {}
-
-    def numbered(words: list[str]) -> list[int]:
-        return [equated.get(key) or others.setdefault(key, len(others)) for key in map(fold, words)]
-
-    pairs = tuple(
-        WordPair(reference, hypothesis, _OUTCOMES[run.tag])
-        for run in Levenshtein.opcodes(numbered(said), numbered(heard))
-        for reference, hypothesis in zip_longest(
-            said[run.src_start : run.src_end], heard[run.dest_start : run.dest_end]
-        )
-    )
+def _count(text: TextPair, pairs: tuple[WordPair, ...]) -> UtteranceScore:
     tally = Counter(pair.outcome for pair in pairs)
-    return UtteranceScore(len(said), tally["substitution"], tally["deletion"], tally["insertion"], name, speaker, pairs)
+    words = len(pairs) - tally["insertion"]
+    return UtteranceScore(
+        words, tally["substitution"], tally["deletion"], tally["insertion"], text.id, text.speaker, pairs
+    )
 
 
-def _add_up(utterances: list[UtteranceScore], seed: int) -> Score:
+def _add_up(utterances: list[UtteranceScore], seed: int, unit: Unit) -> Score:
     return Score(
         words=sum(u.words for u in utterances),
         substitutions=sum(u.substitutions for u in utterances),
@@ -249,6 +170,7 @@ def _add_up(utterances: list[UtteranceScore], seed: int) -> Score:
         insertions=sum(u.insertions for u in utterances),
         utterances=tuple(utterances),
         seed=seed,
+        unit=unit,
     )
 
 

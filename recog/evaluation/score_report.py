@@ -1,30 +1,31 @@
 """A score as plain text or as JSON. Nothing here treats a user's words as markup."""
 
 import json
-import re
 from collections.abc import Iterator
 from typing import Any
 
 from rich.cells import cell_len
 
-from recog.evaluation.error_rates import Counts, Score, UtteranceScore, WordPair
+from recog.evaluation.comparison import Unit, WordPair
+from recog.evaluation.error_rates import Counts, Score, UtteranceScore
 from recog.support.errors import counted
+from recog.support.tables import Table, printable
 
 _MARKS = {"correct": "", "substitution": "S", "deletion": "D", "insertion": "I"}
 _ALIGNMENT_WIDTH = 100
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_RATES = {"word": "WER", "character": "CER"}
 
 
 def text_report(score: Score, *, per_speaker: bool = False, alignments: bool = False) -> str:
     """The summary comes last, where a long report leaves it on the screen."""
-    sections = [alignment_view(utterance) for utterance in score.utterances] if alignments else []
+    sections = [alignment_view(utterance, score.unit) for utterance in score.utterances] if alignments else []
     if per_speaker and score.speakers:
         sections.append(speaker_table(score))
     return "\n\n".join([*sections, summary_line(score)])
 
 
 def json_report(score: Score, *, per_speaker: bool = False, alignments: bool = False) -> str:
-    report = _totals(score)
+    report = _totals(score) | {"unit": score.unit}
     if per_speaker:
         report["speakers"] = {name: _totals(part) for name, part in score.speakers.items()}
     if alignments:
@@ -40,25 +41,25 @@ def summary_line(score: Score) -> str:
     # Resampling one utterance would claim certainty.
     interval = f" (95% interval {low:.1f} to {high:.1f})" if len(score.utterances) > 1 else ""
     return (
-        f"WER {score.wer:.1f}%{interval}: {counted(score.substitutions, 'substitution')}, "
+        f"{_RATES[score.unit]} {score.wer:.1f}%{interval}: {counted(score.substitutions, 'substitution')}, "
         f"{counted(score.deletions, 'deletion')}, {counted(score.insertions, 'insertion')} "
-        f"in {counted(score.words, 'word')}, {counted(len(score.utterances), 'utterance')}"
+        f"in {counted(score.words, score.unit)}, {counted(len(score.utterances), 'utterance')}"
     )
 
 
 def speaker_table(score: Score) -> str:
-    rows = [["Speaker", "Utterances", "Words", "Sub", "Del", "Ins", "WER"]]
+    headings = "Speaker", "Utterances", f"{score.unit.capitalize()}s", "Sub", "Del", "Ins", _RATES[score.unit]
+    rows = []
     for name, part in score.speakers.items():
         counts = len(part.utterances), part.words, part.substitutions, part.deletions, part.insertions
-        rows.append([_visible(name), *map(str, counts), f"{part.wer:.1f}%"])
-    name_width, *widths = (max(map(cell_len, column)) for column in zip(*rows, strict=True))
-    return "\n".join("  ".join([_pad(name, name_width), *map(str.rjust, figures, widths)]) for name, *figures in rows)
+        rows.append([name, *map(str, counts), f"{part.wer:.1f}%"])
+    return Table(headings, rows).text()
 
 
-def alignment_view(utterance: UtteranceScore) -> str:
+def alignment_view(utterance: UtteranceScore, unit: Unit = "word") -> str:
     """The reference above the hypothesis, with S, D or I beneath each error."""
-    errors, words = counted(utterance.errors, "error"), counted(utterance.words, "word")
-    lines = [f"{_visible(utterance.id)}: {errors} in {words}"]
+    errors, words = counted(utterance.errors, "error"), counted(utterance.words, unit)
+    lines = [f"{printable(utterance.id)}: {errors} in {words}"]
     for columns in _wrap([_column(pair) for pair in utterance.pairs]):
         for label, cells in zip(("REF", "HYP", "   "), zip(*columns, strict=True), strict=True):
             lines.append(f"  {label}  {' '.join(cells)}".rstrip())
@@ -66,7 +67,7 @@ def alignment_view(utterance: UtteranceScore) -> str:
 
 
 def _column(pair: WordPair) -> list[str]:
-    words = [_visible(word or "") for word in (pair.reference, pair.hypothesis)]
+    words = [printable(word or "") for word in (pair.reference, pair.hypothesis)]
     width = max(1, *map(cell_len, words))
     return [_pad(cell, width) for cell in (*(word or "*" * width for word in words), _MARKS[pair.outcome])]
 
@@ -88,11 +89,6 @@ def _wrap(columns: list[list[str]]) -> Iterator[list[list[str]]]:
 def _pad(text: str, width: int) -> str:
     """Pad by terminal cells, as some characters take two and some none."""
     return text + " " * (width - cell_len(text))
-
-
-def _visible(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
 def _totals(score: Score) -> dict[str, Any]:

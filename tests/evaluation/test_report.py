@@ -95,7 +95,7 @@ def test_names_are_not_formulas_in_a_spreadsheet(name):
 
 def test_users_text_is_never_markup(tmp_path):
     odd = '"><script/src=x>&amp;'
-    row = Row(odd, odd, 5, odd, score({odd: odd}, {odd: odd + "2"}), 1.0, 1.0, (odd,))
+    row = Row(odd, odd, 5, odd, score({odd: odd}, {odd: odd + "2"}, exact=True), 1.0, 1.0, (odd,))
     page = Page(
         html_report(
             Evaluation((row,), "cpu", odd, "\udcff\x1b", (odd,), {odd: {"known_noise": odd}}, odd, odd), tmp_path

@@ -28,13 +28,13 @@ WER 60.0% (95% interval 50.0 to 100.0): 1 substitution, 1 deletion, 1 insertion 
 
 
 def test_the_text_report():
-    result = score(CORPUS, HYPOTHESES)
+    result = score(CORPUS, HYPOTHESES, exact=True)
     assert text_report(result, per_speaker=True, alignments=True) == REPORT
     assert text_report(result) == REPORT.splitlines()[-1]
 
 
 def test_the_json_report():
-    report = json.loads(json_report(score(CORPUS, HYPOTHESES), per_speaker=True, alignments=True))
+    report = json.loads(json_report(score(CORPUS, HYPOTHESES, exact=True), per_speaker=True, alignments=True))
     assert (report["wer"], report["errors"], report["words"], report["interval"]) == (60, 3, 5, [50, 100])
     assert report["speakers"]["bob"]["insertions"] == 1
     assert report["alignments"][0]["pairs"][3] == {
@@ -44,9 +44,16 @@ def test_the_json_report():
     }
 
 
+def test_a_report_of_characters_says_so():
+    report = text_report(score(CORPUS[1:], {"u2": "s top it"}, characters=True), per_speaker=True, alignments=True)
+    assert report.startswith("u2: 2 errors in 4 characters\n  REF  s t o p * *\n")
+    assert "Characters  Sub  Del  Ins    CER" in report
+    assert report.endswith("CER 50.0%: 0 substitutions, 0 deletions, 2 insertions in 4 characters, 1 utterance")
+
+
 def test_long_alignments_wrap_and_control_characters_are_spelt_out():
     text = "word " * 100 + "\x1b[2J"
-    view = alignment_view(score({"u": text}, {"u": text}).utterances[0])
+    view = alignment_view(score({"u": text}, {"u": text}, exact=True).utterances[0])
     assert max(map(len, view.splitlines())) <= 110
     assert (view.split().count("word"), view.count("\\x1b[2J"), view.count("\x1b")) == (200, 2, 0)
 
