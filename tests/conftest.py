@@ -76,6 +76,15 @@ def command(capsys):
     return call
 
 
+@pytest.fixture
+def warned(caplog):
+    """A function that gives the warnings about audio so far."""
+    from recog.audio.samples import warn_once
+
+    warn_once.cache_clear()
+    return lambda: caplog.text
+
+
 def write_corpus(folder, utterances):
     folder.mkdir()
     for utterance in utterances:

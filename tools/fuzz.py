@@ -30,16 +30,20 @@ from numpy.typing import NDArray
 
 with atheris.instrument_imports(include=["recog"]):
     from recog.acoustic.model import Model
+    from recog.audio.pipe import read_pipe
     from recog.compensation.environment import Environment
     from recog.compensation.stored import KnownNoise, save_estimates
     from recog.corpus.layouts.kaldi import read_kaldi
     from recog.corpus.transcripts import read_transcripts
+    from recog.corpus.utterance import Utterance
     from recog.frontend.mfcc import FrontEnd
     from recog.language.grammar import jsgf_syntax  # noqa: F401
     from recog.language.grammar.jsgf import is_grammar, read_grammar
     from recog.language.lexicon.entries import read_lexicon
     from recog.language.ngram.arpa import read_language_model
     from recog.support.errors import RecogError
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 ARPA = (
     "\\data\\\nngram 1=4\nngram 2=2\nngram 3=1\n\\1-grams:\n-99 <s> -0.3\n-0.5 </s>\n-0.6 a -0.2\n-inf <UNK>\n"
@@ -57,6 +61,7 @@ TABLES = {
     "utt2spk": "u ann\nv bob\n",
 }
 TRANSCRIPTS = ("u one two\nv\n", "one (u -12)\n(v)\n", '{"id": "u", "text": "\\u00e9"}\n')
+AUDIO_FORMS = "wav:pcm_s16le wav:pcm_f32le aiff:pcm_s16be flac:flac ogg:libopus mp3:libmp3lame ipod:aac webm:libopus"
 ODD_NUMBERS = (0, 1, -1, 2, 0.5, 255, 1e-45, 1e-320, 1e30, 1e308, 2**31, 2**63 - 1, math.inf, math.nan)
 ODD_TEXTS = ("", "a\nb", "\ud800", "SIL")
 ODD_VALUES: tuple[object, ...] = (*ODD_NUMBERS, 10**400, None, True, *ODD_TEXTS, [], [[]], ["a"], {}, {"a": 1})
@@ -125,8 +130,20 @@ def tables_target(path: Path) -> Target:
     return Target(read, ["\f".join(TABLES.values()).encode()])
 
 
+def audio_target(path: Path) -> Target:
+    """The same bytes as a file, whole and in part, and as standard input."""
+    from audio_builders import packed
+
+    def read(data: bytes) -> None:
+        for start in 0, 0.1:
+            assert np.isfinite(Utterance("a", saved(path, data), start=start, end=10).load(8000)).all()
+        assert all(np.isfinite(block).all() for block in read_pipe(io.BytesIO(data), sample_rate=None, channel=None)[1])
+
+    tone = np.sin(np.arange(1600)) / 2
+    return Target(read, [packed(tone, 8000, *form.split(":")) for form in AUDIO_FORMS.split()])
+
+
 def save_model(path: Path) -> None:
-    sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
     from builders import random_model
 
     random_model(phones=2, largest=1).save(path)
@@ -219,6 +236,7 @@ def packed(header: Header, arrays: Arrays, choices: Any) -> bytes:
 
 TARGETS: dict[str, Callable[[Path], Target]] = {
     "arpa": lambda path: text_target(read_language_model, path, ARPA, "one\ntwo\n"),
+    "audio": audio_target,
     "jsgf": lambda path: text_target(use_grammar, path, JSGF),
     "lexicon": lambda path: text_target(use_lexicon, path, LEXICON),
     "tables": tables_target,

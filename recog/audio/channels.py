@@ -1,4 +1,4 @@
-"""From several channels to one. `name` is the file or utterance that an error should blame."""
+"""From several channels to one."""
 
 import numpy as np
 
@@ -11,10 +11,16 @@ _FRAMES_AT_ONCE = 1 << 16
 
 
 class ChannelMixer:
-    """The mean of the live channels once those in anti-phase are turned over, judged by all it has seen."""
+    """Picks `channel`, or takes the mean of the live channels once those in anti-phase are turned over.
 
-    def __init__(self, count: int) -> None:
-        self._frames = 0
+    That is judged by all that it has observed. Errors blame `name`.
+    """
+
+    def __init__(self, count: int, channel: int | None, name: str) -> None:
+        if channel is not None and not 0 <= channel < count:
+            has = counted(count, "channel")
+            raise RecogError(f"{name}: has {has}, so none has index {channel} (the first is 0); choose another")
+        self._channel, self._frames, self.mixes = channel or 0, 0, channel is None and count > 1
         self._mean = np.zeros(count)
         self._scatter = np.zeros((count, count))
 
@@ -29,14 +35,9 @@ class ChannelMixer:
             self._frames += len(part)
 
     def mix(self, channels: Floats) -> Floats:
+        if not self.mixes:
+            return np.ascontiguousarray(channels[:, self._channel])
         power = self._scatter.diagonal()
         live = power >= _DEAD_POWER * power.max()
         weights = np.where(self._scatter[live.argmax()] < 0, -1, 1) * live / live.sum()
         return channels @ weights.astype(np.float32)
-
-
-def check_channel(channel: int | None, count: int, name: str) -> None:
-    if channel is not None and not 0 <= channel < count:
-        raise RecogError(
-            f"{name}: has {counted(count, 'channel')}, so none has index {channel} (the first is 0); choose another"
-        )

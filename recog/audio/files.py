@@ -1,156 +1,92 @@
-"""Reading audio files. The contents decide the format, never the extension."""
+"""Opening an audio file with the reader that suits it. The contents decide the format, never the extension."""
 
-import io
+import itertools
 import os
 import shutil
 import stat
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, BinaryIO
+from contextlib import ExitStack, contextmanager, suppress
+from typing import BinaryIO
 
-import numpy as np
-
-from recog.audio.containers import (
-    check_complete,
-    fill_in_length,
-    fill_in_mp3_count,
-    states_mp3_length,
-    truncated,
-)
-from recog.audio.ffmpeg import converted, foreign_format
-from recog.audio.samples import check_channel_count, check_rate, frame_range, to_channels
+from recog.audio.file_bytes import byte_range, read_at, size_of
+from recog.audio.headers import HEAD_BYTES, RAW_REMEDY, is_container
+from recog.audio.joined import JoinedSource, part_starts
+from recog.audio.samples import check_rate
+from recog.audio.segment import OpenAudio
+from recog.audio.source import Source, UnknownFormat, warn_of_damage
 from recog.support.arrays import Floats
 from recog.support.errors import file_error
 from recog.support.files import PathName
 
-if TYPE_CHECKING:
-    from recog.audio.sound import Sound
-
 AUDIO_SUFFIXES = (
-    *(".wav", ".flac", ".sph", ".nist", ".wave", ".aiff", ".aif", ".aifc", ".au", ".snd", ".caf", ".w64"),
-    *(".rf64", ".wv1", ".wv2", ".opus", ".ogg", ".oga", ".mp3", ".m4a", ".aac", ".wma", ".amr", ".mp4"),
-    *(".mov", ".mkv", ".mka", ".webm", ".avi", ".3gp"),
+    *(".wav", ".flac", ".sph", ".nist", ".wave", ".aiff", ".aif", ".aifc", ".au", ".snd", ".caf", ".w64", ".rf64"),
+    *(".bwf", ".wv1", ".wv2", ".wv", ".ape", ".tta", ".shn", ".voc", ".opus", ".ogg", ".oga", ".spx", ".mp3", ".mp2"),
+    *(".mpga", ".m4a", ".m4b", ".m4r", ".aac", ".ac3", ".eac3", ".wma", ".amr", ".awb", ".3ga", ".dss", ".weba"),
+    *(".mka", ".mp4", ".m4v", ".mov", ".mkv", ".webm", ".ogv", ".avi", ".3gp", ".3gpp", ".3g2", ".wmv", ".asf"),
+    *(".flv", ".mpg", ".mpeg", ".ts", ".mts", ".m2ts", ".mxf", ".raw", ".pcm"),
 )
 """What counts as audio when a folder is searched, in order of preference."""
 
-# Reading in blocks stops a header from claiming more memory than the file fills.
-_BLOCK_FRAMES = 1 << 20
 
-
-class Recording:
-    """An open audio file, which can be read more than once, by one reader at a time.
-
-    `frames` is what the header claims, which in a few formats is only an upper bound.
-    """
-
-    def __init__(self, name: str, source: BinaryIO) -> None:
-        self.name, self._source = name, source
-        counted_mp3 = states_mp3_length(source)
-        sound = self._sound = self._open()
-        self._was_read = False
-        self.frames: int = sound.frames
-        self.channels: int = sound.channels
-        self.rate: int = sound.samplerate
-        self.holds_integers: bool = sound.subtype.startswith(("PCM_", "ULAW", "ALAW"))
-        self._length_is_stated = sound.has_exact_length or (sound.format == "MP3" and counted_mp3)
-
-    def blocks(self, first: int, last: int, size: int = _BLOCK_FRAMES) -> Iterator[Floats]:
-        """Float32 (samples, channels) in blocks of `size`, scaled only if the file holds integers."""
-        if self._was_read:
-            # Not every format can seek back to its start.
-            self._sound.close()
-            self._sound = self._open()
-        self._was_read, missing = True, last - first
-        for block in self._sound.read_range(first, last, size):
-            missing -= len(block)
-            yield block
-        if missing and self._sound.has_exact_length:
-            raise truncated(self.name)
-
-    def count_frames(self, first: int, last: int) -> int:
-        """How many of these frames there are. They are decoded only if the header cannot tell."""
-        if self._length_is_stated:
-            return last - first
-        return sum(map(len, self.blocks(first, last)))
-
-    def close(self) -> None:
-        self._sound.close()
-
-    def _open(self) -> "Sound":
-        from soundfile import LibsndfileError
-
-        from recog.audio.sound import Sound
-
-        source = self._source
-        source.seek(0)
-        try:
-            # A descriptor hides the extension, and keeps Python out of the reads. A failed
-            # open closes it whatever it is told, so it gets one of its own.
-            return Sound(os.dup(source.fileno()) if isinstance(source, io.FileIO) else source)
-        except LibsndfileError:
-            raise file_error(
-                self.name,
-                "is not audio in a known format, or its header is damaged; convert it to WAV or FLAC",
-            ) from None
-
-
-def read_audio(path: PathName, start: float = 0.0, end: float | None = None) -> tuple[Floats, int]:
-    """Float32 (samples, channels) from `start` to `end` seconds, and the sample rate."""
-    with open_recording(path) as recording:
-        first, last = frame_range(start, end, recording.rate, recording.frames, recording.name)
-        blocks = list(recording.blocks(first, last)) or [np.zeros((0, recording.channels), np.float32)]
-    channels = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-    return to_channels(channels, recording.name), recording.rate
-
-
-def read_sample_rate(path: PathName) -> int:
-    with open_recording(path) as recording:
-        return recording.rate
-
-
-def read_duration(path: PathName, start: float = 0.0, end: float | None = None) -> float:
-    with open_recording(path) as recording:
-        first, last = frame_range(start, end, recording.rate, recording.frames, recording.name)
-        return recording.count_frames(first, last) / recording.rate
+def read_audio(
+    path: PathName, start: float = 0.0, end: float | None = None, *, sample_rate: int | None = None
+) -> tuple[Floats, int]:
+    """Float32 (samples, channels) from `start` to `end` seconds, and their rate. See `open_file` for `sample_rate`."""
+    with open_file(path, sample_rate) as source:
+        return OpenAudio(source, os.fspath(path), start, end).load_channels(), source.rate
 
 
 @contextmanager
-def open_recording(path: PathName) -> Iterator[Recording]:
-    from soundfile import LibsndfileError
-
+def open_file(path: PathName, sample_rate: int | None = None) -> Iterator[Source]:
+    """The audio in a file or a named pipe. `sample_rate` is used only if the file has no header."""
+    name = os.fspath(path)
     try:
         with ExitStack() as stack:
-            recording = Recording(os.fspath(path), _prepare(path, stack))
-            stack.callback(recording.close)
-            check_rate(recording.rate, recording.name)
-            check_channel_count(recording.channels, recording.name)
-            yield recording
-    except LibsndfileError:
-        raise truncated(path) from None
+            # Opened by its descriptor, a file has no extension that could sway a library.
+            descriptor = stack.enter_context(open(path, "rb", 0)).fileno()
+            file: BinaryIO = stack.enter_context(open(descriptor, "rb", 0, closefd=False))
+            mode = os.fstat(descriptor).st_mode
+            if stat.S_ISFIFO(mode):
+                pipe, file = file, stack.enter_context(tempfile.TemporaryFile(buffering=0))
+                shutil.copyfileobj(pipe, file)
+            elif not stat.S_ISREG(mode):
+                raise file_error(name, "is a device; give an audio file or a pipe")
+            yield source_of(file, name, sample_rate)
     except OSError as error:
-        raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None
+        raise file_error(name, f"cannot be read ({error.strerror}); check the path") from None
 
 
-def _prepare(path: PathName, stack: ExitStack) -> BinaryIO:
-    """The file itself, or a stand-in that libsndfile can read. None is held in memory."""
-    source: BinaryIO = stack.enter_context(open(path, "rb", buffering=0))  # noqa: SIM115
-    if not stat.S_ISREG(os.fstat(source.fileno()).st_mode):
-        source = stack.enter_context(_drained(path, source))
-    head = source.read(1024)
+def source_of(file: BinaryIO, name: str, sample_rate: int | None = None) -> Source:
+    """The audio in an open file that can seek. Errors blame `name`."""
+    from recog.audio.libsndfile import LibsndfileSource, raw_layout
+
+    head = read_at(file, 0, HEAD_BYTES)
     if not head:
-        raise file_error(path, "is empty (0 bytes); record or copy it again")
-    if kind := foreign_format(head):
-        return stack.enter_context(converted(path, kind))
-    check_complete(path, source)
-    return fill_in_length(source) if head.startswith(b"RIFF") else fill_in_mp3_count(source)
+        raise file_error(name, "is empty (0 bytes); record or copy it again")
+    if sample_rate is not None and not is_container(head):
+        return LibsndfileSource(file, name, raw_layout(check_rate(sample_rate, name)))
+    spans = list(itertools.pairwise([*part_starts(file), size_of(file)]))
+    parts = []
+    for span in spans:
+        part = file if len(spans) == 1 else byte_range(file, *span)
+        try:
+            parts.append(LibsndfileSource(part, name))
+        except UnknownFormat:
+            from recog.audio.ffmpeg import FFmpegSource
+
+            with suppress(UnknownFormat):
+                parts.append(FFmpegSource(part, name))
+    if not parts:
+        raise file_error(name, _why_unreadable(head))
+    if len(parts) < len(spans):
+        warn_of_damage(name)
+    return parts[0] if len(parts) == 1 else JoinedSource(parts)
 
 
-@contextmanager
-def _drained(path: PathName, file: BinaryIO) -> Iterator[BinaryIO]:
-    if not stat.S_ISFIFO(os.fstat(file.fileno()).st_mode):
-        raise file_error(path, "is a device; give an audio file or a pipe")
-    with tempfile.TemporaryFile(buffering=0) as copy:
-        shutil.copyfileobj(file, copy)
-        copy.seek(0)
-        yield copy
+def _why_unreadable(head: bytes) -> str:
+    if head.startswith(b"NIST_1A") and b",embedded-" in head:
+        return "is SPHERE with a compression that cannot be read; convert it with: sph2pipe -p -f wav"
+    if is_container(head):
+        return "is damaged, or its encoding is unknown; check that it plays, or convert it to WAV or FLAC"
+    return f"is not audio in a known format; {RAW_REMEDY}, or convert it to WAV or FLAC"

@@ -1,4 +1,4 @@
-"""From samples of any type, rate and number of channels to one float32 channel.
+"""Checking samples, and converting their type and rate.
 
 `name` is the file or utterance that an error should blame.
 """
@@ -6,11 +6,11 @@
 import functools
 import math
 import numbers
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recog.audio.channels import ChannelMixer, check_channel
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, log
 
@@ -31,12 +31,6 @@ def check_rate(rate: float, name: str) -> int:
     return int(rate)
 
 
-def to_channels(audio: ArrayLike, name: str) -> Floats:
-    """(samples,) or (samples, channels) of any real type, to (samples, channels) with full scale at ±1."""
-    samples = as_columns(audio, name)
-    return scaled(samples, peak_of(samples, name))
-
-
 def as_columns(audio: ArrayLike, name: str) -> Floats | Ints:
     """(samples, channels), of the same type and without a copy."""
     try:
@@ -55,9 +49,10 @@ def as_columns(audio: ArrayLike, name: str) -> Floats | Ints:
     return samples
 
 
-def check_channel_count(count: int, name: str) -> None:
-    if not 1 <= count <= MAX_CHANNELS:
-        raise RecogError(f"{name}: has {count} channels; convert it to have from 1 to {MAX_CHANNELS}")
+def check_format(rate: int, channels: int, name: str) -> tuple[int, int]:
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise RecogError(f"{name}: has {channels} channels; convert it to have from 1 to {MAX_CHANNELS}")
+    return check_rate(rate, name), channels
 
 
 def peak_of(samples: Floats | Ints, name: str) -> float:
@@ -79,9 +74,9 @@ def scaled(samples: Floats | Ints, peak: float) -> Floats:
     return (samples / full_scale - (samples.dtype.kind == "u")).astype(np.float32)
 
 
-def frame_range(start: float, end: float | None, rate: int, frames: int, name: str) -> tuple[int, int]:
+def sample_range(start: float, end: float | None, rate: int, length: int, name: str) -> tuple[int, int]:
     """The samples from `start` to `end` seconds. A segment that overruns the audio is cut short."""
-    duration = frames / rate
+    duration = length / rate
     if not 0 <= start <= (math.inf if end is None else end):
         raise RecogError(f"{name}: a segment runs from {start} s to {end} s; give 0 <= start <= end")
     if start > 0 and start >= duration:
@@ -89,19 +84,8 @@ def frame_range(start: float, end: float | None, rate: int, frames: int, name: s
             f"{name}: a segment starts at {start:g} s, but the audio lasts {duration:g} s; correct the times"
         )
     if end is not None and end > duration + _ROUNDING_SECONDS:
-        _warn_once(f"{name}: a segment ends at {end:g} s, so it was cut where the audio ends, {duration:g} s")
-    return round(start * rate), frames if end is None or end >= duration else round(end * rate)
-
-
-def to_mono(channels: Floats, channel: int | None, name: str) -> Floats:
-    """One channel, or by default the mix."""
-    count = channels.shape[1]
-    check_channel(channel, count, name)
-    if channel is not None or count == 1:
-        return channels[:, channel or 0]
-    mixer = ChannelMixer(count)
-    mixer.observe(channels)
-    return mixer.mix(channels)
+        warn_once(f"{name}: a segment ends at {end:g} s, so it was cut where the audio ends, {duration:g} s")
+    return round(start * rate), length if end is None or end >= duration else round(end * rate)
 
 
 def resample(samples: Floats, rate: int, new_rate: int) -> Floats:
@@ -113,7 +97,25 @@ def resample(samples: Floats, rate: int, new_rate: int) -> Floats:
     return soxr.resample(samples, rate, new_rate)
 
 
+def conformed(blocks: Iterable[Floats], rate: int, new_rate: int, channels: int) -> Iterator[Floats]:
+    """(samples, channels) blocks at another rate, with no seams between them. None is empty.
+
+    If the blocks have another number of channels, each new channel is their mean.
+    """
+    blocks = (b if b.shape[1] == channels else b.mean(axis=1, keepdims=True).repeat(channels, axis=1) for b in blocks)
+    if rate == new_rate:
+        yield from filter(len, blocks)
+        return
+
+    import soxr
+
+    stream = soxr.ResampleStream(rate, new_rate, channels, dtype="float32")
+    yield from filter(len, map(stream.resample_chunk, blocks))
+    if len(tail := stream.resample_chunk(np.zeros((0, channels), np.float32), last=True)):
+        yield tail
+
+
 @functools.lru_cache(maxsize=4096)
-def _warn_once(message: str) -> None:
-    """Each pass over a corpus loads the audio again."""
+def warn_once(message: str) -> None:
+    """Warn, unless this was said before. Each pass over a corpus loads the audio again."""
     log.warning(message)

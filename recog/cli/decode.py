@@ -39,7 +39,7 @@ def decode(
     save_noise: Annotated[Path | None, Option(metavar="FILE", help="Store the noise estimates.")] = None,
     save_stereo: Annotated[Path | None, Option(metavar="FILE", help="Store what --stereo taught.")] = None,
     channel: Channel = None,
-    rate: Annotated[int | None, Option(metavar="HZ", help="Of raw 16-bit samples on standard input.")] = None,
+    rate: Annotated[int | None, Option(metavar="HZ", help="Of raw 16-bit samples with no header.")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     *,
@@ -47,7 +47,7 @@ def decode(
 ) -> None:
     """Print the words of each utterance, a line each.
 
-    With - as the CORPUS, decode WAV or raw samples from standard input as they come, a line at each pause.
+    With - as the CORPUS, decode audio from standard input as they come, a line at each pause.
     """
     from recog.compensation.stereo.stored import STEREO
     from recog.output.formats import FORMATS
@@ -59,9 +59,7 @@ def decode(
         raise RecogError("standard input cannot go with --save-noise or --scheduler; name a file")
     if live and lattices and format in WHOLE_FILES:
         raise RecogError(f"--format {format} of standard input cannot go with --lattices; use ctm or json")
-    if rate is not None and not live:
-        raise RecogError("--rate is for raw samples on standard input; a file states its own")
-    utterances = [] if live else utterances_of(corpus, channel, format, output)
+    utterances = [] if live else utterances_of(corpus, channel, format, output, rate)
     extras: dict[str, Any] = {
         "times": format not in ("text", "trn"),
         "nbest": nbest,

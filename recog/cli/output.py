@@ -20,10 +20,21 @@ _SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
 _FILE_SUFFIXES = {".txt": "text"} | {f".{form}": form for form in ("trn", "json", "ctm", *WHOLE_FILES)}
 
 
-def utterances_of(corpus: list[Path], channel: int | None, form: str, folder: Path | None) -> list["Utterance"]:
+def utterances_of(
+    corpus: list[Path], channel: int | None, form: str, folder: Path | None, rate: int | None = None
+) -> list["Utterance"]:
+    """`rate` is that of any file with no header."""
+    from recog.audio.files import read_audio
     from recog.corpus.layouts import read_corpus
+    from recog.corpus.utterance import Utterance
 
-    utterances = read_corpus(corpus)
+    def from_pipe(path: Path) -> Utterance:
+        samples, own_rate = read_audio(path, sample_rate=rate)
+        return Utterance(path.stem, samples, sample_rate=own_rate)
+
+    utterances = read_corpus([from_pipe(path) if rate and path.is_fifo() else path for path in corpus])
+    if rate is not None:
+        utterances = [replace(utterance, sample_rate=utterance.sample_rate or rate) for utterance in utterances]
     if form in WHOLE_FILES and folder is None and len(utterances) > 1:
         raise RecogError(f"--format {form} holds one recording, and there are {len(utterances)}; give --output DIR")
     if folder is not None and folder.suffix.lower() in _FILE_SUFFIXES and not folder.is_dir():

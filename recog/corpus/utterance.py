@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from recog.audio.blocks import array_blocks, file_blocks
-from recog.audio.files import read_audio, read_duration, read_sample_rate
-from recog.audio.samples import as_columns, check_rate, frame_range, resample, to_channels, to_mono
+from recog.audio.files import open_file
+from recog.audio.segment import OpenAudio
+from recog.audio.source import ArraySource, Source
 from recog.support.arrays import Floats, Ints
 from recog.support.cache import digest
 from recog.support.errors import RecogError
@@ -22,6 +22,7 @@ _NOT_WORDS = frozenset({"<s>", "</s>", "<sil>"})
 class Utterance:
     """`audio` is a file, or samples at `sample_rate`. `start` and `end` select seconds of it.
 
+    A file with no header is read as 16-bit little-endian mono at `sample_rate`; a header overrides that.
     `channel` counts from 0; by default the channels are mixed. `fault` is the error that loading
     will raise, which lets a corpus keep a bad entry without ending the batch. `recording` is the id
     of the recording that a segment was cut from.
@@ -43,75 +44,51 @@ class Utterance:
         """The transcript without sentence marks and silence tokens."""
         return spoken_words(self.text or "")
 
+    @contextmanager
+    def open(self) -> Iterator[OpenAudio]:
+        """Open the audio once, to get its rate, its length and its samples. Use it only inside the `with` block."""
+        with self._source() as source:
+            yield OpenAudio(source, self._name, self.start, self.end, self.channel)
+
     def load(self, sample_rate: int) -> Floats:
-        """Mono float32 samples at this rate, with full scale at ±1."""
-        samples, native_rate = self.load_native()
-        return resample(samples, native_rate, check_rate(sample_rate, self._name))
+        """Mono float32 samples at `sample_rate`, with full scale at ±1."""
+        with self.open() as audio:
+            return audio.load(sample_rate)
 
     def load_native(self) -> tuple[Floats, int]:
         """Mono float32 samples as they were recorded, and their rate."""
-        if self.fault:
-            raise RecogError(self.fault)
-        if isinstance(self.audio, str | os.PathLike):
-            channels, rate = read_audio(self.audio, self.start, self.end)
-        else:
-            rate = self.native_rate()
-            channels = to_channels(self.audio, self._name)
-            first, last = frame_range(self.start, self.end, rate, len(channels), self._name)
-            channels = channels[first:last]
-        return np.ascontiguousarray(to_mono(channels, self.channel, self._name), np.float32), rate
+        with self.open() as audio:
+            return audio.load(audio.rate), audio.rate
 
     def blocks(self, sample_rate: int) -> Iterator[Floats]:
         """What `load` gives, a few seconds at a time. Errors are raised as the blocks are taken."""
-        if self.fault:
-            raise RecogError(self.fault)
-        new_rate = check_rate(sample_rate, self._name)
-        if isinstance(self.audio, str | os.PathLike):
-            yield from file_blocks(self.audio, self.start, self.end, self.channel, new_rate)
-        else:
-            rate = self.native_rate()
-            yield from array_blocks(self.audio, rate, self.start, self.end, self.channel, new_rate, self._name)
+        with self.open() as audio:
+            yield from audio.blocks(sample_rate)
 
     def duration(self) -> float:
-        """Seconds from `start` to `end`. Reads no more than the file's header, if that gives the length."""
-        if self.fault:
-            raise RecogError(self.fault)
-        if isinstance(self.audio, str | os.PathLike):
-            return read_duration(self.audio, self.start, self.end)
-        rate, frames = self.native_rate(), len(as_columns(self.audio, self._name))
-        first, last = frame_range(self.start, self.end, rate, frames, self._name)
-        return (last - first) / rate
+        """Seconds from `start` to `end`. The audio is decoded only if the header does not give the exact length."""
+        with self.open() as audio:
+            return audio.exact_seconds()
 
     def native_rate(self) -> int:
-        """Reads no more than the file's header."""
+        """The sample rate as recorded."""
+        with self._source() as source:
+            return source.rate
+
+    def portable(self) -> "Utterance":
+        """A copy whose path is absolute, so that it loads from any working folder."""
+        return replace(self, audio=os.path.abspath(self.audio)) if isinstance(self.audio, str | os.PathLike) else self
+
+    def _source(self) -> AbstractContextManager[Source]:
         if self.fault:
             raise RecogError(self.fault)
         if isinstance(self.audio, str | os.PathLike):
-            return read_sample_rate(self.audio)
-        if self.sample_rate is None:
-            raise RecogError(f"{self._name}: the samples come without their rate; give sample_rate")
-        return check_rate(self.sample_rate, self._name)
-
-    @contextmanager
-    def open(self) -> Iterator["OpenAudio"]:
-        """The audio, for a reader that needs its rate, its length and its samples."""
-        yield OpenAudio(self)
-
-    def portable(self) -> "Utterance":
-        """The same from any working folder."""
-        return replace(self, audio=os.path.abspath(self.audio)) if isinstance(self.audio, str | os.PathLike) else self
+            return open_file(self.audio, self.sample_rate)
+        return nullcontext(ArraySource(self.audio, self.sample_rate, self._name))
 
     @property
     def _name(self) -> str:
         return os.fspath(self.audio) if isinstance(self.audio, str | os.PathLike) else f"utterance {self.id}"
-
-
-class OpenAudio:
-    """An utterance's audio. `rate` is as recorded. Take the samples once, by `load` or by `blocks`."""
-
-    def __init__(self, utterance: Utterance) -> None:
-        self.rate, self.seconds = utterance.native_rate(), utterance.duration()
-        self.load, self.blocks = utterance.load, utterance.blocks
 
 
 def spoken_words(text: str) -> list[str]:

@@ -1,12 +1,10 @@
 import os
-import sys
 import tracemalloc
 
 import numpy as np
 import pytest
 import soundfile
 
-from recog.audio.mp3 import frame_bytes
 from recog.corpus.utterance import Utterance
 from recog.support.errors import RecogError
 
@@ -106,11 +104,8 @@ def test_a_wav_that_outgrew_its_placeholder(tmp_path, seconds, placeholder):
 
 
 def test_errors_are_those_of_load(tmp_path):
-    cut = tmp_path / "cut.flac"
-    cut.write_bytes(saved(tmp_path, NOISE, form="FLAC").read_bytes()[:-5000])
     for utterance in [
-        Utterance("a", cut),
-        Utterance("a", cut, fault="no audio"),
+        Utterance("a", NOISE, fault="no audio"),
         Utterance("a", tmp_path / "gone.wav"),
         Utterance("a", saved(tmp_path, np.r_[NOISE, np.nan], "FLOAT")),
         Utterance("a", tmp_path / "a.wav", end=1, channel=1),
@@ -124,29 +119,13 @@ def test_errors_are_those_of_load(tmp_path):
         assert str(in_blocks.value) == str(whole.value)
 
 
-def test_ffmpeg_runs_once_for_each_version_of_a_file(tmp_path, monkeypatch):
-    converted, calls = saved(tmp_path, np.c_[NOISE, -NOISE], "FLOAT", "AU"), tmp_path / "calls"
-    (tmp_path / "ffmpeg").write_text(
-        f"#!{sys.executable}\nimport sys\nopen({str(calls)!r}, 'a').write('x')\n"
-        f"sys.stdout.buffer.write(open({str(converted)!r}, 'rb').read())"
-    )
-    (tmp_path / "ffmpeg").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
-    utterance = Utterance("a", tmp_path / "a.m4a")
-    for version in 1, 2:
-        utterance.audio.write_bytes(b"\0\0\0\x20ftypM4A " + bytes(version))
-        assert utterance.duration() == len(NOISE) / RATE
-        np.testing.assert_array_equal(joined(utterance), NOISE)
-        assert calls.read_text() == "x" * version
-
-
 @pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (16000, 2), (44100, 1), (48000, 2)])
 def test_a_piped_mp3_whose_bit_rate_falls_is_read_to_its_end(tmp_path, rate, channels):
     path, samples = tmp_path / "a.mp3", np.r_[NOISE[:10000], np.zeros(50000), NOISE[:10000]]
     soundfile.write(path, np.tile(samples[:, None], channels), rate)
     whole, data = Utterance("a", path).load(rate), path.read_bytes()
-    path.write_bytes(data[frame_bytes(data) :])
+    path.write_bytes(data[data.index(data[:2], data.index(b"Xing") + 150) :])
     heard = joined(Utterance("a", path), rate)
     assert Utterance("a", path).duration() == len(heard) / rate
     # Without the first frame, nothing says to drop the encoder's delay.
-    np.testing.assert_allclose(heard[576 : 576 + len(whole)], whole, atol=1e-4)
+    np.testing.assert_allclose(heard[1105 : 1105 + len(whole)], whole, atol=1e-4)

@@ -4,6 +4,7 @@ import os
 import numpy as np
 import pytest
 import soundfile
+from audio_builders import packed
 
 from recog.audio.pipe import read_pipe
 from recog.support.errors import RecogError
@@ -87,19 +88,39 @@ def test_samples_come_while_the_pipe_is_open(buffering):
 
 
 @pytest.mark.parametrize(
-    ("form", "subtype", "rate"),
+    ("form", "subtype"),
     [
-        ("FLAC", "PCM_16", RATE),
-        ("OGG", "VORBIS", RATE),
-        ("NIST", "PCM_16", RATE),
-        ("AIFF", "PCM_16", RATE),
-        ("WAV", "GSM610", RATE),
-        *(("MP3", "MPEG_LAYER_III", rate) for rate in (8000, 16000, 44100)),
+        ("FLAC", "PCM_16"),
+        ("OGG", "VORBIS"),
+        ("NIST", "PCM_16"),
+        ("AIFF", "PCM_16"),
+        ("WAV", "GSM610"),
+        ("MP3", "MPEG_LAYER_III"),
     ],
 )
-def test_other_containers_are_refused(form, subtype, rate):
-    with pytest.raises(RecogError, match="name the file instead, or convert"):
-        heard(encoded(NOISE, form, subtype, rate=rate), sample_rate=RATE)
+def test_other_containers_match_libsndfile(form, subtype):
+    data = encoded(np.tile(NOISE, 8) / 2, form, subtype)
+    expected = soundfile.read(io.BytesIO(data), 8 * len(NOISE))[0]
+    np.testing.assert_allclose(heard(data, 61, sample_rate=44100)[: len(expected)], expected, atol=1e-4)
+
+
+def test_m4a_whose_index_comes_last():
+    np.testing.assert_allclose(heard(packed(NOISE, RATE, "ipod", "alac")), NOISE, atol=1e-4)
+
+
+@pytest.mark.parametrize(("container", "codec"), [("ogg", "libopus"), ("mp3", "libmp3lame"), ("adts", "aac")])
+def test_joined_streams_come_live_and_whole(container, codec, warned):
+    stream = Trickle(2 * packed(np.tile(NOISE, 80), RATE, container, codec), 500)
+    rate, blocks = read_pipe(stream, sample_rate=None, channel=None)
+    count = len(next(blocks))
+    assert stream.tell() < len(stream.getvalue()) / 4
+    assert (count + sum(map(len, blocks))) / rate == pytest.approx(20, abs=0.5)
+    assert not warned()
+
+
+def test_a_cut_stream_gives_what_it_holds(warned):
+    np.testing.assert_array_equal(heard(encoded()[:-10]), PCM[:-5] / 32768)
+    assert "standard input: is cut short" in warned()
 
 
 def test_faults_are_named():
@@ -107,7 +128,6 @@ def test_faults_are_named():
         (b"", None, "is empty"),
         (PCM.tobytes(), None, "give --rate"),
         (encoded()[:30], None, "cut short"),
-        (encoded()[:-10], None, "truncated"),
         (encoded(), 1, "has 1 channel"),
         (encoded(np.r_[NOISE, np.nan], subtype="FLOAT"), None, "NaN"),
         (encoded(NOISE * 30000, subtype="FLOAT"), None, "full scale is 1"),

@@ -44,7 +44,7 @@ def test_train_mix_decode_score_and_adapt(command, files, tmp_path):
 
 def test_bad_audio_is_named_and_the_rest_of_the_batch_comes_out(command, files, tmp_path, unseen_talkers):
     good = files / "test" / f"{unseen_talkers[0].id}.wav"
-    bad = {"empty.wav": b"", "cut.wav": good.read_bytes()[:5000], "prose.wav": b"not audio at all" * 9}
+    bad = {"empty.wav": b"", "cut.wav": good.read_bytes()[:30], "prose.wav": b"not audio at all" * 9}
     for name, data in bad.items():
         (tmp_path / name).write_bytes(data)
     soundfile.write(tmp_path / "quiet.wav", [0.0] * 4000, 16000)

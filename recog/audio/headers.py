@@ -1,0 +1,41 @@
+"""What the first bytes of a file show."""
+
+import re
+
+HEAD_BYTES = 4096
+RAW_REMEDY = "give --rate if it is raw 16-bit little-endian mono samples"
+
+_SIGNATURES = re.compile(
+    rb"RIF[FX]|RF64|BW64|riff|FORM|fLaC|OggS|ID3[\x02-\x04]|NIST_1A|\.snd|dns\.|caff|#!AMR|wvpk|MAC |TTA1|ajkg|FLV\x01"
+    rb"|Creative Voice|\.SoX|\.RMF|.ds[s2]|....(?:ftyp|moov|mdat|wide|free)"
+    rb"|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|\x06\x0e\x2b\x34|\0\0\x01\xba"  # Matroska, WMA, MXF, MPEG-PS
+    rb"|\x47\x40[\0\x11]\x10|....\x47\x40[\0\x11]\x10",  # MPEG-TS, M2TS
+    re.DOTALL,
+)
+# These have no header, only a sync word on each frame.
+_SYNC_WORDS = {"mp3": rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]", "aac": rb"\xff[\xf0\xf1\xf8\xf9]", "ac3": rb"\x0b\x77"}
+
+
+def framed_codec(head: bytes) -> str | None:
+    """The codec whose frames start like this. Raw samples may do so by chance."""
+    return next((codec for codec, sync in _SYNC_WORDS.items() if re.match(sync, head)), None)
+
+
+def is_container(head: bytes) -> bool:
+    """Whether a known format starts with these bytes. Where `framed_codec` holds, give `HEAD_BYTES` of them."""
+    if _SIGNATURES.match(head):
+        return True
+    head = head.lstrip(b"\0")
+    if not (codec := framed_codec(head)):
+        return False
+
+    import av
+
+    frames = av.CodecContext.create(codec, "r").parse(head)[:3]
+    return len(frames) > 1 and all(bytes(frame)[:2] == head[:2] for frame in frames)
+
+
+def is_placeholder(size: int) -> bool:
+    """Whether a stated size is about the most that its field holds, as writers to a pipe leave it."""
+    # The first is that of sox's AIFF.
+    return any(0 <= limit - size <= 0x10000 for limit in (0x7F000008, 2**31, 2**32, 2**63, 2**64))
