@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from audio_builders import packed
 
 import recog
 from recog.corpus.synthetic import LEXICON
@@ -27,6 +28,8 @@ def home(tmp_path_factory, files, talker_model, unseen_talkers):
             (shutil.copytree if (files / source).is_dir() else shutil.copy)(files / source, folder / name)
     for name in ("talk.wav", "pin.wav", "noisy.wav", "command.wav"):
         soundfile.write(folder / name, spoken.audio, 16000)
+    (folder / "memo.m4a").write_bytes(packed(spoken.audio, 16000, "ipod", "aac"))
+    soundfile.write(folder / "call.raw", spoken.load(8000), 8000, "PCM_16")
     for name in ("notes.txt", "letters.txt.gz", "held-out.txt"):
         (folder / name).write_text("".join(f"{utterance.text}\n" for utterance in unseen_talkers))
     for name in ("my.arpa", "general.arpa.gz", "digits.arpa"):

@@ -93,7 +93,7 @@ class Track:
         """Each frame, after the total seconds of silence that must come before it to keep it in time."""
         steady, gaps, position = self._format not in _UNSTEADY_CLOCKS, 0.0, 0.0
         for frame in self._frames(skip if steady else 0.0):
-            late = 0.0 if frame.pts is None else frame.time - self._origin - position
+            late = 0.0 if frame.time is None else frame.time - self._origin - position
             if late > (0.01 if steady and not position else _CLOCK_SLACK_SECONDS) and (steady or not position):
                 if gaps + late > max(skip, 0) + _MOST_SILENCE_SECONDS:
                     warn_of_damage(self._name)

@@ -67,7 +67,7 @@ def source_of(file: BinaryIO, name: str, sample_rate: int | None = None) -> Sour
     if sample_rate is not None and not is_container(head):
         return LibsndfileSource(file, name, raw_layout(check_rate(sample_rate, name)))
     spans = list(itertools.pairwise([*part_starts(file), size_of(file)]))
-    parts = []
+    parts: list[Source] = []
     for span in spans:
         part = file if len(spans) == 1 else byte_range(file, *span)
         try:

@@ -56,7 +56,7 @@ class _Pipe:
         self.check()
         return bytes(self._ahead[start : start + size])
 
-    def read(self, size: int) -> bytes:
+    def read(self, size: int = _LONGEST_READ) -> bytes:
         """Up to `size` bytes, as soon as there are any."""
         self._ahead += b"" if self._ahead else self._receive()
         data = bytes(self._ahead[:size])
