@@ -1,10 +1,11 @@
 """Subtitles, as SubRip and WebVTT."""
 
 import html
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, pairwise
 
+from recog.language.text.normalise import sentence_ends, tokenise
 from recog.output.results import Result, Word, milliseconds, timed_words
 
 _LINE_CHARACTERS = 42
@@ -15,23 +16,23 @@ _PAUSE_SECONDS = 0.5
 _CHARACTERS_PER_PAUSE_SECOND = 200
 
 
-class _Cue(NamedTuple):
-    start: int
-    end: int
-    text: str
-
-    def times(self, decimal_mark: str) -> str:
-        return f"{_clock(self.start, decimal_mark)} --> {_clock(self.end, decimal_mark)}"
-
-
 def srt(result: Result) -> str:
-    numbered = enumerate(_cues(result), 1)
-    return "\n\n".join(f"{number}\n{cue.times(',')}\n{_escape_srt(cue.text)}" for number, cue in numbered)
+    return _written(result, "srt", _escape_srt)
 
 
 def vtt(result: Result) -> str:
-    cues = (f"{cue.times('.')}\n{html.escape(cue.text, quote=False)}" for cue in _cues(result))
-    return "\n\n".join(["WEBVTT", *cues])
+    # WebVTT's cues need no numbers.
+    return re.sub(r"(?<=\n\n)\d+\n", "", _written(result, "vtt", lambda text: html.escape(text, quote=False)))
+
+
+def _written(result: Result, form: str, escape: Callable[[str], str]) -> str:
+    import pysubs2
+
+    subtitles = pysubs2.SSAFile()
+    for start, end, text in _cues(result):
+        # pysubs2 takes \N for a line break, so backslashes pass through it as NULs.
+        subtitles.append(pysubs2.SSAEvent(start, end, escape(text).replace("\\", "\0")))
+    return subtitles.to_string(form, keep_ssa_tags=True).replace("\0", "\\").rstrip("\n")
 
 
 def _escape_srt(text: str) -> str:
@@ -41,24 +42,24 @@ def _escape_srt(text: str) -> str:
     return text.replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _clock(time: int, decimal_mark: str) -> str:
-    seconds = time // 1000
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{decimal_mark}{time % 1000:03}"
-
-
-def _cues(result: Result) -> Iterator[_Cue]:
+def _cues(result: Result) -> Iterator[tuple[int, int, str]]:
+    """The start and the end of each in milliseconds, and its text."""
     groups = [group for phrase in _phrases(timed_words(result)) for group in _divided(phrase)]
     for number, group in enumerate(groups, 1):
         # A brief cue lingers into the pause after it, to be read.
         limit = groups[number][0].start if number < len(groups) else result.seconds
         start = milliseconds(group[0].start)
         end = milliseconds(max(group[-1].end, min(group[0].start + _SHORTEST_SECONDS, limit)))
-        yield _Cue(start, max(end, start + 1), "\n".join(_lines(group)))
+        yield start, max(end, start + 1), "\n".join(_lines(group))
 
 
 def _phrases(words: Sequence[Word]) -> list[Sequence[Word]]:
-    starts = [n for n, word in enumerate(words) if n == 0 or word.start - words[n - 1].end >= _PAUSE_SECONDS]
-    return [words[first:last] for first, last in pairwise([*starts, len(words)])]
+    """The words from pause to pause, divided also where their punctuation ends a sentence."""
+    text = " ".join(word.text for word in words)
+    ends = set(sentence_ends(text, tokenise(text))[:-1])
+    breaks = {n for n, offset in enumerate(accumulate(len(word.text) + 1 for word in words), 1) if offset - 1 in ends}
+    breaks |= {n for n in range(1, len(words)) if words[n].start - words[n - 1].end >= _PAUSE_SECONDS}
+    return [words[first:last] for first, last in pairwise(sorted({0, *breaks, len(words)}))]
 
 
 def _divided(phrase: Sequence[Word]) -> Iterator[Sequence[Word]]:

@@ -1,14 +1,14 @@
 """Praat's TextGrid, in its long form."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from recog.output.results import Phone, Result, Word, timed_phones, timed_words
 
 # Enough for any sample, but not for the rounding errors that would leave slivers between words.
 _DECIMALS = 7
-# A tier cannot have no length, even if the recording has none.
-_EMPTY_SECONDS = 0.001
+# A tier must have some length, and a very small number would get an exponent, which some readers do not expect.
+_SHORTEST_SECONDS = 0.001
 
 
 class _Interval(NamedTuple):
@@ -18,37 +18,16 @@ class _Interval(NamedTuple):
 
 
 def textgrid(result: Result) -> str:
+    from praatio.utilities.textgrid_io import getTextgridAsStr
+
     words = timed_words(result)
-    end = round(result.seconds or max((word.end for word in words), default=0), _DECIMALS) or _EMPTY_SECONDS
-    lines = [
-        'File type = "ooTextFile"',
-        'Object class = "TextGrid"',
-        "",
-        "xmin = 0",
-        f"xmax = {_number(end)}",
-        "tiers? <exists>",
-        "size = 2",
-        "item []:",
-        *_tier(1, "words", _intervals(words, end)),
-        *_tier(2, "phones", _intervals(timed_phones(result), end)),
+    end = _rounded(result.seconds or max((word.end for word in words), default=0)) or _SHORTEST_SECONDS
+    span = {"xmin": 0, "xmax": end}
+    tiers = [
+        {"class": "IntervalTier", "name": name, "entries": _intervals(units, end), **span}
+        for name, units in (("words", words), ("phones", timed_phones(result)))
     ]
-    # As in Praat's own files, a space follows each value. Some readers rely on it at the end of the file.
-    return "\n".join(f"{line} " if " = " in line and number > 1 else line for number, line in enumerate(lines))
-
-
-def _tier(number: int, name: str, intervals: Sequence[_Interval]) -> Iterator[str]:
-    yield f"    item [{number}]:"
-    yield '        class = "IntervalTier"'
-    yield f'        name = "{name}"'
-    yield "        xmin = 0"
-    yield f"        xmax = {_number(intervals[-1].end)}"
-    yield f"        intervals: size = {len(intervals)}"
-    for place, interval in enumerate(intervals, 1):
-        text = interval.text.replace('"', '""')
-        yield f"        intervals [{place}]:"
-        yield f"            xmin = {_number(interval.start)}"
-        yield f"            xmax = {_number(interval.end)}"
-        yield f'            text = "{text}"'
+    return getTextgridAsStr({"tiers": tiers, **span}, "long_textgrid", includeBlankSpaces=False).rstrip("\n")
 
 
 def _intervals(units: Sequence[Word | Phone], total: float) -> list[_Interval]:
@@ -56,7 +35,7 @@ def _intervals(units: Sequence[Word | Phone], total: float) -> list[_Interval]:
     intervals: list[_Interval] = []
     reached, waiting = 0.0, []
     for unit in units:
-        start, end = max(round(unit.start, _DECIMALS), reached), min(round(unit.end, _DECIMALS), total)
+        start, end = max(_rounded(unit.start), reached), min(_rounded(unit.end), total)
         waiting.append(unit.text)
         if start < end:
             if reached < start:
@@ -69,6 +48,5 @@ def _intervals(units: Sequence[Word | Phone], total: float) -> list[_Interval]:
     return [*intervals, last._replace(text=" ".join([last.text, *waiting]).strip())]
 
 
-def _number(seconds: float) -> str:
-    """Never with an exponent, which some readers do not expect."""
-    return f"{seconds:.{_DECIMALS}f}".rstrip("0").rstrip(".")
+def _rounded(seconds: float) -> float:
+    return round(float(seconds), _DECIMALS) if seconds >= _SHORTEST_SECONDS else 0.0

@@ -10,7 +10,7 @@ from recog.output.formats import FORMATS, phone_ctm, slf
 from recog.output.results import Alternative, Link, Phone, Result, Word, WordLattice
 from recog.support.errors import RecogError
 
-AWKWARD = ["<b>", "R&D", "&lt;", '"hi"', "-->", "a=b", "../x", "零"]
+AWKWARD = ["<b>", "R&D", "&lt;", '"hi"', "-->", "a=b", "../x", "{\\N}", "零"]
 
 
 def timed(*words, seconds=3.0):
@@ -90,6 +90,11 @@ def test_fluent_speech_makes_readable_cues(longest):
         assert max(map(len, lines)) <= 42
 
 
+def test_subtitles_break_after_sentences():
+    texts = ["Hello,", "Dr.", "Lee.", "“Is", "it", "7?”", "Yes", "[noise]"]
+    assert [lines for _, *lines in cues(fluent(texts))] == [["Hello, Dr. Lee."], ["“Is it 7?”"], ["Yes [noise]"]]
+
+
 def test_a_full_cue_breaks_at_a_short_pause():
     words = [Word("word", n / 4 + 0.3 * (n >= 13), (n + 1) / 4 + 0.3 * (n >= 13)) for n in range(40)]
     assert cues(timed(*words, seconds=11))[0][0] == "00:00:00.000 --> 00:00:03.250"
@@ -99,7 +104,7 @@ def test_a_full_cue_breaks_at_a_short_pause():
 def test_awkward_words_stay_text_in_subtitles(form):
     written = FORMATS[form](fluent(AWKWARD))
     assert (written.count("-->"), written.count("<")) == (1, 0)
-    assert html.unescape(written.split("\n")[-1]).split() == AWKWARD
+    assert html.unescape(written.split("-->")[1].partition("\n")[2]).split() == AWKWARD
 
 
 def test_textgrid(tmp_path):
@@ -117,7 +122,7 @@ def test_textgrid_keeps_words_that_have_no_room(tmp_path):
 
 def test_no_words(tmp_path):
     assert [FORMATS[form](timed()) for form in ("text", "ctm", "srt", "vtt")] == ["u", "", "", "WEBVTT"]
-    for seconds, end in (3, 3), (1 / 16000, 1 / 16000), (0, 0.001):
+    for seconds, end in (3, 3), (1 / 16000, 0.001), (0, 0.001):
         assert tiers(timed(seconds=seconds), tmp_path) == [[(0, end, "")]] * 2
 
 
