@@ -8,6 +8,7 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 from recog.language.lexicon import english
+from recog.language.lexicon.automatic import automatic_lexicon
 from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
 from recog.language.lexicon.espeak import to_arpabet
 from recog.support.errors import RecogError
@@ -113,3 +114,21 @@ def test_english_is_told_by_its_running_words(monkeypatch):
     assert "of the words are in the English dictionary" in english.why_not_english(german)
     monkeypatch.setattr(english, "find_spec", lambda package: None)
     assert "pip install" in english.why_not_english({"the": 1})
+
+
+def test_with_no_lexicon_english_gets_phones_and_other_text_gets_letters(caplog):
+    lexicon, spelling = automatic_lexicon({"GO": 20, "zorp": 1, "[noise]": 9})
+    assert (spelling, list(lexicon.entries), lexicon.phones) == (
+        "lexicon",
+        ["go", "zorp"],
+        ["AO", "G", "OW", "P", "R", "Z"],
+    )
+    lexicon, spelling = automatic_lexicon({"Öffne": 3, "die": 1})
+    assert (spelling, lexicon.lookup("öffne")[0].phones) == ("letters", tuple("öffne"))
+    assert "the phones are 6 letters: only 25% of the words" in caplog.text
+
+
+@pytest.mark.parametrize("words", [["1", "2"], [chr(0x4E00 + n) for n in range(500)]], ids=["digits", "chinese"])
+def test_text_with_no_alphabet_needs_a_lexicon(words):
+    with pytest.raises(RecogError, match="give a lexicon"):
+        automatic_lexicon(dict.fromkeys(words, 1))

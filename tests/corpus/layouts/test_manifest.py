@@ -1,0 +1,99 @@
+import csv
+import io
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from recog.corpus.layouts import read_corpus
+from recog.support.errors import RecogError
+
+
+@pytest.fixture
+def make(tmp_path):
+    def make(*recordings, **tables):
+        for name, text in (dict.fromkeys(recordings, "") | {k.replace("_", "."): v for k, v in tables.items()}).items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path
+
+    return make
+
+
+def summary(corpus):
+    return [(utterance.id, utterance.text, utterance.speaker) for utterance in corpus]
+
+
+@pytest.mark.parametrize(
+    ("name", "folder", "table", "speaker"),
+    [
+        ("test_tsv", "clips", 'client_id\tpath\tsentence\tage\nann\ta.mp3\t"Go" on, two\t\n', "ann"),
+        ("test_tsv", "clips", 'client_id\tpath\tsentence\tage\n\ta.mp3\t"Go" on, two\t\n', None),
+        ("metadata_csv", "wavs", 'a|"Go" on, 2|"Go" on, two\n', None),
+        ("list_csv", ".", 'My corpus\n\nText;Speaker ID;File Name\n"""Go"" on,\ntwo";ann lee;a.mp3\n', "ann_lee"),
+        ("list_csv", ".", 'a.mp3,"""Go"" on, two"\n', None),
+        ("manifest_json", "x", r'{"audio_filepath": "x/a.mp3", "duration": 1, "text": "\"Go\" on, two"}', None),
+        ("metadata_jsonl", ".", r'{"file_name": "a.mp3", "transcription": "\"Go\" on, two", "speaker_id": 7}', "7"),
+        ("all_json", ".", r'[{"audio": {"path": "a.mp3"}, "sentence": "\"Go\" on, two"}]', None),
+    ],
+)
+def test_layouts(make, name, folder, table, speaker):
+    root = make(f"{folder}/a.mp3", **{name: table})
+    for source in root, root / name.replace("_", "."):
+        [found] = read_corpus(source)
+        assert (found.id, found.text, found.speaker, found.end) == ("a", '"Go" on, two', speaker, None)
+        assert found.audio.samefile(root / folder / "a.mp3")
+
+
+def test_training_never_takes_the_test_table(make):
+    root = make("clips/a.mp3", "clips/b.mp3", test_tsv="path\tsentence\na.mp3\tgo")
+    with pytest.raises(RecogError, match=r"no single table for the train part; name one of .*test\.tsv"):
+        read_corpus(root, part="train")
+    make(train_tsv="path\tsentence\nb.mp3\tstop")
+    assert [read_corpus(root, part=part)[0].text for part in ("train", "test")] == ["stop", "go"]
+
+
+def test_rows_with_times_are_segments(make):
+    root = make("a.wav", list_csv='path,start,end,text\na.wav,0,"1,5",go\na.wav,1:02.5,63,stop')
+    assert [(each.id, each.start, each.end, each.recording) for each in read_corpus(root)] == [
+        ("a-00000000", 0, 1.5, "a"),
+        ("a-00062500", 62.5, 63, "a"),
+    ]
+
+
+def test_a_bad_row_is_the_fault_of_one_utterance(make):
+    rows = "path,text,start,end\na.wav,go\nlost.wav,go\nb.wav,go,2,1\nc.wav,go,on,0,1"
+    faults = [each.fault for each in read_corpus(make("a.wav", "b.wav", "c.wav", list_csv=rows) / "list.csv")]
+    assert faults[0] is None
+    for fault, cause in zip(faults[1:], ["4: the times", "5: the row has over 4", "3: lost.wav does not"], strict=True):
+        assert f"list.csv:{cause}" in fault
+
+
+def test_a_table_that_cannot_be_read_is_named(make, caplog):
+    assert summary(read_corpus(make("a.wav", list_csv="n,where,what\n1,a.wav,go"))) == [("a", None, None)]
+    assert "list.csv: has no columns of audio files and transcripts" in caplog.text
+
+
+def test_speakers_from_folders(make):
+    root = make("all/ann/day 1/a.wav", "all/ann/day 2/b.wav", "all/bob/a.wav")
+    corpus = read_corpus(root, speakers_from_folders=True)
+    assert {each.id: each.speaker for each in corpus} == {"ann-day_1-a": "ann", "b": "ann", "bob-a": "bob"}
+    assert {each.speaker for each in read_corpus(root)} == {None}
+
+
+TEXTS = st.lists(st.text("aé ,;|\t\n\"'", max_size=12).map(lambda text: f"x{text}"), min_size=1, max_size=4)
+
+
+@given(TEXTS, st.sampled_from(",;|\t{"), st.permutations(["path", "text", "speaker"]))
+def test_what_the_standard_library_writes_is_read_back(tmp_path_factory, texts, delimiter, columns):
+    rows = [{"path": f"{number}.wav", "text": text, "speaker": "ann"} for number, text in enumerate(texts)]
+    table, path = io.StringIO(), tmp_path_factory.mktemp("table") / "list.csv"
+    if delimiter == "{":
+        table.write("\n".join(map(json.dumps, rows)))
+    else:
+        writer = csv.DictWriter(table, columns, delimiter=delimiter)
+        writer.writeheader()
+        writer.writerows(rows)
+    path.write_bytes(table.getvalue().encode())
+    assert summary(read_corpus(path)) == [(str(n), " ".join(text.split()), "ann") for n, text in enumerate(texts)]
