@@ -88,6 +88,23 @@ def test_ordinary_files_are_exactly_what_libsndfile_reads(path, form, subtype, e
         np.testing.assert_array_equal(read_audio(path)[0][:, 0], sound.read(sound.frames, "float32"))
 
 
+def test_so_is_a_tagged_mp3_that_does_not_count_its_frames(path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "recog.audio.ffmpeg", None)
+    path.write_bytes(data := packed(TONE, RATE, "mp3", "libmp3lame", write_xing="0"))
+    with soundfile.SoundFile(io.BytesIO(data)) as sound:
+        np.testing.assert_array_equal(read_audio(path)[0][:, 0], sound.read(sound.frames, "float32"))
+
+
+def test_what_follows_damage_keeps_its_time(path, warned):
+    data = write(path, "FLAC", samples=np.tile(TONE, 6))
+    data[len(data) // 2 : len(data) // 2 + 500] = bytes(500)
+    path.write_bytes(data)
+    samples = read_audio(path)[0][:, 0]
+    assert len(samples) == 12 * RATE
+    np.testing.assert_allclose(samples[-len(TONE) :], TONE, atol=1e-4)
+    assert "damaged" in warned()
+
+
 def test_pyav_is_not_imported_for_them(path):
     write(path, "MP3", "MPEG_LAYER_III")
     code = "import recog, sys; recog.Utterance('a', sys.argv[1]).load(8000); print('av' in sys.modules)"
