@@ -159,3 +159,17 @@ def test_letters_as_phones(word, phones):
 
 def test_a_letter_that_the_model_lacks_loses_its_accent():
     assert spoken(letter_lexicon(["né", "nè", "no"], known_phones="neé")) == {"nè": ["n e"], "né": ["n é"]}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "My words\n\nword,phones\ngo,G OW\n",
+        "sep=;\nPhones;Word\nG OW;go\n;\n",
+        "word,phones,note\ngo,G OW,checked\n",
+        "n\tword\tpronunciation\tprobability\n7\tgo\tG OW\t1.0\n",
+    ],
+)
+def test_headings_say_which_columns_to_read(tmp_path, table):
+    (tmp_path / "lexicon.csv").write_text(table)
+    assert read_lexicon(tmp_path / "lexicon.csv").entries == {"go": ((("G", "OW"), 1.0),)}

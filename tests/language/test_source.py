@@ -34,7 +34,7 @@ def piped(text):
 def test_every_way_to_give_phrases_is_the_same_grammar(tmp_path):
     (tmp_path / "lines").write_text("# commands\n" + "\n".join(PHRASES))
     (tmp_path / "json").write_text(JSON)
-    sources = [PHRASES, reversed(PHRASES), JSON, tmp_path / "lines", tmp_path / "json", piped(JSON)]
+    sources = [PHRASES, reversed(PHRASES), JSON, tmp_path / "lines", tmp_path / "json", piped(f"```json\n{JSON}\n```")]
     assert len(set(map(digest_of, sources))) == 1
     assert sorted(read_source(PHRASES).vocabulary) == ["Turn", "left", "right", "stop"]
 

@@ -16,7 +16,7 @@ from recog.support.errors import file_error, log, name_some
 from recog.support.files import PathName
 from recog.support.text import collector_paused, fold, quoted, read_lines
 
-COMMENT = re.compile(r"#([#\s]|$)|;;;|//\s")
+COMMENT = re.compile(r"#([#\s]|$)|;;;|//\s|```")
 
 _JSON_START = re.compile(r"""\[\s*(["'\[{\]]|$)|\{\s*("|$)""")
 _JSGF_OPERATOR = re.compile(r"\||\[(?!unk\])")

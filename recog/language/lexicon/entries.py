@@ -19,7 +19,8 @@ _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _TRAILING_COMMENT = re.compile(r"\s(#|;;|//\s)")
 # A word, perhaps in quotes, and then what a spreadsheet or a person would put before its phones.
 _WORD_AND_DELIMITER = re.compile(r"""("[^"]+"|[^\s,;|=]+?)\s*([,;|=]|:(?=\s))(?!\d{3}\b)(?=\s*\S)""")
-_HEADINGS = re.compile(r"\W*(words?|spelling|grapheme)\W+(phone(me)?s|pronunciations?|transcription)\W*", re.IGNORECASE)
+_WORD_HEADING, _PHONES_HEADING = "words?|spelling|grapheme", "phone(me)?s|pronunciations?|transcription"
+_HEADINGS = re.compile(rf"\W*({_WORD_HEADING})\W+({_PHONES_HEADING})\W*", re.IGNORECASE)
 _UNSPOKEN = frozenset({"<s>", "</s>", "<eps>"})
 
 # The line number, the word, and the fields after it.
@@ -126,8 +127,12 @@ def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]
 def _plain_lines(path: PathName) -> list[tuple[int, str]]:
     """The lines without any headings, and with a tab after the word where the file has a comma or the like."""
     lines = list(read_lines(path))
-    if lines and _HEADINGS.fullmatch(lines[0][1]):
-        del lines[0]
+    for place, (_, line) in enumerate(lines[:10]):
+        if _HEADINGS.fullmatch(line) and not line.startswith(("#", ";", "//")):
+            del lines[: place + 1]
+            break
+        if rows_by_heading := _named_columns(line, lines[place + 1 :]):
+            return rows_by_heading
     sample = [line for _, line in lines[:: len(lines) // 100 + 1] if not line.startswith(("#", ";", "//"))]
     delimiters = [match[2] for line in sample if (match := _WORD_AND_DELIMITER.match(line))]
     if 2 * len(delimiters) <= len(sample):
@@ -135,6 +140,21 @@ def _plain_lines(path: PathName) -> list[tuple[int, str]]:
     delimiter = max(delimiters, key=delimiters.count)
     rows = ((number, _undelimited(line, delimiter)) for number, line in lines if not line.startswith(";;;"))
     return [(number, row) for number, row in rows if row]
+
+
+def _named_columns(heading: str, rows: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """The word, any probability and the phones of each row, if `heading` names their columns in a table."""
+    delimiter = max(",;\t", key=heading.count)
+    names = _undelimited(heading, delimiter).lower().split("\t")
+    word, probability, phones = (
+        [place for place, name in enumerate(names) if re.fullmatch(pattern, name.strip())][:1]
+        for pattern in (_WORD_HEADING, "prob(ability)?", _PHONES_HEADING)
+    )
+    if not (word and phones):
+        return []
+    table = ((number, _undelimited(line, delimiter).split("\t") + [""] * len(names)) for number, line in rows)
+    picked = ((number, "\t".join(cells[place] for place in word + probability + phones)) for number, cells in table)
+    return [(number, line.strip()) for number, line in picked if line.strip()]
 
 
 def _undelimited(line: str, delimiter: str) -> str:
