@@ -2,14 +2,17 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 from recog.output.results import Phone, Result, Word, milliseconds, timed_phones, timed_words
 from recog.output.subtitles import srt, vtt
 from recog.output.textgrid import textgrid
 from recog.support.errors import RecogError
 from recog.support.files import file_for
+
+if TYPE_CHECKING:
+    from recog.corpus.utterance import Utterance
 
 # HTK takes an apostrophe for a quotation mark only at the start of a string.
 _NEEDS_BACKSLASH = re.compile(r"""^'|["\\]""")
@@ -39,26 +42,37 @@ def _escaped(text: str) -> str:
     return _NEEDS_OCTAL.sub(lambda match: "".join(f"\\{byte:03o}" for byte in match[0].encode()), text)
 
 
-__all__ = ["FORMATS", "file_for", "phone_ctm", "slf"]
+__all__ = ["FORMATS", "file_for", "phone_ctm", "recording_ctm", "slf"]
 
 # JSON allows these in a string, but many readers end a line at them.
 _LINE_BREAKS = re.compile("[\x85\u2028\u2029]")
 
 
 def phone_ctm(result: Result) -> str:
-    return "\n".join(_ctm_line(result.id, phone) for phone in timed_phones(result))
+    return "\n".join(_ctm_line(phone, result.id) for phone in timed_phones(result))
+
+
+def recording_ctm(utterances: Iterable["Utterance"], *, phones: bool = False) -> Callable[[Result], str]:
+    """A CTM form for the results of these utterances, with each recording's own id, channel (from 1) and times."""
+    places = {u.id: (u.recording or u.id, (u.channel or 0) + 1, u.start) for u in utterances}
+
+    def ctm(result: Result) -> str:
+        units = timed_phones(result) if phones else timed_words(result)
+        return "\n".join(_ctm_line(unit, *places[result.id]) for unit in units)
+
+    return ctm
 
 
 def _ctm(result: Result) -> str:
-    return "\n".join(_ctm_line(result.id, word, word.confidence) for word in timed_words(result))
+    return "\n".join(_ctm_line(word, result.id) for word in timed_words(result))
 
 
-def _ctm_line(utterance_id: str, unit: Word | Phone, confidence: float | None = None) -> str:
+def _ctm_line(unit: Word | Phone, name: str, channel: int = 1, offset: float = 0.0) -> str:
     # Rounding the ends, not the duration, keeps neighbours from overlapping.
-    start, end = milliseconds(unit.start), milliseconds(unit.end)
-    fields = [utterance_id, "1", f"{start / 1000:.3f}", f"{(end - start) / 1000:.3f}", unit.text]
-    if confidence is not None:
-        fields.append(f"{confidence:.3f}")
+    start, end = milliseconds(offset + unit.start), milliseconds(offset + unit.end)
+    fields = [name, str(channel), f"{start / 1000:.3f}", f"{(end - start) / 1000:.3f}", unit.text]
+    if isinstance(unit, Word) and unit.confidence is not None:
+        fields.append(f"{unit.confidence:.3f}")
     return " ".join(re.sub(r"\s", "_", field) for field in fields)
 
 

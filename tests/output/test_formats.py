@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from praatio import textgrid
 
-from recog.output.formats import FORMATS, phone_ctm, slf
+from recog.corpus.utterance import Utterance
+from recog.output.formats import FORMATS, phone_ctm, recording_ctm, slf
 from recog.output.results import Alternative, Link, Phone, Result, Word, WordLattice
 from recog.support.errors import RecogError
 
@@ -36,6 +37,13 @@ GO_ON = timed(
     Word("go", 0.1, 0.1 + 0.2, np.float32(0.9), (Phone("G", 0.1, 0.15), Phone("OW", 0.15, 0.3))),
     Word("on", 0.3, 0.75),
 )
+
+
+def test_ctm_in_the_times_of_the_recording():
+    segment = Utterance("u", "call.wav", start=60.5, end=63.5, channel=1, recording="call")
+    assert recording_ctm([segment])(GO_ON) == "call 2 60.600 0.200 go 0.900\ncall 2 60.800 0.450 on"
+    assert recording_ctm([segment], phones=True)(GO_ON) == "call 2 60.600 0.050 G\ncall 2 60.650 0.150 OW"
+    assert recording_ctm([Utterance("u", "u.wav")])(GO_ON) == FORMATS["ctm"](GO_ON)
 
 
 def test_text_and_trn():
