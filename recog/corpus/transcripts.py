@@ -23,16 +23,16 @@ def parse_transcripts(path: PathName, lines: list[tuple[int, str]]) -> dict[str,
     """As `read_transcripts`, from the numbered lines of the file."""
     if _is_json(lines):
         rows = [_json_row(path, number, line) for number, line in lines]
-    elif _is_trn(lines):
+    elif _is_trn(path, lines):
         rows = [trn_row(path, number, line) for number, line in lines]
     else:
         rows = [split_row(number, line) for number, line in lines]
     return {row.id: single_spaced(row.value) for row in index_rows(path, rows).values()}
 
 
-def marks_its_ids(lines: list[tuple[int, str]]) -> bool:
+def marks_its_ids(path: PathName, lines: list[tuple[int, str]]) -> bool:
     """Whether the lines are JSON or trn, in which an id cannot be mistaken for a word."""
-    return _is_json(lines) or _is_trn(lines)
+    return _is_json(lines) or _is_trn(path, lines)
 
 
 def trn_row(path: PathName, number: int, line: str) -> Row:
@@ -47,9 +47,11 @@ def _is_json(lines: list[tuple[int, str]]) -> bool:
     return any(_JSON_START.match(line) for _, line in lines)
 
 
-def _is_trn(lines: list[tuple[int, str]]) -> bool:
+def _is_trn(path: PathName, lines: list[tuple[int, str]]) -> bool:
     """Ids differ from line to line, unlike a remark such as (laughs)."""
     ids = [match[1] for _, line in lines if (match := _TRN_ID.search(line))]
+    if ids and str(path).lower().endswith((".trn", ".trn.gz")):
+        return True
     return len(ids) == len(lines) or 2 * len(set(ids)) > len(lines)
 
 

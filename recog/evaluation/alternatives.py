@@ -15,7 +15,8 @@ _BRACE_OR_SLASH = re.compile(r"[{}]|(?<!\d)/|/(?!\d)")
 # Fewest errors first; then fewest substitutions, as in sclite; then the likeliest readings.
 _ERROR = 1 << 40
 _SUBSTITUTION = 1 << 20
-_SHORT_PIECE, _LONG_PIECE, _ANCHOR = 40, 400, 6
+# The surer a place is to lie on the best path, the shorter the piece that may end there.
+_SHORT_PIECE, _MEDIUM_PIECE, _LONG_PIECE, _ANCHOR = 40, 80, 400, 6
 
 
 class Slot(NamedTuple):
@@ -106,8 +107,9 @@ def _cuts(
             length = max(k - i, m - j)
             for step in range(length):
                 cut = min(i + step, k), min(j + step, m)
-                anchored = tag == "equal" and _ANCHOR // 2 <= step <= length - _ANCHOR // 2
-                if max(cut[0] - cuts[-1][0], cut[1] - cuts[-1][1]) >= (_SHORT_PIECE if anchored else _LONG_PIECE):
+                margin = min(step, length - step) if tag == "equal" else 0
+                least = _SHORT_PIECE if 2 * margin >= _ANCHOR else _MEDIUM_PIECE if margin else _LONG_PIECE
+                if max(cut[0] - cuts[-1][0], cut[1] - cuts[-1][1]) >= least:
                     cuts.append(cut)
     return [*cuts, (len(said), len(heard))]
 

@@ -122,7 +122,7 @@ def _read_file(path: PathName, ids: bool | None) -> _Side:
         return _Side(path, lines=lines)
     segments = read_segments(path, lines)
     if segments is None:
-        return _Side(path, parse_transcripts(path, lines)) if marks_its_ids(lines) else _Side(path, lines=lines)
+        return _Side(path, parse_transcripts(path, lines)) if marks_its_ids(path, lines) else _Side(path, lines=lines)
     texts, speakers = {}, {}
     for recording, own in _grouped(segments, "recording").items():
         texts[recording] = " ".join(segment.text or "" for segment in own)

@@ -105,6 +105,12 @@ def test_what_cannot_be_paired_is_refused(paired, said, heard, message):
         paired(said, heard)
 
 
+def test_a_trn_file_with_a_broken_line_is_not_read_as_plain_text(tmp_path):
+    (tmp_path / "ref.trn").write_text("go on (u1)\nstop (u2) here")
+    with pytest.raises(RecogError, match=r"ref\.trn:2: the line does not end with an id"):
+        pair_texts(tmp_path / "ref.trn", {"u1": "go on"})
+
+
 FIELDS = st.sampled_from([*"{}/@(\n\n", "u1", "U1", "go", "(uh)", "(u1)", "0.5", "1", "r A s 0.0 1.0", "r 1 0.1 0.2"])
 FILES = st.lists(FIELDS, max_size=12).map(" ".join)
 
