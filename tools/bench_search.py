@@ -34,7 +34,8 @@ BEAMS = ((7, 7000), (10, 7000), (13, 7000), (16, 20000))  # each with its --max-
 def searches(corpus: Path, model: recog.Model, work: Path) -> None:
     graph, self_loops, front_end = decoding_graph(model, LIBRI_LM), model.hmm.self_loops, model.front_end
     options = DecodingOptions().search_options(graph)
-    as_transducer(graph, self_loops, options.lm_weight, options.word_penalty).to_openfst().write(str(work / "HCLG.fst"))
+    transducer = as_transducer(graph, self_loops, options.lm_weight, options.word_penalty)
+    (work / "HCLG.fst").write_bytes(transducer.to_bytes())
     fst = kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(work / "HCLG.fst")))
     kaldi = kaldi_hmm_gmm.FasterDecoder(fst, kaldi_hmm_gmm.FasterDecoderOptions(options.beam, options.max_active))
     search = Search(graph, self_loops, options)

@@ -20,9 +20,10 @@ from recog.support.archive import Format, is_archive
 from recog.support.cache import cache_folder, digest
 from recog.support.errors import RecogError, counted, file_error, log, name_some
 from recog.support.files import PathName
+from recog.support.progress import progress
 
 GRAPH = Format("graph", 1, "build it again with `recog graph`")
-_RECIPE = "2"  # part of the cache key: change it when the same inputs should give another graph
+_RECIPE = "3"  # part of the cache key: change it when the same inputs should give another graph
 _REMARKS = {
     "missing": "%s: the lexicon lacks %s, which cannot be recognised: %s",
     "guessed": "%s: guessed how to say %s: %s",
@@ -119,10 +120,11 @@ def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -
         words = GraphWords(model, language.vocabulary, extra, sources.name)
         acceptor = words.of_grammar(language, GARBAGE_COST if sources.garbage_cost is None else sources.garbage_cost)
     else:
-        ngrams = word_loop(language) if isinstance(language, list) else read_language_model(language)
-        ngrams = with_new_words(ngrams, extra.entries)
-        words = GraphWords(model, ngrams.vocabulary, extra, sources.name)
-        acceptor = words.of_ngrams(ngrams)
+        with progress("reading the language model"):
+            ngrams = word_loop(language) if isinstance(language, list) else read_language_model(language)
+            ngrams = with_new_words(ngrams, extra.entries)
+            words = GraphWords(model, ngrams.vocabulary, extra, sources.name)
+            acceptor = words.of_ngrams(ngrams)
     slow = ", which takes a minute or so, once" if len(acceptor.costs) > 100_000 else ""
     log.info("building the graph of %s%s", counted(words.count, "word"), slow)
     graph = compile_graph(model.hmm.tree, words.spellings, words.variants, acceptor, words.labels)

@@ -29,7 +29,7 @@ def as_transducer(graph: Graph, self_loops: Floats, lm_weight: float, word_penal
 
 def export_openfst(folder: PathName, graph: Graph, self_loops: Floats, lm_weight: float) -> None:
     with atomic_write(Path(folder, "HCLG.fst")) as stream:
-        stream.write(as_transducer(graph, self_loops, lm_weight).to_openfst().write_to_string())
+        stream.write(as_transducer(graph, self_loops, lm_weight).to_bytes())
     for name, symbols in (
         ("words", graph.words),
         ("states", [f"s{state}" for state in range(len(self_loops))]),

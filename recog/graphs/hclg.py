@@ -1,17 +1,25 @@
-"""Composing, determinising and minimising H∘C∘L∘G, and laying it out for the search."""
+"""Composing and determinising H∘C∘L∘G, and laying it out for the search."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from recog.acoustic.tying import TyingTree
 from recog.graphs.context_fst import context_transducer
+from recog.graphs.fst_algorithms import compose, determinise
 from recog.graphs.graph import NULL, Graph, word_label
 from recog.graphs.lexicon_fst import Labels, Variant, lexicon_transducer
 from recog.graphs.openfst import Transducer
 from recog.support.arrays import offsets_of, ranges
+from recog.support.child_process import run_in_child
+from recog.support.progress import progress
+
+# From this many arcs in G, a single call to OpenFst can take seconds, during which it is deaf to Ctrl-C.
+_LARGE_GRAMMAR = 5_000
+# Roughly the share of a large build's time that each stage takes.
+_COMPOSE_LG, _DETERMINISE_LG, _COMPOSE_HCLG, _DETERMINISE_HCLG = 0.1, 0.4, 0.25, 0.25
 
 
 def compile_graph(
@@ -22,41 +30,37 @@ def compile_graph(
     labels: Labels,
 ) -> Graph:
     """`variants[i]` are the pronunciations of `words[i]`, which `grammar` labels `labels.first_word + i`."""
-    import pywrapfst
+    with progress("building the graph", total=1) as step:
+        build = partial(_hclg, tree, lexicon_transducer(variants, labels), grammar, labels)
+        graph = build(step.advance) if len(grammar.costs) < _LARGE_GRAMMAR else run_in_child(build, step.advance)
+    return replace(graph, words=tuple(words))
 
-    lexicon = lexicon_transducer(variants, labels).to_openfst().rmepsilon().arcsort("olabel")
-    composed = pywrapfst.compose(lexicon, grammar.to_openfst().arcsort("ilabel")).project("input")
-    lg = Transducer.from_openfst(_optimise(composed))
+
+def _hclg(
+    tree: TyingTree, lexicon: Transducer, grammar: Transducer, labels: Labels, advance: Callable[[float], None]
+) -> Graph:
+    fst = compose(lexicon, grammar)
+    advance(_COMPOSE_LG)
+    fst = fst.with_labels(fst.inputs, fst.inputs)
+    fst = determinise(fst, minimise=True)
+    advance(_DETERMINISE_LG)
 
     # Disambiguation symbols cross H∘C on the output side, so that it needs no self-loops for them.
-    symbol = lg.inputs > labels.end
-    lg = replace(lg, inputs=np.where(symbol, 0, lg.inputs), outputs=np.where(symbol, lg.inputs, 0))
-    context = context_transducer(tree, (phones for ways in variants for phones, _ in ways), labels)
-    composed = pywrapfst.compose(context.to_openfst().arcsort("olabel"), lg.to_openfst().arcsort("ilabel"))
-    composed = _as_acceptor(Transducer.from_openfst(composed)).to_openfst()
-    return _label_nodes(Transducer.from_openfst(_optimise(composed)), labels, tuple(words))
+    context, symbol = context_transducer(tree, fst, labels), fst.inputs > labels.end
+    fst = fst.with_labels(np.where(symbol, 0, fst.inputs), np.where(symbol, fst.inputs, 0))
+    fst = compose(context, fst, trim=False)  # H∘C takes whatever L∘G offers, so there are no dead ends
+    advance(_COMPOSE_HCLG)
+    fst = fst.with_labels(merged := fst.inputs + fst.outputs, merged)
+    # H∘C already shares its chains of states, so minimising a large graph saves under 1% and doubles the time.
+    fst = determinise(fst, minimise=len(grammar.costs) < _LARGE_GRAMMAR)
+    advance(_DETERMINISE_HCLG)
+    return _label_nodes(fst, labels)
 
 
-def _optimise(acceptor: Any) -> Any:
-    """Determinise, which moves costs as early as they can be known, then minimise without moving them again."""
-    import pywrapfst
-
-    result: Any = pywrapfst.determinize(acceptor, delta=2**-10)
-    acceptor.delete_states()
-    encoder = pywrapfst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
-    result = pywrapfst.arcmap(result, delta=2**-10, map_type="quantize")
-    return result.encode(encoder).minimize().decode(encoder)
-
-
-def _as_acceptor(fst: Transducer) -> Transducer:
-    merged = fst.inputs + fst.outputs
-    return replace(fst, inputs=merged, outputs=merged)
-
-
-def _label_nodes(fst: Transducer, labels: Labels, words: tuple[str, ...]) -> Graph:
+def _label_nodes(fst: Transducer, labels: Labels) -> Graph:
     """Split each state by the label that enters it, so that labels sit on nodes and self-loops can be implied."""
     symbols = np.where(fst.inputs == labels.backoff, 0, fst.inputs)
-    bound = labels.first_word + len(words)
+    bound = int(symbols.max(initial=0)) + 1
     keys, arc_targets = np.unique(fst.targets.astype(np.int64) * bound + symbols, return_inverse=True)
     states, symbols = np.append(fst.start, keys // bound), np.append(0, keys % bound)
     node_labels = np.where(symbols >= labels.first_word, word_label(symbols - labels.first_word), symbols - 1)
@@ -75,5 +79,4 @@ def _label_nodes(fst: Transducer, labels: Labels, words: tuple[str, ...]) -> Gra
         np.append(targets, np.full(len(ending), len(states))),
         np.append(costs, fst.finals[states[ending]]),
         np.append(np.full(len(states), np.inf), 0),
-        words,
     )

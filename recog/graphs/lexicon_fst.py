@@ -57,25 +57,23 @@ SILENCE_UNIT = unit_labels([SILENCE_PHONE])[0]
 
 
 def lexicon_transducer(words: Sequence[Sequence[Variant]], labels: Labels) -> Transducer:
-    """Silence is optional before, between and after words, and may repeat."""
-    gap, silent, ready, finished = range(4)
-    arcs = [
-        (gap, silent, SILENCE_UNIT, 0, SILENCE_COST),
-        (silent, silent, SILENCE_UNIT, 0, SILENCE_COST),
-        (gap, ready, 0, 0, NO_SILENCE_COST),
-        (silent, ready, 0, 0, 0.0),
-        (ready, ready, labels.backoff, labels.backoff, 0.0),
-        (ready, finished, labels.end, 0, 0.0),
-    ]
+    """L, with no input epsilons. Silence is optional before, between and after words, and may repeat."""
+    gap, silent, backed_off, finished = range(4)
+    arcs = [(gap, silent, SILENCE_UNIT, 0, SILENCE_COST), (silent, silent, SILENCE_UNIT, 0, SILENCE_COST)]
+    # What may follow the optional silence, as (target, input, output, cost).
+    onward = [(backed_off, labels.backoff, labels.backoff, 0.0), (finished, labels.end, 0, 0.0)]
     states = finished + 1
     for word, variants in enumerate(words, labels.first_word):
         for phones, cost in variants:
             first, *rest = unit_labels(phones)
-            arcs.append((ready, states, first, word, cost))
+            onward.append((states, first, word, cost))
             arcs.extend((states + i, states + i + 1, unit, 0, 0.0) for i, unit in enumerate(rest))
             states += len(phones)
             arcs.append((states - 1, gap, word, 0, 0.0))
-    finals = np.full(states, np.inf)
-    finals[finished] = 0
-    sources, targets, inputs, outputs, costs = zip(*arcs, strict=True)
-    return Transducer.from_groups([(sources, targets, inputs, outputs, costs)], finals, gap)
+    targets, inputs, outputs, costs = map(np.array, zip(*onward, strict=True))
+    groups: list = [
+        (source, targets, inputs, outputs, costs + extra)
+        for source, extra in ((gap, NO_SILENCE_COST), (silent, 0), (backed_off, 0))
+    ]
+    groups.append(tuple(zip(*arcs, strict=True)))
+    return Transducer.from_groups(groups, np.where(np.arange(states) == finished, 0, np.inf), gap)

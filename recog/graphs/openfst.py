@@ -1,20 +1,25 @@
-"""Moving whole transducers between numpy and OpenFst through its binary format.
+"""Transducers as numpy arrays, which pass to and from OpenFst whole, in its binary format.
 
 Adding or reading millions of arcs one Python call at a time would take longer than the algorithms.
 """
 
 import struct
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from recog.support.arrays import Bools, Floats, Ints, offsets_of
-from recog.support.kernels import kernel
 
 _MAGIC = 2125659606
+_HEADER_TYPES = struct.pack("<ii6si8s", _MAGIC, 6, b"vector", 8, b"standard")
+_VERSION = 2
 _EXPANDED_AND_MUTABLE = 0b11
 _HEADER_NUMBERS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
+# After the header come 32-bit words: each state's, followed by those of its arcs.
+_STATE_WORDS = 3  # the final cost, and a 64-bit count of arcs
+_ARC_WORDS = 4  # input, output, cost, target
 
 
 @dataclass(frozen=True)
@@ -42,45 +47,41 @@ class Transducer:
         arcs = self.sources[kept], self.targets[kept], self.inputs[kept], self.outputs[kept], self.costs[kept]
         return Transducer(*arcs, self.finals, self.start)
 
-    def to_openfst(self) -> Any:
-        import pywrapfst
+    def with_labels(self, inputs: Ints, outputs: Ints) -> "Transducer":
+        return replace(self, inputs=inputs, outputs=outputs)
 
-        states = len(self.finals)
-        counts = np.bincount(self.sources, minlength=states)
-        order = np.argsort(self.sources, kind="stable")
-        # A state is three 32-bit words (final cost, 64-bit arc count), followed by four for each arc.
-        body = np.zeros(3 * states + 4 * len(order), "<i4")
-        places = 3 * np.arange(states) + 4 * offsets_of(counts)[:-1]
+    def to_bytes(self) -> bytes:
+        """The contents of an OpenFst file of type "vector", with "standard" arcs."""
+        counts = np.bincount(self.sources, minlength=len(self.finals))
+        places = _STATE_WORDS * np.arange(len(counts)) + _ARC_WORDS * offsets_of(counts)[:-1]
+        body = np.zeros(_STATE_WORDS * len(counts) + _ARC_WORDS * len(self.sources), "<i4")
         body.view("<f4")[places], body[places + 1] = self.finals, counts
-        places = 3 * (self.sources[order].astype(np.int64) + 1) + 4 * np.arange(len(order))
-        body[places], body[places + 1] = self.inputs[order], self.outputs[order]
-        body.view("<f4")[places + 2], body[places + 3] = self.costs[order], self.targets[order]
-        header = struct.pack("<ii6si8s", _MAGIC, 6, b"vector", 8, b"standard") + _HEADER_NUMBERS.pack(
-            2, 0, _EXPANDED_AND_MUTABLE, self.start, states, len(order)
-        )
-        return pywrapfst.Fst.read_from_string(header + body.data)
+        order = np.argsort(self.sources, kind="stable")
+        columns = self.inputs, self.outputs, self.costs.astype("<f4", copy=False).view("<i4"), self.targets
+        body[_arc_mask(places, len(body))] = np.column_stack([column[order] for column in columns]).ravel()
+        numbers = _HEADER_NUMBERS.pack(_VERSION, 0, _EXPANDED_AND_MUTABLE, self.start, len(counts), len(order))
+        return b"".join([_HEADER_TYPES, numbers, body.data])
 
     @classmethod
-    def from_openfst(cls, fst: Any) -> "Transducer":
-        data = fst.write_to_string()
-        numbers = data.index(b"standard") + len(b"standard")
-        *_, start, states, _ = _HEADER_NUMBERS.unpack_from(data, numbers)
-        body = np.frombuffer(data, "<i4", offset=numbers + _HEADER_NUMBERS.size).copy()
-        finals, sources = np.empty(states, np.int32), np.empty((len(body) - 3 * states) // 4, np.int32)
-        columns = np.empty((4, len(sources)), np.int32)
-        _unpack(body, finals, sources, columns)
-        inputs, outputs, costs, targets = columns
-        return cls(sources, targets, inputs, outputs, costs.view(np.float32), finals.view(np.float32), start)
+    def from_bytes(cls, data: bytes) -> "Transducer":
+        """The inverse of `to_bytes`, for what OpenFst has just written. It checks nothing."""
+        *_, start, states, _ = _HEADER_NUMBERS.unpack_from(data, len(_HEADER_TYPES))
+        words = memoryview(data)[len(_HEADER_TYPES) + _HEADER_NUMBERS.size :].cast("i")
+        places, body = np.fromiter(_state_places(words), np.int64, states), np.frombuffer(words, "<i4")
+        inputs, outputs, costs, targets = body[_arc_mask(places, len(body))].reshape(-1, _ARC_WORDS).T
+        sources = np.repeat(np.arange(states, dtype=np.int32), body[places + 1])
+        return cls(sources, targets, inputs, outputs, costs.view("<f4"), body[places].view("<f4"), start)
 
 
-@kernel
-def _unpack(body: Ints, finals: Ints, sources: Ints, columns: Ints) -> None:
-    place = arc = 0
-    for state in range(len(finals)):
-        finals[state], count = body[place], body[place + 1]
-        place += 3
-        for _ in range(count):
-            sources[arc] = state
-            for column in range(4):
-                columns[column, arc] = body[place + column]
-            place, arc = place + 4, arc + 1
+def _state_places(words: memoryview) -> Iterator[int]:
+    place = 0
+    while True:
+        yield place
+        place += _STATE_WORDS + _ARC_WORDS * words[place + 1]
+
+
+def _arc_mask(state_places: Ints, size: int) -> Bools:
+    mask = np.ones(size, bool)
+    for word in range(_STATE_WORDS):
+        mask[state_places + word] = False
+    return mask

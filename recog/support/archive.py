@@ -4,6 +4,7 @@ Members start on 64-byte boundaries, so arrays are used straight from a memory m
 compressed or pickled, so a file can neither expand nor run code.
 """
 
+import errno
 import json
 import math
 import mmap
@@ -167,6 +168,8 @@ def _map_members(path: PathName) -> dict[str, memoryview]:
             # Copy-on-write arrays count as writable, which spares numba a second compilation.
             whole = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
     except OSError as error:
+        if error.errno == errno.ENOMEM:
+            raise MemoryError from None
         raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None
     require(all(entry.compress_type == zipfile.ZIP_STORED for entry in entries), "it has been compressed")
     # Members that overlap could have the same bytes summed any number of times.

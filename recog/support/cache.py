@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import tempfile
 from pathlib import Path
 
 import platformdirs
@@ -28,3 +29,12 @@ def file_digest(path: str | os.PathLike[str]) -> str:
             return hashlib.file_digest(stream, "sha256").hexdigest()[:32]
     except OSError as error:
         raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None
+
+
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """A temporary folder. In a read-only container, the cache may be the only place for one."""
+    try:
+        return tempfile.TemporaryDirectory(prefix="recog-")
+    except OSError:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        return tempfile.TemporaryDirectory(prefix="scratch-", dir=cache_folder())

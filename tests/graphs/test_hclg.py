@@ -1,5 +1,9 @@
 import logging
 import math
+import os
+import pickle
+import subprocess
+import sys
 from dataclasses import replace
 
 import kenlm
@@ -78,18 +82,51 @@ def model():
     return replace(base, hmm=replace(base.hmm, tree=tree), packed_lexicon=pack_lexicon(lexicon))
 
 
+WITH_KALDIFST = """
+import pickle, sys
+sys.modules["pywrapfst"] = None
+from recog.graphs.build import Sources, find_graph
+find_graph(pickle.load(sys.stdin.buffer), Sources(sys.argv[1])).save(sys.argv[2])
+assert "kaldifst" in sys.modules
+"""
+
+
+def kaldifst_graph(model, lm, folder):
+    """Built in another process, since one cannot load both libraries."""
+    environment = os.environ | {"RECOG_CACHE": str(folder / "cache"), "PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [sys.executable, "-c", WITH_KALDIFST, lm, folder / "graph"]
+    subprocess.run(command, input=pickle.dumps(model), env=environment, check=True, timeout=300)
+    return decoding_graph(model, folder / "graph")
+
+
+@pytest.fixture(scope="module", params=["pywrapfst", "kaldifst", "large"])
+def graph(request, model, arpa, tmp_path_factory):
+    """Built with each library, and in the way that a large graph is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RECOG_CACHE", str(tmp_path_factory.mktemp("cache")))
+        if request.param == "kaldifst":
+            return kaldifst_graph(model, arpa, tmp_path_factory.mktemp("kaldifst"))
+        if request.param == "large":
+            patch.setattr("recog.graphs.hclg._LARGE_GRAMMAR", 0)
+        return decoding_graph(model, arpa)
+
+
+def as_pywrapfst(transducer):
+    return pywrapfst.Fst.read_from_string(transducer.to_bytes())
+
+
 def grammar_cost(grammar, ngrams, sentence):
     labels = [ngrams.vocabulary.index(word) + 1 for word in sentence]
     chain = np.arange(len(labels))
     text = Transducer.from_groups([(chain, chain + 1, labels, labels, 0)], np.append(np.full(len(chain), np.inf), 0))
-    paths = pywrapfst.compose(text.to_openfst(), grammar)
+    paths = pywrapfst.compose(as_pywrapfst(text), grammar)
     return float(pywrapfst.shortestdistance(paths, reverse=True)[paths.start()])
 
 
 def grammar_of(path):
     ngrams = read_language_model(path)
     labels = [0 if word in ("<s>", "</s>") else i + 1 for i, word in enumerate(ngrams.vocabulary)]
-    return ngram_acceptor(ngrams, np.array(labels), 0).to_openfst().arcsort(), ngrams
+    return as_pywrapfst(ngram_acceptor(ngrams, np.array(labels), 0)).arcsort(), ngrams
 
 
 @given(sentences)
@@ -110,7 +147,7 @@ def test_a_real_trigram_costs_what_kenlm_says_or_a_little_less(real_data):
 
 
 @given(sentences.filter(len), st.integers(0, 127))
-def test_the_graph_maps_planted_triphone_states_to_their_words_and_cost(model, arpa, sentence, pauses):
+def test_the_graph_maps_planted_triphone_states_to_their_words_and_cost(model, graph, arpa, sentence, pauses):
     units = []
     for i, word in enumerate([*sentence, None]):
         units += [(0, 3)] * (pauses >> i & 1)
@@ -118,7 +155,6 @@ def test_the_graph_maps_planted_triphone_states_to_their_words_and_cost(model, a
     phones = [0, *(phone for phone, _ in units), 0]
     triphones = np.array([(phones[i], *unit, phones[i + 2]) for i, unit in enumerate(units)])
     states = model.hmm.tree.states(state_contexts(triphones))
-    graph = decoding_graph(model, arpa)
     search = Search(graph, np.full(150, 0.5), SearchOptions(beam=50, lm_weight=1))
     search.advance(np.where(states[:, None] == np.arange(150), math.log(2), -1000))
     path = search.best_path()
@@ -126,6 +162,41 @@ def test_the_graph_maps_planted_triphone_states_to_their_words_and_cost(model, a
     assert [graph.words[word] for word in path.words] == sentence
     language = -math.log(10) * kenlm.Model(str(arpa)).score(" ".join(sentence))
     assert path.cost == pytest.approx(language + (len(sentence) + 1) * math.log(2), abs=0.03)
+
+
+@pytest.mark.parametrize("language", [ARPA, "public <s> = (A | AB C | BEE)+ [C];"], ids=["arpa", "jsgf"])
+def test_both_libraries_give_the_same_best_paths(model, language, tmp_path):
+    (lm := tmp_path / ("lm.arpa" if language == ARPA else "lm.gram")).write_text(language)
+
+    def best_paths(graph):
+        for seed in range(20):
+            search = Search(graph, np.full(150, 0.5), SearchOptions(beam=1000, lm_weight=1))
+            search.advance(np.random.default_rng(seed).normal(0, 5, (60, 150)))
+            yield search.best_path()
+
+    expected = list(best_paths(decoding_graph(model, lm)))
+    for ours, theirs in zip(best_paths(kaldifst_graph(model, lm, tmp_path)), expected, strict=True):
+        assert list(ours.words) == list(theirs.words)
+        assert ours.cost == pytest.approx(theirs.cost, abs=0.01)
+    assert len({tuple(path.words) for path in expected}) > 10
+
+
+def test_a_model_with_many_phones_keeps_every_word():
+    base = random_model(phones=80)
+    spellings = {f"w{phone}": [phone, 80 - phone] for phone in range(1, 80)}
+    lexicon = read_lexicon({word: " ".join(f"p{phone}" for phone in phones) for word, phones in spellings.items()})
+    graph = decoding_graph(replace(base, packed_lexicon=pack_lexicon(lexicon)), list(spellings))
+    states = (STATES_PER_PHONE * np.ravel(list(spellings.values()))[:, None] + np.arange(STATES_PER_PHONE)).ravel()
+    search = Search(graph, np.full(240, 0.5), SearchOptions(beam=50, lm_weight=1))
+    search.advance(np.where(states[:, None] == np.arange(240), 0.0, -1000))
+    assert [graph.words[word] for word in search.best_path().words] == list(spellings)
+
+
+def test_without_either_library_the_error_says_what_to_install(model, monkeypatch):
+    for library in ("pywrapfst", "kaldifst"):
+        monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(RecogError, match="pip install kaldifst"):
+        decoding_graph(model, ["AB", "BEE"])
 
 
 def test_the_cache_follows_contents_and_survives_damage(model, tmp_path, monkeypatch, caplog):

@@ -1,0 +1,79 @@
+"""Running one function in a process of its own, for native code that cannot be interrupted.
+
+The caller stays free to show progress and to stop at Ctrl-C, the memory goes back to the system
+afterwards, and running out of it is an exception and not a crash. Unlike `multiprocessing`, this
+never imports the user's script again, and it works inside a cluster's worker.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from recog.support.errors import RecogError
+
+Advance = Callable[[float], None]
+Outcome = TypeVar("Outcome")
+
+_KILLED = -9  # what the system does to the largest process when memory runs out
+
+
+def run_in_child(function: Callable[[Advance], Outcome], advance: Advance) -> Outcome:
+    """The result of `function(advance)`, or its exception.
+
+    `function` must be importable, or a `partial` of one that is.
+    Objects travel on private pipes, so nothing from a file is unpickled.
+    """
+    if not sys.executable or getattr(sys, "frozen", False):
+        return function(advance)
+    command = [sys.executable, "-P", "-m", __name__]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+    pipe = subprocess.PIPE
+    with suppress(BrokenPipeError), subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe) as child:
+        assert child.stdin and child.stdout
+        try:
+            _send(child.stdin, function)
+            while True:
+                kind, value = pickle.load(child.stdout)
+                if kind == "result":
+                    return value
+                if kind == "error":
+                    raise value
+                advance(value)
+        except (EOFError, pickle.UnpicklingError, BrokenPipeError):
+            child.wait()
+        finally:
+            child.kill()
+    if child.returncode == -signal.SIGINT:
+        raise KeyboardInterrupt
+    if child.returncode == _KILLED:
+        raise MemoryError
+    raise RecogError(f"a child process died with status {child.returncode}; check that there is enough memory")
+
+
+def _send(stream: Any, message: object) -> None:
+    pickle.dump(message, stream, pickle.HIGHEST_PROTOCOL)
+    stream.flush()
+
+
+def _serve() -> None:
+    replies, sys.stdout = sys.stdout.buffer, sys.stderr
+    try:
+        function = pickle.load(sys.stdin.buffer)
+        reply = "result", function(lambda amount: _send(replies, ("progress", amount)))
+    except Exception as error:
+        reply = "error", error
+    _send(replies, reply)
+
+
+if __name__ == "__main__":
+    # Stop at once and silently, at Ctrl-C or when the parent has gone.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    _serve()

@@ -1,0 +1,64 @@
+import importlib
+import os
+import signal
+from functools import partial
+
+import pytest
+
+from recog import RecogError
+from recog.support.child_process import run_in_child
+
+TASKS = """
+import os, time
+
+def double(value, advance):
+    advance(0.5)
+    print("chatter")
+    return 2 * value
+
+def hang(advance):
+    advance(os.getpid())
+    time.sleep(600)
+
+def die(cause, advance):
+    os.kill(os.getpid(), cause)
+
+def exhaust(advance):
+    bytearray(2**62)
+"""
+
+
+@pytest.fixture(scope="module")
+def tasks(tmp_path_factory):
+    (folder := tmp_path_factory.mktemp("tasks")).joinpath("child_tasks.py").write_text(TASKS)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        yield importlib.import_module("child_tasks")
+
+
+def test_the_result_and_the_progress_come_back(tasks, capfd):
+    assert run_in_child(partial(tasks.double, b"x" * 200_000), (seen := []).append) == b"x" * 400_000
+    assert seen == [0.5]
+    assert not capfd.readouterr().out
+
+
+def test_an_interruption_ends_the_child(tasks):
+    def interrupt(pid):
+        raise KeyboardInterrupt(pid)
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        run_in_child(tasks.hang, interrupt)
+    with pytest.raises(ProcessLookupError):
+        os.kill(caught.value.args[0], 0)
+
+
+def test_running_out_of_memory_is_named(tasks):
+    with pytest.raises(MemoryError):
+        run_in_child(tasks.exhaust, print)
+    with pytest.raises(MemoryError):
+        run_in_child(partial(tasks.die, signal.SIGKILL), print)
+
+
+def test_any_other_death_is_one_clear_error(tasks):
+    with pytest.raises(RecogError, match="died with status -15"):
+        run_in_child(partial(tasks.die, signal.SIGTERM), print)
