@@ -1,0 +1,48 @@
+"""The CPU time to get the graph of a new list of phrases, with the shipped model, in a process that has built one."""
+
+import argparse
+import logging
+import os
+import random
+import statistics
+import tempfile
+import time
+
+from measure import ROOT, show, show_header
+
+import recog
+from recog.graphs.build import decoding_graph
+from recog.language.lexicon.english import english_words
+
+VERBS = ["turn on", "turn off", "open", "close", "check", "lock", "dim", "start", "stop", "show me"]
+PLACES = ["kitchen", "bedroom", "garage", "hall", "office", "garden", "bathroom", "basement", "upstairs", "living room"]
+THINGS = ["lights", "window", "door", "heating", "camera", "fan", "radio", "blinds", "alarm", "television"]
+PHRASES = [f"{verb} the {place} {thing}" for verb in VERBS for place in PLACES for thing in THINGS]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--phrases", type=int, default=100)
+    parser.add_argument("--repeats", type=int, default=10)
+    arguments = parser.parse_args()
+    logging.getLogger("recog").setLevel(logging.ERROR)
+    model, draw = recog.Model.load(ROOT / "models/english.model"), random.Random(0)
+    words = sorted(word for word in english_words() if word.isalpha())
+    kinds = {
+        "Home commands": lambda: draw.sample(PHRASES, arguments.phrases),
+        "Four random words each": lambda: [" ".join(draw.sample(words, 4)) for _ in range(arguments.phrases)],
+    }
+    show_header("Phrases", "Median, ms", "Slowest, ms")
+    with tempfile.TemporaryDirectory() as os.environ["RECOG_CACHE"]:
+        decoding_graph(model, ["warm up", "the process"])
+        for kind, phrases in kinds.items():
+            times = []
+            for _ in range(arguments.repeats):
+                grammar, start = phrases(), time.process_time()
+                decoding_graph(model, grammar)
+                times.append(round(1000 * (time.process_time() - start)))
+            show(kind, round(statistics.median(times)), max(times))
+
+
+if __name__ == "__main__":
+    main()
