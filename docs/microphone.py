@@ -1,4 +1,8 @@
-"""Live captions from the microphone. Needs `pip install sounddevice` and the extra `english`."""
+"""Live captions from the microphone.
+
+Needs `pip install sounddevice` and the extra `english`. On Linux, sounddevice also needs the system's
+PortAudio library: `apt install libportaudio2`.
+"""
 
 import sys
 

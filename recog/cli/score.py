@@ -45,8 +45,9 @@ def score(
     """
     from recog.evaluation import error_rates
     from recog.evaluation.score_report import json_report, text_report
+    from recog.support.text import STANDARD_INPUT
 
-    source = "/dev/stdin" if hypotheses == "-" else hypotheses
+    source = STANDARD_INPUT if hypotheses == "-" else hypotheses
     result = error_rates.score(
         reference,
         source,

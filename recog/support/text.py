@@ -18,6 +18,7 @@ from recog.support.files import PathName
 MAX_LINE_CHARACTERS = 4_000_000
 MAX_COMBINING_MARKS = 1000
 """In a row. Normalising them takes time that grows with the square of their number."""
+STANDARD_INPUT = "<stdin>"  # a name that `read_lines` takes on any system
 MAX_TEXT_BYTES = 1 << 30
 MAX_EXPANSION = 100
 """How many times its own size a large gzip file may unpack to. Real text stays far below it."""
@@ -144,7 +145,7 @@ class _Rejoined(io.RawIOBase):
 
 def _read_blocks(path: PathName) -> Iterator[bytes]:
     try:
-        with open(path, "rb") as file:
+        with open(0, "rb", closefd=False) if path == STANDARD_INPUT else open(path, "rb") as file:
             magic = file.read(2)
             raw = _Rejoined(magic, file)
             buffered = io.BufferedReader(raw)
