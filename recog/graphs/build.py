@@ -125,7 +125,7 @@ def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -
             ngrams = with_new_words(ngrams, extra.entries)
             words = GraphWords(model, ngrams.vocabulary, extra, sources.name)
             acceptor = words.of_ngrams(ngrams)
-    slow = ", which takes a minute or so, once" if len(acceptor.costs) > 100_000 else ""
+    slow = ", which is done only once" if len(acceptor.costs) > 100_000 else ""
     log.info("building the graph of %s%s", counted(words.count, "word"), slow)
     graph = compile_graph(model.hmm.tree, words.spellings, words.variants, acceptor, words.labels)
     return BuiltGraph(graph, _tying_digest(model), {"missing": words.missing, "guessed": words.guessed})

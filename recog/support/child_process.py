@@ -12,8 +12,10 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from subprocess import PIPE
 from typing import Any, TypeVar
 
+from recog.support.cache import scratch_folder
 from recog.support.errors import RecogError
 
 Advance = Callable[[float], None]
@@ -32,27 +34,33 @@ def run_in_child(function: Callable[[Advance], Outcome], advance: Advance) -> Ou
         return function(advance)
     command = [sys.executable, "-P", "-m", __name__]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-    pipe = subprocess.PIPE
-    with suppress(BrokenPipeError), subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe) as child:
-        assert child.stdin and child.stdout
-        try:
-            _send(child.stdin, function)
-            while True:
-                kind, value = pickle.load(child.stdout)
-                if kind == "result":
-                    return value
-                if kind == "error":
-                    raise value
-                advance(value)
-        except (EOFError, pickle.UnpicklingError, BrokenPipeError):
-            child.wait()
-        finally:
-            child.kill()
+    with scratch_folder() as folder, open(os.path.join(folder, "stderr"), "w+", errors="replace") as complaints:
+        child = subprocess.Popen(command, env=environment, stdin=PIPE, stdout=PIPE, stderr=complaints)
+        with suppress(BrokenPipeError), child:
+            try:
+                return _converse(child, function, advance)
+            except (EOFError, pickle.UnpicklingError, BrokenPipeError):
+                child.wait()
+            finally:
+                child.kill()
+        complaints.seek(0)
+        last_words = complaints.read().strip().rpartition("\n")[2].strip() or "no message"
     if child.returncode == -signal.SIGINT:
         raise KeyboardInterrupt
-    if child.returncode == _KILLED:
+    if child.returncode == _KILLED or "bad_alloc" in last_words:
         raise MemoryError
-    raise RecogError(f"a child process died with status {child.returncode}; check that there is enough memory")
+    raise RecogError(f"a child process died with status {child.returncode} ({last_words}); check the free memory")
+
+
+def _converse(child: Any, function: Callable[[Advance], Outcome], advance: Advance) -> Outcome:
+    _send(child.stdin, function)
+    while True:
+        kind, value = pickle.load(child.stdout)
+        if kind == "result":
+            return value
+        if kind == "error":
+            raise value
+        advance(value)
 
 
 def _send(stream: Any, message: object) -> None:

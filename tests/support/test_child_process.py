@@ -20,7 +20,8 @@ def hang(advance):
     advance(os.getpid())
     time.sleep(600)
 
-def die(cause, advance):
+def die(cause, advance, last_words=b""):
+    os.write(2, last_words)
     os.kill(os.getpid(), cause)
 
 def exhaust(advance):
@@ -57,8 +58,10 @@ def test_running_out_of_memory_is_named(tasks):
         run_in_child(tasks.exhaust, print)
     with pytest.raises(MemoryError):
         run_in_child(partial(tasks.die, signal.SIGKILL), print)
+    with pytest.raises(MemoryError):
+        run_in_child(partial(tasks.die, signal.SIGTERM, last_words=b"terminate\n  what():  std::bad_alloc\n"), print)
 
 
 def test_any_other_death_is_one_clear_error(tasks):
-    with pytest.raises(RecogError, match="died with status -15"):
+    with pytest.raises(RecogError, match=r"died with status -15 \(no message\)"):
         run_in_child(partial(tasks.die, signal.SIGTERM), print)
