@@ -79,9 +79,9 @@ def command(capsys):
 @pytest.fixture
 def warned(caplog):
     """A function that gives the warnings about audio so far."""
-    from recog.audio.samples import warn_once
+    from recog.support.errors import _warn_unless_said
 
-    warn_once.cache_clear()
+    _warn_unless_said.cache_clear()
     return lambda: caplog.text
 
 

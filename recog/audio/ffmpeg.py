@@ -11,10 +11,10 @@ import av
 import numpy as np
 
 from recog.audio.file_bytes import size_of
-from recog.audio.samples import OVERSHOOT, check_format, check_rate, conformed, warn_once
+from recog.audio.samples import OVERSHOOT, check_format, check_rate, conformed
 from recog.audio.source import RUN_UP_SECONDS, UNKNOWN_LENGTH, UnknownFormat, between, warn_of_damage
 from recog.support.arrays import Floats
-from recog.support.errors import file_error
+from recog.support.errors import file_error, warn_once
 
 # Playlists are not among these formats, and with no protocol FFmpeg can open nothing for itself.
 _OPTIONS = {

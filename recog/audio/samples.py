@@ -3,7 +3,6 @@
 `name` is the file or utterance that an error should blame.
 """
 
-import functools
 import math
 import numbers
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recog.support.arrays import Floats, Ints
-from recog.support.errors import RecogError, log
+from recog.support.errors import RecogError, warn_once
 
 MIN_RATE, MAX_RATE = 1000, 768_000
 MAX_CHANNELS = 64
@@ -113,9 +112,3 @@ def conformed(blocks: Iterable[Floats], rate: int, new_rate: int, channels: int)
     yield from filter(len, map(stream.resample_chunk, blocks))
     if len(tail := stream.resample_chunk(np.zeros((0, channels), np.float32), last=True)):
         yield tail
-
-
-@functools.lru_cache(maxsize=4096)
-def warn_once(message: str) -> None:
-    """Warn, unless this was said before. Each pass over a corpus loads the audio again."""
-    log.warning(message)

@@ -5,9 +5,9 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from recog.audio.samples import as_columns, check_rate, peak_of, scaled, warn_once
+from recog.audio.samples import as_columns, check_rate, peak_of, scaled
 from recog.support.arrays import Floats
-from recog.support.errors import RecogError
+from recog.support.errors import RecogError, warn_once
 
 UNKNOWN_LENGTH = 2**63 - 1
 BLOCK_SECONDS = 5

@@ -19,6 +19,7 @@ from recog.recognition.decoder import Decoder
 from recog.recognition.options import DecodingOptions
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.cache import cache_folder
+from recog.support.errors import holding_problems
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class RemoteDecoder:
     _lock: ClassVar[threading.Lock] = threading.Lock()
 
     def __call__(self, utterances: Sequence[Utterance]) -> tuple[list[Result], Environment | None]:
-        with self._lock:
+        with self._lock, holding_problems():  # the client met the same problems in making its own decoder
             if self.model not in self._latest:
                 self._latest.clear()
                 acoustics = AcousticsByBandwidth.prepare(Model.load(self.model), self.options.compensation)

@@ -1,17 +1,23 @@
 """Workers on a Dask cluster. They must see the audio and the cache folder at the same paths as we do."""
 
 import logging
+import pkgutil
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from recog.support.errors import RecogError
+from recog.support.errors import Problem, RecogError, holding_problems, log, name_some
 
 _PATIENCE = 10  # seconds to wait for the scheduler
 _WORKER_PATIENCE = 60
+_SECONDS_BETWEEN_LOOKS = 1.0
+# Put through the standard library, so that a machine without recog can read the question.
+_WHICH_RELEASE = pkgutil.resolve_name, "recog.support.release:RELEASE"
 
 
 @contextmanager
@@ -19,6 +25,7 @@ def connect(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
     """Give a function that submits a task, and the number of threads that the cluster has."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
     except ImportError:
         raise RecogError('--scheduler needs the extra `cluster`; run `pip install "dask[distributed]"`') from None
@@ -27,31 +34,122 @@ def connect(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise RecogError(f"{address}: no Dask scheduler answers ({error}); start one with `dask scheduler`") from None
-
-    def submit(function: Callable[[Any], Any], task: Any) -> Any:
-        return client.submit(_Call(function, task).run, pure=False)
-
     with client:
         try:
-            client.wait_for_workers(1, timeout=_WORKER_PATIENCE)
-        except TimeoutError:
-            raise RecogError(
-                f"{address}: the cluster has no workers; start some with `dask worker {address}`"
-            ) from None
+            cluster = _Cluster(client, address)
+            cluster.check_scheduler()
+            threads = cluster.wait_for_workers()
+            cluster.check_workers()
+            yield cluster.submit, threads
+        except (CancelledError, ClosedClientError, CommClosedError, KilledWorker) as error:
+            raise _failure(address, error) from None
+
+
+def _failure(address: str, error: BaseException) -> RecogError:
+    return RecogError(f"{address}: the cluster failed ({error}); restore it and run the same command again")
+
+
+def _release() -> str:
+    return pkgutil.resolve_name(_WHICH_RELEASE[1])
+
+
+def _mismatch(machines: str, theirs: str | Exception, ours: str) -> RecogError:
+    """`theirs` is a release, or what was raised on asking for it."""
+    if isinstance(theirs, str):
+        found = f"recog {theirs}"
+    elif isinstance(theirs, ModuleNotFoundError) and theirs.name == "recog":
+        found = "no recog"
+    else:
+        found = f"an older or broken recog ({theirs})"
+    return RecogError(f"{machines}: found {found}, but this is {ours}; install the same there, and restart Dask")
+
+
+@dataclass(frozen=True)
+class _Cluster:
+    client: Any
+    address: str
+    reported: set[Problem] = field(default_factory=set)
+
+    def submit(self, function: Callable[[Any], Any], task: Any) -> "_Pending":
+        return _Pending(self, self.client.submit(_Task(function, task, _release()).run, pure=False))
+
+    def check_scheduler(self) -> None:
+        """It unpacks each task before passing it on, so it needs the package too."""
         try:
-            yield submit, sum(client.nthreads().values())
-        except (CancelledError, CommClosedError, KilledWorker) as error:
-            raise RecogError(
-                f"{address}: the cluster failed ({error}); restore it and run the same command again"
-            ) from None
+            theirs = self.client.run_on_scheduler(*_WHICH_RELEASE)
+        except (ImportError, AttributeError) as error:
+            theirs = error
+        if theirs != _release():
+            raise _mismatch(f"the scheduler {self.address}, which needs recog as the workers do", theirs, _release())
+
+    def check_workers(self) -> None:
+        answers = self.client.run(*_WHICH_RELEASE, on_error="return")
+        # A worker that cannot be reached is leaving.
+        odd = {name: said for name, said in answers.items() if said != _release() and not isinstance(said, OSError)}
+        if odd:
+            raise _mismatch(f"the worker {name_some(sorted(odd), 1)}", odd[min(odd)], _release())
+
+    def wait_for_workers(self) -> int:
+        """The number of threads, once there are any."""
+        deadline, lacking = time.monotonic() + _WORKER_PATIENCE, f"{self.address}: the cluster has no workers"
+        if not self._threads():
+            log.warning("%s; waiting up to %g s for one", lacking, _WORKER_PATIENCE)
+        while not (threads := self._threads()):
+            if time.monotonic() > deadline:
+                raise RecogError(f"{lacking}; start some with `dask worker {self.address}`")
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        return threads
+
+    def _threads(self) -> int:
+        try:
+            return sum(self.client.nthreads().values())
+        except (OSError, AttributeError):  # a client that has lost its scheduler sets it to None
+            raise _failure(self.address, ConnectionError("the scheduler has gone")) from None
 
 
-class _Call:
+@dataclass(frozen=True)
+class _Pending:
+    cluster: _Cluster
+    future: Any
+
+    def result(self) -> Any:
+        """Wait for the task, and log what it would have logged here."""
+        try:
+            outcome, problems = self._wait()
+        except (RecogError, CancelledError, OSError):
+            raise
+        except Exception:
+            self.cluster.check_workers()  # one that joined late may have been unable even to read the task
+            raise
+        for problem in problems:
+            if problem not in self.cluster.reported:
+                self.cluster.reported.add(problem)
+                log.log(problem.level, "%s", problem.message)
+        return outcome
+
+    def _wait(self) -> tuple[Any, list[Problem]]:
+        """Dask itself would wait for ever for a worker."""
+        seconds = _SECONDS_BETWEEN_LOOKS
+        while True:
+            try:
+                return self.future.result(timeout=seconds)
+            except TimeoutError:
+                if self.future.status == "error":
+                    return self.future.result()
+                if self.future.status == "finished":
+                    seconds *= 2  # a large result needs longer to arrive
+                self.cluster.wait_for_workers()
+
+
+class _Task:
     """Opaque to Dask, which would otherwise search the task's tuples and lists for its own keys."""
 
-    def __init__(self, function: Callable[[Any], Any], task: Any) -> None:
-        self._function, self._task = function, task
+    def __init__(self, function: Callable[[Any], Any], task: Any, release: str) -> None:
+        self._function, self._task, self._release = function, task, release
 
-    def run(self) -> Any:
+    def run(self) -> tuple[Any, list[Problem]]:
+        if self._release != _release():
+            raise _mismatch("a worker that joined the cluster late", _release(), self._release)
         threadpool_limits(1, "blas")  # as on local workers, so that the sums are the same
-        return self._function(self._task)
+        with holding_problems() as problems:
+            return self._function(self._task), problems

@@ -1,9 +1,12 @@
 """The one error type, and the logger for problems that do not stop a run."""
 
+import functools
 import logging
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from os import PathLike
+from typing import NamedTuple
 
 log = logging.getLogger("recog")
 """INFO is progress, WARNING leaves the exit status at 0, ERROR marks input that had to be skipped."""
@@ -45,6 +48,45 @@ def each_problem_once() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(is_news)
+
+
+class Problem(NamedTuple):
+    level: int
+    message: str
+
+
+_held: ContextVar[list[Problem] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def holding_problems() -> Iterator[list[Problem]]:
+    """Collect this thread's warnings and errors in place of logging them."""
+    problems: list[Problem] = []
+    token = _held.set(problems)
+    try:
+        yield problems
+    finally:
+        _held.reset(token)
+
+
+def _is_not_held(record: logging.LogRecord) -> bool:
+    if record.levelno < logging.WARNING or (held := _held.get()) is None:
+        return True
+    held.append(Problem(record.levelno, record.getMessage()))
+    return False
+
+
+log.addFilter(_is_not_held)
+
+
+def warn_once(message: str) -> None:
+    """Warn, unless this was said before. A cluster's worker outlives the run, so it leaves that to its client."""
+    (_warn_unless_said if _held.get() is None else log.warning)(message)
+
+
+@functools.lru_cache(maxsize=4096)
+def _warn_unless_said(message: str) -> None:
+    log.warning(message)
 
 
 def flag(option: str) -> str:
