@@ -16,6 +16,7 @@ from recog.support.errors import Problem, RecogError, holding_problems, log, nam
 _PATIENCE = 10  # seconds to wait for the scheduler
 _WORKER_PATIENCE = 60
 _SECONDS_BETWEEN_LOOKS = 1.0
+_GONE = "the scheduler has gone"
 # Put through the standard library, so that a machine without recog can read the question.
 _WHICH_RELEASE = pkgutil.resolve_name, "recog.support.release:RELEASE"
 
@@ -25,7 +26,6 @@ def connect(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
     """Give a function that submits a task, and the number of threads that the cluster has."""
     try:
         from distributed import Client, KilledWorker
-        from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
     except ImportError:
         raise RecogError('--scheduler needs the extra `cluster`; run `pip install "dask[distributed]"`') from None
@@ -41,12 +41,12 @@ def connect(address: str) -> Iterator[tuple[Callable[..., Any], int]]:
             threads = cluster.wait_for_workers()
             cluster.check_workers()
             yield cluster.submit, threads
-        except (CancelledError, ClosedClientError, CommClosedError, KilledWorker) as error:
+        except (CancelledError, CommClosedError, KilledWorker) as error:
             raise _failure(address, error) from None
 
 
-def _failure(address: str, error: BaseException) -> RecogError:
-    return RecogError(f"{address}: the cluster failed ({error}); restore it and run the same command again")
+def _failure(address: str, cause: object) -> RecogError:
+    return RecogError(f"{address}: the cluster failed ({cause}); restore it and run the same command again")
 
 
 def _release() -> str:
@@ -71,6 +71,8 @@ class _Cluster:
     reported: set[Problem] = field(default_factory=set)
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> "_Pending":
+        if self.client.status in ("closing", "closed"):
+            raise _failure(self.address, _GONE)
         return _Pending(self, self.client.submit(_Task(function, task, _release()).run, pure=False))
 
     def check_scheduler(self) -> None:
@@ -104,7 +106,7 @@ class _Cluster:
         try:
             return sum(self.client.nthreads().values())
         except (OSError, AttributeError):  # a client that has lost its scheduler sets it to None
-            raise _failure(self.address, ConnectionError("the scheduler has gone")) from None
+            raise _failure(self.address, _GONE) from None
 
 
 @dataclass(frozen=True)
