@@ -1,69 +1,93 @@
-"""Rebuild the language models in lm/. Needs the extra `english`, and the data in RECOG_DATA."""
+"""Rebuild the language models in lm/, and print their figures. Needs the extra `english`; see lm/README.md."""
 
 import argparse
-import os
 import sys
+from array import array
+from collections import defaultdict
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
-from typing import NamedTuple
 
-from recog.corpus.layouts import read_corpus
+import numpy as np
+
+from recog.corpus.transcripts import read_transcripts
 from recog.language.lexicon.english import english_words
 from recog.language.ngram.arpa import write_arpa
-from recog.language.ngram.estimation import estimate_lm
-from recog.language.ngram.model import word_loop
+from recog.language.ngram.merging import MergedCounts
+from recog.language.ngram.model import END, START, UNKNOWN, NGramModel, word_loop
+from recog.language.ngram.packed import PackedNGrams
 from recog.language.ngram.perplexity import measure_perplexity
+from recog.support.arrays import Ints
 from recog.support.errors import RecogError
-
-
-class Recipe(NamedTuple):
-    order: int
-    vocabulary: int | None
-    prune: float
-
 
 ROOT = Path(__file__).resolve().parent.parent
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE", "OH")
-GENERAL = Recipe(3, None, 4e-7)
-ALTERNATIVES = (
-    Recipe(2, None, 1e-7),
-    Recipe(4, None, 4e-7),
-    Recipe(3, 20_000, 4e-7),
-    Recipe(3, None, 1e-6),
-    Recipe(3, None, 0.0),
-)
+DEVELOPMENT = ("libri/dev-large-clean", "voices/dev")
+# Of books, modern text, and Wikipedia's short and long sentences.
+SHARES = (0.5, 0.05, 0.25, 0.2)
+SHORT_SENTENCE = 14
+WORDS = 50_000
+LEAST_COUNTS = (1, 2, 2)
+LARGE, SMALL = 4_300_000, 150_000
+SMALL_ORDER = 3
 
 
-def build_general(librispeech: Path, recipe: Recipe, output: Path | None = None) -> None:
-    """Estimate a model of the books, and print its figures on the development transcripts."""
-    model = estimate_lm(
-        librispeech / "books.txt.gz",
-        output=output,
-        words=english_words(),
-        order=recipe.order,
-        vocabulary=recipe.vocabulary,
-        prune=recipe.prune,
-    )
-    transcripts = [utterance.text or "" for utterance in read_corpus(librispeech / "dev")]
-    sizes = [len(table.words) for table in model.tables]
-    print(f"{recipe}: {sum(sizes):,} n-grams {sizes}, {measure_perplexity(model, sentences=transcripts)}")
+def read_texts(folder: Path) -> tuple[list[str], list[Ints]]:
+    """Every spelling, the marks first, and the texts of SHARES as indices into them."""
+    numbers = defaultdict(count(3).__next__, {START: 0, END: 1, UNKNOWN: 2})
+    books, modern, short, long = texts = [array("i") for _ in SHARES]
+    for name in "books", "modern", "wikipedia":
+        with (folder / f"{name}.txt").open(encoding="utf-8") as lines:
+            for number, line in enumerate(lines):
+                words = [0, *map(numbers.__getitem__, line.split()), 1]
+                if name == "wikipedia":
+                    (short if len(words) - 2 <= SHORT_SENTENCE else long).extend(words)
+                elif name == "modern":
+                    modern.extend(words)
+                elif number % 3 == 1:
+                    # Readers often run on into the next sentence without a pause.
+                    books[-1:] = array("i", words[1:])
+                else:
+                    books.extend(words)
+    return list(numbers), [np.asarray(text) for text in texts]
+
+
+def count_texts(spellings: list[str], texts: list[Ints]) -> MergedCounts:
+    """The vocabulary is the commonest WORDS of the mixture that CMUdict has."""
+    frequencies = np.asarray(SHARES) @ [np.bincount(text, minlength=len(spellings)) / len(text) for text in texts]
+    known = english_words()
+    ranked = [spellings[index] for index in np.argsort(-frequencies, kind="stable")]
+    vocabulary = (START, END, UNKNOWN, *sorted([word for word in ranked if word.lower() in known][:WORDS]))
+    indices = {word: index for index, word in enumerate(vocabulary)}
+    renumbered = np.array([indices.get(word, indices[UNKNOWN]) for word in spellings], np.int32)
+    return MergedCounts.of(vocabulary, [renumbered[text] for text in texts], LEAST_COUNTS)
+
+
+def report(name: str, model: NGramModel, sets: Path) -> None:
+    print(f"{name}: n-grams {[len(table.words) for table in model.tables]}")
+    for each in DEVELOPMENT:
+        transcripts = read_transcripts(sets / each / "text").values()
+        print(f"  {each}: {measure_perplexity(model, sentences=transcripts)}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("texts", type=Path, help="the folder that tools/gather_text.py wrote")
+    parser.add_argument("sets", type=Path, help="holds the development sets")
     parser.add_argument("--output", type=Path, default=ROOT / "lm", help="the folder to write to")
-    parser.add_argument("--compare", action="store_true", help="also measure other orders and sizes")
     options = parser.parse_args()
-    librispeech = Path(os.environ.get("RECOG_DATA", ROOT.parent / "shared/data")) / "librispeech"
-    if not librispeech.is_dir():
-        raise RecogError(f"{librispeech}: is not a folder; set RECOG_DATA to the folder that holds it")
     write_arpa(word_loop(DIGITS), options.output / "digits.arpa")
-    build_general(librispeech, GENERAL, options.output / "general.arpa.gz")
-    for recipe in ALTERNATIVES if options.compare else ():
-        build_general(librispeech, recipe)
+    counts = count_texts(*read_texts(options.texts)).pruned(SHARES, LARGE)
+    large = counts.model(SHARES)
+    small = replace(counts, levels=counts.levels[:SMALL_ORDER]).pruned(SHARES, SMALL).model(SHARES)
+    PackedNGrams.of(large).save(options.output / "general.ngrams")
+    write_arpa(small, options.output / "general.arpa.gz")
+    report("general.ngrams", large, options.sets)
+    report("general.arpa.gz", small, options.sets)
 
 
 if __name__ == "__main__":
     try:
         main()
-    except RecogError as error:
+    except (RecogError, OSError) as error:
         sys.exit(f"error: {error}")

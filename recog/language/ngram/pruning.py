@@ -25,7 +25,7 @@ def prune_ngrams(tables: Sequence[NGramTable], levels: Sequence[NGramCounts], th
     for index in range(len(tables) - 1, 0, -1):
         level = levels[index]
         history_probs = levels[index - 1].counts / predictions
-        losses = _entropy_losses(level, probs[index], probs[index - 1], history_probs)
+        losses = entropy_losses(level, probs[index], probs[index - 1], history_probs)
         kept[index] |= np.expm1(losses) >= threshold
         kept[index - 1][level.prefixes[kept[index]]] = True
         kept[index - 1][level.suffixes[kept[index]]] = True
@@ -38,7 +38,7 @@ def prune_ngrams(tables: Sequence[NGramTable], levels: Sequence[NGramCounts], th
     ]
 
 
-def _entropy_losses(level: NGramCounts, probs: Floats, probs_below: Floats, history_probs: Floats) -> Floats:
+def entropy_losses(level: NGramCounts, probs: Floats, probs_below: Floats, history_probs: Floats) -> Floats:
     """P(h) [P(w | h) log(P(w | h) / (β' P(w | h[1:]))) + (h's unlisted mass) log(β / β')], in nats.
 
     β and β' are the back-off weights of h with and without the n-gram hw.
