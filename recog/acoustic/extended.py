@@ -109,6 +109,11 @@ class ExtendedStatistics:
             classes.factors,
         )
 
+    @classmethod
+    def none(cls) -> "ExtendedStatistics":
+        """For a model that is still being trained."""
+        return cls(np.empty(0), np.empty(0), np.empty(0))
+
     def unpack(self) -> WindowGaussians:
         factors = np.zeros((*self.trajectories.shape, WINDOW))
         factors[..., *_TRIANGLE] = self.stripes

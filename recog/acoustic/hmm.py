@@ -1,6 +1,7 @@
 """The hidden Markov models of all the phones: what training re-estimates and the search scores."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,7 +34,11 @@ class Hmm:
     @property
     def silent(self) -> Bools:
         """Which Gaussians model silence."""
-        return (self.tree.state_phones == SILENCE_PHONE)[owners_of(self.mixtures.offsets)]
+        return self.silent_states[owners_of(self.mixtures.offsets)]
+
+    @cached_property
+    def silent_states(self) -> Bools:
+        return self.tree.state_phones == SILENCE_PHONE
 
     def class_mixture(self, classes: Ints) -> DiagonalMixtures:
         """A single mixture with one Gaussian of the same moments for each class of Gaussians."""
@@ -54,7 +59,7 @@ class Hmm:
         """Regression classes of whole states. Silence counts for little, and joins the states nearest to it."""
         mixtures = self.mixtures
         means = np.add.reduceat(mixtures.weights[:, None] * mixtures.means, mixtures.offsets[:-1])
-        weights = np.where(self.tree.state_phones == SILENCE_PHONE, 1, np.maximum(self.frames, 1))
+        weights = np.where(self.silent_states, 1, np.maximum(self.frames, 1))
         return ClassTree.grow(means, weights, np.zeros(len(means), bool), count).assign(count)
 
     def to_arrays(self) -> Arrays:

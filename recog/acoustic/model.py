@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from recog.language.lexicon.entries import Lexicon, Pronunciation
 from recog.support.archive import LARGEST, Arrays, Format, bounded, is_text, require, within
 from recog.support.arrays import sum_by, totals_by
 from recog.support.files import PathName
+
+Spelling = Literal["lexicon", "english", "letters"]
 
 _KINDS = {
     "i": ("tree_columns", "tree_targets", "offsets", "class_order", "class_cuts"),
@@ -39,6 +41,8 @@ def check_header(header: Mapping[str, Any]) -> None:
         all(is_text(value) if name == "adaptation" else math.isfinite(value) for name, value in training.items()),
         "its training summary is out of range",
     )
+    require(header.get("spelling", "lexicon") in get_args(Spelling), "its spelling is unknown")
+    require(header.get("gamma") is None or 0.05 <= header["gamma"] <= 10, "its γ is out of range")
 
 
 def check_arrays(arrays: Arrays) -> None:
@@ -55,7 +59,7 @@ def check_arrays(arrays: Arrays) -> None:
         require(bounded(arrays[name], LARGEST), f"{name} is out of range")
 
 
-MODEL = Format("model", 1, "restore it from a copy, or train it again")
+MODEL = Format("model", 2, "restore it from a copy, or train it again")
 
 
 @dataclass(frozen=True)
@@ -83,8 +87,12 @@ class Model:
     source: PathName = "the model"
     """The file to name if a part that is unpacked late turns out to be damaged."""
     sat: SatModel | None = None
-    spelling: Literal["lexicon", "letters"] = "lexicon"
-    """With "letters", the phones are letters, so that any word can be spelled."""
+    spelling: Spelling = "lexicon"
+    """Where the pronunciations of other words come from: guesses, the extra `english`, or the words' own letters."""
+    gamma: float | None = None
+    """Of the mismatch function under which it was trained adaptively, which decoding then takes by default."""
+    version: int = MODEL.version
+    """Of the file that it came from."""
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -96,6 +104,11 @@ class Model:
         """Each Gaussian's striped extended statistics, which project to its mean and variances."""
         with MODEL.checking(self.source), np.errstate(divide="raise", invalid="raise", over="raise"):
             return self.extended.unpack().reconciled(self.hmm.mixtures.means, self.hmm.mixtures.variances)
+
+    @property
+    def relies_on_english(self) -> bool:
+        """Whether the extra `english` is its dictionary, and not only a way to guess."""
+        return self.spelling == "english" or (self.spelling == "lexicon" and not self.packed_lexicon)
 
     def class_windows(self, classes: int) -> WindowGaussians:
         """The extended statistics of base classes: full for the top ones, and striped for more."""
@@ -113,28 +126,33 @@ class Model:
     def describe(self) -> dict[str, int | float | str]:
         """The facts that `recog info` prints."""
         return {
-            "format_version": MODEL.version,
+            "format_version": self.version,
             "phones": len(self.phones),
             "states": self.hmm.mixtures.state_count,
             "gaussians": len(self.hmm.mixtures.weights),
             "normalised_gaussians": len(self.sat.mixtures.weights) if self.sat else 0,
             "words": len(self.lexicon.entries),
+            "spelling": self.spelling,
             "phone_set": " ".join(self.phones),
-            **asdict(self.front_end),
+            **self.front_end.settings,
             **{f"training_{name}": value for name, value in asdict(self.training).items()},
+            **({"training_gamma": self.gamma} if self.gamma else {}),
         }
 
     def save(self, path: PathName) -> None:
         """Write the model to one file. An existing file stays whole until the new one is."""
         header = {
-            "front_end": asdict(self.front_end),
+            "front_end": self.front_end.settings,
             "phones": self.phones,
             "training": asdict(self.training),
+            "spelling": self.spelling,
+            "gamma": self.gamma,
         }
         arrays = {
             **self.hmm.to_arrays(),
             **self.extended.to_arrays(),
             **(self.sat.to_arrays() if self.sat else {}),
+            **({} if self.front_end.matrix is None else {"filterbank": self.front_end.matrix}),
             "class_order": self.classes.order,
             "class_cuts": self.classes.cuts,
             "lexicon": np.frombuffer(self.packed_lexicon, np.uint8),
@@ -146,7 +164,10 @@ class Model:
         with MODEL.read(path) as (header, arrays):
             check_header(header)
             check_arrays(arrays)
-            front_end, phones = FrontEnd(**header["front_end"]), tuple(header["phones"])
+            front_end, phones = (
+                FrontEnd(**header["front_end"], matrix=arrays.get("filterbank")),
+                tuple(header["phones"]),
+            )
             require(front_end.plausible, "its front end is out of range")
             hmm = Hmm.from_arrays(arrays, len(phones), STREAMS * front_end.cepstra)
             require(within(hmm.tree.state_phones, 0, len(phones)), "a state belongs to no phone")
@@ -155,7 +176,8 @@ class Model:
             training = TrainingSummary(**header["training"])
             extended = ExtendedStatistics.from_arrays(arrays, len(hmm.mixtures.weights), front_end.cepstra)
             lexicon, sat = arrays["lexicon"].tobytes(), SatModel.from_arrays(arrays, hmm)
-            return cls(front_end, phones, hmm, classes, extended, training, lexicon, path, sat)
+            recent = header.get("spelling", "lexicon"), header.get("gamma"), header["version"]
+            return cls(front_end, phones, hmm, classes, extended, training, lexicon, path, sat, *recent)
 
 
 def _unpack_lexicon(packed: bytes, known_phones: frozenset[str]) -> Lexicon:

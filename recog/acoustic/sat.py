@@ -1,13 +1,16 @@
 """The canonical Gaussians of speaker-adaptive training, which a model holds beside its ordinary ones."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from recog.acoustic.classes import ClassTree
 from recog.acoustic.hmm import Hmm, mixtures_from_arrays, mixtures_to_arrays
+from recog.frontend.dynamics import STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
-from recog.support.archive import Arrays, bounded, require
-from recog.support.arrays import Floats, owners_of
+from recog.support.archive import LARGEST, Arrays, bounded, require, within
+from recog.support.arrays import Floats, Ints, sum_by
 
 _PREFIX = "normalised_"
 _WORST_CONDITION = 1e6
@@ -18,33 +21,67 @@ class SatModel:
     """Mixtures for the same states, of B (A x + b): features moved by a speaker's transform, in a semi-tied basis B.
 
     They are too sharp for a first pass, and no longer cepstra, so the ordinary Gaussians serve all else.
+    Version 1 of the model format has neither `classes` nor `directions`.
     """
 
     mixtures: DiagonalMixtures
     basis: Floats
+    classes: Ints | None = None  # of Gaussians whose variances are compensated alike
+    directions: Floats | None = None  # along which speakers' [A b] vary, (directions, dimension, dimension + 1)
 
-    @classmethod
-    def start(cls, hmm: Hmm) -> "SatModel":
-        """One Gaussian for each state."""
-        pooled = hmm.class_mixture(owners_of(hmm.mixtures.offsets))
-        count, dimension = pooled.means.shape
-        return cls(replace(pooled, offsets=np.arange(count + 1), weights=np.ones(count)), np.eye(dimension))
+    def with_classes(self, hmm: Hmm, count: int) -> "SatModel":
+        """By the static means, which decide how noise affects a Gaussian."""
+        own = replace(hmm, mixtures=self.mixtures)
+        statics = self.mixtures.means @ np.linalg.inv(self.basis)[: len(self.basis) // STREAMS].T
+        return replace(self, classes=ClassTree.grow(statics, own.occupancy, own.silent, count).assign(count))
+
+    @cached_property
+    def class_of(self) -> Ints:
+        """With no classes, each Gaussian is its own."""
+        return np.arange(len(self.mixtures.weights)) if self.classes is None else self.classes
+
+    @cached_property
+    def centres(self) -> Floats:
+        """The mean of each class's means."""
+        sizes = np.bincount(self.class_of)
+        return (sum_by(self.class_of, self.mixtures.means, len(sizes)) / sizes[:, None]).astype(np.float32)
 
     def to_arrays(self) -> Arrays:
         arrays = {**mixtures_to_arrays(self.mixtures), "basis": self.basis}
-        return {_PREFIX + name: array for name, array in arrays.items()}
+        optional = {"classes": self.classes, "directions": self.directions}
+        return {_PREFIX + name: array for name, array in (arrays | optional).items() if array is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, hmm: Hmm) -> "SatModel | None":
         own = {name.removeprefix(_PREFIX): array for name, array in arrays.items() if name.startswith(_PREFIX)}
         if not own:
             return None
-        basis, dimension = own["basis"], hmm.mixtures.means.shape[1]
+        basis, size = own["basis"], hmm.mixtures.means.shape[1]
         require(
-            basis.shape == (dimension, dimension)
+            basis.shape == (size, size)
             and basis.dtype == np.float64
             and bounded(basis, _WORST_CONDITION)
             and np.linalg.svd(basis, compute_uv=False).min() > 1 / _WORST_CONDITION,
             "its semi-tied basis is out of range",
         )
-        return cls(mixtures_from_arrays(own, hmm.mixtures.state_count, dimension), basis)
+        mixtures = mixtures_from_arrays(own, hmm.mixtures.state_count, size)
+        classes, directions = own.get("classes"), own.get("directions")
+        require(
+            classes is None
+            or (
+                classes.shape == mixtures.weights.shape
+                and within(classes, 0, len(classes))
+                and np.bincount(classes).all()
+            ),
+            "its classes of SAT Gaussians are inconsistent",
+        )
+        require(
+            directions is None
+            or (
+                directions.shape[1:] == (size, size + 1)
+                and directions.dtype == np.float32
+                and bounded(directions, LARGEST)
+            ),
+            "its speaker directions are out of range",
+        )
+        return cls(mixtures, basis, classes, directions)

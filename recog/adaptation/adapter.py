@@ -8,20 +8,38 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
-from recog.acoustic.topology import SILENCE_PHONE
-from recog.adaptation.cmllr import cmllr_statistics, frame_statistics, solve_cmllr
-from recog.adaptation.mllr import mllr_statistics, solve_mllr, variance_scales
+from recog.adaptation.cmllr import frame_statistics, own_statistics, solve_cmllr, weighted_sample
+from recog.adaptation.mllr import (
+    error_statistics,
+    mllr_statistics,
+    solve_mllr,
+    uncorrelated_errors,
+    variance_bias,
+    variance_scales,
+)
 from recog.adaptation.options import AdaptationOptions
+from recog.adaptation.rows import RowStatistics
 from recog.adaptation.transforms import SpeakerTransforms, affine
 from recog.frontend.dynamics import STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
-from recog.scoring.shapes import Gaussians
+from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech
-from recog.support.arrays import Bools, Floats, owners_of
+from recog.support.arrays import Floats, owners_of
 
 _SWEEPS = 20
 _BIAS_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class _ClassData:
+    """One regression class's frames, and the unadapted Gaussians that they visit and that stand for the prior."""
+
+    features: Floats
+    posteriors: Posteriors
+    visited: DiagonalMixtures
+    prior: DiagonalMixtures
+    block: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,55 +49,78 @@ class SpeakerAdapter:
 
     def start(self, speech: AlignedSpeech) -> SpeakerTransforms:
         """Identities, on as many regression classes as this much speech supports."""
-        frames = speech.weights[~self._silent[speech.states]].sum()
+        frames = speech.weights[~self.hmm.silent_states[speech.states]].sum()
         count = min(int(frames // self.options.frames_per_class), self.options.most_classes)
-        classes = self.hmm.state_classes(count) if count > 1 else np.zeros(len(self._silent), np.int64)
+        classes = self.hmm.state_classes(count) if count > 1 else np.zeros(len(self.hmm.frames), np.int64)
         return SpeakerTransforms.identity(classes, speech.features.shape[1])
+
+    def weighted(self, speech: AlignedSpeech) -> AlignedSpeech:
+        """With silence counting for less."""
+        return replace(speech, weights=speech.weights * self._state_weights[speech.states])
 
     def improve(
         self, method: str, transforms: SpeakerTransforms, base: DiagonalMixtures, speech: AlignedSpeech
     ) -> SpeakerTransforms:
         """One round of expectation-maximisation of the terms that `method` owns. `base` is the unadapted model."""
-        current = transforms.gaussians(Gaussians.of(base)).marginals()
-        owners = owners_of(base.offsets)
-        state_weights = np.where(self._silent, self.options.silence_weight, 1)
-        occupancy = (np.maximum(self.hmm.frames, 1) * state_weights)[owners] * base.weights
-        speech = replace(speech, weights=speech.weights * state_weights[speech.states])
-        updated = replace(
-            transforms,
-            **{name: getattr(transforms, name).copy() for name in ("features", "means", "scales", "biases")},
-        )
-        for group in range(len(transforms.features)):
-            moved = affine(transforms.features[group], speech.features).astype(np.float32)
-            posteriors = (
-                replace(speech, features=moved).selected(transforms.classes[speech.states] == group).posteriors(current)
-            )
-            if (block := self._block_size(posteriors.weights.sum(), moved.shape[1])) is None:
-                continue
-            rows = np.flatnonzero(transforms.classes[owners] == group)
-            prior = occupancy[rows] * (self.options.prior_frames / occupancy[rows].sum())
-            if method == "mllr":
-                moments = Moments.gather(moved, posteriors, len(owners))[rows]
-                updated.means[group], updated.scales[group] = _mllr(
-                    moments, prior, base.means[rows], base.variances[rows], block
+        speech, owners, parts = self.weighted(speech), owners_of(base.offsets), []
+        occupancy = (np.maximum(self.hmm.frames, 1) * self._state_weights)[owners] * base.weights
+        for group, own in enumerate(transforms.by_class()):
+            chosen = speech.selected(transforms.classes[speech.states] == group)
+            if block := self._block_size(chosen.weights.sum(), speech.features.shape[1]):
+                _, visited, chosen = chosen.visited(base)
+                posteriors = chosen.mapped(own.moved).posteriors(own.adapted(visited))
+                rows = weighted_sample(occupancy * (transforms.classes[owners] == group))
+                prior = DiagonalMixtures(
+                    np.array([0, len(rows)]), np.ones(len(rows)), base.means[rows], base.variances[rows]
                 )
-                continue
-            plain = current.variances - transforms.biases[group] * (transforms.classes[owners] == group)[:, None]
-            for _ in range(_BIAS_ROUNDS if method == "ncmllr" else 1):
-                variances = plain + updated.biases[group]
-                statistics = frame_statistics(speech.features, posteriors, current.means, variances)
-                means = current.means[rows]
-                statistics += cmllr_statistics(prior, means, plain[rows], means, variances[rows])
-                updated.features[group] = solve_cmllr(statistics, _SWEEPS, block)
-                if method == "ncmllr":
-                    moved = affine(updated.features[group], speech.features)
-                    moments = Moments.gather(moved, posteriors, len(owners))[rows]
-                    updated.biases[group] = _variance_bias(moments, means, plain[rows], updated.biases[group])
-        return updated
+                data = _ClassData(speech.features, posteriors, visited, prior, block)
+                own = self._cmllr(own, data, method == "ncmllr") if "cmllr" in method else self._mllr(own, data)
+                own = self._full_variance(own, data) if method == "mllr-full" else own
+            parts.append(own)
+        return SpeakerTransforms.joined(transforms.classes, parts)
+
+    def solve_cmllr(self, statistics: RowStatistics, prior: RowStatistics) -> Floats | None:
+        """[A b] in the shape that these frames support, if any. `prior` is of one frame."""
+        if block := self._block_size(statistics.count, len(statistics.linear)):
+            return solve_cmllr(statistics + prior.scaled(self.options.prior_frames), _SWEEPS, block)
+        return None
+
+    def _cmllr(self, own: SpeakerTransforms, data: _ClassData, noisy: bool) -> SpeakerTransforms:
+        for _ in range(_BIAS_ROUNDS if noisy else 1):
+            mixtures, prior = own.adapted(data.visited), own.adapted(data.prior)
+            statistics = frame_statistics(data.features, data.posteriors, mixtures)
+            statistics += own_statistics(prior.means, prior.variances).scaled(self.options.prior_frames)
+            own = replace(own, features=solve_cmllr(statistics, _SWEEPS, data.block)[None])
+            if noisy:
+                moments = Moments.gather(own.moved(data.features), data.posteriors, len(mixtures.weights))
+                bias = variance_bias(moments, mixtures.means, mixtures.variances - own.biases, own.biases[0])
+                own = replace(own, biases=bias[None])
+        return own
+
+    def _mllr(self, own: SpeakerTransforms, data: _ClassData) -> SpeakerTransforms:
+        """The prior is data that the unadapted Gaussians fit exactly."""
+        moments = Moments.gather(own.moved(data.features), data.posteriors, len(data.visited.weights))
+        seen, prior, weight = np.flatnonzero(moments.counts), data.prior, self.options.prior_frames
+        moments, means, variances = moments[seen], data.visited.means[seen], data.visited.variances[seen]
+        statistics = mllr_statistics(moments.counts, moments.means, means, variances)
+        counts = np.full(len(prior.means), weight / len(prior.means))
+        transform = solve_mllr(
+            statistics + mllr_statistics(counts, prior.means, prior.means, prior.variances), data.block
+        )
+        scales = variance_scales(moments, affine(transform, means), variances, weight)
+        return replace(own, means=transform[None], scales=scales[None])
+
+    def _full_variance(self, own: SpeakerTransforms, data: _ClassData) -> SpeakerTransforms:
+        """Σ becomes H Σ Hᵀ, which is the same as moving both the features and the means by H⁻¹."""
+        mixtures, size = own.adapted(data.visited), data.features.shape[1]
+        statistics = error_statistics(own.moved(data.features), data.posteriors, mixtures)
+        statistics += uncorrelated_errors(mixtures.variances, self.options.prior_frames)
+        inverse = statistics.solve(np.eye(size), _SWEEPS, data.block)
+        return replace(own, features=inverse @ own.features, means=inverse @ own.means)
 
     @property
-    def _silent(self) -> Bools:
-        return self.hmm.tree.state_phones == SILENCE_PHONE
+    def _state_weights(self) -> Floats:
+        return np.where(self.hmm.silent_states, self.options.silence_weight, 1)
 
     def _block_size(self, frames: float, dimension: int) -> int | None:
         """The largest that this many frames support, or None for no transform."""
@@ -90,22 +131,3 @@ class SpeakerAdapter:
             (options.diagonal_frames, 1),
         )
         return next((size for needed, size in shapes if frames >= needed), None)
-
-
-def _mllr(moments: Moments, prior: Floats, means: Floats, variances: Floats, block: int) -> tuple[Floats, Floats]:
-    """The prior is data that the unadapted Gaussians fit exactly."""
-    counts = moments.counts + prior
-    transform = solve_mllr(
-        mllr_statistics(counts, (moments.sums + prior[:, None] * means) / counts[:, None], means, variances),
-        block,
-    )
-    return transform, variance_scales(moments, affine(transform, means), variances, prior.sum())
-
-
-def _variance_bias(moments: Moments, means: Floats, variances: Floats, bias: Floats) -> Floats:
-    """Scoring steps on Σb, which is kept from going below zero."""
-    squared_errors = moments.variances + (moments.means - means) ** 2
-    for _ in range(3):
-        weights = moments.counts[:, None] / (variances + bias) ** 2
-        bias = np.maximum((weights * (squared_errors - variances)).sum(axis=0) / weights.sum(axis=0), 0)
-    return bias

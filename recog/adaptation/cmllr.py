@@ -3,8 +3,12 @@
 import numpy as np
 
 from recog.adaptation.rows import RowStatistics, weighted_squares
+from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
-from recog.support.arrays import Floats, sum_by
+from recog.scoring.statistics import Moments
+from recog.support.arrays import Floats, Ints
+
+_PRIOR_GAUSSIANS = 600
 
 
 def cmllr_statistics(
@@ -26,13 +30,33 @@ def cmllr_statistics(
     return RowStatistics(float(counts.sum()), quadratic, (weights * means.T) @ extended)
 
 
-def frame_statistics(features: Floats, posteriors: Posteriors, means: Floats, variances: Floats) -> RowStatistics:
+def frame_statistics(features: Floats, posteriors: Posteriors, mixtures: DiagonalMixtures) -> RowStatistics:
     """The same from frames, which is quicker than a covariance for each Gaussian."""
     frames, rows = np.unique(posteriors.frames, return_inverse=True)
-    shares = posteriors.weights[:, None] / variances[posteriors.gaussians]
-    weights, targets = (sum_by(rows, part, len(frames)) for part in (shares, shares * means[posteriors.gaussians]))
-    extended = np.column_stack([features[frames], np.ones(len(frames))])
-    return RowStatistics(float(posteriors.weights.sum()), weighted_squares(extended, weights.T), targets.T @ extended)
+    precisions = 1 / np.asarray(mixtures.variances, np.float32)
+    # Summing the Gaussians' rows for each frame is accumulation with the two roles swapped.
+    swapped = Posteriors(posteriors.gaussians, rows.astype(np.int32), posteriors.weights, 0.0)
+    weights, targets = (
+        Moments.gather(part, swapped, len(frames)).sums for part in (precisions, precisions * mixtures.means)
+    )
+    # Single precision is twice as quick, and is enough about the frames' own mean.
+    centre = features[frames].mean(axis=0, dtype=np.float64) if len(frames) else np.zeros(features.shape[1])
+    centred = np.column_stack([features[frames] - centre, np.ones(len(frames))])
+    shift = np.eye(len(centre) + 1)
+    shift[:-1, -1] = centre
+    quadratic = shift @ weighted_squares(centred.astype(np.float32), weights.T.astype(np.float32)) @ shift.T
+    return RowStatistics(float(posteriors.weights.sum()), quadratic, targets.T @ centred @ shift.T)
+
+
+def own_statistics(means: Floats, variances: Floats) -> RowStatistics:
+    """Of one frame of data that these Gaussians fit exactly. As a prior, it draws a transform towards the identity."""
+    return cmllr_statistics(np.full(len(means), 1 / len(means)), means, variances, means, variances)
+
+
+def weighted_sample(weights: Floats) -> Ints:
+    """Evenly spaced draws of rows in proportion to their weights: enough to stand for them all in a prior."""
+    totals = np.cumsum(weights)
+    return np.searchsorted(totals, (np.arange(_PRIOR_GAUSSIANS) + 0.5) * totals[-1] / _PRIOR_GAUSSIANS)
 
 
 def solve_cmllr(

@@ -28,9 +28,17 @@ class RowStatistics:
         return RowStatistics(self.count + other.count, self.quadratic + other.quadratic, self.linear + other.linear)
 
     def objective(self, transform: Floats) -> float:
-        square = 0.5 * np.einsum("ij,ijk,ik->", transform, self.quadratic, transform)
+        square = 0.5 * np.sum(transform * np.matvec(self.quadratic, transform))
         log_determinant = np.linalg.slogdet(transform[:, : len(transform)])[1]
         return float(self.count * log_determinant - square + np.sum(transform * self.linear))
+
+    def scaled(self, factor: float) -> "RowStatistics":
+        return RowStatistics(factor * self.count, factor * self.quadratic, factor * self.linear)
+
+    def gradient(self, transform: Floats) -> Floats:
+        gradient = self.linear - np.matvec(self.quadratic, transform)
+        gradient[:, : len(transform)] += self.count * np.linalg.inv(transform[:, : len(transform)]).T
+        return gradient
 
     def solve(self, start: Floats, sweeps: int, block: int | None = None) -> Floats:
         """Improve on `start`. A is block-diagonal with blocks of that size, and `start` must be too."""

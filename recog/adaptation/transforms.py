@@ -1,5 +1,6 @@
 """A speaker's transforms, and the scorer that they make of any other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Scorer
 from recog.scoring.shapes import Gaussians
-from recog.support.arrays import Floats, Ints, owners_of
+from recog.support.arrays import Floats, Ints, members_of, owners_of
 
 
 def affine(transform: Floats, rows: Floats) -> Floats:
@@ -37,6 +38,31 @@ class SpeakerTransforms:
         features, means = np.tile(np.eye(dimension, dimension + 1), (2, count, 1, 1))
         return cls(classes, features, means, np.ones((count, dimension)), np.zeros((count, dimension)))
 
+    def by_class(self) -> list["SpeakerTransforms"]:
+        """Each class's terms alone, for `moved` and `adapted`."""
+        return [
+            SpeakerTransforms(self.classes[:0], *(part[[k]] for part in self._terms)) for k in range(len(self.means))
+        ]
+
+    @classmethod
+    def joined(cls, classes: Ints, parts: Sequence["SpeakerTransforms"]) -> "SpeakerTransforms":
+        return cls(classes, *map(np.concatenate, zip(*(part._terms for part in parts), strict=True)))
+
+    def moved(self, features: Floats) -> Floats:
+        """By the first class's feature transform."""
+        return affine(self.features[0].astype(np.float32), features)
+
+    def adapted(self, mixtures: DiagonalMixtures) -> DiagonalMixtures:
+        """By the first class's terms for the means and variances."""
+        transform, scales, biases = (part[0].astype(np.float32) for part in self._terms[1:])
+        return replace(
+            mixtures, means=affine(transform, mixtures.means), variances=scales * mixtures.variances + biases
+        )
+
+    @property
+    def _terms(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.features, self.means, self.scales, self.biases
+
     def scorer(self, inner: Scorer) -> Scorer:
         """`inner` itself where a transform has nothing to do."""
         identity = np.eye(*self.means.shape[1:])
@@ -47,9 +73,9 @@ class SpeakerTransforms:
     def gaussians(self, original: Gaussians) -> Gaussians:
         """The model's half: means and variances."""
         groups = self.classes[owners_of(original.offsets)]
-        means = np.empty(original.means.shape)
-        for group, transform in enumerate(self.means):
-            means[groups == group] = affine(transform, original.means[groups == group])
+        means = np.empty(original.means.shape, np.float32)
+        for rows, transform in zip(members_of(groups), self.means.astype(np.float32), strict=False):
+            means[rows] = affine(transform, original.means[rows])
         return replace(original, means=means).widened(self.scales[groups], self.biases[groups])
 
     def folded(self, original: DiagonalMixtures) -> DiagonalMixtures:

@@ -13,7 +13,9 @@ def adapt(
     corpus: Corpus,
     output: ModelOutput,
     model: ModelFile = None,
-    method: Annotated[Literal["mllr", "cmllr", "ncmllr", "map"], Option(help="`map` starts from `mllr`.")] = "mllr",
+    method: Annotated[
+        Literal["mllr", "cmllr", "ncmllr", "mllr-full", "map"], Option(help="`map` starts from `mllr`.")
+    ] = "mllr",
 ) -> None:
     """Adapt a model to one speaker, from a few transcribed minutes."""
     from recog.acoustic.model import MODEL

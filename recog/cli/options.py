@@ -24,6 +24,7 @@ LanguageModel = Annotated[
 ]
 ExtraLexicon = Annotated[Path | None, Option(metavar="FILE", help="More pronunciations.")]
 Channel = Annotated[int | None, Option(metavar="N", min=0, help="Use this channel, counted from 0. [default: mix]")]
+SpeakersFromFolders = Annotated[bool, Option("--speakers-from-folders", help="Each subfolder holds one speaker.")]
 ResultFolder = Annotated[
     Path | None, Option("--output", "-o", metavar="DIR", help="Write a file for each utterance here.")
 ]

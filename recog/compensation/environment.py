@@ -1,6 +1,6 @@
 """The few dozen numbers that describe the noise and the microphone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,13 @@ SMALLEST_NOISE_VARIANCE = 1e-4
 _PRIOR_FRAMES = 50.0
 
 _LAGS = np.abs(np.arange(WINDOW)[:, None] - np.arange(WINDOW))
+_POWERS = (np.arange(WINDOW) - WINDOW // 2) ** np.arange(1, STREAMS)[:, None]
+_PARABOLA = np.linalg.solve(_POWERS @ DELTA_MATRIX[1:].T, _POWERS)
 
 
 @dataclass(frozen=True, eq=False)
 class Environment:
-    """All in the cepstral domain. The noise's dynamics have zero mean, and the channel is constant."""
+    """All in the cepstral domain. The channel is constant."""
 
     noise_mean: Floats
     """(cepstra,)"""
@@ -26,6 +28,8 @@ class Environment:
     """(cepstra,)"""
     noise_window: Floats | None = None
     """The noise's full extended covariance, which only a recording of it can give."""
+    noise_dynamics: Floats | None = None
+    """(streams − 1, cepstra): the mean deltas of noise that is not steady, such as reverberation."""
 
     @classmethod
     def of_frames(cls, features: Floats) -> "Environment":
@@ -43,6 +47,21 @@ class Environment:
         prior, observed = plain.noise_factor(), np.cov(spans.reshape(len(spans), -1).T)
         window = (len(spans) * observed + _PRIOR_FRAMES * prior @ prior.T) / (len(spans) + _PRIOR_FRAMES)
         return cls(plain.noise_mean, plain.noise_variance, plain.channel, window)
+
+    @property
+    def noise_means(self) -> Floats:
+        """(streams, cepstra)."""
+        steady = np.zeros((STREAMS - 1, len(self.channel)))
+        return np.vstack([self.noise_mean, steady if self.noise_dynamics is None else self.noise_dynamics])
+
+    @property
+    def noise_trajectory(self) -> Floats:
+        """(cepstra, window): the smoothest mean window that has those statics and dynamics."""
+        return self.noise_mean[:, None] + self.noise_means[1:].T @ _PARABOLA
+
+    def without_channel(self) -> "Environment":
+        """The same environment, for features from which the channel has been subtracted."""
+        return replace(self, noise_mean=self.noise_mean - self.channel, channel=np.zeros_like(self.channel))
 
     def noise_factor(self) -> Floats:
         """L with L Lᵀ the covariance of a window of noise, (cepstra × window) square.

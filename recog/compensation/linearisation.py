@@ -50,7 +50,7 @@ class Linearisation:
         return chosen if self.classes is None else replace(chosen, classes=self.classes[rows])
 
     def with_gaussians(self, means: Floats, variances: Floats) -> "Linearisation":
-        """Classes stay where they are."""
+        """The same with other means and variances. In JUD, the classes keep their old anchors."""
         if self.classes is None:
             return Linearisation(self.vts, means, variances, means, variances, None)
         return replace(self, means=means, variances=variances)
@@ -67,10 +67,25 @@ class Linearisation:
         )
 
     def mixtures(self, offsets: Ints, weights: Floats, environment: Environment) -> DiagonalMixtures:
+        if self.classes is None:
+            return DiagonalMixtures(offsets, weights, *self.vts.predict(*self._flat, environment))
         noisy = self.at(environment)
         return DiagonalMixtures(
             offsets, weights, noisy.means.reshape(len(weights), -1), noisy.variances.reshape(len(weights), -1)
         )
+
+    def clean_gradients(self, by_mean: Floats, by_variance: Floats, environment: Environment) -> tuple[Floats, Floats]:
+        """From the (Gaussians, dimension) gradients of the noisy Gaussians to those of the clean ones."""
+        if self.classes is None:
+            return self.vts.clean_gradients(self._flat[0], by_mean, by_variance, environment)
+        noisy = self.vts.expand(self.anchor_means, self.anchor_variances, environment)
+        slopes = np.tile(np.diagonal(noisy.jacobian, axis1=1, axis2=2), STREAMS)[self.classes]
+        return slopes * by_mean, slopes**2 * by_variance
+
+    @property
+    def _flat(self) -> tuple[Floats, Floats]:
+        shape = len(self.means), STREAMS * len(self.vts.dct)
+        return self.means.reshape(shape), self.variances.reshape(shape)
 
     def from_anchors(self, noisy: Expansion) -> tuple[Floats, Floats, Floats]:
         """For JUD: each Gaussian's h, and how far its mean and variances are from its class's."""

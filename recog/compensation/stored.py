@@ -1,7 +1,7 @@
 """Noise that is known beforehand: estimates saved by an earlier run, or a recording of it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -70,7 +70,7 @@ def save_estimates(path: PathName, estimates: Mapping[Key, Environment], front_e
             entry["window"] = digest(environment.noise_window.tobytes())
             windows[entry["window"]] = environment.noise_window
         entries.append(entry)
-    NOISE.write(path, {"front_end": asdict(front_end), "estimates": entries}, windows)
+    NOISE.write(path, {"front_end": front_end.settings, "estimates": entries}, windows)
 
 
 def _read_estimates(path: PathName, front_end: FrontEnd) -> dict[Key, Environment]:

@@ -1,6 +1,6 @@
 """Mel cepstra that stay invertible: C0, a log power spectrum and a plain DCT, with no normalisation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ class FrontEnd:
     frame_length: float = 0.025
     frame_shift: float = 0.01
     preemphasis: float = 0.97
+    matrix: Floats | None = field(default=None, compare=False, repr=False)  # the filterbank, if a model stores it
 
     @classmethod
     def for_rate(cls, sample_rate: int) -> "FrontEnd":
@@ -34,6 +35,19 @@ class FrontEnd:
         if sample_rate >= cls.sample_rate:
             return cls()
         return cls(sample_rate, filters=24, high_frequency=min(0.45 * sample_rate, cls.high_frequency))
+
+    def with_mel_matrix(self) -> "FrontEnd":
+        """With librosa's filterbank, which a new model stores so that decoding need not import librosa."""
+        from librosa.filters import mel
+
+        low, high, size = self.low_frequency, self.high_frequency, self.fft_size
+        matrix = mel(sr=self.sample_rate, n_fft=size, n_mels=self.filters, fmin=low, fmax=high, htk=True, norm=None)
+        return replace(self, matrix=matrix)
+
+    @property
+    def settings(self) -> dict[str, int | float]:
+        """All but the matrix."""
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
 
     @property
     def plausible(self) -> bool:
@@ -43,6 +57,11 @@ class FrontEnd:
             and 0 <= self.low_frequency < self.high_frequency <= self.sample_rate / 2 <= 96000
             and 0 < self.shift_samples <= self.window_samples <= self.sample_rate
             and 0 <= self.preemphasis <= 1
+            and (self.matrix is None or self.matrix.shape == (self.filters, self.fft_size // 2 + 1))
+            and (
+                self.matrix is None
+                or bool(((self.matrix >= 0) & (self.matrix <= 1)).all() and self.matrix.any(axis=1).all())
+            )
         )
 
     @property
@@ -60,6 +79,8 @@ class FrontEnd:
     @cached_property
     def filterbank(self) -> Floats:
         """(filters, FFT bins) triangles, evenly spaced on the mel scale."""
+        if self.matrix is not None:
+            return self.matrix.astype(np.float64)
         bins = _mel(np.fft.rfftfreq(self.fft_size, 1 / self.sample_rate))
         low, high = _mel(np.array([self.low_frequency, self.high_frequency]))
         edges, spacing = np.linspace(low, high, self.filters + 2, retstep=True)
@@ -101,7 +122,8 @@ class FrontEnd:
         if filters >= self.filters:
             return self
         cepstra = max(1, round(self.cepstra * filters / self.filters))
-        return replace(self, filters=filters, cepstra=cepstra, high_frequency=float(self.upper_edges[filters - 1]))
+        edge, matrix = float(self.upper_edges[filters - 1]), None if self.matrix is None else self.matrix[:filters]
+        return replace(self, filters=filters, cepstra=cepstra, high_frequency=edge, matrix=matrix)
 
     @property
     def centres(self) -> Floats:

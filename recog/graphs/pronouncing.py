@@ -28,7 +28,7 @@ class ListedWords:
 
     @cached_property
     def _own_words(self) -> Collection[str]:
-        if not self.model.packed_lexicon and english_in_use(self.model):
+        if self.model.relies_on_english and english_in_use(self.model):
             return english_words()
         return self.model.lexicon.entries
 
@@ -38,10 +38,14 @@ def extra_lexicon(model: Model, path: PathName | None) -> Lexicon:
     return Lexicon({}) if path is None else read_lexicon(path, known_phones=model.phones)
 
 
+def has_english_phones(phones: Iterable[str]) -> bool:
+    return _ENGLISH_VOWELS.issubset(phones)
+
+
 def english_in_use(model: Model) -> str:
     """The version of the extra `english` if it is installed and suits the model's phones, or else ""."""
     with suppress(RecogError):
-        if model.spelling != "letters" and (not model.packed_lexicon or _ENGLISH_VOWELS.issubset(model.phones)):
+        if model.spelling != "letters" and (model.relies_on_english or has_english_phones(model.phones)):
             return english_version()
     return ""
 
@@ -53,12 +57,12 @@ def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lex
     guessed, wanted = [], spellings.keys() - entries.keys()
     if model.spelling == "letters":
         entries |= letter_lexicon(wanted, known_phones=model.phones).entries
-    elif wanted and (english_in_use(model) or not (model.packed_lexicon or extra.entries)):
+    elif wanted and (english_in_use(model) or (model.relies_on_english and not extra.entries)):
         listed = english_lexicon(wanted).entries
         guesses = guess_pronunciations(wanted - listed.keys() - extra.entries.keys()).entries
         entries |= listed | guesses
         # Beside a model's own lexicon, even the dictionary's entry is a guess that the user should hear of.
-        unsure = listed | guesses if model.packed_lexicon else guesses
+        unsure = guesses if model.relies_on_english else listed | guesses
         guessed = [key for key in sorted(unsure) if set(unsure[key][0].phones) <= set(model.phones)]
     for key in spellings.keys() & extra.entries.keys():
         given = {way.phones for way in extra.entries[key]}

@@ -46,7 +46,7 @@ def adapt(
     corpus: CorpusSource,
     *,
     model: Model | PathName | None = None,
-    method: Literal["mllr", "cmllr", "ncmllr", "map"] = "mllr",
+    method: Literal["mllr", "cmllr", "ncmllr", "mllr-full", "map"] = "mllr",
 ) -> Model:
     """Adapt a model (by default the shipped one) to the speaker of a transcribed corpus, recorded in quiet.
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
-from recog.acoustic.topology import SILENCE_PHONE
 from recog.graphs.graph import NULL, Graph
 from recog.language.grammar.acceptor import Grammar
 from recog.output.results import is_filler
@@ -17,8 +16,6 @@ from recog.search.lattice import Lattice, Path
 from recog.search.viterbi import Search
 from recog.support.arrays import Floats
 from recog.support.workers import stop_if_abandoned
-
-_FRAMES_AT_ONCE = 128  # their scores stay in the processor's cache until the search reads them
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Searcher:
     def __init__(self, hmm: Hmm, graph: Graph, grammar: Grammar | None, options: DecodingOptions) -> None:
         self.hmm, self.graph, self.grammar, self.options = hmm, graph, grammar, options
         self.search_options = options.search_options(graph)
-        self.silent = hmm.tree.state_phones == SILENCE_PHONE  # for each state
+        self.silent = hmm.silent_states
         self.spoken = np.array([not is_filler(word) for word in graph.words] + [False])  # the last is for word −1
         self.spellings = np.append(np.unique(graph.words, return_inverse=True)[1], -1)  # shared by a word's copies
         # Consensus pays only where many paths share a word.
@@ -75,7 +72,4 @@ class Searcher:
         """One search serves every piece in turn, so take what is needed from it before going on."""
         for features in pieces:
             stop_if_abandoned()
-            search.restart()
-            for start in range(0, len(features), _FRAMES_AT_ONCE):
-                search.advance(scorer.score(features[start : start + _FRAMES_AT_ONCE]))
-            yield search
+            yield search.run(features, scorer)

@@ -20,7 +20,11 @@ def find_model(model: Model | PathName | None) -> Model:
 
 def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:
     """What `lm` stands for. A file with the name of a shipped language model comes before that model."""
-    if lm is None and (model.spelling == "letters" or 0 < model.packed_lexicon.count(b"\n") < _GENERAL_WORDS):
+    if (
+        lm is None
+        and not model.relies_on_english
+        and (model.spelling == "letters" or model.packed_lexicon.count(b"\n") < _GENERAL_WORDS)
+    ):
         log.warning(
             "the general English language model does not suit a model trained on so few English words; "
             "give --lm with a list of words or phrases, a grammar, or an n-gram model from `recog lm`"

@@ -9,7 +9,7 @@ from numba import njit
 from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
 from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.scoring.scorer import Posteriors
-from recog.support.arrays import Floats, Ints
+from recog.support.arrays import Floats, Ints, offsets_of, ranges
 from recog.support.kernels import kernel
 
 _SMALLEST_POSTERIOR = 1e-3
@@ -29,7 +29,15 @@ class DiagonalMixtures:
         return len(self.offsets) - 1
 
     def single_precision(self) -> "DiagonalMixtures":
+        if self.means.dtype == self.variances.dtype == np.float32:
+            return self
         return replace(self, means=np.asarray(self.means, np.float32), variances=np.asarray(self.variances, np.float32))
+
+    def of_states(self, states: Ints) -> tuple[Ints, "DiagonalMixtures"]:
+        """The numbers of these states' Gaussians, and the mixtures of these states alone."""
+        sizes = self.offsets[states + 1] - self.offsets[states]
+        rows = ranges(self.offsets[states], sizes)
+        return rows, DiagonalMixtures(offsets_of(sizes), self.weights[rows], self.means[rows], self.variances[rows])
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
         features, states = kernel_inputs(features, self.means.shape[1], states, self.state_count)

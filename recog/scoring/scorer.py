@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from recog.support.arrays import Floats, Ints
+from recog.support.arrays import Bools, Floats, Ints
 
 
 class Scorer(Protocol):
@@ -28,6 +28,9 @@ class Posteriors:
         """Each frame belongs wholly to one Gaussian."""
         frames = np.arange(len(gaussians)) if frames is None else frames
         return cls(frames.astype(np.int32), gaussians.astype(np.int32), np.ones(len(frames), np.float32), 0.0)
+
+    def selected(self, chosen: Bools) -> "Posteriors":
+        return Posteriors(self.frames[chosen], self.gaussians[chosen], self.weights[chosen], self.log_likelihood)
 
     def pooled(self, groups: Ints) -> "Posteriors":
         """Each Gaussian's share goes to its group."""

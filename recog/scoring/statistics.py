@@ -36,11 +36,19 @@ class Moments:
         shares = posteriors.frames, posteriors.gaussians, posteriors.weights
         _accumulate(np.ascontiguousarray(features, np.float32), *shares, self.counts, self.sums, self.squares)
 
+    def add_about(self, rows: Ints, centres: Floats, moments: "Moments") -> None:
+        """Add to these rows the moments of x − centre."""
+        parts = (np.ascontiguousarray(part, np.float32) for part in (centres, moments.sums, moments.squares))
+        _add_about(rows, moments.counts, *parts, self.counts, self.sums, self.squares)
+
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(self.counts + other.counts, self.sums + other.sums, self.squares + other.squares)
 
     def __getitem__(self, rows: Ints) -> "Moments":
         return Moments(self.counts[rows], self.sums[rows], self.squares[rows])
+
+    def columns(self, dimensions: slice) -> "Moments":
+        return Moments(self.counts, self.sums[:, dimensions], self.squares[:, dimensions])
 
     def scaled(self, factor: float) -> "Moments":
         return Moments(factor * self.counts, factor * self.sums, factor * self.squares)
@@ -74,3 +82,24 @@ def _accumulate(
             value = np.float64(features[frame, dimension])
             sums[gaussian, dimension] += weight * value
             squares[gaussian, dimension] += weight * value * value
+
+
+@kernel
+def _add_about(
+    rows: Ints,
+    own: Floats,
+    centres: Floats,
+    shifts: Floats,
+    spreads: Floats,
+    counts: Floats,
+    sums: Floats,
+    squares: Floats,
+) -> None:
+    """`own` is (rows,) counts, and the next three are (rows, dimension). The last three are a `Moments`."""
+    for i in range(len(rows)):
+        row = np.uint64(rows[i])
+        counts[row] += own[i]
+        for dimension in range(centres.shape[1]):
+            centre, shift = np.float64(centres[i, dimension]), shifts[i, dimension]
+            sums[row, dimension] += own[i] * centre + shift
+            squares[row, dimension] += (own[i] * centre + 2 * shift) * centre + spreads[i, dimension]

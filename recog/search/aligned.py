@@ -52,8 +52,18 @@ class AlignedSpeech:
     def selected(self, chosen: Bools) -> "AlignedSpeech":
         return AlignedSpeech(self.features, self.frames[chosen], self.states[chosen], self.weights[chosen])
 
+    def visited(self, mixtures: DiagonalMixtures) -> tuple[Ints, DiagonalMixtures, "AlignedSpeech"]:
+        """Only the states that are visited: their Gaussians' numbers, their mixtures, and this speech in terms of them.
+
+        Compensating just those is much less work for short speech.
+        """
+        seen = np.bincount(self.states, minlength=mixtures.state_count) > 0
+        return *mixtures.of_states(np.flatnonzero(seen)), replace(self, states=(np.cumsum(seen) - 1)[self.states])
+
     def posteriors(self, mixtures: DiagonalMixtures) -> Posteriors:
         """Each state's share of a frame, divided among its Gaussians."""
         found = mixtures.posteriors(self.features[self.frames], self.states)
         weights = (found.weights * self.weights[found.frames]).astype(np.float32)
-        return replace(found, frames=self.frames[found.frames].astype(np.int32), weights=weights)
+        # Exact where the frames' weights are equal, and near enough for a report where they are not.
+        log_likelihood = found.log_likelihood * float(self.weights.sum()) / max(len(self.weights), 1)
+        return Posteriors(self.frames[found.frames].astype(np.int32), found.gaussians, weights, log_likelihood)

@@ -107,11 +107,30 @@ class Lattice:
         """With each path's probability raised to this power."""
         return replace(self, acoustics=factor * self.acoustics, costs=factor * self.costs, finals=factor * self.finals)
 
+    def at_points(self, points: Ints) -> "Lattice":
+        """With the values of these points. The caller must give it links to match."""
+        names = "nodes", "labels", "frames", "acoustics", "finals"
+        return replace(self, **{name: getattr(self, name)[points] for name in names})
+
+    def pruned(self, beam: float) -> "Lattice":
+        """Only the points and links on paths within `beam` of the best one."""
+        forward, backward = self.forward(add_up=False)[0], self.backward(add_up=False)[0]
+        kept = forward + backward <= backward[0] + beam
+        through = forward[self.sources] + self.costs + (self.acoustics + backward)[self.targets]
+        links = (through <= backward[0] + beam + 1e-3) & kept[self.sources] & kept[self.targets]
+        places = (np.cumsum(kept) - 1).astype(np.int32)
+        sources, targets = places[self.sources[links]], places[self.targets[links]]
+        return replace(self.at_points(np.flatnonzero(kept)), sources=sources, targets=targets, costs=self.costs[links])
+
     def best_path(self) -> Path:
         totals, backs = self.forward(add_up=False)
         totals += self.finals
         points = follow(backs, totals.argmin())
         return Path(self.nodes[points], self.labels[points], float(totals.min()), self.complete)
+
+    def total_cost(self) -> float:
+        """Minus the log of the summed probability of all paths."""
+        return float(self.backward(add_up=True)[0][0])
 
     def posteriors(self) -> Floats:
         """The probability that the path passes each point."""

@@ -1,7 +1,7 @@
 """The graph of one known transcript: its pronunciations and optional silences, as triphones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -11,8 +11,11 @@ from recog.acoustic.topology import SILENCE_PHONE, STATES_PER_PHONE, state_conte
 from recog.graphs.graph import NULL, Graph
 from recog.graphs.lexicon_fst import Variant
 from recog.scoring.scorer import Scorer
+from recog.search.lattice import Lattice
 from recog.search.viterbi import Search, SearchOptions
 from recog.support.arrays import Floats, Ints
+
+Word = Sequence[Variant]
 
 START, END = -1, -2
 _BEAMS = (20.0, 100.0)
@@ -27,8 +30,13 @@ class Transcript:
     costs: Floats
 
     @classmethod
-    def of(cls, words: Sequence[Sequence[Variant]]) -> "Transcript":
-        phones, links = _phone_network(words)
+    def of(cls, words: Sequence[Word]) -> "Transcript":
+        return cls.of_tokens([[[word]] for word in words])
+
+    @classmethod
+    def of_tokens(cls, tokens: Sequence[Sequence[Sequence[Word]]]) -> "Transcript":
+        """Each token has readings among which the audio chooses. A reading is any number of words, or none."""
+        phones, links = _phone_network(tokens)
         phone_of = {START: SILENCE_PHONE, END: SILENCE_PHONE} | {i: phone for i, (phone, _) in enumerate(phones)}
         lefts: dict[int, set[int]] = {node: set() for node in phone_of}
         rights: dict[int, set[int]] = {node: set() for node in phone_of}
@@ -65,14 +73,29 @@ class Transcript:
 
         Unless the speech is `finished`, it may stop anywhere in the transcript.
         """
+        _, search = self._searched(features, hmm, scorer, SearchOptions(lm_weight=10, lattice_beam=0), finished)
+        path = search.best_path(finished=finished)
+        return path.nodes[path.labels >= 0] - 1 if path.complete or not finished else None
+
+    def lattice(self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions) -> Lattice | None:
+        """Of all the alignments near the best one."""
+        used, search = self._searched(features, hmm, scorer, options, True)
+        lattice = search.lattice()
+        labels = np.where(lattice.labels >= 0, used[lattice.labels], NULL).astype(np.int32)
+        return replace(lattice, labels=labels) if lattice.complete else None
+
+    def _searched(
+        self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions, finished: bool
+    ) -> tuple[Ints, Search]:
+        """The tied states that occur, and a search whose labels are places among them."""
         used, labels = np.unique(hmm.tree.states(state_contexts(self.triphones)), return_inverse=True)
         graph, scores = self._graph(labels), scorer.score(features, used)
         for beam in _BEAMS:
-            search = Search(graph, hmm.self_loops[used], SearchOptions(beam=beam, lm_weight=10, lattice_beam=0))
+            search = Search(graph, hmm.self_loops[used], replace(options, beam=beam, max_active=len(labels) + 1))
             search.advance(scores)
-            if (path := search.best_path(finished=finished)).complete or not finished:
-                return path.nodes[path.labels >= 0] - 1
-        return None
+            if not finished or search.best_path().complete:
+                break
+        return used, search
 
     def states(self, features: Floats, hmm: Hmm, scorer: Scorer) -> Ints | None:
         """The tied state of each frame."""
@@ -96,7 +119,7 @@ class Transcript:
 
 
 def _phone_network(
-    words: Sequence[Sequence[Variant]],
+    tokens: Sequence[Sequence[Sequence[Word]]],
 ) -> tuple[list[tuple[int, int]], list[tuple[int, int, float]]]:
     """Nodes as (phone, position), and links as (from, to, cost)."""
     phones: list[tuple[int, int]] = []
@@ -114,8 +137,13 @@ def _phone_network(
         links.append((silence, silence, 0.0))
         return [*before, silence]
 
+    def read(words: Sequence[Word], ends: list[int]) -> list[int]:
+        for variants in words:
+            ends = pause([append(spelling, ends, cost) for spelling, cost in variants])
+        return ends
+
     ends = pause([START])
-    for variants in words:
-        ends = pause([append(spelling, ends, cost) for spelling, cost in variants])
+    for readings in tokens:
+        ends = [node for words in readings for node in read(words, ends)]
     links.extend((node, END, 0.0) for node in ends)
     return phones, links

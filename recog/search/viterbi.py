@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from recog.graphs.graph import COST, LABEL, NULL, Graph
+from recog.scoring.scorer import Scorer
 from recog.search.lattice import Lattice, Path
 from recog.search.lattice_kernels import follow, prune_trellis
 from recog.search.viterbi_kernel import BACK, NO_LINK, NODE, TOKEN_COLUMNS, advance
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError
+
+_FRAMES_AT_ONCE = 128  # their scores stay in the processor's cache until the search reads them
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,13 @@ class Search:
         self._tokens[0] = 0, NULL, 0, -1, NO_LINK
         self._starts, self._link_starts, self._offsets = np.array([0, 1]), np.array([0, 0]), np.zeros(2)
         self.frames = 0
+
+    def run(self, features: Floats, scorer: Scorer) -> "Search":
+        """Search a whole utterance afresh."""
+        self.restart()
+        for start in range(0, len(features), _FRAMES_AT_ONCE):
+            self.advance(scorer.score(features[start : start + _FRAMES_AT_ONCE]))
+        return self
 
     def advance(self, scores: Floats) -> None:
         """`scores` is (frames, states)."""

@@ -9,6 +9,7 @@ from recog.acoustic.narrowband import narrowed
 from recog.acoustic.sat import SatModel
 from recog.compensation.choice import CompensationOptions
 from recog.compensation.estimation.estimator import NoiseEstimator
+from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import vts_for
 from recog.compensation.scheme import Compensator
 from recog.compensation.stereo.pairs import StereoPairs
@@ -82,7 +83,9 @@ class AcousticsByBandwidth:
     def prepare(cls, model: Model, options: CompensationOptions) -> "AcousticsByBandwidth":
         """Read or learn whatever the options name."""
         known = KnownNoise() if options.known_noise is None else KnownNoise.read(options.known_noise, model.front_end)
-        scheme, stereo = options.scheme, None
+        scheme, stereo, settings = options.scheme, None, options.settings
+        if model.gamma and settings.gamma == SchemeOptions.gamma and not settings.asked & {"gamma", "alpha"}:
+            options = options.with_settings(gamma=model.gamma)
         if options.known_stereo is not None:
             classes = options.settings.classes if "classes" in options.settings.asked else None
             stereo = read_stereo(options.known_stereo, model, scheme.division, classes)

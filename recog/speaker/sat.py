@@ -1,40 +1,53 @@
 """VTS for the SAT Gaussians. The noise comes after the speaker, so each goes back to cepstra to meet it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from recog.acoustic.hmm import Hmm
 from recog.acoustic.sat import SatModel
 from recog.adaptation.adapter import SpeakerAdapter
-from recog.adaptation.transforms import SpeakerTransforms, affine
+from recog.adaptation.cmllr import frame_statistics, own_statistics, weighted_sample
+from recog.adaptation.mllr import variance_bias
+from recog.adaptation.rows import RowStatistics
+from recog.adaptation.subspace import solve_in_subspace
+from recog.adaptation.transforms import affine
 from recog.compensation.environment import Environment
 from recog.compensation.predictors.predictor import batches
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAM_GAINS, STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.scorer import Posteriors
+from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech
-from recog.support.arrays import Floats
+from recog.support.arrays import Floats, Ints, members_of
 
-_GAUSSIANS_AT_ONCE = 64  # their Jacobians stay in the processor's cache
+_CLASSES_AT_ONCE = 64  # their Jacobians stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
 class SatSpeaker:
-    """One speaker in one environment, or in none, seen through z = W y + w, where [W w] = B [A b].
+    """One speaker in one environment, or in none, seen through z = W (y − h) + w, where [W w] = B [A b].
 
     With Jn as in VTS for all three streams, the Jacobians are N = W Jn for the noise and M = I − N W⁻¹ for
-    the speech. Both are linear in the noise's share of each filter, so a table gives them for all Gaussians.
+    the speech. Each mean has its own, but for the variances a class of Gaussians shares those of its centre.
     """
 
     model: SatModel
     vts: Vts
     environment: Environment | None
-    transform: Floats | None = None
-    """[A b], in the space of the features; None is the identity."""
+    transform: Floats | None = None  # [A b], in the space of the features; None is the identity
+    variance_bias: Floats | None = None  # Σb of noisy CMLLR, in the space of z
 
     def features(self, frames: Floats) -> Floats:
-        return affine(self._whole.astype(np.float32), frames)
+        return affine(self._whole.astype(np.float32), self.without_channel(frames))
+
+    def without_channel(self, frames: Floats) -> Floats:
+        if self.environment is None:
+            return frames
+        channel = self.environment.channel.astype(np.float32)
+        return frames - np.pad(channel, (0, frames.shape[1] - len(channel)))
 
     @property
     def log_determinant(self) -> float:
@@ -43,31 +56,60 @@ class SatSpeaker:
     @cached_property
     def mixtures(self) -> DiagonalMixtures:
         """Of z, compensated."""
-        clean, environment = self.model.mixtures.single_precision(), self.environment
-        if environment is None:
-            return clean
-        dct, mismatch, matrix = self.vts.dct, self.vts.mismatch, self._whole[:, :-1].astype(np.float32)
-        shifts = -(self._cepstral_means @ dct) * self._shares[:, None] @ dct.T
-        shifts[:, 0] = environment.channel + mismatch.lift(self._gaps) @ dct.T
-        noise_variance, variances = environment.noise_variance.ravel().astype(np.float32), np.empty_like(clean.means)
-        size = len(matrix)
-        for rows in batches(len(variances), _GAUSSIANS_AT_ONCE):
-            noise, speech = (self._shares[rows] @ table for table in self._tables)
-            speech[:, :: size + 1] += 1
-            variances[rows] = (np.square(speech).reshape(-1, size, size) @ clean.variances[rows, :, None])[..., 0]
-            variances[rows] += (np.square(noise).reshape(-1, size) @ noise_variance).reshape(-1, size)
-        if mismatch.phase_variances is not None:
-            by_filter = STREAM_GAINS @ (matrix.reshape(len(matrix), STREAMS, -1) @ dct) ** 2
-            variances += (mismatch.phase_slope(self._gaps) ** 2 * mismatch.phase_variances) @ by_filter.T
-        return replace(clean, means=clean.means + shifts.reshape(clean.means.shape) @ matrix.T, variances=variances)
+        return self.compensated(self.model.mixtures, np.arange(len(self.model.mixtures.weights)))
+
+    def compensated(self, clean: DiagonalMixtures, rows: Ints) -> DiagonalMixtures:
+        """Some of the model's Gaussians, whose numbers are `rows`."""
+        clean = clean.single_precision()
+        if self.environment is not None:
+            cepstral = self._in_cepstra(clean.means)
+            means, _ = self.vts.predict(cepstral, np.zeros_like(cepstral), self.environment.without_channel())
+            _, squares, from_noise = self._jacobians
+            variances = self._by_class(rows, clean.variances, squares) + from_noise[self.model.class_of[rows]]
+            clean = replace(clean, means=affine(self._whole.astype(np.float32), means), variances=variances)
+        return clean if self.variance_bias is None else replace(clean, variances=clean.variances + self.variance_bias)
+
+    def clean_gradients(self, rows: Ints, by_mean: Floats, by_variance: Floats) -> tuple[Floats, Floats]:
+        """From the gradients of these compensated Gaussians to those of the model's own, with M held still."""
+        if self.environment is None:
+            return by_mean, by_variance
+        speech, squares, _ = self._jacobians
+        return self._by_class(rows, by_mean, speech.mT), self._by_class(rows, by_variance, squares.mT)
+
+    def noisy_shifts(self, rows: Ints, shifts: Floats) -> Floats:
+        """How the compensated means move with the model's own."""
+        return shifts if self.environment is None else self._by_class(rows, shifts, self._jacobians[0])
 
     def adapted(self, adapter: SpeakerAdapter, speech: AlignedSpeech) -> "SatSpeaker":
-        """One round of CMLLR on top of the transform so far, with the compensated Gaussians held still."""
-        start = SpeakerTransforms.identity(np.zeros(self.model.mixtures.state_count, np.int64), len(self._whole))
-        [step] = adapter.improve("cmllr", start, self.mixtures, speech.mapped(self.features)).features
+        """One round of CMLLR, with the compensated Gaussians held still."""
+        options, model, speech = adapter.options, self.model, adapter.weighted(speech)
+        rows, mixtures, posteriors = self.posteriors(speech)
+        frames, bias = float(posteriors.weights.sum()), self.variance_bias
+        if self.variance_bias is not None:
+            moments = Moments.gather(self.features(speech.features), posteriors, len(rows))
+            bias = variance_bias(moments, mixtures.means, mixtures.variances - self.variance_bias, self.variance_bias)
+            bias = bias.astype(np.float32)
+        if model.directions is not None and frames < options.subspace_frames:
+            statistics = frame_statistics(self.without_channel(speech.features), posteriors, mixtures)
+            transform = solve_in_subspace(statistics, model.basis, model.directions, options.subspace_prior)
+            return replace(self, transform=transform, variance_bias=bias)
+        statistics = frame_statistics(self.features(speech.features), posteriors, mixtures)
+        if (step := adapter.solve_cmllr(statistics, _prior(model, adapter.hmm))) is None:
+            return self
         whole = step[:, :-1] @ self._whole
         whole[:, -1] += step[:, -1]
-        return replace(self, transform=np.linalg.solve(self.model.basis, whole))
+        return replace(self, transform=np.linalg.solve(model.basis, whole), variance_bias=bias)
+
+    def statistics(self, speech: AlignedSpeech) -> RowStatistics:
+        """Of CMLLR for the whole of [W w]."""
+        _, mixtures, posteriors = self.posteriors(speech)
+        return frame_statistics(self.without_channel(speech.features), posteriors, mixtures)
+
+    def posteriors(self, speech: AlignedSpeech) -> tuple[Ints, DiagonalMixtures, Posteriors]:
+        """The numbers of the visited states' Gaussians, those Gaussians compensated, and their shares of the frames."""
+        rows, clean, speech = speech.visited(self.model.mixtures)
+        mixtures = self.compensated(clean, rows)
+        return rows, mixtures, speech.mapped(self.features).posteriors(mixtures)
 
     @cached_property
     def _whole(self) -> Floats:
@@ -75,24 +117,42 @@ class SatSpeaker:
         return np.pad(basis, ((0, 0), (0, 1))) if self.transform is None else basis @ self.transform
 
     @cached_property
-    def _tables(self) -> tuple[Floats, Floats]:
-        """From the shares to N, and to M − I."""
-        matrix, (cepstra, filters) = self._whole[:, :-1], self.vts.dct.shape
-        noise = matrix @ np.kron(np.eye(STREAMS), self.vts.table.reshape(filters, cepstra, cepstra))
-        speech = -noise @ np.linalg.inv(matrix)
-        return noise.reshape(filters, -1).astype(np.float32), speech.reshape(filters, -1).astype(np.float32)
+    def _inverse(self) -> Floats:
+        return np.linalg.inv(self._whole[:, :-1]).astype(np.float32)
+
+    def _in_cepstra(self, means: Floats) -> Floats:
+        return (means - self._whole[:, -1].astype(np.float32)) @ self._inverse.T
 
     @cached_property
-    def _cepstral_means(self) -> Floats:
-        means = (self.model.mixtures.means - self._whole[:, -1]) @ np.linalg.inv(self._whole[:, :-1]).T
-        return means.astype(np.float32).reshape(len(means), STREAMS, -1)
-
-    @cached_property
-    def _gaps(self) -> Floats:
+    def _jacobians(self) -> tuple[Floats, Floats, Floats]:
+        """For each class: M, its square, and the variance that the noise adds."""
         assert self.environment is not None
-        noise = (self.environment.noise_mean - self.environment.channel).astype(np.float32)
-        return (noise - self._cepstral_means[:, 0]) @ self.vts.dct
+        vts, environment, matrix = self.vts, self.environment.without_channel(), self._whole[:, :-1].astype(np.float32)
+        size, cepstra = len(matrix), len(vts.dct)
+        gaps = (environment.noise_mean.astype(np.float32) - self._in_cepstra(self.model.centres)[:, :cepstra]) @ vts.dct
+        speech, from_noise = np.empty((len(gaps), size, size), np.float32), np.empty((len(gaps), size), np.float32)
+        for rows in batches(len(gaps), _CLASSES_AT_ONCE):
+            slopes = vts.sandwich(vts.mismatch.noise_share(gaps[rows]))
+            noise = (matrix.reshape(-1, cepstra) @ slopes).reshape(-1, size)
+            speech[rows] = np.eye(size, dtype=np.float32) - (noise @ self._inverse).reshape(-1, size, size)
+            from_noise[rows] = (noise**2 @ environment.noise_variance.ravel().astype(np.float32)).reshape(-1, size)
+        if vts.mismatch.phase_variances is not None:
+            by_filter = STREAM_GAINS @ (matrix.reshape(size, STREAMS, -1) @ vts.dct) ** 2
+            from_noise += (vts.mismatch.phase_slope(gaps) ** 2 * vts.mismatch.phase_variances) @ by_filter.T
+        return speech, speech**2, from_noise
 
-    @cached_property
-    def _shares(self) -> Floats:
-        return self.vts.mismatch.noise_share(self._gaps)
+    def _by_class(self, rows: Ints, vectors: Floats, matrices: Floats) -> Floats:
+        """Each Gaussian's vector times its class's matrix."""
+        if self.model.classes is None:
+            return np.matvec(matrices[rows], vectors)
+        products = np.empty_like(vectors)
+        for matrix, members in zip(matrices, members_of(self.model.classes[rows]), strict=False):
+            products[members] = vectors[members] @ matrix.T
+        return products
+
+
+@lru_cache(maxsize=1)
+def _prior(model: SatModel, hmm: Hmm) -> RowStatistics:
+    own = replace(hmm, mixtures=model.mixtures)
+    rows = weighted_sample(own.occupancy * ~own.silent)
+    return own_statistics(model.mixtures.means[rows], model.mixtures.variances[rows])

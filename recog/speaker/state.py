@@ -7,7 +7,6 @@ from typing import cast
 
 import numpy as np
 
-from recog.acoustic.topology import SILENCE_PHONE
 from recog.adaptation.adapter import SpeakerAdapter
 from recog.adaptation.options import AdaptationOptions
 from recog.adaptation.transforms import SpeakerTransforms
@@ -86,12 +85,14 @@ class SpeakerState:
         return self.acoustics.estimator.posteriors(self.environment, speech)
 
     def speech_frames(self, speech: AlignedSpeech) -> float:
-        return float(speech.weights[self.acoustics.hmm.tree.state_phones[speech.states] != SILENCE_PHONE].sum())
+        return float(speech.weights[~self.acoustics.hmm.silent_states[speech.states]].sum())
 
     def can_use_sat(self, speech: AlignedSpeech) -> bool:
         """Whether the model has SAT Gaussians, and this is speech enough for the transform that they expect."""
-        wanted = self.acoustics.sat is not None and self.adaptation.transforms_features
-        return wanted and self.speech_frames(speech) >= self.adaptation.sat_frames
+        sat = self.acoustics.sat
+        if sat is None or not self.adaptation.transforms_features:
+            return False
+        return self.speech_frames(speech) >= (self.adaptation.sat_frames if sat.directions is None else 1)
 
     def adapt_sat(self, speech: AlignedSpeech) -> "SpeakerState":
         """One round of CMLLR for the SAT Gaussians. It replaces any other transforms."""

@@ -8,27 +8,29 @@ import numpy as np
 
 from recog.acoustic.tying import TyingTree
 from recog.compensation.environment import Environment
+from recog.search.aligned import AlignedSpeech
 from recog.support.archive import Format
-from recog.support.arrays import Floats, Ints
+from recog.support.arrays import Ints
 from recog.training.conditions import Canonical, Condition
 from recog.training.flat_start import even_alignment
+from recog.training.schedule import Pass
 from recog.training.shards import Shard
 
 _ALIGNMENT = Format("training alignment", 1, "run the training again")
 _ENVIRONMENT = ("noise_mean", "noise_variance", "channel")
+_STORED_NAMES = {"transform": "transform", "channel": "removed_channel", "variance_bias": "variance_bias"}
 UNALIGNED = -1
 
 
 @dataclass(frozen=True)
 class Speech:
-    """One speaker's aligned frames: their places in the shard, and their features."""
+    """One speaker's aligned frames: their places in the shard, their rows of its contexts, and their states."""
 
-    speaker: int
+    utterances: range
     condition: Condition
     frames: Ints
-    features: Floats
     rows: Ints
-    states: Ints
+    aligned: AlignedSpeech  # without the channel
 
 
 @dataclass(frozen=True)
@@ -39,41 +41,50 @@ class Alignment:
     conditions: list[Condition]
 
     @classmethod
-    def make(cls, shard: Shard, canonical: Canonical | None, conditions: list[Condition]) -> "Alignment":
-        """Align under the conditions so far, then improve them. With no model, this is the flat start."""
-        rows, improved = np.full(len(shard.features), UNALIGNED, np.int32), []
-        for utterances, condition in zip(shard.speakers, conditions, strict=True):
-            scorer = None if canonical is None else canonical.mixtures(condition)
-            for utterance in utterances:
-                (transcript, first_row), span = shard.transcript(utterance), shard.spans[utterance]
-                if canonical is None or scorer is None:
-                    found = even_alignment(transcript, shard.statics[span, 0])
-                else:
-                    found = transcript.align(shard.features[span], canonical.hmm, scorer)
-                if found is not None:
-                    rows[span] = first_row + found
+    def flat_start(cls, shard: Shard) -> "Alignment":
+        rows = np.full(len(shard.features), UNALIGNED, np.int32)
+        for utterance, span in enumerate(shard.spans):
+            transcript, first_row = shard.transcript(utterance)
+            if (found := even_alignment(transcript, shard.statics[span, 0])) is not None:
+                rows[span] = first_row + found
+        return cls(rows, [Condition()] * len(shard.speakers))
+
+    def improved(self, shard: Shard, canonical: Canonical, step: Pass) -> "Alignment":
+        """Realign under the conditions so far, if the pass does, and then improve them."""
+        rows, conditions, hmm = self.rows.copy(), [], canonical.model.hmm
+        states = hmm.tree.states(shard.contexts)
+        for utterances, condition in zip(shard.speakers, self.conditions, strict=True):
             span = shard.frames_of(utterances)
-            if canonical and canonical.compensates and (aligned := rows[span] != UNALIGNED).any():
-                states = canonical.hmm.tree.states(shard.contexts[rows[span][aligned]])
-                condition = canonical.improved(condition, shard.features[span][aligned], states)
-            improved.append(condition)
-        return cls(rows, improved)
+            if step.realign:
+                if (self.rows[span] == UNALIGNED).all():
+                    condition = canonical.started(condition, shard.features[span])
+                scorer = canonical.speaker(condition).first_pass_scorer
+                for utterance in utterances:
+                    (transcript, first_row), own = shard.transcript(utterance), shard.spans[utterance]
+                    found = transcript.align(condition.without_channel(shard.features[own]), hmm, scorer)
+                    rows[own] = UNALIGNED if found is None else first_row + found
+            if (aligned := rows[span] != UNALIGNED).any():
+                speech = AlignedSpeech.of_states(shard.features[span][aligned], states[rows[span][aligned]])
+                condition = canonical.improved(condition, speech, transforms=step.adapts_speakers)
+            conditions.append(condition)
+        return Alignment(rows, conditions)
 
     def speeches(self, shard: Shard, tree: TyingTree) -> Iterator[Speech]:
         states = tree.states(shard.contexts)
-        for speaker, (utterances, condition) in enumerate(zip(shard.speakers, self.conditions, strict=True)):
+        for utterances, condition in zip(shard.speakers, self.conditions, strict=True):
             span = shard.frames_of(utterances)
             if len(frames := span.start + np.flatnonzero(self.rows[span] != UNALIGNED)):
                 features = shard.features[span] if len(frames) == span.stop - span.start else shard.features[frames]
-                yield Speech(speaker, condition, frames, features, self.rows[frames], states[self.rows[frames]])
+                aligned = AlignedSpeech.of_states(condition.without_channel(features), states[self.rows[frames]])
+                yield Speech(utterances, condition, frames, self.rows[frames], aligned)
 
     def save(self, shard: Path, number: int) -> None:
         arrays: dict[str, np.ndarray] = {"rows": self.rows}
         for speaker, condition in enumerate(self.conditions):
             if condition.environment is not None:
                 arrays |= {f"{name}-{speaker}": getattr(condition.environment, name) for name in _ENVIRONMENT}
-            if condition.transform is not None:
-                arrays[f"transform-{speaker}"] = condition.transform
+            parts = {stored: getattr(condition, name) for name, stored in _STORED_NAMES.items()}
+            arrays |= {f"{name}-{speaker}": part for name, part in parts.items() if part is not None}
         _ALIGNMENT.write(alignment_path(shard, number), {"speakers": len(self.conditions)}, arrays)
 
     @classmethod
@@ -83,7 +94,8 @@ class Alignment:
             for speaker in range(header["speakers"]):
                 known = f"channel-{speaker}" in arrays
                 environment = Environment(*(arrays[f"{name}-{speaker}"] for name in _ENVIRONMENT)) if known else None
-                conditions.append(Condition(environment, arrays.get(f"transform-{speaker}")))
+                parts = {name: arrays.get(f"{stored}-{speaker}") for name, stored in _STORED_NAMES.items()}
+                conditions.append(Condition(environment, **parts))
             return cls(arrays["rows"], conditions)
 
 

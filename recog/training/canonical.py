@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recog.compensation.estimation.objective import Objective, Point
+from recog.compensation.environment import Environment
+from recog.compensation.estimation.objective import Objective
 from recog.compensation.linearisation import Linearisation
-from recog.support.arrays import Floats
+from recog.support.arrays import Floats, Ints
 
 _STEP_LENGTHS = (0.0, 1.0, 0.3)
 _DAMPING_FRAMES = 2.0  # holds still a Gaussian that noise has hidden
@@ -35,8 +36,10 @@ class Gradients:
             *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
-    def add(self, objective: Objective, point: Point) -> None:
-        rows, clean, noisy = objective.seen, objective.model.variances, point.noisy.variances
+    def add(self, rows: Ints, objective: Objective, environment: Environment) -> None:
+        """`rows` are the numbers of the objective's Gaussians."""
+        point = objective.at(environment)
+        clean, noisy = objective.model.variances, point.noisy.variances
         jacobian = objective.model.jacobians(point.noisy.expansion)
         squares = jacobian**2
         self.by_mean[rows] += point.by_mean @ jacobian
@@ -57,30 +60,27 @@ class Steps:
 
     @classmethod
     def propose(
-        cls, model: Linearisation, slopes: Gradients, typical: Floats, prior_frames: float, floor: Floats
+        cls, model: Linearisation, gradients: Gradients, typical: Floats, prior_frames: float, floor: Floats
     ) -> "Steps":
         """As in plain training, the variances are drawn towards `typical`, and kept above `floor`."""
         means, variances = model.means, model.variances
         typical, floor = typical.reshape(variances.shape), floor.reshape(variances.shape[1:])
         damper = (_DAMPING_FRAMES / variances)[..., None] * np.eye(means.shape[2])
-        shift = np.linalg.solve(slopes.mean_curvature + damper, slopes.by_mean[..., None])[..., 0]
-        gradient = slopes.by_log_variance + 0.5 * prior_frames * (typical / variances - 1)
+        shift = np.linalg.solve(gradients.mean_curvature + damper, gradients.by_mean[..., None])[..., 0]
+        gradient = gradients.by_log_variance + 0.5 * prior_frames * (typical / variances - 1)
         # The logarithm makes the step exact for a Gaussian that no noise touches.
-        ratio = np.maximum(1 + gradient / (slopes.variance_curvature + 0.5 * prior_frames), 1e-3)
+        ratio = np.maximum(1 + gradient / (gradients.variance_curvature + 0.5 * prior_frames), 1e-3)
         growth = np.clip(np.log(ratio), -_LARGEST_LOG_GROWTH, _LARGEST_LOG_GROWTH)
         lengths = np.array(_STEP_LENGTHS)[:, None, None, None]
         candidates = np.maximum(variances * np.exp(lengths * growth), np.minimum(floor, variances))
         penalties = 0.5 * prior_frames * (np.log(candidates) + typical / candidates).sum(axis=(2, 3))
         return cls((means + lengths * shift).astype(np.float32), candidates.astype(np.float32), penalties)
 
-    def values(self, objective: Objective, point: Point) -> Floats:
-        """One speaker's part of each candidate's objective."""
-        values, rows = np.zeros(self.penalties.shape), objective.seen
-        values[0, rows] = point.terms
-        for length in range(1, len(values)):
+    def add_values(self, values: Floats, rows: Ints, objective: Objective, environment: Environment) -> None:
+        """Add one speaker's part of each candidate's objective."""
+        for length, own in enumerate(values):
             model = objective.model.with_gaussians(self.means[length, rows], self.variances[length, rows])
-            values[length, rows] = objective.at(point.environment, model).terms
-        return values
+            own[rows] += objective.at(environment, model).terms
 
     def best(self, values: Floats) -> tuple[Floats, Floats]:
         """The means and variances, (Gaussians, dimension), given the values summed over all speakers."""

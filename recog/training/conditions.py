@@ -1,63 +1,118 @@
-"""What adaptive training knows about one speaker: their noise and channel, their transform, or both."""
+"""What adaptive training knows about each speaker, and the model that is learned from what is left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from recog.acoustic.hmm import Hmm
+from recog.acoustic.model import Model
+from recog.adaptation.adapter import SpeakerAdapter
+from recog.compensation.choice import CompensationOptions
 from recog.compensation.environment import Environment
-from recog.compensation.estimation.estimator import NoiseEstimator
-from recog.compensation.mismatch import Mismatch
-from recog.compensation.options import NoiseOptions
-from recog.compensation.vts import Vts
-from recog.scoring.diagonal import DiagonalMixtures
-from recog.scoring.scorer import Posteriors
+from recog.compensation.options import SchemeOptions
+from recog.compensation.registry import SCHEMES
+from recog.frontend.dynamics import STREAMS
+from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech
-from recog.support.arrays import Floats, Ints
+from recog.speaker.acoustics import Acoustics
+from recog.speaker.sat import SatSpeaker
+from recog.speaker.state import SpeakerState
+from recog.support.arrays import Floats
+from recog.training.options import TrainingOptions
 
-ADAPTIVE = ("vts", "jud", "cmllr")
-_JUD_CLASSES = 256
+_SETTINGS = {"jud": SchemeOptions(classes=256), "pcmllr": SchemeOptions(covariance="block", classes=32)}
+_CHANNEL_PRIOR = 5.0  # a precision, which keeps the channel of a word or two near flat
 
 
 @dataclass(frozen=True)
 class Condition:
-    """The transform is for the normalised Gaussians alone."""
+    """The channel is taken off the features first, so the environment has none. The rest is for the SAT Gaussians."""
 
     environment: Environment | None = None
     transform: Floats | None = None
+    channel: Floats | None = None
+    variance_bias: Floats | None = None
+
+    def without_channel(self, features: Floats) -> Floats:
+        return features if self.channel is None else features - _in_statics(self.channel)
+
+    def with_more_channel(self, change: Floats) -> "Condition":
+        """The transform moves too, so that it still gives the same features."""
+        transform = self.transform
+        if transform is not None:
+            transform = np.column_stack([transform[:, :-1], transform[:, -1] + transform[:, :-1] @ _in_statics(change)])
+        return replace(self, transform=transform, channel=change + (0 if self.channel is None else self.channel))
 
 
 @dataclass(frozen=True, eq=False)
 class Canonical:
-    """The model of one pass, and the kinds of adaptation that it is trained under; none for plain training."""
+    """The model of one pass. The noise is compensated only in the later passes."""
 
-    hmm: Hmm
-    dct: Floats
-    kinds: frozenset[str] = frozenset()
+    model: Model
+    options: TrainingOptions
+    compensates: bool = False
 
-    @property
-    def compensates(self) -> bool:
-        return bool(self.kinds & {"vts", "jud"})
+    def speaker(self, condition: Condition) -> SpeakerState:
+        """For features without the condition's channel."""
+        sat, environment = None, condition.environment if self.compensates else None
+        if self.acoustics.sat:
+            bias = condition.variance_bias
+            if bias is None and self.options.speaker == "ncmllr":
+                bias = np.zeros(len(self.acoustics.sat.basis), np.float32)
+            noise = environment if self.options.compensates_sat else None
+            sat = SatSpeaker(self.acoustics.sat, self.acoustics.estimator.vts, noise, condition.transform, bias)
+        return SpeakerState(self.acoustics, self.options.adaptation, environment, sat=sat)
 
-    @property
-    def vts(self) -> Vts:
-        return Vts(Mismatch(), self.dct.astype(np.float32))
+    def started(self, condition: Condition, features: Floats) -> Condition:
+        """A new speaker's channel, with no alignment."""
+        if condition.channel is not None or not self.options.channel or not len(features):
+            return condition
+        return Condition(channel=self.acoustics.estimator.first_estimate(features).channel)
+
+    def improved(self, condition: Condition, speech: AlignedSpeech, *, transforms: bool) -> Condition:
+        """From aligned features that still have their channel."""
+        speaker, own = self.speaker(condition), speech.mapped(condition.without_channel)
+        if self.compensates:
+            speaker = speaker if speaker.environment else speaker.start([own.features])
+            environment = speaker.reestimate_noise(own).environment
+            assert environment is not None
+            condition = replace(condition, environment=environment.without_channel()).with_more_channel(
+                environment.channel
+            )
+        elif self.options.channel:
+            condition = condition.with_more_channel(self._channel_change(condition, self.adapter.weighted(own)))
+        if transforms:
+            sat = self.speaker(condition).adapt_sat(speech.mapped(condition.without_channel)).sat
+            assert sat is not None
+            condition = replace(condition, transform=sat.transform, variance_bias=sat.variance_bias)
+        return condition
 
     @cached_property
-    def estimator(self) -> NoiseEstimator:
-        options, classes = NoiseOptions(), _JUD_CLASSES if "jud" in self.kinds else None
-        tree = self.hmm.grow_classes(classes or options.coarse_classes)
-        return NoiseEstimator(self.hmm, self.vts, tree, options, jud_classes=classes)
+    def acoustics(self) -> Acoustics:
+        scheme = self.options.noise if self.compensates and self.options.noise else "vts"
+        settings = replace(_SETTINGS.get(scheme, SchemeOptions()), gamma=self.options.gamma)
+        hmm, sat = self.model.hmm, self.model.sat
+        if sat and self.compensates and self.options.compensates_sat:
+            sat = sat.with_classes(hmm, self.options.sat_classes)
+        options = CompensationOptions(SCHEMES[scheme], settings)
+        classes = hmm.grow_classes(max(settings.classes, options.noise.coarse_classes))
+        return Acoustics.of(replace(self.model, classes=classes, sat=sat), options)
 
-    def mixtures(self, condition: Condition) -> DiagonalMixtures:
-        return self.hmm.mixtures if condition.environment is None else self.estimator.compensated(condition.environment)
+    @property
+    def adapter(self) -> SpeakerAdapter:
+        return SpeakerAdapter(self.model.hmm, self.options.adaptation)
 
-    def posteriors(self, condition: Condition, features: Floats, states: Ints) -> Posteriors:
-        if condition.environment is None:
-            return self.hmm.mixtures.posteriors(features, states)
-        return self.estimator.posteriors(condition.environment, AlignedSpeech.of_states(features, states))
+    def _channel_change(self, condition: Condition, speech: AlignedSpeech) -> Floats:
+        """The bias of the statics that best fits the Gaussians."""
+        rows, mixtures, speech = speech.visited(self.model.hmm.mixtures)
+        moments = Moments.gather(speech.features, speech.posteriors(mixtures), len(rows))
+        statics = slice(self.model.front_end.cepstra)
+        precisions, counts = 1 / mixtures.variances[:, statics], moments.counts[:, None]
+        gradient = (precisions * (moments.sums[:, statics] - counts * mixtures.means[:, statics])).sum(axis=0)
+        if condition.channel is not None:
+            gradient[1:] -= _CHANNEL_PRIOR * condition.channel[1:]
+        return gradient / ((precisions * counts).sum(axis=0) + _CHANNEL_PRIOR)
 
-    def improved(self, condition: Condition, features: Floats, states: Ints) -> Condition:
-        start = condition.environment or self.estimator.first_estimate(features)
-        return Condition(self.estimator.refine(start, AlignedSpeech.of_states(features, states)))
+
+def _in_statics(channel: Floats) -> Floats:
+    return np.pad(channel, (0, (STREAMS - 1) * len(channel))).astype(np.float32)

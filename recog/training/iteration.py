@@ -1,126 +1,143 @@
 """Running the schedule's passes over the shards."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from recog.acoustic.hmm import Hmm
+from recog.acoustic.model import Model
 from recog.acoustic.sat import SatModel
-from recog.acoustic.topology import GARBAGE, SILENCE_PHONE, STATES_PER_PHONE
-from recog.acoustic.tying import TyingTree
-from recog.frontend.dynamics import STREAMS
-from recog.scoring.diagonal import DiagonalMixtures
+from recog.acoustic.topology import GARBAGE, SILENCE_PHONE
+from recog.graphs.graph import Graph
 from recog.scoring.statistics import Moments
-from recog.support.arrays import Floats
 from recog.support.errors import RecogError, log
 from recog.support.workers import Workers
 from recog.training.canonical import Steps
 from recog.training.conditions import Canonical
-from recog.training.normalising import gather_normalised, update_normalised
-from recog.training.passes import PassStatistics, gather, gather_contexts, try_steps
+from recog.training.discriminative import extended_baum_welch, gather_mmi, unigram_graph
+from recog.training.options import TrainingOptions
+from recog.training.passes import PassStatistics, align, gather, gather_contexts, takes_newton_steps, try_steps
 from recog.training.schedule import Pass
-from recog.training.tree import grow_tree
-from recog.training.update import (
-    PRIOR_FRAMES,
-    reestimate,
-    single_gaussians,
-    split,
-    typical_variances,
-    variance_floor,
-)
+from recog.training.tree import ContextMoments, grow_tree
+from recog.training.update import reestimate, single_gaussians, split, turned, typical_variances, variance_floor
 from recog.training.workspace import Progress
 
 
 @dataclass(frozen=True)
 class Iteration:
+    """`flat` is the model before the first pass. `word_counts` are for the unigram of discriminative training."""
+
     folder: Path
     shards: list[Path]
-    phones: Sequence[str]
-    dct: Floats
-    kinds: frozenset[str]
+    flat: Model
+    options: TrainingOptions
     workers: Workers
+    word_counts: Mapping[str, int]
 
     def run(self, passes: Sequence[Pass]) -> Progress:
         """From the checkpoint, if there is one."""
-        roots, dimension = len(self.phones) * STATES_PER_PHONE, STREAMS * len(self.dct)
-        progress = Progress.restore(
-            self.folder, [self.shards[:: step.stride] for step in passes], len(self.phones), dimension
-        )
-        if progress is None:
-            flat = Moments(np.ones(roots), np.zeros((roots, dimension)), np.ones((roots, dimension)))
-            progress = Progress(single_gaussians(TyingTree.monophones(len(self.phones)), flat))
-        for number in range(progress.passes, len(passes)):
-            progress = (self._normalise if passes[number].normalised else self._take)(progress, passes, number)
+        aligned, dimension = [self.shards[:: step.shard_step] for step in passes], self.flat.hmm.mixtures.means.shape[1]
+        progress = Progress.restore(self.folder, aligned, len(self.flat.phones), dimension) or Progress(self.flat.hmm)
+        graph = None
+        for number, step in list(enumerate(passes))[progress.passes :]:
+            if step.sat and progress.sat is None:
+                progress = replace(progress, sat=SatModel(progress.hmm.mixtures, np.eye(dimension)))
+            mixtures, canonical = progress.hmm.mixtures, self.canonical(progress, step)
+            if step.mmi:
+                graph = graph or unigram_graph(canonical.model, self.word_counts, self.flat.training.utterances)
+                progress, fit = self._discriminate(progress, canonical, graph, step)
+            else:
+                previous = progress.alignment if step.shard_step == passes[number - 1].shard_step else None
+                progress = self._maximise_likelihood(progress, canonical, step, number, previous)
+                fit = (
+                    f"log-likelihood {progress.log_likelihood / progress.frames:.3f} per frame"
+                    if number
+                    else "flat start"
+                )
+            sizes = f"{mixtures.state_count} states, {len(mixtures.weights)} Gaussians"
+            log.info("pass %d of %d, %s: %s, %s", number + 1, len(passes), step.stage, sizes, fit)
+            progress = replace(progress, passes=number + 1)
             progress.save(self.folder)
         return progress
 
-    def _take(self, progress: Progress, passes: Sequence[Pass], number: int) -> Progress:
-        step, hmm = passes[number], progress.hmm
-        shards, canonical = (
-            self.shards[:: step.stride],
-            Canonical(hmm, self.dct, self.kinds if step.adaptive else frozenset()),
-        )
-        alignment = number if step.realign or progress.alignment is None else progress.alignment
-        previous = progress.alignment if step.stride == passes[number - 1].stride else None
-        statistics = self.workers.total(
-            partial(gather, canonical=canonical, alignment=alignment, previous=previous), shards
-        )
-        if not statistics.frames:
-            raise RecogError("no utterance would align; check that the audio holds the speech in its transcripts")
-        fit = (
-            f"log-likelihood {statistics.log_likelihood / statistics.frames:.3f} per frame" if number else "flat start"
-        )
-        _report(passes, number, hmm.mixtures, fit)
-        if step.states:
-            hmm = self._retie(hmm.tree, step.states, alignment)
-        else:
-            hmm = single_gaussians(hmm.tree, statistics.moments) if number == 0 else hmm
-            hmm = reestimate(
-                hmm,
-                statistics.moments,
-                statistics.exits,
-                self._canonical_step(canonical, statistics, alignment),
+    def canonical(self, progress: Progress, step: Pass) -> Canonical:
+        return Canonical(replace(self.flat, hmm=progress.hmm, sat=progress.sat), self.options, step.compensates)
+
+    def _maximise_likelihood(
+        self, progress: Progress, canonical: Canonical, step: Pass, number: int, previous: int | None
+    ) -> Progress:
+        shards, options, hmm, sat = self.shards[:: step.shard_step], self.options, progress.hmm, progress.sat
+        alignment = number if previous is None or step.realign or step.adapts_speakers else previous
+        if alignment == number:
+            list(
+                self.workers.map(
+                    partial(align, canonical=canonical, step=step, number=number, previous=previous), shards
+                )
             )
-            hmm = split(hmm, step.gaussians, np.random.default_rng(number))
-        return Progress(hmm, number + 1, alignment, statistics.log_likelihood, statistics.frames, statistics.unaligned)
+        where: dict[str, Any] = {"canonical": canonical, "step": step, "number": number, "alignment": alignment}
+        statistics = self.workers.total(partial(gather, **where), shards)
+        if not statistics.scored:
+            raise RecogError("no utterance would align; check that the audio holds the speech in its transcripts")
+        frames = int(statistics.frames.sum())
+        log_likelihood = statistics.log_likelihood / statistics.scored * frames
+        progress = Progress(hmm, number, alignment, log_likelihood, frames, statistics.unaligned, sat)
+        if step.states:
+            contexts = self.workers.total(partial(gather_contexts, canonical=canonical, alignment=alignment), shards)
+            return self._retied(progress, contexts, step.states)
 
-    def _normalise(self, progress: Progress, passes: Sequence[Pass], number: int) -> Progress:
-        step, hmm, previous = passes[number], progress.hmm, progress.alignment
-        assert previous is not None
-        normalised, alignment = (
-            progress.sat or SatModel.start(hmm),
-            number if step.adapts_speakers else previous,
+        generator, transitions = np.random.default_rng(number), (statistics.frames, statistics.exits)
+        if statistics.ordinary:
+            gaussians = None
+            if takes_newton_steps(canonical):
+                steps = self._newton_steps(canonical, statistics)
+                gaussians = steps.best(self.workers.total(partial(try_steps, **where, steps=steps), shards))
+            hmm = hmm if number else single_gaussians(hmm.tree, statistics.ordinary, options.update)
+            hmm = reestimate(hmm, statistics.ordinary, *transitions, options.update, gaussians)
+            hmm = split(hmm, step.gaussians, generator, options.update)
+        if sat and statistics.sat:
+            own = reestimate(replace(hmm, mixtures=sat.mixtures), statistics.sat, *transitions, options.update)
+            sat = replace(sat, mixtures=own.mixtures)
+            if statistics.speakers and len(statistics.speakers.frames) >= options.speakers_for_directions:
+                sat = replace(sat, directions=statistics.speakers.directions(sat.basis, options.directions))
+            sat = turned(sat, statistics.mllt, options.update) if statistics.mllt else sat
+            own = split(
+                replace(own, mixtures=sat.mixtures), round(options.sat_size * step.gaussians), generator, options.update
+            )
+            sat = replace(sat, mixtures=own.mixtures)
+        return replace(progress, hmm=hmm, sat=sat)
+
+    def _discriminate(self, progress: Progress, canonical: Canonical, graph: Graph, step: Pass) -> tuple[Progress, str]:
+        """Both sets of Gaussians learn from the same lattices."""
+        assert progress.alignment is not None
+        task = partial(gather_mmi, canonical=canonical, graph=graph, alignment=progress.alignment)
+        statistics = self.workers.total(partial(task, sat=False, fresh=step.mmi == 1), self.shards)
+        hmm, sat, options = progress.hmm, progress.sat, self.options.mmi
+        hmm = replace(hmm, mixtures=extended_baum_welch(hmm.mixtures, statistics, options))
+        fit = f"objective {statistics.objective / progress.frames:.4f} per frame"
+        if sat:
+            statistics = self.workers.total(partial(task, sat=True, fresh=False), self.shards)
+            sat = replace(sat, mixtures=extended_baum_welch(sat.mixtures, statistics, options))
+            fit += f", and {statistics.objective / progress.frames:.4f} for the SAT Gaussians"
+        return replace(progress, hmm=hmm, sat=sat), fit
+
+    def _newton_steps(self, canonical: Canonical, statistics: PassStatistics) -> Steps:
+        assert statistics.ordinary is not None and statistics.gradients is not None
+        mixtures, options = canonical.model.hmm.mixtures, self.options.update
+        own = Moments.of_gaussians(statistics.ordinary.counts, mixtures.means, mixtures.variances)
+        prior = typical_variances(mixtures.offsets, own, options), options.variance_prior, variance_floor(own, options)
+        return Steps.propose(canonical.acoustics.estimator.model, statistics.gradients, *prior)
+
+    def _retied(self, progress: Progress, seen: ContextMoments, states: int) -> Progress:
+        """The tree is grown on adapted features if there are any. Both sets of Gaussians start afresh."""
+        phones, size, options = self.flat.phones, self.flat.hmm.mixtures.means.shape[1], self.options.update
+        ordinary, adapted = seen.moments.columns(slice(size)), seen.moments.columns(slice(-size, None))
+        unsplit = [SILENCE_PHONE, *(number for number, phone in enumerate(phones) if phone == GARBAGE)]
+        tree = grow_tree(replace(seen, moments=adapted), len(phones), states, unsplit, variance_floor(adapted, options))
+        hmm, own = (
+            single_gaussians(tree, moments.pooled(tree.states(seen.contexts), tree.state_count), options)
+            for moments in (ordinary, adapted)
         )
-        task = partial(gather_normalised, hmm=hmm, normalised=normalised, vts=Canonical(hmm, self.dct).vts, step=step)
-        statistics = self.workers.total(partial(task, alignment=alignment, previous=previous), self.shards)
-        fit = f"log-likelihood {statistics.log_likelihood / progress.frames:.3f} per frame"
-        _report(passes, number, normalised.mixtures, fit)
-        normalised = update_normalised(hmm, normalised, statistics, step, np.random.default_rng(number))
-        return replace(progress, passes=number + 1, alignment=alignment, sat=normalised)
-
-    def _canonical_step(
-        self, canonical: Canonical, statistics: PassStatistics, alignment: int
-    ) -> tuple[Floats, Floats] | None:
-        if statistics.slopes is None:
-            return None
-        mixtures = canonical.hmm.mixtures
-        own = Moments.of_gaussians(statistics.moments.counts, mixtures.means, mixtures.variances)
-        prior = typical_variances(mixtures.offsets, own), PRIOR_FRAMES, variance_floor(own)
-        steps = Steps.propose(canonical.estimator.model, statistics.slopes, *prior)
-        return steps.best(
-            self.workers.total(partial(try_steps, canonical=canonical, alignment=alignment, steps=steps), self.shards)
-        )
-
-    def _retie(self, old: TyingTree, states: int, alignment: int) -> Hmm:
-        seen = self.workers.total(partial(gather_contexts, tree=old, alignment=alignment), self.shards)
-        unsplit = [SILENCE_PHONE, *(number for number, phone in enumerate(self.phones) if phone == GARBAGE)]
-        tree = grow_tree(seen, len(self.phones), states, unsplit, variance_floor(seen.moments))
-        return single_gaussians(tree, seen.moments.pooled(tree.states(seen.contexts), tree.state_count))
-
-
-def _report(passes: Sequence[Pass], number: int, mixtures: DiagonalMixtures, fit: str) -> None:
-    sizes = f"{mixtures.state_count} states, {len(mixtures.weights)} Gaussians"
-    log.info("pass %d of %d, %s: %s, %s", number + 1, len(passes), passes[number].stage, sizes, fit)
+        return replace(progress, hmm=hmm, sat=progress.sat and replace(progress.sat, mixtures=own.mixtures))

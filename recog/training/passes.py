@@ -1,90 +1,152 @@
-"""The work of a training pass on one shard. The statistics of shards add."""
+"""The work of a maximum-likelihood pass on one shard. The statistics of shards add."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from recog.acoustic.tying import TyingTree
-from recog.compensation.estimation.objective import Objective
+from recog.adaptation.mllr import error_statistics
+from recog.adaptation.rows import RowStatistics
+from recog.adaptation.subspace import SpeakerGradients
 from recog.scoring.statistics import Moments
+from recog.search.aligned import AlignedSpeech
+from recog.search.viterbi import SearchOptions
+from recog.speaker.sat import SatSpeaker
+from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats, Ints
-from recog.training.alignments import UNALIGNED, Alignment
+from recog.training.alignments import UNALIGNED, Alignment, Speech
 from recog.training.canonical import Gradients, Steps
 from recog.training.conditions import Canonical, Condition
+from recog.training.expectation import add_ordinary, add_sat
+from recog.training.schedule import Pass
 from recog.training.shards import Shard
 from recog.training.tree import ContextMoments
 
+_BAUM_WELCH = SearchOptions(lm_weight=10, lattice_beam=1)
 
-@dataclass(frozen=True)
+
+@dataclass
 class PassStatistics:
-    """Moments for each Gaussian; for each state, the times that it was left; and slopes if noise is compensated."""
+    """Those that a pass has no use for are None."""
 
-    moments: Moments
-    exits: Floats
-    slopes: Gradients | None
-    log_likelihood: float
-    frames: int
+    frames: Floats  # of each state
+    exits: Floats  # the times that each state was left
     unaligned: tuple[str, ...]
+    log_likelihood: float = 0.0  # of `scored` frames, under the SAT Gaussians if there are any
+    scored: float = 0.0
+    ordinary: Moments | None = None
+    gradients: Gradients | None = None  # for the second-order update of those
+    sat: Moments | None = None
+    mllt: RowStatistics | None = None
+    speakers: SpeakerGradients | None = None
 
     def __add__(self, other: "PassStatistics") -> "PassStatistics":
-        return PassStatistics(
-            self.moments + other.moments,
-            self.exits + other.exits,
-            self.slopes + other.slopes if self.slopes and other.slopes else None,
-            self.log_likelihood + other.log_likelihood,
-            self.frames + other.frames,
-            self.unaligned + other.unaligned,
-        )
+        return PassStatistics(*(_sum(getattr(self, each.name), getattr(other, each.name)) for each in fields(self)))
 
 
-def gather(path: Path, *, canonical: Canonical, alignment: int, previous: int | None) -> PassStatistics:
-    """Use the alignment of that number, after making it unless it is the `previous`. Number 0 is the flat start."""
-    shard, mixtures = Shard.load(path), canonical.hmm.mixtures
-    if previous is None:
-        aligned = Alignment(np.empty(0, np.int32), [Condition()] * len(shard.speakers))
+def align(path: Path, *, canonical: Canonical, step: Pass, number: int, previous: int | None) -> None:
+    """Make and store the alignment of pass `number`. Number 0 is the flat start."""
+    shard = Shard.load(path)
+    if not number:
+        aligned = Alignment.flat_start(shard)
     else:
-        aligned = Alignment.load(path, previous)
-    if alignment != previous:
-        aligned = Alignment.make(shard, canonical if alignment else None, aligned.conditions)
-        aligned.save(path, alignment)
+        nothing = Alignment(np.full(len(shard.statics), UNALIGNED, np.int32), [Condition()] * len(shard.speakers))
+        aligned = (nothing if previous is None else Alignment.load(path, previous)).improved(shard, canonical, step)
+    aligned.save(path, number)
 
-    moments, exits = Moments.zeros(*mixtures.means.shape), np.zeros(mixtures.state_count)
-    slopes = Gradients.zeros(canonical.estimator.model.means.shape) if canonical.compensates else None
-    log_likelihood, frames = 0.0, 0
-    for speech in aligned.speeches(shard, canonical.hmm.tree):
-        posteriors = canonical.posteriors(speech.condition, speech.features, speech.states)
-        moments.add(speech.features, posteriors)
-        exits += np.bincount(speech.states, np.diff(speech.rows, append=UNALIGNED) != 0, len(exits))
-        log_likelihood += posteriors.log_likelihood
-        frames += len(speech.rows)
-        if slopes and speech.condition.environment:
-            own = Moments.gather(speech.features, posteriors, len(mixtures.weights))
-            objective = Objective(canonical.estimator.model, own)
-            slopes.add(objective, objective.at(speech.condition.environment))
-    unaligned = (
+
+def gather(path: Path, *, canonical: Canonical, step: Pass, number: int, alignment: int) -> PassStatistics:
+    shard, aligned, hmm, sat = (
+        Shard.load(path),
+        Alignment.load(path, alignment),
+        canonical.model.hmm,
+        canonical.model.sat,
+    )
+    failed = (
         name for name, span in zip(shard.ids, shard.spans, strict=True) if (aligned.rows[span] == UNALIGNED).all()
     )
-    return PassStatistics(moments, exits, slopes, log_likelihood, frames, tuple(unaligned))
+    total = PassStatistics(np.zeros(len(hmm.frames)), np.zeros(len(hmm.frames)), tuple(failed))
+    total.ordinary = Moments.zeros(*hmm.mixtures.means.shape) if step.ordinary else None
+    total.sat = Moments.zeros(*sat.mixtures.means.shape) if sat else None
+    for speech in aligned.speeches(shard, hmm.tree):
+        speaker, states = canonical.speaker(speech.condition), speech.aligned.states
+        total.frames += np.bincount(states, minlength=len(hmm.frames))
+        total.exits += np.bincount(states, np.diff(speech.rows, append=UNALIGNED) != 0, len(hmm.frames))
+        frames = _soft(shard, speech, speaker) if step.baum_welch else _thinned(speech.aligned, step, number)
+        if total.ordinary:
+            log_likelihood = add_ordinary(total.ordinary, speaker, frames)
+            if takes_newton_steps(canonical) and speaker.environment:
+                estimator = canonical.acoustics.estimator
+                total.gradients = total.gradients or Gradients.zeros(estimator.model.means.shape)
+                total.gradients.add(*estimator.objective(speaker.environment, frames), speaker.environment)
+        if total.sat and speaker.sat:
+            log_likelihood = add_sat(total.sat, speaker.sat, frames)
+            if step.updates_mllt:
+                total.mllt = _sum(
+                    total.mllt, _mllt_statistics(speaker.sat, frames.selected(~hmm.silent_states[frames.states]))
+                )
+            if step.finds_directions:
+                total.speakers = _sum(
+                    total.speakers, _gradient(speaker.sat, canonical.adapter.weighted(speech.aligned))
+                )
+        total.log_likelihood += log_likelihood
+        total.scored += float(frames.weights.sum())
+    return total
 
 
-def try_steps(path: Path, *, canonical: Canonical, alignment: int, steps: Steps) -> Floats:
+def takes_newton_steps(canonical: Canonical) -> bool:
+    return canonical.compensates and canonical.options.canonical_update == "newton" and canonical.acoustics.linearised
+
+
+def try_steps(path: Path, *, canonical: Canonical, step: Pass, number: int, alignment: int, steps: Steps) -> Floats:
     values = np.zeros_like(steps.penalties, np.float64)
-    for speech in Alignment.load(path, alignment).speeches(Shard.load(path), canonical.hmm.tree):
-        assert speech.condition.environment is not None
-        posteriors = canonical.posteriors(speech.condition, speech.features, speech.states)
-        objective = Objective(canonical.estimator.model, Moments.gather(speech.features, posteriors, values.shape[1]))
-        values += steps.values(objective, objective.at(speech.condition.environment))
+    for speech in Alignment.load(path, alignment).speeches(Shard.load(path), canonical.model.hmm.tree):
+        environment, frames = speech.condition.environment, _thinned(speech.aligned, step, number)
+        assert environment is not None
+        steps.add_values(values, *canonical.acoustics.estimator.objective(environment, frames), environment)
     return values
 
 
-def gather_contexts(path: Path, *, tree: TyingTree, alignment: int) -> ContextMoments:
-    """Any channel is taken off, as the tree should ask about contexts and not about microphones."""
+def gather_contexts(path: Path, *, canonical: Canonical, alignment: int) -> ContextMoments:
+    """Of the features without their channel, and beside them any that the SAT Gaussians see."""
     shard = Shard.load(path)
-    features, rows = [shard.features[:0]], list[Ints]([np.empty(0, np.int32)])
-    for speech in Alignment.load(path, alignment).speeches(shard, tree):
-        features.append(speech.features.copy())
+    features, rows = [np.tile(shard.features[:0], 2 if canonical.model.sat else 1)], list[Ints]([np.empty(0, np.int32)])
+    for speech in Alignment.load(path, alignment).speeches(shard, canonical.model.hmm.tree):
+        own, sat = speech.aligned.features, canonical.speaker(speech.condition).sat
+        features.append(np.hstack([own, sat.features(own)]) if sat else own)
         rows.append(speech.rows)
-        if environment := speech.condition.environment:
-            features[-1][:, : len(environment.channel)] -= environment.channel
     return ContextMoments.gather(np.concatenate(features), shard.contexts, np.concatenate(rows))
+
+
+def _thinned(speech: AlignedSpeech, step: Pass, number: int) -> AlignedSpeech:
+    """One frame in `frame_step`, with the weight of them all. Each pass takes different ones."""
+    own = slice(number % step.frame_step, None, step.frame_step)
+    features, states = np.ascontiguousarray(speech.features[own]), speech.states[own]
+    return AlignedSpeech(features, np.arange(len(states)), states, np.full(len(states), float(step.frame_step)))
+
+
+def _soft(shard: Shard, speech: Speech, speaker: SpeakerState) -> AlignedSpeech:
+    """Every alignment counts by its probability."""
+    parts = [speech.aligned.selected(np.zeros(len(speech.rows), bool))]
+    for utterance in speech.utterances:
+        features = speech.condition.without_channel(shard.features[shard.spans[utterance]])
+        transcript, hmm = shard.transcript(utterance)[0], speaker.acoustics.hmm
+        if lattice := transcript.lattice(features, hmm, speaker.first_pass_scorer, _BAUM_WELCH):
+            parts.append(AlignedSpeech.of_lattices([features], [lattice], _BAUM_WELCH.lm_weight))
+    return AlignedSpeech.joined(parts)
+
+
+def _mllt_statistics(speaker: SatSpeaker, speech: AlignedSpeech) -> RowStatistics:
+    _, mixtures, posteriors = speaker.posteriors(speech)
+    return error_statistics(speaker.features(speech.features), posteriors, mixtures)
+
+
+def _gradient(speaker: SatSpeaker, speech: AlignedSpeech) -> SpeakerGradients:
+    statistics = speaker.statistics(speech)
+    gradient = statistics.gradient(np.pad(speaker.model.basis, ((0, 0), (0, 1))))
+    return SpeakerGradients((statistics.count,), (gradient,), statistics)
+
+
+def _sum(one: Any, other: Any) -> Any:
+    return other if one is None else one if other is None else one + other

@@ -4,24 +4,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from recog.training.options import TrainingOptions
+
 _MONOPHONE_HOURS = 1.0
+_FRAMES_PER_HOUR = 360_000
+_MOST_SKIPPED = 4
 
 
 @dataclass(frozen=True)
 class Pass:
-    """Optionally realign; re-estimate; then split to `gaussians`, or grow a new tree of `states`."""
+    """Optionally realign and adapt; re-estimate; then split to `gaussians`, or grow a new tree of `states`."""
 
     stage: str
-    realign: bool
+    realign: bool = False  # which also improves each speaker's channel and noise
     gaussians: int = 0
     states: int = 0
-    adaptive: bool = False
-    stride: int = 1
-    """Only one shard in this many takes part."""
-    normalised: bool = False
-    """Whether it trains the speaker-normalised Gaussians, in which case it may do either of these as well."""
+    compensates: bool = False  # whether each speaker's noise is compensated
+    shard_step: int = 1  # only one shard in this many takes part
+    frame_step: int = 1  # likewise for the frames, whose neighbours say much the same
+    baum_welch: bool = False
+    ordinary: bool = True  # whether it trains the ordinary Gaussians
+    sat: bool = False  # whether it trains the SAT Gaussians, in which case it may do these three as well
     adapts_speakers: bool = False
     updates_mllt: bool = False
+    finds_directions: bool = False
+    mmi: int = 0  # which iteration of discriminative training it is, if it is one
 
 
 def default_sizes(hours: float, states: int | None, gaussians: int | None) -> tuple[int, int]:
@@ -36,50 +43,47 @@ def default_sizes(hours: float, states: int | None, gaussians: int | None) -> tu
     return states or max(1, min(round(usual_states), gaussians // 2)), gaussians
 
 
-def plan(roots: int, states: int, gaussians: int, hours: float, *, adaptive: bool, quick: bool) -> list[Pass]:
-    """`roots` is the number of monophone states. Adaptation begins just before the last tree is grown."""
+def plan(roots: int, hours: float, options: TrainingOptions) -> list[Pass]:
+    """`roots` is the number of monophone states. Adaptive training begins just before the last tree is grown."""
+    states, gaussians = default_sizes(hours, options.states, options.gaussians)
     states = max(states, roots)
-    gaussians = max(gaussians, states)
-    stride = max(1, int(hours / _MONOPHONE_HOURS))
-    *early, last = _stage("monophones", 10 if quick else 14, 1, roots, min(gaussians, 5 * roots), states)
-    passes = [*(replace(step, stride=stride) for step in early), last]
-    if not quick:
-        passes += _stage("first triphones", 8, 4, states, min(gaussians, 3 * states), states)
-    passes[-1] = replace(passes[-1], adaptive=adaptive)
-    final = _stage(
-        "adaptive triphones" if adaptive else "triphones",
-        12 if quick else 24,
-        4 if hours < 3 else 6,
-        states,
-        gaussians,
-        0,
-    )
-    return [*passes, *(replace(step, adaptive=adaptive) for step in final)]
+    gaussians, sat, compensates = max(gaussians, states), bool(options.speaker), bool(options.noise)
 
+    def stage(name: str, count: int, realign_every: int, start: int, end: int) -> list[Pass]:
+        """Gaussians grow over the first three quarters."""
+        sizes = np.linspace(start, end, count * 3 // 4 + 1)[1:].round().astype(int).tolist()
+        spare = hours * _FRAMES_PER_HOUR / options.frames_per_gaussian
+        return [
+            Pass(
+                name,
+                (count - 1 - i) % realign_every == 0,
+                sizes[i],
+                frame_step=np.clip(spare // sizes[i], 1, _MOST_SKIPPED).astype(int).item(),
+            )
+            if i < len(sizes)
+            else Pass(name, (count - 1 - i) % realign_every == 0)
+            for i in range(count)
+        ]
 
-def normalising_plan(states: int, gaussians: int) -> list[Pass]:
-    """The mixtures grow afresh, so that none of their Gaussians is spent on what the transforms remove."""
-    return [
-        replace(
-            step,
-            realign=False,
-            normalised=True,
-            adapts_speakers=number in (2, 4, 7, 11, 14),
-            updates_mllt=number in (0, 1, 3, 6, 10),
-        )
-        for number, step in enumerate(_stage("normalised triphones", 18, 1, states, max(gaussians, states), 0))
-    ]
+    *early, last = stage("monophones", 10 if options.quick else 14, 1, roots, min(gaussians, 5 * roots))
+    passes = [*(replace(step, shard_step=max(1, int(hours / _MONOPHONE_HOURS)), frame_step=1) for step in early), last]
+    if not options.quick:
+        passes[-1] = replace(last, states=states)
+        passes += stage("first triphones", 8, 4, states, min(gaussians, 3 * states))
+    if sat:
+        step = Pass("speaker transforms", ordinary=False, sat=True, updates_mllt=True, frame_step=1 if hours < 3 else 2)
+        adapting = replace(step, adapts_speakers=True)
+        passes += [replace(adapting, finds_directions=True), step, adapting, step]
+        passes += [replace(adapting, realign=True, updates_mllt=False)]
+    passes[-1] = replace(passes[-1], states=states, compensates=compensates)
 
-
-def _stage(name: str, passes: int, realign_every: int, start: int, end: int, next_states: int) -> list[Pass]:
-    """Gaussians grow over the first three quarters. The last pass always realigns."""
-    sizes = np.linspace(start, end, passes * 3 // 4 + 1)[1:].round().astype(int).tolist()
-    return [
-        Pass(
-            name,
-            realign=(passes - 1 - i) % realign_every == 0,
-            gaussians=sizes[i] if i < len(sizes) else 0,
-            states=next_states if i == passes - 1 else 0,
-        )
-        for i in range(passes)
-    ]
+    name, count = "adaptive triphones" if compensates or sat else "triphones", 12 if options.quick else 24
+    for i, step in enumerate(stage(name, count, 4 if hours < 3 else 6, states, gaussians)):
+        step = replace(step, compensates=compensates, baum_welch=i >= count - options.baum_welch_passes, sat=sat)
+        if sat:
+            step = replace(
+                step, adapts_speakers=step.realign, updates_mllt=i in (0, 2, 6, 10), finds_directions=i == count - 1
+            )
+        passes.append(step)
+    mmi = range(1, options.mmi.iterations + 1)
+    return passes + [Pass("boosted MMI", compensates=compensates, sat=sat, mmi=iteration) for iteration in mmi]

@@ -14,10 +14,12 @@ from recog.corpus.utterance import Utterance
 from recog.frontend.dynamics import with_dynamics
 from recog.frontend.mfcc import FrontEnd
 from recog.graphs.lexicon_fst import Variant
+from recog.language.text.normalise import Reading
 from recog.search.transcript import Transcript
 from recog.support.archive import Arrays, Format
 from recog.support.arrays import Floats, Ints, offsets_of
 from recog.support.errors import RecogError
+from recog.training.vocabulary import Vocabulary
 
 _SHARD = Format("training shard", 1, "run the training again")
 CHECKPOINT_NAME = "checkpoint"
@@ -30,14 +32,11 @@ class ShardPlan:
 
     path: Path
     utterances: Sequence[Utterance]
+    readings: Mapping[str, list[tuple[Reading, ...]]]
     variants: Mapping[str, list[Variant]]
 
 
-def plan_shards(
-    folder: Path,
-    utterances: Sequence[Utterance],
-    variants: Mapping[str, list[Variant]],
-) -> list[ShardPlan]:
+def plan_shards(folder: Path, utterances: Sequence[Utterance], vocabulary: Vocabulary) -> list[ShardPlan]:
     """A speaker stays within one shard, unless they have too many utterances for one."""
     batches: list[list[Utterance]] = [[]]
     for _, run in groupby(sorted(utterances, key=_speaker_of), _speaker_of):
@@ -47,14 +46,12 @@ def plan_shards(
             if len(batches[-1]) >= _USUAL_UTTERANCES:
                 batches.append([])
             batches[-1] += own[start:end]
-    return [
-        ShardPlan(
-            folder / f"{number}.shard",
-            batch,
-            {word: variants[word] for u in batch for word in u.words},
-        )
-        for number, batch in enumerate(batches)
-    ]
+    plans = []
+    for number, batch in enumerate(batches):
+        readings = {utterance.id: vocabulary.readings[utterance.id] for utterance in batch}
+        words = (word for tokens in readings.values() for token in tokens for reading in token for word in reading)
+        plans.append(ShardPlan(folder / f"{number}.shard", batch, readings, {w: vocabulary.variants[w] for w in words}))
+    return plans
 
 
 def _speaker_of(utterance: Utterance) -> tuple[bool, str]:
@@ -67,7 +64,7 @@ class Shard:
     """The utterances that could be read, and the errors of those that could not."""
 
     ids: list[str]
-    words: list[list[str]]
+    words: list[list[str]]  # none where the audio has a choice of readings
     errors: list[str]
     arrays: Arrays
 
@@ -128,7 +125,7 @@ def prepare_shard(plan: ShardPlan, *, front_end: FrontEnd) -> tuple[dict[str, in
 
 
 def _compute(plan: ShardPlan, front_end: FrontEnd) -> Shard:
-    read, statics, transcripts, errors = [], [], [], []
+    read, statics, transcripts, words, errors = [], [], [], [], []
     for utterance in plan.utterances:
         try:
             log_mel, _ = front_end.audible_log_mel(utterance.load(front_end.sample_rate))
@@ -137,7 +134,11 @@ def _compute(plan: ShardPlan, front_end: FrontEnd) -> Shard:
             continue
         read.append(utterance)
         statics.append(front_end.cepstra_of(log_mel))
-        transcripts.append(Transcript.of([plan.variants[word] for word in utterance.words]))
+        tokens = plan.readings[utterance.id]
+        transcripts.append(
+            Transcript.of_tokens([[[plan.variants[w] for w in way] for way in token] for token in tokens])
+        )
+        words.append([word for [way] in tokens for word in way] if all(len(token) == 1 for token in tokens) else [])
     arrays = {"frame_offsets": offsets_of([len(cepstra) for cepstra in statics])}
     if read:
         arrays |= {
@@ -149,4 +150,4 @@ def _compute(plan: ShardPlan, front_end: FrontEnd) -> Shard:
             "costs": np.concatenate([transcript.costs for transcript in transcripts]),
             "link_offsets": offsets_of([len(transcript.links) for transcript in transcripts]),
         }
-    return Shard([utterance.id for utterance in read], [utterance.words for utterance in read], errors, arrays)
+    return Shard([utterance.id for utterance in read], words, errors, arrays)

@@ -1,6 +1,5 @@
 """Training from a flat start to tied cross-word triphones."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,140 +8,151 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from recog.acoustic.extended import FULL_CLASSES
+import numpy as np
+
+from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics
 from recog.acoustic.model import MODEL, Model, TrainingSummary, pack_lexicon
 from recog.acoustic.topology import STATES_PER_PHONE
+from recog.acoustic.tying import TyingTree
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance, corpus_digest
+from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
-from recog.language.lexicon.entries import read_lexicon
+from recog.language.lexicon.entries import Lexicon, read_lexicon
+from recog.scoring.statistics import Moments
 from recog.support.cache import digest
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.files import PathName
 from recog.support.version import VERSION
 from recog.support.workers import Workers, start_workers
-from recog.training.conditions import ADAPTIVE, Canonical
+from recog.training.conditions import Canonical
 from recog.training.iteration import Iteration
+from recog.training.options import TrainingOptions
 from recog.training.pronunciations import count_pronunciations, with_probabilities
-from recog.training.schedule import default_sizes, normalising_plan, plan
+from recog.training.schedule import plan
 from recog.training.shards import ShardPlan, plan_shards, prepare_shard
+from recog.training.update import single_gaussians
 from recog.training.vocabulary import Vocabulary
-from recog.training.windows import estimate_windows, gather_windows
+from recog.training.windows import WindowMoments, estimate_windows, gather_windows
 from recog.training.workspace import workspace
-
-_PRESET_ADAPTATION = {"fast": "none", "balanced": "none", "accurate": "vts+cmllr"}
 
 
 def train(
     corpus: CorpusSource,
     *,
-    lexicon: PathName | Mapping[str, str | Sequence[str]],
+    lexicon: PathName | Mapping[str, str | Sequence[str]] | None = None,
     output: PathName | None = None,
     states: int | None = None,
     gaussians: int | None = None,
     preset: Literal["fast", "balanced", "accurate"] = "balanced",
     adaptive: str | None = None,
+    gamma: float | None = None,
+    update: Literal["em", "newton"] | None = None,
+    mmi: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Model:
-    """Train a model on transcribed speech.
+    """Train a model on transcribed speech. Utterances that cannot be used are logged and left out.
 
-    `corpus` is a folder, audio files or `Utterance`s. `lexicon` is a file, or maps each word to its
-    phones. `states` and `gaussians` are upper limits, which by default follow the amount of speech.
-    `adaptive` is "vts", "jud", "cmllr", a pair such as "vts+cmllr", or "none"; it overrides the preset's.
-    The model is the same for any workers. Utterances that cannot be used are logged and left out.
-    With `output`, the model is saved before the run's checkpoint is deleted.
+    Args:
+        corpus: A folder, audio files or `Utterance`s.
+        lexicon: A file, or each word's phones. Without it, English uses the extra `english`, and others use letters.
+        output: Where to save the model, before the run's checkpoint is deleted.
+        states: The most tied states. By default this follows the amount of speech.
+        gaussians: The most Gaussians, likewise.
+        preset: How long to train, and the default of `adaptive`.
+        adaptive: What is removed from each speaker. "channel"; "vts", "jud" or "pcmllr" for the noise too;
+            "cmllr" or "ncmllr" for the voice; a pair such as "vts+cmllr"; or "none".
+        gamma: Of the mismatch function, if the noise is removed. The model remembers it.
+        update: How the Gaussians are updated under "vts" or "jud".
+        mmi: Iterations of boosted maximum mutual information, at the end.
+        jobs: The number of workers. The model is the same for any number.
+        scheduler: The address of a Dask cluster on which to train.
     """
-    _check_sizes(states, gaussians)
+    options = TrainingOptions.of(preset, adaptive, states, gaussians, gamma, update, mmi)
     if output is not None:
         MODEL.check_writable(output)
-    kinds = _adaptation(preset, adaptive)
-    utterances = _transcribed(read_corpus(corpus, part="train"))
-    vocabulary = Vocabulary.match(utterances, read_lexicon(lexicon))
-    front_end, packed = _front_end(utterances), pack_lexicon(vocabulary.lexicon)
-    recipe = repr((VERSION, front_end, states, gaussians, preset, sorted(kinds)))
-    with (
-        start_workers(jobs, scheduler) as workers,
-        workspace(digest(recipe, packed, corpus_digest(utterances))) as folder,
-    ):
+    utterances = read_corpus(corpus, part="train")
+    with start_workers(jobs, scheduler) as workers:
         sources = [utterance.portable() for utterance in utterances] if scheduler else utterances
-        shards, frames, errors = _prepare(plan_shards(folder, sources, vocabulary.variants), front_end, workers)
-        for error in errors:
-            log.error("%s", error)
-        if not shards:
-            raise RecogError("none of the corpus's audio could be read; see the errors above")
+        return train_with(sources, None if lexicon is None else read_lexicon(lexicon), options, workers, output)
+
+
+def train_with(
+    utterances: list[Utterance],
+    lexicon: Lexicon | None,
+    options: TrainingOptions,
+    workers: Workers,
+    output: PathName | None = None,
+) -> Model:
+    """`train`, with every option within reach."""
+    utterances = _transcribed(utterances)
+    vocabulary, front_end = Vocabulary.match(utterances, lexicon), _front_end(utterances).with_mel_matrix()
+    recipe = repr((VERSION, front_end, options, vocabulary.phones, vocabulary.variants))
+    with workspace(digest(recipe, corpus_digest(utterances))) as folder:
+        shards, frames = _prepare(plan_shards(folder, utterances, vocabulary), front_end, workers)
         hours = sum(frames.values()) * front_end.frame_shift / 3600
         log.info("training on %s, %.1f minutes", counted(len(frames), "utterance"), 60 * hours)
-        sizes = default_sizes(hours, states, gaussians)
-        passes = plan(
-            len(vocabulary.phones) * STATES_PER_PHONE,
-            *sizes,
-            hours,
-            adaptive=bool(kinds - {"cmllr"}),
-            quick=preset == "fast",
-        )
-        passes += normalising_plan(*sizes) if "cmllr" in kinds else []
-        progress = Iteration(folder, shards, vocabulary.phones, front_end.dct, kinds, workers).run(passes)
-
-        assert progress.alignment is not None
-        hmm = replace(progress.hmm, mixtures=progress.hmm.mixtures.single_precision())
-        classes, normalised = hmm.grow_classes(), progress.sat
-        top = classes.assign(FULL_CLASSES)
-        task = partial(
-            gather_windows,
-            canonical=Canonical(hmm, front_end.dct, kinds),
-            classes=top,
-            alignment=progress.alignment,
-        )
-        extended = estimate_windows(workers.total(task, shards), hmm, top)
-        usage = workers.total(
-            partial(count_pronunciations, phones=vocabulary.phones, alignment=progress.alignment), shards
-        )
+        passes = plan(len(vocabulary.phones) * STATES_PER_PHONE, hours, options)
+        flat = _flat_model(front_end, vocabulary, len(frames), options)
+        iteration = Iteration(folder, shards, flat, options, workers, vocabulary.counts)
+        progress = iteration.run(passes)
 
         if unaligned := sorted(set(progress.unaligned)):
-            log.warning(
-                "%s would not align; check the transcripts of: %s",
-                counted(len(unaligned), "utterance"),
-                name_some(unaligned, len(unaligned)),
-            )
+            names = name_some(unaligned, len(unaligned))
+            log.warning("%s would not align; check the transcripts of: %s", counted(len(unaligned), "utterance"), names)
         used = frames.keys() - unaligned
         summary = TrainingSummary(
             utterances=len(used),
             speakers=len({utterance.speaker for utterance in utterances if utterance.id in used} - {None}),
             seconds=round(sum(frames[name] for name in used) * front_end.frame_shift, 2),
             log_likelihood=round(progress.log_likelihood / progress.frames, 3),
-            adaptation="+".join(kind for kind in ADAPTIVE if kind in kinds) or "none",
+            adaptation=options.adaptive + "+mmi" * bool(options.mmi.iterations),
         )
-        model = Model(
-            front_end,
-            vocabulary.phones,
-            hmm,
-            classes,
-            extended,
-            summary,
-            pack_lexicon(with_probabilities(vocabulary.lexicon, usage)),
-            sat=normalised and replace(normalised, mixtures=normalised.mixtures.single_precision()),
-        )
+        assert progress.alignment is not None
+        model = _finished(iteration.canonical(progress, passes[-1]), vocabulary, shards, progress.alignment, workers)
+        model = replace(model, training=summary)
         if output is not None:
             model.save(output)
     return model
 
 
-def _check_sizes(states: int | None, gaussians: int | None) -> None:
-    for name, size in (("states", states), ("gaussians", gaussians)):
-        if size is not None and size < 1:
-            raise RecogError(f"--{name} is {size}; it must be 1 or more")
-    if states and gaussians and gaussians < states:
-        raise RecogError(f"{gaussians} Gaussians cannot serve {states} states; ask for at least one for each")
+def _flat_model(front_end: FrontEnd, vocabulary: Vocabulary, utterances: int, options: TrainingOptions) -> Model:
+    """Monophones that are all alike."""
+    tree = TyingTree.monophones(len(vocabulary.phones))
+    shape = tree.state_count, STREAMS * front_end.cepstra
+    hmm = single_gaussians(tree, Moments(np.ones(shape[0]), np.zeros(shape), np.ones(shape)), options.update)
+    return Model(
+        front_end,
+        vocabulary.phones,
+        hmm,
+        hmm.grow_classes(1),
+        ExtendedStatistics.none(),
+        TrainingSummary(utterances, 0, 0.0, 0.0),
+        pack_lexicon(vocabulary.lexicon),
+        spelling=vocabulary.spelling,
+        gamma=options.gamma if options.noise else None,
+    )
 
 
-def _adaptation(preset: str, adaptive: str | None) -> frozenset[str]:
-    if preset not in _PRESET_ADAPTATION:
-        raise RecogError(f"--preset is {preset}; choose from {', '.join(_PRESET_ADAPTATION)}")
-    kinds = frozenset(re.split("[,+]", adaptive or _PRESET_ADAPTATION[preset])) - {"none"}
-    if not kinds <= set(ADAPTIVE) or kinds >= {"vts", "jud"}:
-        raise RecogError(f"--adaptive is {adaptive}; choose vts, jud, cmllr, vts+cmllr or jud+cmllr, or none")
-    return kinds
+def _finished(
+    canonical: Canonical, vocabulary: Vocabulary, shards: list[Path], alignment: int, workers: Workers
+) -> Model:
+    """With its base classes, its extended statistics and the probabilities of its pronunciations."""
+    model, hmm = canonical.model, canonical.model.hmm
+    classes = hmm.grow_classes()
+    top = classes.assign(FULL_CLASSES)
+    moments = WindowMoments.zeros(top, model.front_end.cepstra)
+    for part in workers.map(partial(gather_windows, canonical=canonical, classes=top, alignment=alignment), shards):
+        moments.add(*part)
+    usage = workers.total(partial(count_pronunciations, phones=model.phones, alignment=alignment), shards)
+    return replace(
+        model,
+        classes=classes,
+        extended=estimate_windows(moments, hmm, top),
+        packed_lexicon=pack_lexicon(with_probabilities(vocabulary.lexicon, usage)),
+        sat=model.sat and model.sat.with_classes(hmm, canonical.options.sat_classes),
+    )
 
 
 def _transcribed(utterances: list[Utterance]) -> list[Utterance]:
@@ -163,15 +173,16 @@ def _front_end(utterances: Sequence[Utterance]) -> FrontEnd:
     return FrontEnd.for_rate(rates.most_common(1)[0][0]) if rates else FrontEnd()
 
 
-def _prepare(
-    plans: list[ShardPlan], front_end: FrontEnd, workers: Workers
-) -> tuple[list[Path], dict[str, int], list[str]]:
-    """The shards that hold speech, each utterance's count of frames, and the errors."""
-    shards, frames, errors = [], {}, []
-    for shard, (own, faults) in zip(
+def _prepare(plans: list[ShardPlan], front_end: FrontEnd, workers: Workers) -> tuple[list[Path], dict[str, int]]:
+    """The shards that hold speech, and each utterance's count of frames."""
+    shards, frames = [], {}
+    for shard, (own, errors) in zip(
         plans, workers.map(partial(prepare_shard, front_end=front_end), plans), strict=True
     ):
         shards += [shard.path] if own else []
         frames.update(own)
-        errors += faults
-    return shards, frames, errors
+        for error in errors:
+            log.error("%s", error)
+    if not shards:
+        raise RecogError("none of the corpus's audio could be read; see the errors above")
+    return shards, frames

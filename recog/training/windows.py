@@ -18,6 +18,7 @@ from recog.training.shards import Shard
 _PRIOR_FRAMES = 100.0
 _CLASS_PRIOR_FRAMES = 100.0
 _MASKING_POWER = 4
+_SMALLEST_SHARE = 0.05  # of a frame; the rest would double the work
 
 
 @dataclass(frozen=True)
@@ -48,31 +49,46 @@ class WindowMoments:
             squares[group] = weighted.T @ weighted
         return cls(counts, sums, stripes, squares)
 
-    def __add__(self, other: "WindowMoments") -> "WindowMoments":
-        return WindowMoments(
-            self.counts + other.counts,
-            self.sums + other.sums,
-            self.stripes + other.stripes,
-            self.class_squares + other.class_squares,
-        )
+    @classmethod
+    def zeros(cls, classes: Ints, cepstra: int) -> "WindowMoments":
+        shape, size = (len(classes), cepstra, WINDOW), cepstra * WINDOW
+        squares = np.zeros((int(classes.max()) + 1, size, size))
+        return cls(np.zeros(len(classes)), np.zeros(shape), np.zeros((*shape, WINDOW)), squares)
+
+    def add(self, rows: Ints, other: "WindowMoments") -> None:
+        """`other` is of the Gaussians with these numbers."""
+        self.counts[rows] += other.counts
+        self.sums[rows] += other.sums
+        self.stripes[rows] += other.stripes
+        self.class_squares[: len(other.class_squares)] += other.class_squares
 
 
-def gather_windows(path: Path, *, canonical: Canonical, classes: Ints, alignment: int) -> WindowMoments:
-    """To describe the canonical speech, the channel is taken off, and a frame counts only as far as noise spares it."""
+def gather_windows(path: Path, *, canonical: Canonical, classes: Ints, alignment: int) -> tuple[Ints, WindowMoments]:
+    """The Gaussians that a shard visits, and their moments.
+
+    To describe the canonical speech, the channel is taken off, and a frame counts only as far as noise spares it.
+    """
     shard = Shard.load(path)
     frames = np.concatenate([windows(shard.statics[span]) for span in shard.spans])
-    shares: list[tuple[Ints, Ints, Floats]] = [(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.float32))]
-    for speech in Alignment.load(path, alignment).speeches(shard, canonical.hmm.tree):
-        found = canonical.posteriors(speech.condition, speech.features, speech.states)
+    shares: list[tuple[Ints, Ints, Floats]] = [(np.zeros(1, np.int64), np.zeros(1, np.int32), np.zeros(1, np.float32))]
+    for speech in Alignment.load(path, alignment).speeches(shard, canonical.model.hmm.tree):
+        speaker = canonical.speaker(speech.condition)
+        found = speaker.posteriors(speech.aligned)
+        found = found.selected(found.weights > _SMALLEST_SHARE)
         weights = found.weights
-        if environment := speech.condition.environment:
-            frames[speech.frames] -= environment.channel[:, None]
-            model = canonical.estimator.model
-            spared = model.jacobians(model.at(environment).expansion)[:, 0, 0]
-            weights = weights * spared[found.gaussians] ** _MASKING_POWER
+        if speech.condition.channel is not None:
+            frames[speech.frames] -= speech.condition.channel[:, None]
+        if speaker.environment:
+            seen, places = np.unique(found.gaussians, return_inverse=True)
+            along_c0 = np.zeros((len(seen), speech.aligned.features.shape[1]), np.float32)
+            along_c0[:, 0] = 1
+            spared = speaker.acoustics.estimator.model[seen].clean_gradients(along_c0, along_c0, speaker.environment)[0]
+            weights = weights * spared[places, 0] ** _MASKING_POWER
         shares.append((speech.frames[found.frames], found.gaussians, weights))
     places, gaussians, weights = map(np.concatenate, zip(*shares, strict=True))
-    return WindowMoments.gather(frames, Posteriors(places, gaussians, weights, 0.0), classes)
+    rows, own = np.unique(gaussians, return_inverse=True)
+    frames = frames if len(frames) else np.zeros((1, *frames.shape[1:]), np.float32)
+    return rows, WindowMoments.gather(frames, Posteriors(places, own.astype(np.int32), weights, 0.0), classes[rows])
 
 
 def estimate_windows(moments: WindowMoments, hmm: Hmm, classes: Ints) -> ExtendedStatistics:

@@ -71,8 +71,8 @@ def test_every_option_is_tried():
         ({"compensate": "pcmllr", "samples": 64}, "not --samples 64"),
     ],
 )
-def test_an_option_that_cannot_take_effect_warns(talker_model, caplog, options, warning):
-    recog.Recogniser(talker_model, WORDS, **options)
+def test_an_option_that_cannot_take_effect_warns(talker_model, noisy_talkers, caplog, options, warning):
+    recog.Recogniser(talker_model, WORDS, **options).decode(noisy_talkers[0])
     assert warning in caplog.text
 
 

@@ -19,7 +19,7 @@ from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech
-from recog.support.arrays import Floats, offsets_of, ranges
+from recog.support.arrays import Floats, Ints
 
 _TRIMMED_FRAMES, _TRIMMED_DROP = 100, 6.0  # the drop is in log power
 _LEAST_SWELL, _HEADROOM = 5.5 * DECIBEL, 25 * DECIBEL
@@ -80,10 +80,10 @@ class NoiseEstimator:
 
     def refine(self, environment: Environment, speech: AlignedSpeech) -> Environment:
         """One round of expectation-maximisation on aligned frames."""
-        features, posteriors = speech.features, self.posteriors(environment, speech)
-        moments = Moments.gather(features, posteriors, len(self._clean.weights))
+        _, objective = self.objective(environment, speech)
         if self.options.estimator != "monte-carlo":
-            return self.fit(environment, moments)
+            return self._update(objective, environment, self.options.newton_steps)
+        features, posteriors = speech.features, self.posteriors(environment, speech)
         generator, size = np.random.default_rng(0), len(environment.channel)
         chances = posteriors.weights.astype(np.float64)
         drawn = generator.choice(len(chances), self.options.sampled_frames, p=chances / chances.sum())
@@ -100,11 +100,7 @@ class NoiseEstimator:
         )
         # The dynamics have no mismatch function of their own to sample.
         dynamics = slice(3 * size, None)
-        return (
-            environment
-            if self._known_noise
-            else newton(Objective(self.model, moments), environment, self.options.newton_steps, dynamics)
-        )
+        return environment if self._known_noise else newton(objective, environment, self.options.newton_steps, dynamics)
 
     def fit(self, environment: Environment, moments: Moments) -> Environment:
         return self._update(Objective(self.model, moments), environment, self.options.newton_steps)
@@ -116,11 +112,18 @@ class NoiseEstimator:
 
     def posteriors(self, environment: Environment, speech: AlignedSpeech) -> Posteriors:
         """Only the states that the alignment visits are compensated."""
-        visited, local = np.unique(speech.states, return_inverse=True)
-        sizes = np.diff(self._clean.offsets)[visited]
-        rows = ranges(self._clean.offsets[visited], sizes)
-        mixtures = self.model[rows].mixtures(offsets_of(sizes), self._clean.weights[rows], environment)
-        return replace(speech, states=local).posteriors(mixtures).pooled(rows.astype(np.int32))
+        rows, posteriors = self._local_posteriors(environment, speech)
+        return posteriors.pooled(rows.astype(np.int32))
+
+    def objective(self, environment: Environment, speech: AlignedSpeech) -> tuple[Ints, Objective]:
+        """The auxiliary function of this speech, and the numbers of the Gaussians that it is about."""
+        rows, posteriors = self._local_posteriors(environment, speech)
+        objective = Objective(self.model[rows], Moments.gather(speech.features, posteriors, len(rows)))
+        return rows[objective.seen], objective
+
+    def _local_posteriors(self, environment: Environment, speech: AlignedSpeech) -> tuple[Ints, Posteriors]:
+        rows, clean, speech = speech.visited(self._clean)
+        return rows, speech.posteriors(self.model[rows].mixtures(clean.offsets, clean.weights, environment))
 
     def _guess(self, features: Floats) -> Environment:
         size = len(self.vts.dct)

@@ -75,7 +75,7 @@ class Objective:
         by_noise_jacobian = (
             2 * noisy.noise_jacobian * (columns @ noise_variance.astype(columns.dtype))
             - 2 * noisy.jacobian * (columns @ model.anchor_variances)
-            - by_mean[:, 1:].transpose(0, 2, 1) @ model.anchor_means[:, 1:]
+            - by_mean[:, 1:].transpose(0, 2, 1) @ (model.anchor_means - point.environment.noise_means.astype(columns.dtype))[:, 1:]
         )
         if model.classes is not None:
             slopes, mean_gaps, variance_gaps = model.from_anchors(noisy)
@@ -118,4 +118,5 @@ def moved(environment: Environment, step: Floats) -> Environment:
         np.maximum(environment.noise_variance * growth, SMALLEST_NOISE_VARIANCE),
         environment.channel + step[size : 2 * size],
         environment.noise_window,
+        environment.noise_dynamics,
     )

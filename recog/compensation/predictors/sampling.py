@@ -33,7 +33,7 @@ class Sampler:
         dct, gamma = self.vts.dct, float(self.vts.mismatch.gamma)
         cepstra, filters = dct.shape
         deviations = environment.noise_factor().astype(np.float32) @ self.points.noise.astype(np.float32)
-        noise = _in_lanes(deviations + np.repeat(environment.noise_mean, WINDOW)[:, None])
+        noise = _in_lanes(deviations + environment.noise_trajectory.reshape(-1, 1))
         means = (self.windows.means + environment.channel[:, None]).astype(np.float32)
         scratch = [aligned_rows(rows) for rows in (cepstra * WINDOW, cepstra * WINDOW, STREAMS * filters)]
 

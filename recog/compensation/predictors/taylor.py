@@ -69,7 +69,7 @@ class ExtendedVtsPredictor:
         noise_factor = environment.noise_factor().astype(np.float32)
         for rows in batches(len(self.windows), 16):
             heard = (self.windows.means[rows].swapaxes(1, 2) + environment.channel).astype(np.float32)
-            gap = (environment.noise_mean.astype(np.float32) - heard) @ dct
+            gap = (environment.noise_trajectory.T.astype(np.float32) - heard) @ dct
             means = _DELTAS @ (heard + mismatch.lift(gap) @ dct.T)
             by_noise = _projected(self.vts.sandwich(mismatch.noise_share(gap)))
             sources = [self.windows.times_factors(project - by_noise, rows), by_noise @ noise_factor]

@@ -1,7 +1,5 @@
 """The file that holds what was learned from stereo data."""
 
-from dataclasses import asdict
-
 import numpy as np
 
 from recog.acoustic.model import Model
@@ -22,7 +20,7 @@ def save_stereo(path: PathName, stereo: StereoStatistics, model: Model) -> None:
     header = {
         "division": stereo.division,
         "classes": stereo.classes,
-        "front_end": asdict(model.front_end),
+        "front_end": model.front_end.settings,
         "model": _fingerprint(model),
     }
     parts = {"pairs": stereo.pairs, "gaussians": stereo.gaussians}
@@ -40,7 +38,7 @@ def read_stereo(path: PathName, model: Model, division: Division, classes: int |
         if classes not in (None, count):
             raise file_error(path, f"was learned with --classes {count}; leave that option out, or {STEREO.remedy}")
         same_model = stored == "front-end" or header["model"] == _fingerprint(model)
-        if header["front_end"] != asdict(model.front_end) or not same_model:
+        if header["front_end"] != model.front_end.settings or not same_model:
             raise file_error(path, f"was learned with another model; {STEREO.remedy}")
         gaussians, dimension = model.hmm.mixtures.means.shape
         pairs = _unpacked(arrays, "pairs", 2 * dimension)

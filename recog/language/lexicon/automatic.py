@@ -13,7 +13,7 @@ from recog.support.text import fold
 _MOST_LETTERS = 400
 
 
-def automatic_lexicon(word_counts: Mapping[str, int]) -> tuple[Lexicon, Literal["lexicon", "letters"]]:
+def automatic_lexicon(word_counts: Mapping[str, int]) -> tuple[Lexicon, Literal["english", "letters"]]:
     """Pronunciations of the transcripts' words, and the model's `spelling`. Logs which kind it chose.
 
     English gets ARPAbet phones from the extra `english`, and any other text gets its letters.
@@ -22,7 +22,7 @@ def automatic_lexicon(word_counts: Mapping[str, int]) -> tuple[Lexicon, Literal[
         listed = english_lexicon(word_counts).entries
         guessed = guess_pronunciations(set(map(fold, word_counts)) - listed.keys()).entries
         log.info("no lexicon was given, so the words are taken as English, with %s guessed", f"{len(guessed):,}")
-        return Lexicon(dict(sorted((listed | guessed).items()))), "lexicon"
+        return Lexicon(dict(sorted((listed | guessed).items()))), "english"
     lexicon = letter_lexicon(word_counts)
     if not lexicon.entries:
         raise RecogError("no word of the transcripts is made of letters; give a lexicon")

@@ -1,0 +1,106 @@
+"""The options of training: one frozen dataclass for each stage, and the presets that choose among them."""
+
+import re
+from dataclasses import dataclass, field
+
+from recog.adaptation.options import AdaptationOptions
+from recog.compensation.options import SchemeOptions
+from recog.search.viterbi import SearchOptions
+from recog.support.errors import RecogError, log, one_of
+
+NOISE_KINDS, SPEAKER_KINDS = ("vts", "jud", "pcmllr"), ("cmllr", "ncmllr")
+_PRESETS = {"fast": "channel", "balanced": "channel", "accurate": "vts+cmllr"}
+_MOST_MMI_ITERATIONS = 20
+
+
+@dataclass(frozen=True)
+class UpdateOptions:
+    variance_floor: float = 0.01  # of the variance of all frames
+    variance_prior: float = 50.0  # frames that draw a Gaussian's variances towards those of its state
+    frames_to_keep: float = 3.0  # a Gaussian with fewer is dropped
+    frames_to_split: float = 30.0  # for each Gaussian that a state would then have
+    occupancy_power: float = 0.4  # Gaussians are shared in proportion to this power of each state's frames
+    silence_claim: float = 1.0  # times its share, for each state of silence
+    split_deviations: float = 0.2  # by which the two halves of a Gaussian move apart
+    basis_prior: float = 200.0  # frames that keep the semi-tied basis near the last one
+
+
+@dataclass(frozen=True)
+class MmiOptions:
+    iterations: int = 0
+    boost: float = 0.1  # the extra cost of a frame with the right phone
+    smoothing_frames: float = 100.0  # τ of I-smoothing, towards the last iteration's Gaussians
+    caution: float = 2.0  # E of extended Baum-Welch: D is at least this times the denominator's count
+    search: SearchOptions = field(
+        default_factory=lambda: SearchOptions(9.0, 1500, lm_weight=12.0, lattice_beam=5.0, points_per_frame=30)
+    )
+
+
+@dataclass(frozen=True)
+class TrainingOptions:
+    states: int | None = None  # by default, these two follow the amount of speech
+    gaussians: int | None = None
+    quick: bool = False  # one tree in place of two, and half the passes
+    channel: bool = True  # whether each speaker's channel is removed
+    noise: str | None = None  # the scheme, of NOISE_KINDS, that compensates each speaker's noise
+    speaker: str | None = None  # the transform, of SPEAKER_KINDS, of a second set of Gaussians
+    gamma: float = SchemeOptions.gamma
+    canonical_update: str = "em"  # or "newton"
+    sat_size: float = 1.0  # SAT Gaussians for each ordinary one
+    sat_classes: int = 256  # within which their variances are compensated alike
+    compensates_sat: bool = False  # whether the noise is compensated for them in training, as it is in decoding
+    directions: int = 128  # of the speakers' subspace
+    speakers_for_directions: int = 30  # fewer do not show it
+    frames_per_gaussian: int = 60  # while the mixtures grow, frames are skipped down to about this
+    baum_welch_passes: int = 0  # at the end, in place of Viterbi passes
+    update: UpdateOptions = field(default_factory=UpdateOptions)
+    adaptation: AdaptationOptions = field(default_factory=AdaptationOptions)
+    mmi: MmiOptions = field(default_factory=MmiOptions)
+
+    @classmethod
+    def of(
+        cls,
+        preset: str = "balanced",
+        adaptive: str | None = None,
+        states: int | None = None,
+        gaussians: int | None = None,
+        gamma: float | None = None,
+        update: str | None = None,
+        mmi: int = 0,
+    ) -> "TrainingOptions":
+        """Check the keywords of `train`."""
+        for name, size in (("states", states), ("gaussians", gaussians)):
+            if size is not None and size < 1:
+                raise RecogError(f"--{name} is {size}; it must be 1 or more")
+        if states and gaussians and gaussians < states:
+            raise RecogError(f"{gaussians} Gaussians cannot serve {states} states; ask for at least one for each")
+        if not 0 <= mmi <= _MOST_MMI_ITERATIONS:
+            raise RecogError(f"--mmi is {mmi}; give a number of iterations from 0 to {_MOST_MMI_ITERATIONS}")
+        usual = _PRESETS[one_of("preset", preset, _PRESETS)]
+        kinds = set(re.split("[,+]", adaptive or usual)) - {"none"}
+        noise, speaker = ([kind for kind in group if kind in kinds] for group in (NOISE_KINDS, SPEAKER_KINDS))
+        if kinds - {"channel", *noise, *speaker} or len(noise) > 1 or len(speaker) > 1:
+            raise RecogError(
+                f"--adaptive is {adaptive}; choose vts, jud or pcmllr for the noise, cmllr or ncmllr for the speaker, "
+                "one of each as in vts+cmllr, channel, or none"
+            )
+        if gamma is not None and not noise:
+            log.warning("--gamma has no effect unless --adaptive compensates the noise")
+        if update is not None and not {"vts", "jud"} & kinds:
+            log.warning("--update has no effect unless --adaptive has vts or jud")
+        return cls(
+            states,
+            gaussians,
+            preset == "fast",
+            bool(kinds),
+            noise[0] if noise else None,
+            speaker[0] if speaker else None,
+            SchemeOptions(cls.gamma if gamma is None else gamma).gamma,
+            one_of("update", update or cls.canonical_update, ("em", "newton")),
+            mmi=MmiOptions(mmi),
+        )
+
+    @property
+    def adaptive(self) -> str:
+        """As --adaptive would give it."""
+        return "+".join(filter(None, (self.noise, self.speaker))) or ("channel" if self.channel else "none")
