@@ -44,7 +44,7 @@ def home(tmp_path_factory, files, talker_model, unseen_talkers):
 def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_talkers):
     shutil.copytree(home, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("recog.recognition.shipped._folder", lambda _: home)
+    monkeypatch.setattr("recog.acoustic.shipped._folder", lambda _: home)
     if "--output corpus-babble" in page.read_text():
         shutil.rmtree("corpus-babble")
     samples = unseen_talkers[0].audio

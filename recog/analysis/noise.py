@@ -12,7 +12,7 @@ from recog.compensation.registry import find_scheme
 from recog.corpus.utterance import Utterance
 from recog.frontend.mfcc import DECIBEL, FULL_SCALE, FrontEnd
 from recog.graphs.build import LanguageSource
-from recog.recognition.pieces import LONG_SECONDS
+from recog.frontend.pieces import LONG_SECONDS
 from recog.recognition.recogniser import Recogniser, decoder_of
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, each_problem_once, file_error, log

@@ -55,7 +55,7 @@ def divergence(
     """
     from recog.analysis import divergence as analysis
     from recog.compensation.stereo.pairs import StereoPairs
-    from recog.recognition.shipped import find_model
+    from recog.acoustic.shipped import find_model
 
     files = _files_to_write("divergence", figure, output)
     entries, loaded = analysis.checked_entries(compensate, covariance), find_model(model)
@@ -90,7 +90,7 @@ def cross_entropy(
     The speech is one state's frames of the clean CORPUS, as a full-covariance Gaussian of log mel powers.
     """
     from recog.analysis import cross_entropy as analysis
-    from recog.recognition.shipped import find_model
+    from recog.acoustic.shipped import find_model
 
     files = _files_to_write("cross-entropy", figure, output)
     corruption, facts = analysis.measure_corruption(find_model(model), corpus, noise, snr, state)
@@ -121,7 +121,7 @@ def noise(
 
     from recog.analysis.noise import analyse_noise
     from recog.corpus.layouts import read_one
-    from recog.recognition.shipped import find_model
+    from recog.acoustic.shipped import find_model
 
     files = _files_to_write("noise", figure, output)
     [utterance] = in_channel([replace(read_one(recording, "name an audio file"), start=start)], channel)

@@ -16,7 +16,7 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Show warnings and errors, 
 _HEADINGS = {
     "Models": "model lm lexicon preset",
     "Commands and keywords": "keywords sensitivity garbage_cost",
-    "Results": "format output nbest lattices phones",
+    "Results": "format output nbest lattices phones recording_times",
     "Noise and room": "compensate reverb noise_per noise_components estimator known_noise save_noise",
     "Speaker": "adapt speakers_from_folders",
     "Scheme settings": "gamma alpha covariance predictor classes samples seed extra_gaussians floor",

@@ -15,10 +15,12 @@ from recog.cli.options import (
     LanguageModel,
     ModelFile,
     ResultFolder,
+    RecordingTimes,
+    SpeakersFromFolders,
     Scheduler,
     with_recogniser_options,
 )
-from recog.cli.output import WHOLE_FILES, utterances_of, write_results
+from recog.cli.output import WHOLE_FILES, renderer, utterances_of, write_results
 from recog.support.errors import RecogError
 
 
@@ -38,6 +40,8 @@ def decode(
     lattices: Annotated[Path | None, Option(metavar="DIR", help="Write lattices here, in HTK's SLF.")] = None,
     save_noise: Annotated[Path | None, Option(metavar="FILE", help="Store the noise estimates.")] = None,
     save_stereo: Annotated[Path | None, Option(metavar="FILE", help="Store what --stereo taught.")] = None,
+    recording_times: RecordingTimes = False,
+    speakers_from_folders: SpeakersFromFolders = False,
     channel: Channel = None,
     rate: Annotated[int | None, Option(metavar="HZ", help="Of raw 16-bit samples with no header.")] = None,
     jobs: Jobs = None,
@@ -47,10 +51,9 @@ def decode(
 ) -> None:
     """Print the words of each utterance, a line each.
 
-    With - as the CORPUS, decode audio from standard input as they come, a line at each pause.
+    With - as the CORPUS, decode audio from standard input as it comes, a line at each pause.
     """
     from recog.compensation.stereo.stored import STEREO
-    from recog.output.formats import FORMATS
 
     live = corpus == [Path("-")]
     if nbest > 1 and format not in ("text", "trn", "json"):
@@ -59,7 +62,8 @@ def decode(
         raise RecogError("standard input cannot go with --save-noise or --scheduler; name a file")
     if live and lattices and format in WHOLE_FILES:
         raise RecogError(f"--format {format} of standard input cannot go with --lattices; use ctm or json")
-    utterances = [] if live else utterances_of(corpus, channel, format, output, rate)
+    utterances = [] if live else utterances_of(corpus, channel, format, output, rate, speakers_from_folders)
+    render = renderer(format, utterances, recording_times and not live)
     extras: dict[str, Any] = {
         "times": format not in ("text", "trn"),
         "nbest": nbest,
@@ -74,7 +78,7 @@ def decode(
         _decode_live(recogniser, rate, channel, format, output, lattices)
     else:
         results = recogniser.decode_corpus(utterances, jobs=jobs, scheduler=scheduler, save_noise=save_noise)
-        write_results(results, FORMATS[format], format, output, lattices)
+        write_results(results, render, format, output, lattices)
 
 
 def _decode_live(

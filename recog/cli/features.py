@@ -38,7 +38,7 @@ def features(
     """
     from recog.corpus.layouts import read_corpus
     from recog.output.feature_files import write_features
-    from recog.recognition.shipped import find_model
+    from recog.acoustic.shipped import find_model
 
     loaded, utterances = find_model(model), in_channel(read_corpus(corpus), channel)
     found = recog.extract_features(

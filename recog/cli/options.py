@@ -19,12 +19,15 @@ LanguageModel = Annotated[
     Path | None,
     Option(
         metavar="FILE",
-        help="An ARPA model, a word list, a JSGF grammar, a stored graph, or `digits`. [default: general]",
+        help="An ARPA model, a list of words or phrases, a JSGF grammar, a stored graph, or `digits`. [default: general]",
     ),
 ]
 ExtraLexicon = Annotated[Path | None, Option(metavar="FILE", help="More pronunciations.")]
 Channel = Annotated[int | None, Option(metavar="N", min=0, help="Use this channel, counted from 0. [default: mix]")]
 SpeakersFromFolders = Annotated[bool, Option("--speakers-from-folders", help="Each subfolder holds one speaker.")]
+RecordingTimes = Annotated[
+    bool, Option("--recording-times", help="In CTM, give segments their recording's name, channel and times.")
+]
 ResultFolder = Annotated[
     Path | None, Option("--output", "-o", metavar="DIR", help="Write a file for each utterance here.")
 ]
@@ -42,10 +45,13 @@ def _option(kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
 
 
 OPTIONS = {
-    "preset": _option(Preset, None, "Sets the options below. [default: balanced]"),
+    "preset": _option(Preset, None, "Sets the other options. [default: balanced, but adapting to each speaker]"),
     "lexicon": _option(Path, "FILE", "More pronunciations. New words join a language model that has <unk>."),
     "garbage_cost": _option(float, "COST", "With a grammar: higher rejects less speech. [default: 2.5]"),
-    "adapt": _option(str, "METHOD", "Adapt to each speaker: mllr, cmllr, ncmllr, several as in cmllr+mllr, or none."),
+    "keywords": _option(Path, "FILE", "Spot these phrases, one on each line, in place of --lm."),
+    "sensitivity": _option(float, "S", "Of --keywords, from 0 (few false alarms) to 1 (few misses). [default: 0.5]"),
+    "adapt": _option(str, "METHOD", "Adapt to each speaker: mllr, mllr-full, cmllr, ncmllr, several as in cmllr+mllr, or none."),
+    "reverb": _option(str, "auto|none|T60", "The room: estimated, ignored, or its decay time in seconds. [default: auto]"),
     "estimator": _option(Literal["newton", "em", "monte-carlo"], None, "Of the noise. [default: newton]"),
     "noise_per": _option(
         Literal["speaker", "utterance", "incremental"],

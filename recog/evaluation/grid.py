@@ -22,7 +22,7 @@ from recog.evaluation.timing import TimedDecoder, clock_for
 from recog.evaluation.wording import as_flags
 from recog.graphs.build import LanguageSource
 from recog.recognition.recogniser import Recogniser
-from recog.recognition.shipped import find_model
+from recog.acoustic.shipped import find_model
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.errors import RecogError, each_problem_once, log, name_some
 from recog.support.files import PathName

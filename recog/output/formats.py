@@ -100,8 +100,12 @@ def _json(result: Result) -> str:
         "words": [_json_word(word) for word in result.timings],
         "alternatives": [{"text": each.text, "cost": _rounded(each.cost)} for each in result.alternatives],
         "tags": result.tags,
+        "slots": result.slots,
         "rejected": result.rejected,
+        "missing": [{"text": word.text, "offsets": word.offsets} for word in result.missing],
     }
+    if result.confidence is not None:
+        fields["confidence"] = _rounded(result.confidence)
     line = json.dumps(fields | {name: value for name, value in optional.items() if value}, ensure_ascii=False)
     return _LINE_BREAKS.sub(lambda match: f"\\u{ord(match[0]):04x}", line)
 
@@ -110,6 +114,8 @@ def _json_word(word: Word) -> dict[str, Any]:
     fields = _json_span(word)
     if word.confidence is not None:
         fields["confidence"] = _rounded(word.confidence)
+    if word.offsets:
+        fields["offsets"] = word.offsets
     if word.phones:
         fields["phones"] = [_json_span(phone) for phone in word.phones]
     return fields

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from recog.language.grammar.slots import slots_of
 from recog.support.errors import RecogError
 
 
@@ -14,13 +15,25 @@ class Phone:
 
 @dataclass(frozen=True)
 class Word:
-    """`confidence` is the probability that a decoded word is right. Alignment gives `phones` instead."""
+    """`confidence` is the probability that the word was said there.
+
+    Alignment also gives `phones`, and the `offsets` in the transcript of the characters that the word came from.
+    """
 
     text: str
     start: float
     end: float
     confidence: float | None = None
     phones: tuple[Phone, ...] = ()
+    offsets: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Missing:
+    """A word of a transcript that was not spoken, and the offsets of its characters there."""
+
+    text: str
+    offsets: tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -59,7 +72,9 @@ class Result:
     """The words of one utterance. In a batch, one that could not be read has an `error` and no words.
 
     `timings` is filled if times were asked for, and likewise `alternatives` and `lattice`. With a
-    grammar, `tags` are those of the rules that matched, and speech outside it is `rejected`.
+    grammar, `tags` are those of the rules that matched, and speech outside it is `rejected`;
+    `confidence` is the probability that the speech was a sentence of the grammar. Alignment lists
+    the transcript's unspoken words in `missing`.
     """
 
     id: str
@@ -72,6 +87,13 @@ class Result:
     lattice: WordLattice | None = field(default=None, repr=False)
     tags: tuple[str, ...] = ()
     rejected: bool = False
+    confidence: float | None = None
+    missing: tuple[Missing, ...] = ()
+
+    @property
+    def slots(self) -> dict[str, str]:
+        """The tags of the form {name=value}."""
+        return slots_of(self.tags)
 
     @property
     def text(self) -> str:

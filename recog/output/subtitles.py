@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 
 from recog.language.text.normalise import sentence_ends, tokenise
@@ -14,6 +15,7 @@ _SHORTEST_SECONDS = 1.0
 _PAUSE_SECONDS = 0.5
 # When a full cue must be broken, a second of pause counts for as much as this many characters.
 _CHARACTERS_PER_PAUSE_SECOND = 200
+_REST_OF_TOKEN = re.compile(r"[^\s\[(]*(?: +[—–!?»”:;]+(?!\S))?")
 
 
 def srt(result: Result) -> str:
@@ -23,6 +25,23 @@ def srt(result: Result) -> str:
 def vtt(result: Result) -> str:
     # WebVTT's cues need no numbers.
     return re.sub(r"(?<=\n\n)\d+\n", "", _written(result, "vtt", lambda text: html.escape(text, quote=False)))
+
+
+def as_written(result: Result, text: str) -> Result:
+    """An alignment with the transcript's own tokens for its words: their case, their digits and their punctuation."""
+    words: list[Word] = []
+    last_end = 0
+    for word in result.timings:
+        assert word.offsets is not None
+        start, end = word.offsets
+        if end <= last_end:  # another word of the same number, or of a hyphenated one
+            words[-1] = replace(words[-1], end=word.end)
+            continue
+        while start > last_end and not text[start - 1].isspace():
+            start -= 1
+        last_end = end + len(_REST_OF_TOKEN.match(text, end)[0])  # type: ignore[index]  # it always matches
+        words.append(Word(text[start:last_end], word.start, word.end))
+    return replace(result, timings=tuple(words))
 
 
 def _written(result: Result, form: str, escape: Callable[[str], str]) -> str:

@@ -13,7 +13,7 @@ from recog.output.results import Result
 from recog.recognition.assembly import Assembly
 from recog.recognition.options import DecodingOptions
 from recog.recognition.passes import Outcome, run_passes
-from recog.recognition.pieces import LONG_SECONDS, Framer, Spectrogram, cut_at_pauses
+from recog.frontend.pieces import LONG_SECONDS, Framer, Spectrogram, cut_at_pauses
 from recog.recognition.searcher import Hypothesis, Searcher
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.speaker.state import SpeakerState

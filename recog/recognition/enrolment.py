@@ -18,7 +18,7 @@ from recog.frontend.mfcc import DECIBEL
 from recog.graphs.lexicon_fst import variants_of
 from recog.graphs.pronouncing import lexicon_for
 from recog.language.lexicon.entries import Lexicon
-from recog.recognition.shipped import find_model
+from recog.acoustic.shipped import find_model
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech

@@ -13,7 +13,7 @@ from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import with_dynamics
 from recog.recognition.batches import group_by, in_order_of_id
-from recog.recognition.shipped import find_model
+from recog.acoustic.shipped import find_model
 from recog.speaker.acoustics import Acoustics, AcousticsByBandwidth
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats

@@ -4,7 +4,7 @@ from recog.acoustic.model import Model
 from recog.graphs.build import GRAPH, LanguageSource, Sources, find_graph
 from recog.graphs.export import export_openfst
 from recog.recognition.options import DecodingOptions
-from recog.recognition.shipped import find_lm, find_model
+from recog.acoustic.shipped import find_lm, find_model
 from recog.support.errors import counted, file_error, log
 from recog.support.files import PathName
 

@@ -20,7 +20,7 @@ from recog.recognition.batches import MOST_IN_A_GROUP, group_by, in_order_of_id
 from recog.recognition.decoder import Decoder
 from recog.recognition.options import DecodingOptions, OutputOptions, SearchRequest
 from recog.recognition.remote import remote_copy
-from recog.recognition.shipped import find_lm, find_model
+from recog.acoustic.shipped import find_lm, find_model
 from recog.recognition.streaming import Stream
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.arrays import Floats, Ints

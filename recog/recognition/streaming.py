@@ -10,8 +10,8 @@ from recog.frontend.mfcc import FULL_SCALE
 from recog.language.source import LanguageSource
 from recog.output.results import Result
 from recog.recognition.decoder import Decoder
-from recog.recognition.pieces import Framer, Spectrogram
-from recog.recognition.shipped import find_lm
+from recog.frontend.pieces import Framer, Spectrogram
+from recog.acoustic.shipped import find_lm
 from recog.search.aligned import AlignedSpeech
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats, Ints

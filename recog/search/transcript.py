@@ -16,6 +16,7 @@ from recog.search.viterbi import Search, SearchOptions
 from recog.support.arrays import Floats, Ints
 
 Word = Sequence[Variant]
+Readings = Sequence[Sequence[Word]]
 
 START, END = -1, -2
 _BEAMS = (20.0, 100.0)
@@ -28,35 +29,37 @@ class Transcript:
     triphones: Ints
     links: Ints
     costs: Floats
+    owners: Ints | None = None
+    """(n, 3): each triphone's token, reading and word. The pause before a token has the reading −1."""
 
     @classmethod
     def of(cls, words: Sequence[Word]) -> "Transcript":
         return cls.of_tokens([[[word]] for word in words])
 
     @classmethod
-    def of_tokens(cls, tokens: Sequence[Sequence[Sequence[Word]]]) -> "Transcript":
+    def of_tokens(cls, tokens: Sequence[Readings]) -> "Transcript":
         """Each token has readings among which the audio chooses. A reading is any number of words, or none."""
         phones, links = _phone_network(tokens)
-        phone_of = {START: SILENCE_PHONE, END: SILENCE_PHONE} | {i: phone for i, (phone, _) in enumerate(phones)}
+        phone_of = {START: SILENCE_PHONE, END: SILENCE_PHONE} | {i: phone for i, (phone, *_) in enumerate(phones)}
         lefts: dict[int, set[int]] = {node: set() for node in phone_of}
         rights: dict[int, set[int]] = {node: set() for node in phone_of}
         for source, target, _ in links:
             lefts[target].add(phone_of[source])
             rights[source].add(phone_of[target])
 
-        triphones: list[tuple[int, int, int, int]] = []
+        triphones: list[tuple[int, ...]] = []
         entered: dict[tuple[int, int], list[int]] = {}
         left_for: dict[tuple[int, int], list[int]] = {}
-        for node, (phone, position) in enumerate(phones):
+        for node, (phone, position, *owner) in enumerate(phones):
             if phone == SILENCE_PHONE:  # one copy serves every context
                 entered.update({(node, left): [len(triphones)] for left in lefts[node]})
                 left_for.update({(node, right): [len(triphones)] for right in rights[node]})
-                triphones.append((SILENCE_PHONE, phone, position, SILENCE_PHONE))
+                triphones.append((SILENCE_PHONE, phone, position, SILENCE_PHONE, *owner))
                 continue
             for left, right in product(sorted(lefts[node]), sorted(rights[node])):
                 entered.setdefault((node, left), []).append(len(triphones))
                 left_for.setdefault((node, right), []).append(len(triphones))
-                triphones.append((left, phone, position, right))
+                triphones.append((left, phone, position, right, *owner))
         expanded = [
             (*pair, cost)
             for source, target, cost in links
@@ -65,27 +68,24 @@ class Transcript:
                 [END] if target == END else entered[target, phone_of[source]],
             )
         ]
-        table = np.array(expanded)
-        return cls(np.array(triphones, np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32))
+        table, rows = np.array(expanded), np.array(triphones)
+        return cls(rows[:, :4].astype(np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32), rows[:, 4:])
 
-    def align(self, features: Floats, hmm: Hmm, scorer: Scorer, *, finished: bool = True) -> Ints | None:
-        """For each frame, its triphone's index × STATES_PER_PHONE + its step; or None if no path fits the frames.
-
-        Unless the speech is `finished`, it may stop anywhere in the transcript.
-        """
-        _, search = self._searched(features, hmm, scorer, SearchOptions(lm_weight=10, lattice_beam=0), finished)
-        path = search.best_path(finished=finished)
-        return path.nodes[path.labels >= 0] - 1 if path.complete or not finished else None
+    def align(self, features: Floats, hmm: Hmm, scorer: Scorer) -> Ints | None:
+        """For each frame, its triphone's index × STATES_PER_PHONE + its step; or None if no path fits the frames."""
+        _, search = self._searched(features, hmm, scorer, SearchOptions(lm_weight=10, lattice_beam=0))
+        path = search.best_path()
+        return path.nodes[path.labels >= 0] - 1 if path.complete else None
 
     def lattice(self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions) -> Lattice | None:
         """Of all the alignments near the best one."""
-        used, search = self._searched(features, hmm, scorer, options, True)
+        used, search = self._searched(features, hmm, scorer, options)
         lattice = search.lattice()
         labels = np.where(lattice.labels >= 0, used[lattice.labels], NULL).astype(np.int32)
         return replace(lattice, labels=labels) if lattice.complete else None
 
     def _searched(
-        self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions, finished: bool
+        self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions
     ) -> tuple[Ints, Search]:
         """The tied states that occur, and a search whose labels are places among them."""
         used, labels = np.unique(hmm.tree.states(state_contexts(self.triphones)), return_inverse=True)
@@ -93,7 +93,7 @@ class Transcript:
         for beam in _BEAMS:
             search = Search(graph, hmm.self_loops[used], replace(options, beam=beam, max_active=len(labels) + 1))
             search.advance(scores)
-            if not finished or search.best_path().complete:
+            if search.best_path().complete:
                 break
         return used, search
 
@@ -118,32 +118,32 @@ class Transcript:
         )
 
 
-def _phone_network(
-    tokens: Sequence[Sequence[Sequence[Word]]],
-) -> tuple[list[tuple[int, int]], list[tuple[int, int, float]]]:
-    """Nodes as (phone, position), and links as (from, to, cost)."""
-    phones: list[tuple[int, int]] = []
+def _phone_network(tokens: Sequence[Readings]) -> tuple[list[tuple[int, ...]], list[tuple[int, int, float]]]:
+    """Nodes as (phone, position, *owner), and links as (from, to, cost)."""
+    phones: list[tuple[int, ...]] = []
     links: list[tuple[int, int, float]] = []
 
-    def append(spelling: Sequence[int], before: list[int], cost: float) -> int:
+    def append(spelling: Sequence[int], before: list[int], cost: float, owner: tuple[int, int, int]) -> int:
         for phone, position in zip(spelling, word_positions(len(spelling)), strict=True):
             links.extend((node, len(phones), cost) for node in before)
             before, cost = [len(phones)], 0.0
-            phones.append((phone, position))
+            phones.append((phone, position, *owner))
         return len(phones) - 1
 
-    def pause(before: list[int]) -> list[int]:
-        silence = append([SILENCE_PHONE], before, 0.0)
+    def pause(before: list[int], owner: tuple[int, int, int]) -> list[int]:
+        silence = append([SILENCE_PHONE], before, 0.0, owner)
         links.append((silence, silence, 0.0))
         return [*before, silence]
 
-    def read(words: Sequence[Word], ends: list[int]) -> list[int]:
-        for variants in words:
-            ends = pause([append(spelling, ends, cost) for spelling, cost in variants])
+    def read(words: Sequence[Word], ends: list[int], token: int, reading: int) -> list[int]:
+        for place, variants in enumerate(words):
+            ends = pause(ends, (token, reading, place)) if place else ends
+            ends = [append(spelling, ends, cost, (token, reading, place)) for spelling, cost in variants]
         return ends
 
-    ends = pause([START])
-    for readings in tokens:
-        ends = [node for words in readings for node in read(words, ends)]
+    ends = pause([START], (0, -1, -1))
+    for token, readings in enumerate(tokens):
+        ends = [node for reading, words in enumerate(readings) for node in read(words, ends, token, reading)]
+        ends = pause(ends, (token + 1, -1, -1))
     links.extend((node, END, 0.0) for node in ends)
     return phones, links

@@ -14,6 +14,7 @@ from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics
 from recog.acoustic.model import MODEL, Model, TrainingSummary, pack_lexicon
 from recog.acoustic.topology import STATES_PER_PHONE
 from recog.acoustic.tying import TyingTree
+from recog.alignment.segmenting import cut_long_recordings
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance, corpus_digest
 from recog.frontend.dynamics import STREAMS
@@ -73,6 +74,8 @@ def train(
     if output is not None:
         MODEL.check_writable(output)
     utterances = read_corpus(corpus, part="train")
+    with start_workers(None if scheduler else jobs) as workers:
+        utterances = cut_long_recordings(utterances, workers)
     with start_workers(jobs, scheduler) as workers:
         sources = [utterance.portable() for utterance in utterances] if scheduler else utterances
         return train_with(sources, None if lexicon is None else read_lexicon(lexicon), options, workers, output)

@@ -111,7 +111,7 @@ def test_a_stream_adapts_to_its_speaker_as_it_goes(sat_model, unseen_talkers):
 
 
 def test_a_model_with_few_words_says_what_to_give_in_place_of_the_general_language_model(talker_model, caplog):
-    from recog.recognition.shipped import find_lm, find_model
+    from recog.acoustic.shipped import find_lm, find_model
 
     find_lm(None, find_model(None))
     find_lm("general", talker_model)

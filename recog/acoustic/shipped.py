@@ -37,5 +37,5 @@ def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:
 
 def _folder(name: str) -> Path:
     """Inside the package in a wheel, and beside it in a checkout."""
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[1]
     return package / "data" / name if (package / "data").is_dir() else package.parent / name
