@@ -1,4 +1,5 @@
 from .acoustic.model import Model as Model
+from .alignment.aligner import align as align
 from .compensation.custom import CustomScheme as CustomScheme
 from .compensation.custom import Noise as Noise
 from .corpus.mixing import mix as mix
@@ -11,7 +12,6 @@ from .language.ngram.estimation import estimate_lm as estimate_lm
 from .language.ngram.perplexity import measure_perplexity as measure_perplexity
 from .output.results import Result as Result
 from .output.results import Word as Word
-from .alignment.aligner import align as align
 from .recognition.enrolment import adapt as adapt
 from .recognition.features import extract_features as extract_features
 from .recognition.prebuilt import build_graph as build_graph

@@ -6,7 +6,8 @@ from pathlib import Path
 from surface import surface
 
 PINNED = set((Path(__file__).parent / "surface.txt").read_text().splitlines())
-IMPROVED = {}
+_PRESET = "recog.Recogniser.__init__ preset: keyword, default "
+IMPROVED = {_PRESET + "'balanced'": _PRESET + "None"}
 
 
 def test_nothing_public_has_gone_or_changed():

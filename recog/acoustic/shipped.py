@@ -35,6 +35,12 @@ def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:
     return source
 
 
+def rescoring_lm(lm: Source) -> Path | None:
+    """The larger model that goes with a shipped one."""
+    larger = _folder("lm") / "general.ngrams"
+    return larger if lm == _folder("lm") / _LANGUAGE_MODELS["general"] and larger.exists() else None
+
+
 def _folder(name: str) -> Path:
     """Inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parents[1]

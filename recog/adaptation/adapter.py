@@ -3,6 +3,7 @@
 Gales, "Model-Based Approaches to Handling Uncertainty", section 2.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,15 +60,19 @@ class SpeakerAdapter:
         return replace(speech, weights=speech.weights * self._state_weights[speech.states])
 
     def improve(
-        self, method: str, transforms: SpeakerTransforms, base: DiagonalMixtures, speech: AlignedSpeech
+        self, method: str, transforms: SpeakerTransforms, bases: Sequence[DiagonalMixtures], speech: AlignedSpeech
     ) -> SpeakerTransforms:
-        """One round of expectation-maximisation of the terms that `method` owns. `base` is the unadapted model."""
+        """One round of expectation-maximisation of the terms that `method` owns.
+
+        `bases` is the unadapted model, once for each codeword of the speech's noise.
+        """
+        base = bases[0]
         speech, owners, parts = self.weighted(speech), owners_of(base.offsets), []
         occupancy = (np.maximum(self.hmm.frames, 1) * self._state_weights)[owners] * base.weights
         for group, own in enumerate(transforms.by_class()):
             chosen = speech.selected(transforms.classes[speech.states] == group)
             if block := self._block_size(chosen.weights.sum(), speech.features.shape[1]):
-                _, visited, chosen = chosen.visited(base)
+                visited, chosen = _visited(chosen, bases)
                 posteriors = chosen.mapped(own.moved).posteriors(own.adapted(visited))
                 rows = weighted_sample(occupancy * (transforms.classes[owners] == group))
                 prior = DiagonalMixtures(
@@ -131,3 +136,11 @@ class SpeakerAdapter:
             (options.diagonal_frames, 1),
         )
         return next((size for needed, size in shapes if frames >= needed), None)
+
+
+def _visited(speech: AlignedSpeech, bases: Sequence[DiagonalMixtures]) -> tuple[DiagonalMixtures, AlignedSpeech]:
+    visited = speech.visited(bases[0])
+    rows = visited.rows
+    return visited.compensated(
+        lambda k, own: (bases[k].means[rows[own]], bases[k].variances[rows[own]])
+    ), visited.speech

@@ -44,7 +44,7 @@ def frame_statistics(features: Floats, posteriors: Posteriors, mixtures: Diagona
     centred = np.column_stack([features[frames] - centre, np.ones(len(frames))])
     shift = np.eye(len(centre) + 1)
     shift[:-1, -1] = centre
-    quadratic = shift @ weighted_squares(centred.astype(np.float32), weights.T.astype(np.float32)) @ shift.T
+    quadratic = shift @ weighted_squares(centred.astype(np.float32), weights.T) @ shift.T
     return RowStatistics(float(posteriors.weights.sum()), quadratic, targets.T @ centred @ shift.T)
 
 

@@ -56,8 +56,8 @@ def error_statistics(features: Floats, posteriors: Posteriors, mixtures: Diagona
     leading = posteriors.weights > _FAIR_SHARE * totals[posteriors.frames]
     frames, gaussians, weights = posteriors.frames[leading], posteriors.gaussians[leading], posteriors.weights[leading]
     errors = (features[frames] - mixtures.means[gaussians]).astype(np.float32)
-    quadratic = weighted_squares(errors, (weights[:, None] / mixtures.variances[gaussians]).T.astype(np.float32))
-    return RowStatistics(float(weights.sum()), quadratic.astype(np.float64), np.zeros((size, size)))
+    quadratic = weighted_squares(errors, (weights[:, None] / mixtures.variances[gaussians]).T)
+    return RowStatistics(float(weights.sum()), quadratic, np.zeros((size, size)))
 
 
 def uncorrelated_errors(variances: Floats, frames: float) -> RowStatistics:

@@ -12,6 +12,8 @@ from recog.scoring.cholesky import whiten
 from recog.support.arrays import Floats
 from recog.support.kernels import kernel
 
+_POINTS_AT_ONCE = 256  # their products stay in the processor's cache
+
 
 @dataclass(frozen=True)
 class RowStatistics:
@@ -50,9 +52,20 @@ class RowStatistics:
 
 
 def weighted_squares(points: Floats, weights: Floats) -> Floats:
-    """Σ w x xᵀ over the rows x of `points`, for each row of `weights`. Each is one symmetric product."""
-    columns, roots = np.ascontiguousarray(points.T), np.sqrt(weights, order="C")
-    return np.array([(scaled := columns * root) @ scaled.T for root in roots])
+    """Σ w x xᵀ over the rows x of `points`, for each row of `weights`. The triangles share one matrix product."""
+    size = points.shape[1]
+    upper = np.triu_indices(size)
+    total = np.zeros((len(weights), len(upper[0])))
+    for start in range(0, len(points), _POINTS_AT_ONCE):
+        columns = np.ascontiguousarray(points[start : start + _POINTS_AT_ONCE].T)
+        products, first = np.empty((len(upper[0]), columns.shape[1]), points.dtype), 0
+        for i in range(size):
+            np.multiply(columns[i], columns[i:], out=products[first : first + size - i])
+            first += size - i
+        total += weights[:, start : start + _POINTS_AT_ONCE].astype(points.dtype) @ products.T
+    squares = np.empty((len(weights), size, size))
+    squares[:, *upper] = squares[:, *upper[::-1]] = total
+    return squares
 
 
 @kernel(fastmath=True)

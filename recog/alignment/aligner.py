@@ -91,22 +91,33 @@ class Aligner:
                 spoken, unwritten = recording.align(spectrograms, audio.rate, script.readings)
             heard = {word.token for word in spoken}
             unspoken = [n for n, token in enumerate(script.tokens) if n not in heard and all(token.readings)]
-            if len(unspoken) > len(heard) and max(map(len, _runs(sorted(heard))), default=0) < 2 * self.options.anchor_tokens:
-                raise RecogError(f"{name}: would not align, as the transcript is not what was said; check that they belong together")
+            if (
+                len(unspoken) > len(heard)
+                and max(map(len, _runs(sorted(heard))), default=0) < 2 * self.options.anchor_tokens
+            ):
+                raise RecogError(
+                    f"{name}: would not align, as the transcript is not what was said; check that they belong together"
+                )
         except RecogError as error:
             return Result(name, speaker=utterance.speaker, error=str(error)), []
         timings, tokens = tuple(self._timed(word, script) for word in spoken), [script.tokens[n] for n in unspoken]
         missing = tuple(Missing(script.text[token.start : token.end], (token.start, token.end)) for token in tokens)
         seconds, words = framer.samples / front_end.sample_rate, tuple(word.text for word in timings)
         result = Result(name, words, utterance.speaker, seconds, timings=timings, missing=missing)
-        return result, [f"{name}: {message}" for _, message in sorted(self._mismatches(script, spoken, unspoken, unwritten))]
+        return result, [
+            f"{name}: {message}" for _, message in sorted(self._mismatches(script, spoken, unspoken, unwritten))
+        ]
 
     def _timed(self, word: SpokenWord, script: Script) -> Word:
         model, token, (slope, intercept) = self.acoustics.model, script.tokens[word.token], self.options.calibration
         times = (word.bounds * model.front_end.frame_shift).round(3).tolist()
-        phones = tuple(Phone(model.phones[phone], *span) for phone, span in zip(word.phones, pairwise(times), strict=True))
+        phones = tuple(
+            Phone(model.phones[phone], *span) for phone, span in zip(word.phones, pairwise(times), strict=True)
+        )
         confidence = round((1 + math.tanh((slope * word.evidence + intercept) / 2)) / 2, 4)
-        return Word(token.readings[word.reading][word.word], times[0], times[-1], confidence, phones, (token.start, token.end))
+        return Word(
+            token.readings[word.reading][word.word], times[0], times[-1], confidence, phones, (token.start, token.end)
+        )
 
     def _mismatches(
         self, script: Script, spoken: Sequence[SpokenWord], unspoken: Sequence[int], unwritten: Ints

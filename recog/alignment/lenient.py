@@ -7,6 +7,7 @@ ahead in the text. Each has a fixed cost, so it is taken only when the words fit
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,9 @@ class LenientAligner:
         words = []
         for owner, own in phones.items():
             numbers, firsts, ends = np.array(own).T
-            words.append(SpokenWord(*owner, numbers, np.append(firsts, ends[-1]), evidence[firsts[0] : ends[-1]].mean()))
+            words.append(
+                SpokenWord(*owner, numbers, np.append(firsts, ends[-1]), evidence[firsts[0] : ends[-1]].mean())
+            )
         return words
 
     def _build(self, labels: Ints) -> Graph:
@@ -103,8 +106,11 @@ class LenientAligner:
         into, out = gap_of[targets] >= 0, gap_of[sources] >= 0
         before, entered = last_state(sources[into]), gap_of[targets[into]]
         after, left = first_state(targets[out]), gap_of[sources[out]]
-        onward, inner = entered < gaps - 1, 1 + np.flatnonzero(np.arange(skips[0] - 1) % STATES_PER_PHONE < STATES_PER_PHONE - 1)
-        groups = [
+        onward, inner = (
+            entered < gaps - 1,
+            1 + np.flatnonzero(np.arange(skips[0] - 1) % STATES_PER_PHONE < STATES_PER_PHONE - 1),
+        )
+        groups: list[tuple[Any, Any, Any]] = [
             (inner, inner + 1, 0),
             (last_state(sources), first_state(targets), costs),
             (before, first_state(fillers[entered]), options.filler_cost),
@@ -115,6 +121,10 @@ class LenientAligner:
             (skips[left], after, costs[out]),
             (skips, first_state(fillers), options.filler_cost),
         ]
-        arcs = (np.concatenate(column) for column in zip(*(np.broadcast_arrays(*group) for group in groups), strict=True))
-        nodes = np.concatenate([[NULL], labels, np.full(gaps * STATES_PER_PHONE, len(self._used)), np.full(gaps + 1, NULL)])
-        return Graph.from_arcs(nodes, *arcs, finals=np.append(np.full(end, np.inf), 0))
+        origins, ends, arc_costs = (
+            np.concatenate(column) for column in zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
+        )
+        nodes = np.concatenate(
+            [[NULL], labels, np.full(gaps * STATES_PER_PHONE, len(self._used)), np.full(gaps + 1, NULL)]
+        )
+        return Graph.from_arcs(nodes, origins, ends, arc_costs, np.append(np.full(end, np.inf), 0))

@@ -21,9 +21,11 @@ class RecordingAligner:
     acoustics: AcousticsByBandwidth
     options: AlignmentOptions
 
-    def align(self, audio: Iterable[Spectrogram], rate: int, tokens: Sequence[Readings]) -> tuple[list[SpokenWord], Ints]:
+    def align(
+        self, audio: Iterable[Spectrogram], rate: int, tokens: Sequence[Readings]
+    ) -> tuple[list[SpokenWord], Ints]:
         """The words that were spoken, and the frames of speech that the text lacks. Frames count from the start."""
-        options, words, unwritten = self.options, list[SpokenWord](), [np.zeros(0, np.int64)]
+        options, words, unwritten = self.options, list[SpokenWord](), list[Ints]([np.zeros(0, np.int64)])
         held, in_view = Spectrogram.empty(self.acoustics.model.front_end), options.window_tokens
 
         def take(window: Spectrogram, finished: bool) -> int:
@@ -31,7 +33,9 @@ class RecordingAligner:
             first = words[-1].token + 1 if words else 0
             match = self._match(window, rate, tokens[first : first + in_view], finished)
             sure = match.words if finished else self._anchored(match.words, len(window) - options.unsure)
-            settled = len(window) if finished else int(sure[-1].bounds[-1]) if sure else len(window) - 2 * options.unsure
+            settled = (
+                len(window) if finished else int(sure[-1].bounds[-1]) if sure else len(window) - 2 * options.unsure
+            )
             edges = np.append(window.frames, window.frames[-1] + 1)
             for word in sure:  # a word must not end after digital silence that follows it
                 bounds = np.append(edges[word.bounds[:-1]], edges[word.bounds[-1] - 1] + 1)
@@ -55,6 +59,7 @@ class RecordingAligner:
         acoustics = self.acoustics.for_audio(window.log_mel, rate)
         features, aligner = window.features(acoustics.front_end), LenientAligner(tokens, acoustics.hmm, self.options)
         speaker = SpeakerState(acoustics).start([features])
+        features = speaker.observed(features)
         match = aligner.align(features, speaker.first_pass_scorer, finished=finished)
         if speaker.reestimates_noise:
             speaker = speaker.reestimate_noise(AlignedSpeech.of_states(features, match.states))

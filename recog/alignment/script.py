@@ -49,7 +49,10 @@ def read_scripts(texts: Sequence[str], model: Model, extra: Lexicon) -> list[Scr
         kept, unsayable = [], []
         for token in tokens:
             spoken = [tuple(word for word in way if word not in silent) for way in token.readings]
-            readings, written = tuple(way for way in spoken if all(map(variants.get, way))), text[token.start : token.end]
+            readings, written = (
+                tuple(way for way in spoken if all(map(variants.get, way))),
+                text[token.start : token.end],
+            )
             if not readings and GARBAGE in numbers:
                 readings, variants[written] = ((written,),), [((numbers[GARBAGE],), 0.0)]
                 unknown.add(written)

@@ -36,7 +36,11 @@ def cut_long_recordings(utterances: Sequence[Utterance], workers: Workers) -> li
     aligner, pieces = Aligner(AcousticsByBandwidth.prepare(find_model(None), CompensationOptions())), {}
     try:
         scripts = read_scripts([utterance.text or "" for utterance in long], aligner.acoustics.model, Lexicon({}))
-        outcomes = list(tracked(workers.map(lambda pair: aligner.align(*pair), zip(long, scripts, strict=True)), "aligning", len(long)))
+        outcomes = list(
+            tracked(
+                workers.map(lambda pair: aligner.align(*pair), zip(long, scripts, strict=True)), "aligning", len(long)
+            )
+        )
     except RecogError as error:
         outcomes = [(Result(utterance.id, error=f"{utterance.id}: {error}"), []) for utterance in long]
     for utterance, (result, mismatches) in zip(long, outcomes, strict=True):
@@ -58,7 +62,10 @@ def _pieces(utterance: Utterance, result: Result) -> Iterator[Utterance]:
     for last, (word, following) in enumerate(zip(timings, [*timings[1:], None], strict=True)):
         if following is None or _ends_piece(timings[first], word, following, missing):
             if last - first + 1 >= _FEWEST_WORDS:
-                start, end = max(edges[first], timings[first].start - _MARGIN_SECONDS), min(edges[last + 1], word.end + _MARGIN_SECONDS)
+                start, end = (
+                    max(edges[first], timings[first].start - _MARGIN_SECONDS),
+                    min(edges[last + 1], word.end + _MARGIN_SECONDS),
+                )
                 yield replace(
                     utterance,
                     id=f"{utterance.id}-{round(100 * start):07}",

@@ -14,7 +14,7 @@ from recog.analysis.retraining import Retrained
 from recog.analysis.tables import Analysis, Estimate
 from recog.compensation.choice import CompensationOptions
 from recog.compensation.environment import Environment
-from recog.compensation.options import SchemeOptions
+from recog.compensation.options import NoiseOptions, RoomOptions, SchemeOptions
 from recog.compensation.predictors.choice import vts_for
 from recog.compensation.stereo.pairs import StereoPairs
 from recog.compensation.stored import KnownNoise
@@ -158,7 +158,9 @@ def _estimated(pairs: StereoPairs, settings: SchemeOptions) -> Environment | Non
     model, stride = pairs.model, -(-pairs.frames // _NOISE_FRAMES)
     features = np.concatenate([batch.noisy[::stride] for batch in pairs.batches()])
     states = np.concatenate([pairs.states[batch.span][::stride] for batch in pairs.batches()])
-    speaker = SpeakerState(Acoustics.of(model, CompensationOptions(settings=settings))).start([features])
+    speaker = SpeakerState(
+        Acoustics.of(model, CompensationOptions(settings=settings, noise=NoiseOptions(room=RoomOptions(None))))
+    ).start([features])
     for _ in range(_ESTIMATION_ROUNDS):
         speaker = speaker.reestimate_noise(AlignedSpeech.of_states(features, states))
     return speaker.environment

@@ -11,8 +11,8 @@ from recog.analysis.tables import Analysis
 from recog.compensation.registry import find_scheme
 from recog.corpus.utterance import Utterance
 from recog.frontend.mfcc import DECIBEL, FULL_SCALE, FrontEnd
-from recog.graphs.build import LanguageSource
 from recog.frontend.pieces import LONG_SECONDS
+from recog.graphs.build import LanguageSource
 from recog.recognition.recogniser import Recogniser, decoder_of
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, each_problem_once, file_error, log
@@ -68,6 +68,7 @@ def analyse_noise(
         "recording": utterance.id,
         "seconds": round(seconds, 2),
         "snr_db": _snr(heard.sum(), noise.sum()),
+        "t60_seconds": speaker.room.t60 if speaker.room else None,
         "scheme": compensate,
         "uncompensated": before.text,
         "compensated": after.text,

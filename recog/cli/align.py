@@ -17,12 +17,15 @@ _TRANSCRIPTS = (".txt", ".lab", ".srt", ".vtt", ".textgrid", ".md")
 @with_options("reverb", "stereo", "known_stereo")
 def align(
     corpus: Annotated[
-        list[Path], Argument(metavar="CORPUS", help="Corpus folders, or audio files, each perhaps followed by its text.")
+        list[Path],
+        Argument(metavar="CORPUS", help="Corpus folders, or audio files, each perhaps followed by its text."),
     ],
     model: ModelFile = None,
     lexicon: ExtraLexicon = None,
     compensate: Annotated[str, Option(metavar="SCHEME", help="`recog schemes` lists them.")] = "vts",
-    format: Annotated[Literal["ctm", "json", "textgrid", "srt", "vtt"], Option(help="The form of the results.")] = "ctm",
+    format: Annotated[
+        Literal["ctm", "json", "textgrid", "srt", "vtt"], Option(help="The form of the results.")
+    ] = "ctm",
     phones: Annotated[bool, Option("--phones", help="List phones in the CTM, instead of words.")] = False,
     recording_times: RecordingTimes = False,
     output: ResultFolder = None,
@@ -49,7 +52,7 @@ def _with_texts(arguments: list[Path]) -> tuple[list[Path], dict[object, str]]:
     """The arguments that are not transcripts, and the text that was named for any of them."""
     from recog.corpus.layouts import read_transcript
 
-    recordings, scripts = [], []
+    recordings, scripts = list[Path](), []
     for path in arguments:
         if path.suffix.lower() in _TRANSCRIPTS and not path.is_dir():
             scripts.append((path, recordings[-1] if recordings else None))

@@ -53,9 +53,9 @@ def divergence(
     It is the KL divergence from single-pass retraining.
     Give a CORPUS with --noise and --snr, or pairs with --stereo, whose noise is then estimated.
     """
+    from recog.acoustic.shipped import find_model
     from recog.analysis import divergence as analysis
     from recog.compensation.stereo.pairs import StereoPairs
-    from recog.acoustic.shipped import find_model
 
     files = _files_to_write("divergence", figure, output)
     entries, loaded = analysis.checked_entries(compensate, covariance), find_model(model)
@@ -89,8 +89,8 @@ def cross_entropy(
     It is the cross-entropy from true corrupted speech.
     The speech is one state's frames of the clean CORPUS, as a full-covariance Gaussian of log mel powers.
     """
-    from recog.analysis import cross_entropy as analysis
     from recog.acoustic.shipped import find_model
+    from recog.analysis import cross_entropy as analysis
 
     files = _files_to_write("cross-entropy", figure, output)
     corruption, facts = analysis.measure_corruption(find_model(model), corpus, noise, snr, state)
@@ -119,9 +119,9 @@ def noise(
     """
     from dataclasses import replace
 
+    from recog.acoustic.shipped import find_model
     from recog.analysis.noise import analyse_noise
     from recog.corpus.layouts import read_one
-    from recog.acoustic.shipped import find_model
 
     files = _files_to_write("noise", figure, output)
     [utterance] = in_channel([replace(read_one(recording, "name an audio file"), start=start)], channel)

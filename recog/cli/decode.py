@@ -9,22 +9,23 @@ from typer import Option
 
 import recog
 from recog.cli.options import (
+    OPTIONS,
     Channel,
     Corpus,
     Jobs,
     LanguageModel,
     ModelFile,
-    ResultFolder,
     RecordingTimes,
-    SpeakersFromFolders,
+    ResultFolder,
     Scheduler,
-    with_recogniser_options,
+    SpeakersFromFolders,
+    with_options,
 )
 from recog.cli.output import WHOLE_FILES, renderer, utterances_of, write_results
 from recog.support.errors import RecogError
 
 
-@with_recogniser_options
+@with_options(*OPTIONS)
 def decode(
     corpus: Corpus,
     model: ModelFile = None,

@@ -36,9 +36,9 @@ def features(
 
     Each frame holds the model's cepstra, C0 first, then their deltas and delta-deltas.
     """
+    from recog.acoustic.shipped import find_model
     from recog.corpus.layouts import read_corpus
     from recog.output.feature_files import write_features
-    from recog.acoustic.shipped import find_model
 
     loaded, utterances = find_model(model), in_channel(read_corpus(corpus), channel)
     found = recog.extract_features(

@@ -19,7 +19,7 @@ LanguageModel = Annotated[
     Path | None,
     Option(
         metavar="FILE",
-        help="An ARPA model, a list of words or phrases, a JSGF grammar, a stored graph, or `digits`. [default: general]",
+        help="An ARPA model, words or phrases, a JSGF grammar, a stored graph, or `digits`. [default: general]",
     ),
 ]
 ExtraLexicon = Annotated[Path | None, Option(metavar="FILE", help="More pronunciations.")]
@@ -50,8 +50,12 @@ OPTIONS = {
     "garbage_cost": _option(float, "COST", "With a grammar: higher rejects less speech. [default: 2.5]"),
     "keywords": _option(Path, "FILE", "Spot these phrases, one on each line, in place of --lm."),
     "sensitivity": _option(float, "S", "Of --keywords, from 0 (few false alarms) to 1 (few misses). [default: 0.5]"),
-    "adapt": _option(str, "METHOD", "Adapt to each speaker: mllr, mllr-full, cmllr, ncmllr, several as in cmllr+mllr, or none."),
-    "reverb": _option(str, "auto|none|T60", "The room: estimated, ignored, or its decay time in seconds. [default: auto]"),
+    "adapt": _option(
+        str, "METHOD", "Adapt to each speaker: mllr, mllr-full, cmllr, ncmllr, several as in cmllr+mllr, or none."
+    ),
+    "reverb": _option(
+        str, "auto|none|T60", "The room: estimated, ignored, or its decay time in seconds. [default: auto]"
+    ),
     "estimator": _option(Literal["newton", "em", "monte-carlo"], None, "Of the noise. [default: newton]"),
     "noise_per": _option(
         Literal["speaker", "utterance", "incremental"],
@@ -95,4 +99,4 @@ def with_options(*names: str) -> Callable[[Function], Function]:
     return decorate
 
 
-with_recogniser_options = with_options(*OPTIONS)
+with_recogniser_options = with_options(*(name for name in OPTIONS if name not in ("keywords", "sensitivity")))

@@ -21,7 +21,12 @@ _FILE_SUFFIXES = {".txt": "text"} | {f".{form}": form for form in ("trn", "json"
 
 
 def utterances_of(
-    corpus: list[Path], channel: int | None, form: str, folder: Path | None, rate: int | None = None, speakers_from_folders: bool = False
+    corpus: list[Path],
+    channel: int | None,
+    form: str,
+    folder: Path | None,
+    rate: int | None = None,
+    speakers_from_folders: bool = False,
 ) -> list["Utterance"]:
     """`rate` is that of any file with no header."""
     from recog.audio.files import read_audio
@@ -32,7 +37,10 @@ def utterances_of(
         samples, own_rate = read_audio(path, sample_rate=rate)
         return Utterance(path.stem, samples, sample_rate=own_rate)
 
-    utterances = read_corpus([from_pipe(path) if rate and path.is_fifo() else path for path in corpus], speakers_from_folders=speakers_from_folders)
+    utterances = read_corpus(
+        [from_pipe(path) if rate and path.is_fifo() else path for path in corpus],
+        speakers_from_folders=speakers_from_folders,
+    )
     if rate is not None:
         utterances = [replace(utterance, sample_rate=utterance.sample_rate or rate) for utterance in utterances]
     if form in WHOLE_FILES and folder is None and len(utterances) > 1:
@@ -51,7 +59,9 @@ def in_channel(utterances: list["Utterance"], channel: int | None) -> list["Utte
     return utterances if channel is None else [replace(utterance, channel=channel) for utterance in utterances]
 
 
-def renderer(form: str, utterances: list["Utterance"], recording_times: bool, phones: bool = False) -> Callable[["Result"], str]:
+def renderer(
+    form: str, utterances: list["Utterance"], recording_times: bool, phones: bool = False
+) -> Callable[["Result"], str]:
     from recog.output.formats import FORMATS, phone_ctm, recording_ctm
 
     if form != "ctm":

@@ -31,6 +31,9 @@ def train(
     update: Annotated[
         Literal["em", "newton"] | None, Option(help="Of the Gaussians under noise. [default: em]")
     ] = None,
+    reverb: Annotated[
+        str | None, Option(metavar="auto|none|T60", help="The room, removed with the noise. [default: auto]")
+    ] = None,
     mmi: Annotated[int, Option(metavar="N", help="Iterations of discriminative training.")] = 0,
     speakers_from_folders: SpeakersFromFolders = False,
     jobs: Jobs = None,
@@ -52,6 +55,7 @@ def train(
         adaptive=adaptive,
         gamma=gamma,
         update=update,
+        reverb=reverb,
         mmi=mmi,
         jobs=jobs,
         scheduler=scheduler,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from recog.compensation.custom import CustomScheme
-from recog.compensation.options import NoiseOptions, SchemeOptions
+from recog.compensation.options import NoiseOptions, RoomOptions, SchemeOptions
 from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.scheme import Scheme
 from recog.corpus.layouts import CorpusSource
@@ -29,6 +29,7 @@ class CompensationOptions:
         cls,
         compensate: str | CustomScheme | Scheme,
         *,
+        reverb: str | float | None = None,
         noise_per: str | None = None,
         estimator: str | None = None,
         noise_components: int | None = None,
@@ -51,6 +52,12 @@ class CompensationOptions:
         if estimator == "monte-carlo" and settings.alpha == "random":
             log.warning("--estimator monte-carlo cannot sample a random phase factor, so the estimate takes it as 0")
         noise = NoiseOptions(**given(estimator=estimator, per=noise_per, components=noise_components))
+        room = RoomOptions.of("auto" if reverb is None else reverb)
+        if reason := _why_no_room(scheme, settings, noise):
+            if reverb is not None and room.t60:
+                log.warning("--reverb has no effect, as %s", reason)
+            room = RoomOptions(None)
+        noise = replace(noise, room=replace(room, codewords=min(room.codewords, scheme.most_codewords)))
         return cls(scheme, settings, noise, known_noise, stereo, known_stereo)
 
     @property
@@ -59,6 +66,14 @@ class CompensationOptions:
 
     def with_settings(self, **changes: Any) -> "CompensationOptions":
         return replace(self, settings=replace(self.settings, **changes))
+
+
+def _why_no_room(scheme: Scheme, settings: SchemeOptions, noise: NoiseOptions) -> str | None:
+    if not scheme.estimates(settings) or scheme.front_end:
+        return f"the scheme {scheme.name} does not compensate the model for an estimate of the noise"
+    if noise.components > 1:
+        return "it cannot go with --noise-components"
+    return None if noise.estimator == "newton" else "only --estimator newton estimates a room"
 
 
 def given(**options: Any) -> dict[str, Any]:

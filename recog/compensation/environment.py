@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recog.acoustic.extended import WindowGaussians
+from recog.compensation.reverberation import Reverberation
 from recog.frontend.dynamics import DELTA_MATRIX, STREAMS, WINDOW, windows, with_dynamics
 from recog.support.arrays import Floats
 
@@ -30,6 +31,8 @@ class Environment:
     """The noise's full extended covariance, which only a recording of it can give."""
     noise_dynamics: Floats | None = None
     """(streams − 1, cepstra): the mean deltas of noise that is not steady, such as reverberation."""
+    reverberation: Reverberation | None = None
+    """In a room, this adds to the steady noise that the other fields describe."""
 
     @classmethod
     def of_frames(cls, features: Floats) -> "Environment":
@@ -61,7 +64,10 @@ class Environment:
 
     def without_channel(self) -> "Environment":
         """The same environment, for features from which the channel has been subtracted."""
-        return replace(self, noise_mean=self.noise_mean - self.channel, channel=np.zeros_like(self.channel))
+        room = self.reverberation and self.reverberation.without_channel(self.channel)
+        return replace(
+            self, noise_mean=self.noise_mean - self.channel, channel=np.zeros_like(self.channel), reverberation=room
+        )
 
     def noise_factor(self) -> Floats:
         """L with L Lᵀ the covariance of a window of noise, (cepstra × window) square.

@@ -66,13 +66,12 @@ class Linearisation:
             noisy.variances[self.classes] + slopes**2 * variance_gaps,
         )
 
-    def mixtures(self, offsets: Ints, weights: Floats, environment: Environment) -> DiagonalMixtures:
+    def predict(self, environment: Environment) -> tuple[Floats, Floats]:
+        """The noisy means and variances alone, (Gaussians, dimension)."""
         if self.classes is None:
-            return DiagonalMixtures(offsets, weights, *self.vts.predict(*self._flat, environment))
-        noisy = self.at(environment)
-        return DiagonalMixtures(
-            offsets, weights, noisy.means.reshape(len(weights), -1), noisy.variances.reshape(len(weights), -1)
-        )
+            return self.vts.predict(*self._flat, environment)
+        noisy, shape = self.at(environment), self._flat[0].shape
+        return noisy.means.reshape(shape), noisy.variances.reshape(shape)
 
     def clean_gradients(self, by_mean: Floats, by_variance: Floats, environment: Environment) -> tuple[Floats, Floats]:
         """From the (Gaussians, dimension) gradients of the noisy Gaussians to those of the clean ones."""

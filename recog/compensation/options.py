@@ -1,5 +1,6 @@
 """The options of the compensation schemes, and of the noise estimate that they work from."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Literal
@@ -50,6 +51,28 @@ class SchemeOptions:
 
 
 @dataclass(frozen=True)
+class RoomOptions:
+    t60: float | Literal["auto"] | None = "auto"  # the decay time in seconds; None ignores reverberation
+    candidates: tuple[float, ...] = (0.3, 0.5, 0.8, 1.3)  # among which "auto" chooses
+    trial_t60: float = 0.6  # with which it tests whether there is a room at all
+    gain: float = 0.0  # in log-likelihood per frame, that passes the test
+    fewest_frames: int = 150  # for the test
+    codewords: int = 8  # of the reverberation, each of which costs one compensation of the model
+    frames_per_codeword: int = 60  # short speech has fewer
+    coarse_rounds: int = 1  # of expectation-maximisation before the first search
+
+    @classmethod
+    def of(cls, reverb: str | float) -> "RoomOptions":
+        """From the value of --reverb."""
+        if reverb in ("auto", "none"):
+            return cls("auto" if reverb == "auto" else None)
+        with suppress(TypeError, ValueError):
+            if 0.05 <= float(reverb) <= 10:
+                return cls(float(reverb))
+        raise RecogError(f"--reverb is {reverb}; give auto, none, or a decay time from 0.05 to 10 seconds")
+
+
+@dataclass(frozen=True)
 class NoiseOptions:
     estimator: str = "newton"  # or "em", or "monte-carlo"
     per: str = "speaker"  # what shares an estimate: also "utterance" or "incremental"
@@ -61,6 +84,7 @@ class NoiseOptions:
     newton_steps: int = 3  # in each update from an alignment
     em_steps: int = 10  # likewise, for the two slower estimators
     memory_frames: int = 3000  # over which an incremental estimate forgets
+    room: RoomOptions = field(default_factory=RoomOptions)
 
     def __post_init__(self) -> None:
         one_of("estimator", self.estimator, ("newton", "em", "monte-carlo"))

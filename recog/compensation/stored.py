@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from recog.compensation.environment import Environment
+from recog.compensation.reverberation import Reverberation
 from recog.corpus.utterance import Utterance
 from recog.frontend.dynamics import STREAMS, WINDOW
 from recog.frontend.mfcc import FrontEnd
@@ -15,9 +17,10 @@ from recog.support.cache import digest
 from recog.support.errors import file_error, log
 from recog.support.files import PathName
 
-NOISE = Format("noise estimate", 1, "save it again with --save-noise")
+NOISE = Format("noise estimate", 2, "save it again with --save-noise")
 _VECTORS = ("noise_mean", "noise_variance", "channel")
 _SHORTEST_RECORDING = 0.25  # seconds
+_LARGEST_LEVEL = 1e5
 
 Key = tuple[str, str]
 """("speaker", name) or ("utterance", id)."""
@@ -69,6 +72,8 @@ def save_estimates(path: PathName, estimates: Mapping[Key, Environment], front_e
         if environment.noise_window is not None:
             entry["window"] = digest(environment.noise_window.tobytes())
             windows[entry["window"]] = environment.noise_window
+        if room := environment.reverberation:
+            entry["room"] = {part: np.asarray(value).tolist() for part, value in vars(room).items()}
         entries.append(entry)
     NOISE.write(path, {"front_end": front_end.settings, "estimates": entries}, windows)
 
@@ -89,5 +94,24 @@ def _read_estimates(path: PathName, front_end: FrontEnd) -> dict[Key, Environmen
                 "an estimate is out of range",
             )
             require(isinstance(entry["per"], str) and isinstance(entry["name"], str), "an estimate has no name")
-            estimates[entry["per"], entry["name"]] = Environment(mean, variance, channel, window)
+            estimates[entry["per"], entry["name"]] = Environment(
+                mean, variance, channel, window, None, _room(entry, size)
+            )
     return estimates
+
+
+def _room(entry: Mapping[str, Any], cepstra: int) -> Reverberation | None:
+    if "room" not in entry:
+        return None
+    parts = {name: np.array(value, np.float64) for name, value in entry["room"].items() if name != "t60"}
+    room = Reverberation(float(entry["room"]["t60"]), **parts)
+    require(
+        all(bounded(part, _LARGEST_LEVEL) for part in parts.values())
+        and 0.05 <= room.t60 <= 10
+        and (room.level.shape, room.variance.shape, room.steady.ndim) == ((cepstra,), (STREAMS, cepstra), 1)
+        and room.codebook.shape == room.spreads.shape == (len(room.codebook), STREAMS * cepstra)
+        and len(room.steady) >= cepstra
+        and min(room.variance.min(), room.spreads.min()) >= 0,
+        "a room is out of range",
+    )
+    return room

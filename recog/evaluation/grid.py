@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from recog.acoustic.model import Model
+from recog.acoustic.shipped import find_model
 from recog.corpus.layouts import CorpusSource
 from recog.evaluation.cells import Cell, CellStore
 from recog.evaluation.conditions import Condition, Snrs, Source, listed, read_conditions, read_snrs
@@ -22,7 +23,6 @@ from recog.evaluation.timing import TimedDecoder, clock_for
 from recog.evaluation.wording import as_flags
 from recog.graphs.build import LanguageSource
 from recog.recognition.recogniser import Recogniser
-from recog.acoustic.shipped import find_model
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.errors import RecogError, each_problem_once, log, name_some
 from recog.support.files import PathName

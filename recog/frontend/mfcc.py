@@ -1,7 +1,7 @@
 """Mel cepstra that stay invertible: C0, a log power spectrum and a plain DCT, with no normalisation."""
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -89,9 +89,7 @@ class FrontEnd:
     @cached_property
     def dct(self) -> Floats:
         """C, (cepstra, filters). Its rows are orthonormal, so its pseudo-inverse is its transpose."""
-        angles = np.outer(np.arange(self.cepstra), np.arange(self.filters) + 0.5) * np.pi / self.filters
-        rows = np.cos(angles)
-        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+        return dct_matrix(self.cepstra, self.filters)
 
     def log_mel(self, samples: Floats) -> Floats:
         """(frames, filters) log powers of samples in ±1. Only whole frames count."""
@@ -161,6 +159,12 @@ class FrontEnd:
         """The window, and the filterbank with a row for each real and each imaginary part."""
         window = FULL_SCALE * np.sqrt(self.fft_size) * np.hamming(self.window_samples)
         return window.astype(np.float32), np.repeat(self.filterbank.T, 2, axis=0).astype(np.float32)
+
+
+@cache
+def dct_matrix(cepstra: int, filters: int) -> Floats:
+    rows = np.cos(np.outer(np.arange(cepstra), np.arange(filters) + 0.5) * np.pi / filters)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def _mel(frequency: Floats) -> Floats:

@@ -8,10 +8,11 @@ import numpy as np
 
 from recog.acoustic.model import Model, pack_lexicon
 from recog.graphs.graph import Graph
-from recog.graphs.graph_words import GARBAGE_COST, GraphWords, with_new_words
+from recog.graphs.graph_words import GraphWords, with_new_words
 from recog.graphs.hclg import compile_graph
 from recog.graphs.pronouncing import ListedWords, english_in_use, extra_lexicon
 from recog.language.grammar.acceptor import Grammar
+from recog.language.grammar.keywords import Keyword, keyword_grammar
 from recog.language.lexicon.entries import Lexicon
 from recog.language.ngram.arpa import read_language_model
 from recog.language.ngram.model import word_loop
@@ -23,7 +24,7 @@ from recog.support.files import PathName
 from recog.support.progress import progress
 
 GRAPH = Format("graph", 1, "build it again with `recog graph`")
-_RECIPE = "3"  # part of the cache key: change it when the same inputs should give another graph
+_RECIPE = "4"  # part of the cache key: change it when the same inputs should give another graph
 _REMARKS = {
     "missing": "%s: the lexicon lacks %s, which cannot be recognised: %s",
     "guessed": "%s: guessed how to say %s: %s",
@@ -64,11 +65,13 @@ class Sources:
 
     lm: Source
     lexicon: PathName | None = None
-    garbage_cost: float | None = None
+    keywords: tuple[Keyword, ...] = ()  # which take the place of `lm`
+    filler_cost: float = 4.0  # for each phone of the speech around keywords; higher offers more candidates
+    rescoring_lm: PathName | None = None  # packed n-grams, with the vocabulary of `lm`
 
     @property
     def name(self) -> str:
-        return name_of(self.lm)
+        return "the keywords" if self.keywords else name_of(self.lm)
 
 
 def decoding_graph(model: Model, lm: LanguageSource) -> Graph:
@@ -78,10 +81,11 @@ def decoding_graph(model: Model, lm: LanguageSource) -> Graph:
 def find_graph(model: Model, sources: Sources) -> BuiltGraph:
     """Load a stored graph, or else take the graph from the cache, building it if need be."""
     extra = extra_lexicon(model, sources.lexicon)
-    language = read_source(sources.lm, ListedWords(model, extra))
+    if sources.keywords:
+        language: Language = keyword_grammar(sources.keywords, sources.filler_cost)
+    else:
+        language = read_source(sources.lm, ListedWords(model, extra))
     grammar = language if isinstance(language, Grammar) else None
-    if sources.garbage_cost is not None and (grammar is None or not 0 <= sources.garbage_cost <= 1000):
-        raise RecogError("--garbage-cost is a number from 0 to 1,000, and only for a JSGF grammar or phrases as --lm")
     if not isinstance(language, Grammar | list) and is_archive(language):
         if sources.lexicon is not None:
             raise file_error(language, "is a finished graph, so it cannot take --lexicon; give that to `recog graph`")
@@ -96,7 +100,7 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
 
 def _cached(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
     lexicons = model.packed_lexicon, model.spelling, english_in_use(model), pack_lexicon(extra)
-    key = digest(_RECIPE, _tying_digest(model), *lexicons, language_digest(language), repr(sources.garbage_cost))
+    key = digest(_RECIPE, _tying_digest(model), *lexicons, language_digest(language))
     path = cache_folder() / "graphs" / f"{key}.graph"
     with suppress(RecogError):
         return BuiltGraph.load(path, model)
@@ -118,7 +122,7 @@ def _tying_digest(model: Model) -> str:
 def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
     if isinstance(language, Grammar):
         words = GraphWords(model, language.vocabulary, extra, sources.name)
-        acceptor = words.of_grammar(language, GARBAGE_COST if sources.garbage_cost is None else sources.garbage_cost)
+        acceptor = words.of_grammar(language)
     else:
         with progress("reading the language model"):
             ngrams = word_loop(language) if isinstance(language, list) else read_language_model(language)

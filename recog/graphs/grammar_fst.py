@@ -10,8 +10,6 @@ from recog.language.ngram.model import END, START, NGramModel
 from recog.support.arrays import Ints, offsets_of
 
 _COST_PER_LOG10 = -math.log(10)
-_REJECTION_COST = 4.0
-_GARBAGE_MARK = "garbage:"
 
 
 def ngram_acceptor(model: NGramModel, labels: Ints, backoff_label: int) -> Transducer:
@@ -33,9 +31,9 @@ def ngram_acceptor(model: NGramModel, labels: Ints, backoff_label: int) -> Trans
     is_state[0] = is_state[histories[spoken | ending]] = True
 
     # A history that nothing continues always backs off, so arcs skip it and pay its weight.
-    landing, tolls = np.arange(len(words)), np.zeros(len(words))
+    landing, skipped_costs = np.arange(len(words)), np.zeros(len(words))
     while (passing := ~is_state[landing]).any():
-        tolls[passing] += _COST_PER_LOG10 * backoffs[landing[passing]]
+        skipped_costs[passing] += _COST_PER_LOG10 * backoffs[landing[passing]]
         landing[passing] = shorter[landing[passing]]
     states = np.cumsum(is_state) - 1
     backing = np.flatnonzero(is_state)[1:]
@@ -45,41 +43,30 @@ def ngram_acceptor(model: NGramModel, labels: Ints, backoff_label: int) -> Trans
     finals[states[histories[ending]]] = costs[ending]
     spoken_labels = labels[words[spoken]]
     groups = [
-        (states[histories[spoken]], states[landing[spoken]], spoken_labels, (costs + tolls)[spoken]),
+        (states[histories[spoken]], states[landing[spoken]], spoken_labels, (costs + skipped_costs)[spoken]),
         (
             states[backing],
             states[landing[shorter[backing]]],
             backoff_label,
-            _COST_PER_LOG10 * backoffs[backing] + tolls[shorter[backing]],
+            _COST_PER_LOG10 * backoffs[backing] + skipped_costs[shorter[backing]],
         ),
-        (entry, states[landing[opening]], backoff_label, tolls[opening]),
+        (entry, states[landing[opening]], backoff_label, skipped_costs[opening]),
     ]
     arcs = Transducer.from_groups([(a, b, label, label, cost) for a, b, label, cost in groups], finals, int(entry))
     return arcs.without(~np.isfinite(arcs.costs))
 
 
-def grammar_acceptor(
-    grammar: Grammar, labels: Ints, garbage: Ints, garbage_cost: float, backoff_label: int
-) -> Transducer:
-    """`labels` has an entry for each arc. Beside the grammar runs a loop of `garbage` words, for other speech."""
-    start, loop = len(grammar.finals) + np.arange(2)
+def grammar_acceptor(grammar: Grammar, labels: Ints, fillers: Ints, backoff_label: int) -> Transducer:
+    """`labels` has an entry for each arc. The `fillers` loop at the grammar's start, and match other speech."""
+    start = len(grammar.finals)
     groups: list = [
         (grammar.sources, grammar.targets, labels, labels, grammar.costs),
         (start, 0, backoff_label, backoff_label, 0),
-        (start, loop, garbage, garbage, garbage_cost + _REJECTION_COST),
-        (loop, loop, garbage, garbage, garbage_cost),
+        (0, 0, fillers, fillers, grammar.filler_cost or 0),
     ]
     # The start is final too, so that silence is no words and not a forced sentence.
-    arcs = Transducer.from_groups(groups, np.append(grammar.finals, [0, 0]), int(start))
+    arcs = Transducer.from_groups(groups, np.append(grammar.finals, 0), start)
     return arcs.without(arcs.inputs == 0)
-
-
-def garbage_word(phone: str) -> str:
-    return f"<{_GARBAGE_MARK}{phone}>"
-
-
-def is_garbage(word: str) -> bool:
-    return word.startswith(f"<{_GARBAGE_MARK}")
 
 
 class _NGramIndex:

@@ -1,6 +1,7 @@
 """The graph that the search walks, in the layout that it reads."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +55,12 @@ class Graph:
     @property
     def costs(self) -> Floats:
         return self.arcs.view(np.float32)[:, COST]
+
+    @cached_property
+    def states(self) -> Ints:
+        """The tied states that any path can emit from."""
+        labels = self.arcs[:, LABEL]
+        return np.flatnonzero(np.bincount(labels[labels >= 0]))
 
     def to_arrays(self) -> Arrays:
         return {"first_arcs": self.first_arcs, "arcs": self.arcs, "finals": self.finals}

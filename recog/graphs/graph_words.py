@@ -7,7 +7,7 @@ import numpy as np
 
 from recog.acoustic.model import Model
 from recog.acoustic.topology import GARBAGE, SILENCE_PHONE
-from recog.graphs.grammar_fst import garbage_word, grammar_acceptor, ngram_acceptor
+from recog.graphs.grammar_fst import grammar_acceptor, ngram_acceptor
 from recog.graphs.lexicon_fst import Labels, Variant, variants_of
 from recog.graphs.openfst import Transducer
 from recog.graphs.pronouncing import lexicon_for
@@ -16,9 +16,6 @@ from recog.language.lexicon.entries import Lexicon
 from recog.language.ngram.model import END, START, UNKNOWN, NGramModel, NGramTable
 from recog.support.errors import file_error, name_some
 from recog.support.text import fold
-
-GARBAGE_COST = 2.5
-"""For each phone of speech outside a grammar. Higher rejects less."""
 
 MOST_ARCS = 50_000_000
 """Of the lexicon composed with the language model, before it is optimised."""
@@ -48,7 +45,7 @@ class GraphWords:
             raise file_error(self._name, f"gives {END} no probability, so no sentence can end; add it as a 1-gram")
         return self._checked(acceptor)
 
-    def of_grammar(self, grammar: Grammar, garbage_cost: float) -> Transducer:
+    def of_grammar(self, grammar: Grammar) -> Transducer:
         """Where a state has one word on several arcs, each gets a copy of the word, so that G is deterministic."""
         if unsaid := [word for word, ways in zip(grammar.vocabulary, self._spoken, strict=True) if not ways]:
             raise file_error(self._name, f"the lexicon lacks {name_some(unsaid)}; add to it with --lexicon")
@@ -60,13 +57,12 @@ class GraphWords:
             if (word, copy) not in copies:
                 copies[word, copy] = self._add(grammar.vocabulary[word], self._spoken[word])
             labels.append(copies[word, copy])
-        phones = [
-            (number, phone) for number, phone in enumerate(self._phones) if number != SILENCE_PHONE and phone != GARBAGE
-        ]
-        garbage = np.array([self._add(garbage_word(phone), [((number,), 0.0)]) for number, phone in phones])
-        return self._checked(
-            grammar_acceptor(grammar, np.array(labels, np.int32), garbage, garbage_cost, self.labels.backoff)
+        phones = [(n, phone) for n, phone in enumerate(self._phones) if n != SILENCE_PHONE and phone != GARBAGE]
+        fillers = [self._add(f"<{phone}>", [((n,), 0.0)]) for n, phone in phones if grammar.filler_cost is not None]
+        acceptor = grammar_acceptor(
+            grammar, np.array(labels, np.int32), np.array(fillers, np.int32), self.labels.backoff
         )
+        return self._checked(acceptor)
 
     def _add(self, word: str, variants: list[Variant]) -> int:
         """The new word's label, or 0 if it cannot be said."""

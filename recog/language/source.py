@@ -103,5 +103,7 @@ def language_digest(language: Language) -> str:
     """A grammar goes by its arcs, which take in the files that it imports and the way its numbers are read."""
     if isinstance(language, Grammar):
         arcs = language.sources, language.targets, language.words, language.costs, language.finals
-        return digest("grammar", " ".join(language.vocabulary), *(array.tobytes() for array in arcs))
+        return digest(
+            "grammar", " ".join(language.vocabulary), repr(language.filler_cost), *(array.tobytes() for array in arcs)
+        )
     return digest("words", *sorted(language)) if isinstance(language, list) else file_digest(language)

@@ -1,11 +1,11 @@
 """From the paths and lattices of an utterance's pieces to its result."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from recog.graphs.grammar_fst import is_garbage
 from recog.output.results import Alternative, Link, Result, Word, WordLattice, is_filler
 from recog.recognition.searcher import Hypothesis, Searcher
 from recog.search.consensus import word_probabilities
@@ -27,15 +27,31 @@ class Assembly:
         self._times: list[float] = [0.0]
         self._links: list[Link] = []
         self._rejected = False
+        self._confidences: tuple[list[float], list[float]] = [], []  # of the accepted parts, and the rejected
 
-    def add(self, hypothesis: Hypothesis, frames: Ints) -> None:
-        """`frames` numbers the piece's frames within the utterance."""
+    def add(self, parts: Sequence[Hypothesis], frames: Ints) -> None:
+        """`parts` divide a piece, whose frames have the numbers `frames` within the utterance."""
+        for part, end in zip(parts, [*(part.start for part in parts[1:]), len(frames)], strict=True):
+            if self._searcher.keywords:
+                self._add_hits(part, frames)
+            else:
+                self._add_words(part, frames[part.start : end])
+
+    def _add_hits(self, hypothesis: Hypothesis, frames: Ints) -> None:
+        for text, first, end, confidence in hypothesis.hits:
+            times = (round(float(frame * self._frame_shift), 3) for frame in (frames[first], frames[end - 1] + 1))
+            self._words.append(text)
+            self._timings.append(Word(text, next(times), next(times), confidence))
+
+    def _add_words(self, hypothesis: Hypothesis, frames: Ints) -> None:
         searcher, path = self._searcher, hypothesis.path
         words = [searcher.graph.words[word] for word in path.words]
+        if hypothesis.confidence is not None:
+            self._confidences[hypothesis.rejected].append(hypothesis.confidence)
+        if hypothesis.rejected:
+            self._rejected = True
+            return
         if searcher.grammar is not None:
-            if not path.complete or any(map(is_garbage, words)):
-                self._rejected = True
-                return
             self._tags += searcher.grammar.tags(words)
         self._words += [word for word in words if not is_filler(word)]
         if hypothesis.lattice is None or not self._options.needs_lattices:
@@ -68,10 +84,8 @@ class Assembly:
             links.others.tolist(),
             strict=True,
         ):
-            word = links.words[target]
-            if word < 0 or not is_garbage(searcher.graph.words[word]):
-                text = searcher.graph.words[word] if searcher.spoken[word] else None
-                self._links.append(Link(start + source, start + target, text, -acoustic * self._lm_weight, -other))
+            text = searcher.graph.words[links.words[target]] if searcher.spoken[links.words[target]] else None
+            self._links.append(Link(start + source, start + target, text, -acoustic * self._lm_weight, -other))
 
     def result(self, name: str, speaker: str | None, seconds: float) -> Result:
         options, weight = self._options, self._lm_weight
@@ -98,6 +112,7 @@ class Assembly:
             lattice=lattice if options.lattices else None,
             tags=tuple(self._tags),
             rejected=self._rejected and not self._words,
+            confidence=min(self._confidences[0], default=max(self._confidences[1], default=None)),
         )
 
 

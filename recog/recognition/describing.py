@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from recog.acoustic.shipped import find_model
 from recog.compensation.stereo.stored import SERVES, STEREO
 from recog.compensation.stored import NOISE
 from recog.graphs.build import GRAPH
 from recog.language.ngram.packed import FORMAT as NGRAMS
-from recog.acoustic.shipped import find_model
 from recog.support.archive import Arrays, Format, kind_of
 from recog.support.errors import name_some
 from recog.support.files import PathName

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from recog.acoustic.model import Model
+from recog.acoustic.shipped import find_model
 from recog.acoustic.topology import SILENCE_PHONE
 from recog.adaptation.mllr import map_means
 from recog.adaptation.options import METHODS, AdaptationOptions
@@ -18,7 +19,6 @@ from recog.frontend.mfcc import DECIBEL
 from recog.graphs.lexicon_fst import variants_of
 from recog.graphs.pronouncing import lexicon_for
 from recog.language.lexicon.entries import Lexicon
-from recog.acoustic.shipped import find_model
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech
@@ -120,7 +120,7 @@ def _aligned(model: Model, samples: list[_Sample]) -> tuple[Floats, Ints, Floats
     hmm, everything = model.hmm, np.concatenate([sample.features for sample in samples])
     if _range(model, everything) < _NOISY_RANGE:
         log.warning("the speech is noisy, and the adapted model will take on the noise; a quiet recording is better")
-    speaker = SpeakerState(Acoustics.of(model, CompensationOptions())).start([everything])
+    speaker = SpeakerState(Acoustics.of(model, CompensationOptions.of("vts", reverb="none"))).start([everything])
     scorer, kept, rejected = speaker.scorer, [], []
     for sample in samples:
         states = sample.transcript.states(sample.features, hmm, scorer)
@@ -151,7 +151,7 @@ def _shortfall(model: Model, scores: Floats, states: Ints) -> float:
 
 def _adapted(model: Model, options: AdaptationOptions, speech: AlignedSpeech) -> DiagonalMixtures:
     speaker = SpeakerState(Acoustics.of(model, CompensationOptions.of("none")), options)
-    for _ in range(options.rounds):
+    for _ in range(options.rounds + options.late_rounds):
         speaker = speaker.adapt(speech)
     assert speaker.transforms is not None
     return speaker.transforms.folded(model.hmm.mixtures)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from recog.acoustic.model import Model
+from recog.acoustic.shipped import find_model
 from recog.compensation.choice import CompensationOptions
 from recog.compensation.custom import CustomScheme
 from recog.compensation.registry import SCHEMES, find_scheme
@@ -13,7 +14,6 @@ from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import with_dynamics
 from recog.recognition.batches import group_by, in_order_of_id
-from recog.acoustic.shipped import find_model
 from recog.speaker.acoustics import Acoustics, AcousticsByBandwidth
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats

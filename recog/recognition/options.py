@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from recog.adaptation.options import AdaptationOptions
 from recog.compensation.choice import CompensationOptions, given
 from recog.graphs.graph import Graph
+from recog.language.grammar.acceptor import Grammar
 from recog.search.consensus import ConsensusOptions
 from recog.search.viterbi import SearchOptions
 from recog.support.errors import RecogError, one_of
@@ -26,12 +27,48 @@ class SearchRequest:
     def __post_init__(self) -> None:
         SearchOptions(**given(**asdict(self)))  # refuses bad values before a graph is built
 
-    def for_graph(self, graph: Graph, defaults: SearchOptions, *, fast: bool = False) -> SearchOptions:
-        if len(graph.words) >= LARGE_VOCABULARY:  # it has a short word to fit any spectrogram, so each word costs more
-            defaults = replace(defaults, lm_weight=14.0, word_penalty=1.0)
-        if fast:
-            defaults = replace(defaults, beam=11.0, max_active=3000)
+    def overriding(self, defaults: SearchOptions) -> SearchOptions:
         return replace(defaults, **given(**asdict(self)))
+
+
+@dataclass(frozen=True)
+class SearchDefaults:
+    usual: SearchOptions = field(default_factory=SearchOptions)
+    # A large vocabulary has a short word to fit any sound, so each word costs more.
+    large_vocabulary: SearchOptions = field(default_factory=lambda: SearchOptions(lm_weight=14.0, word_penalty=1.0))
+    # A grammar has dead ends, in which the best path so far can lead by far, and few paths for a wide beam to keep.
+    grammar: SearchOptions = field(default_factory=lambda: SearchOptions(beam=40.0, max_active=3000))
+    fast_beam: float = 0.85  # of the beam, for the preset `fast`
+    fast_active: float = 0.43  # of the most active tokens, likewise
+    first_beam: float = 0.8  # the same two for a search that another will follow
+    first_active: float = 0.4
+
+    def for_graph(self, graph: Graph, grammar: Grammar | None) -> SearchOptions:
+        if grammar is not None and grammar.filler_cost is None:
+            return self.grammar
+        return self.large_vocabulary if len(graph.words) >= LARGE_VOCABULARY and grammar is None else self.usual
+
+
+@dataclass(frozen=True)
+class RejectionOptions:
+    """The weights give the log odds of being right from the evidence; tools/bench_commands.py fits them."""
+
+    sentence_weights: tuple[float, ...] = (10.0, 2.0, -1.0)
+    keyword_weights: tuple[float, ...] = (8.0, 2.0, 2.0, -12.0)
+    garbage_cost: float = 2.5  # each unit more lowers the log odds that a sentence needs by one
+    sensitivity: float = 0.5  # a keyword is reported if its confidence is at least 1 less this
+    speech_frames: int = 20  # without which no words are silence, and not a rejection
+    dividing_pause: int = 60  # frames
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.garbage_cost <= 1000:
+            raise RecogError(f"--garbage-cost is {self.garbage_cost}; give a number from 0 to 1,000")
+        if not 0 <= self.sensitivity <= 1:
+            raise RecogError(f"--sensitivity is {self.sensitivity}; give a number from 0 to 1")
+
+    @property
+    def threshold(self) -> float:
+        return RejectionOptions.garbage_cost - self.garbage_cost
 
 
 @dataclass(frozen=True)
@@ -56,6 +93,9 @@ class StreamOptions:
     """Lengths are in frames."""
 
     end_pause: int = 50  # of silence ends an utterance
+    open_pause: int = 70  # ends a sentence that the grammar could continue
+    unfinished_pause: int = 90  # ends one that is not whole
+    early_pause: int = 30  # after which the last passes run, so that their result is ready at the end
     short_pause: int = 10  # ends one that has grown long
     long_utterance: int = 1500
     longest_utterance: int = 3000  # ends one with no pause at all
@@ -64,7 +104,7 @@ class StreamOptions:
     noise_check_interval: int = 200  # between later checks of whether the noise has changed
     noise_history: int = 600  # on which each check rests
     noise_change: float = 0.3  # the gain in log-likelihood per frame at which a fresh estimate takes over
-    adaptation_history: int = 4000  # of the latest utterances, from which the transforms are estimated
+    adaptation_history: int = 2000  # of the latest utterances, from which the transforms are estimated
 
 
 @dataclass(frozen=True)
@@ -72,7 +112,8 @@ class DecodingOptions:
     compensation: CompensationOptions = field(default_factory=CompensationOptions)
     adaptation: AdaptationOptions = field(default_factory=AdaptationOptions)
     request: SearchRequest = field(default_factory=SearchRequest)
-    search: SearchOptions = field(default_factory=SearchOptions)  # the defaults, which `request` overrides
+    search: SearchDefaults = field(default_factory=SearchDefaults)
+    rejection: RejectionOptions = field(default_factory=RejectionOptions)
     consensus: ConsensusOptions = field(default_factory=ConsensusOptions)
     stream: StreamOptions = field(default_factory=StreamOptions)
     output: OutputOptions = field(default_factory=OutputOptions)
@@ -81,16 +122,18 @@ class DecodingOptions:
     @classmethod
     def of(
         cls,
-        preset: str,
+        preset: str | None,
         compensation: CompensationOptions,
         adapt: str | None,
         request: SearchRequest,
         output: OutputOptions,
+        rejection: RejectionOptions,
     ) -> "DecodingOptions":
-        """Fill in what the preset decides, and refuse what cannot go together."""
-        rescoring, noise = one_of("preset", preset, PRESETS) != "fast", compensation.noise
+        """Fill in what the preset decides, and refuse what cannot go together. No preset adapts wherever it can."""
+        rescoring, noise = one_of("preset", preset or "balanced", PRESETS) != "fast", compensation.noise
         one_pass = noise.per == "incremental" or not rescoring
-        adaptation = AdaptationOptions.of(adapt or ("cmllr+mllr" if preset == "accurate" else "none"))
+        adapts = preset == "accurate" or (preset is None and not one_pass)
+        adaptation = AdaptationOptions.of(adapt or ("cmllr+mllr" if adapts else "none"))
         if one_pass and (adaptation.methods or noise.estimator == "monte-carlo"):
             wanted = "adaptation" if adaptation.methods else "--estimator monte-carlo"
             raise RecogError(
@@ -101,7 +144,11 @@ class DecodingOptions:
                 "--noise-components needs a first pass to estimate them; "
                 "use none of --preset fast, --noise-per incremental and --known-noise"
             )
-        return cls(compensation, adaptation, request, output=output, rescoring=rescoring)
+        return cls(compensation, adaptation, request, rejection=rejection, output=output, rescoring=rescoring)
 
-    def search_options(self, graph: Graph) -> SearchOptions:
-        return self.request.for_graph(graph, self.search, fast=not self.rescoring)
+    def search_options(self, graph: Graph, grammar: Grammar | None = None) -> SearchOptions:
+        own = self.search.for_graph(graph, grammar)
+        own = replace(own, lm_weight=own.lm_weight * self.compensation.scheme.lm_scale)
+        return self.request.overriding(
+            own if self.rescoring else own.narrowed(self.search.fast_beam, self.search.fast_active)
+        )

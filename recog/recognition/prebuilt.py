@@ -1,10 +1,10 @@
 """Building a decoding graph ahead of time."""
 
 from recog.acoustic.model import Model
+from recog.acoustic.shipped import find_lm, find_model
 from recog.graphs.build import GRAPH, LanguageSource, Sources, find_graph
 from recog.graphs.export import export_openfst
 from recog.recognition.options import DecodingOptions
-from recog.acoustic.shipped import find_lm, find_model
 from recog.support.errors import counted, file_error, log
 from recog.support.files import PathName
 

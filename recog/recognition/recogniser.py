@@ -3,10 +3,12 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Literal
 
 from recog.acoustic.model import Model
-from recog.compensation.choice import CompensationOptions
+from recog.acoustic.shipped import find_model
+from recog.compensation.choice import CompensationOptions, given
 from recog.compensation.custom import CustomScheme
 from recog.compensation.environment import Environment
 from recog.compensation.scheme import Scheme
@@ -14,28 +16,51 @@ from recog.compensation.stereo.stored import save_stereo
 from recog.compensation.stored import NOISE, Key, save_estimates
 from recog.corpus.layouts import CorpusSource, read_corpus, read_one
 from recog.corpus.utterance import Utterance
-from recog.graphs.build import LanguageSource, Sources
+from recog.graphs.build import LanguageSource
+from recog.language.grammar.keywords import KeywordSource
 from recog.output.results import Result
 from recog.recognition.batches import MOST_IN_A_GROUP, group_by, in_order_of_id
-from recog.recognition.decoder import Decoder
-from recog.recognition.options import DecodingOptions, OutputOptions, SearchRequest
+from recog.recognition.decoder import Decoder, sources_for
+from recog.recognition.options import DecodingOptions, OutputOptions, RejectionOptions, SearchRequest
 from recog.recognition.remote import remote_copy
-from recog.acoustic.shipped import find_lm, find_model
 from recog.recognition.streaming import Stream
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, log
 from recog.support.files import PathName
+from recog.support.progress import tracked
 from recog.support.workers import single_threaded_blas, start_workers
 
 
 class Recogniser:
     """A model, a language model and a way to compensate, ready to decode. Threads may share one.
 
-    `model` defaults to the English one that is shipped. `lm` is an ARPA file, a file that lists words,
-    a list of words, a JSGF grammar, a stored graph, "digits" or (by default) "general". `times`, `nbest`
-    and `lattices` ask for more of each `Result`. The other options are those of `recog decode`; None
-    leaves one to the preset.
+    An option that is None follows the preset, the scheme or the graph. `recog decode` has the same options.
+
+    Args:
+        model: A model or its file. By default, the shipped English one.
+        lm: An ARPA file, a stored graph, a JSGF grammar as a file or a string, words or phrases as a file or
+            a list, "digits", or by default "general".
+        keywords: Phrases to spot in place of `lm`: a file, a list, or a mapping to each one's own sensitivity.
+        sensitivity: Of `keywords`, from 0 for the fewest false alarms to 1 for the fewest misses.
+        lexicon: A file of more pronunciations.
+        garbage_cost: With a grammar, higher rejects less speech.
+        times: Whether results have word times and confidences.
+        nbest: The number of alternatives in each result.
+        lattices: Whether results have word lattices.
+        preset: With neither this nor `compensate`, it is "balanced" but adapts to each speaker, like "accurate".
+        compensate: A scheme's name, or a `CustomScheme`. By default "vts".
+        adapt: Transforms of the speaker, such as "cmllr+mllr", or "none".
+        reverb: "auto", "none", or the room's decay time T60 in seconds.
+        noise_per: What shares an estimate of the noise.
+        estimator: How that estimate is updated.
+        noise_components: Gaussians in the model of the noise.
+        known_noise: Stored estimates, or a recording of the noise.
+        stereo: A clean corpus and its noisy copy, for a scheme to learn from.
+        known_stereo: What `save_stereo` stored, in place of `stereo`.
+        gamma, alpha, covariance, predictor, classes, samples, seed, extra_gaussians, floor: The scheme's
+            settings; see docs/schemes.md.
+        beam, max_active, lm_weight, word_penalty: Of the search, in Kaldi's units.
     """
 
     def __init__(
@@ -43,14 +68,17 @@ class Recogniser:
         model: Model | PathName | None = None,
         lm: LanguageSource | None = None,
         *,
+        keywords: KeywordSource | None = None,
+        sensitivity: float | None = None,
         lexicon: PathName | None = None,
         garbage_cost: float | None = None,
         times: bool = False,
         nbest: int = 1,
         lattices: bool = False,
-        preset: Literal["fast", "balanced", "accurate"] = "balanced",
+        preset: Literal["fast", "balanced", "accurate"] | None = None,
         compensate: str | CustomScheme | Scheme | None = None,
         adapt: str | None = None,
+        reverb: float | str | None = None,
         noise_per: Literal["speaker", "utterance", "incremental"] | None = None,
         estimator: Literal["newton", "em", "monte-carlo"] | None = None,
         noise_components: int | None = None,
@@ -73,6 +101,7 @@ class Recogniser:
     ) -> None:
         compensation = CompensationOptions.of(
             "vts" if compensate is None else compensate,
+            reverb=reverb,
             noise_per=noise_per,
             estimator=estimator,
             noise_components=noise_components,
@@ -90,12 +119,18 @@ class Recogniser:
             floor=floor,
         )
         request = SearchRequest(beam, max_active, lm_weight, word_penalty)
-        options = DecodingOptions.of(
-            preset or "balanced", compensation, adapt, request, OutputOptions(times, nbest, lattices)
-        )
-        model = find_model(model)
-        sources = Sources(find_lm(lm, model), lexicon, garbage_cost)
+        output = OutputOptions(times, nbest, lattices)
+        rejection = RejectionOptions(**given(garbage_cost=garbage_cost, sensitivity=sensitivity))
+        preset = preset or (None if compensate is None else "balanced")
+        options, model = DecodingOptions.of(preset, compensation, adapt, request, output, rejection), find_model(model)
+        if keywords is None and sensitivity is not None:
+            raise RecogError("--sensitivity is for --keywords; give those, or leave it out")
+        if keywords is not None and (lm is not None or nbest > 1 or lattices or garbage_cost is not None):
+            raise RecogError("--keywords cannot go with --lm, --nbest, --lattices or --garbage-cost; leave those out")
+        sources = sources_for(model, lm, lexicon, keywords)
         self._decoder = Decoder.of(AcousticsByBandwidth.prepare(model, compensation), sources, options)
+        if garbage_cost is not None and self._decoder.searcher.grammar is None:
+            raise RecogError("--garbage-cost is only for a JSGF grammar or phrases as --lm; leave it out")
 
     def decode(self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None) -> Result:
         """Decode one recording: a file, or samples at `sample_rate`. Bad audio raises RecogError."""
@@ -103,7 +138,7 @@ class Recogniser:
             audio = read_one(audio, "use decode_corpus for it")
         utterance = audio if isinstance(audio, Utterance) else Utterance("audio", audio, sample_rate=sample_rate)
         with single_threaded_blas():
-            [result], _ = self._decoder.decode([utterance])
+            [result], _ = self._decoder.decode([utterance], jobs=None)
         if result.error:
             raise RecogError(result.error)
         return result
@@ -154,9 +189,12 @@ class Recogniser:
 
         with (
             start_workers(jobs, scheduler) as workers,
-            remote_copy(self._decoder) if scheduler else nullcontext(self._decoder) as task,
+            remote_copy(self._decoder)
+            if scheduler
+            else nullcontext(partial(self._decoder, jobs=max(1, workers.count // max(len(groups), 1)))) as task,
         ):
-            for _, result in in_order_of_id(utterances, map(noting, groups, workers.map(task, groups))):
+            results = in_order_of_id(utterances, map(noting, groups, workers.map(task, groups)))
+            for _, result in tracked(results, "decoding", len(utterances)) if len(utterances) > 1 else results:
                 if result.error:
                     log.error("%s", result.error)
                 yield result

@@ -2,44 +2,82 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
-from recog.graphs.graph import NULL, Graph
-from recog.language.grammar.acceptor import Grammar
+from recog.graphs.build import BuiltGraph
+from recog.graphs.graph import NULL
+from recog.language.grammar.keywords import Keyword
 from recog.output.results import is_filler
 from recog.recognition.options import LARGE_VOCABULARY, DecodingOptions
 from recog.scoring.scorer import Scorer
 from recog.search.consensus import consensus_path
 from recog.search.lattice import Lattice, Path
+from recog.search.lm_rescoring import LmRescorer
 from recog.search.viterbi import Search
 from recog.support.arrays import Floats
 from recog.support.workers import stop_if_abandoned
 
 
+class Hit(NamedTuple):
+    """A keyword, from its first frame to the one after its last."""
+
+    text: str
+    first: int
+    end: int
+    confidence: float
+
+
 @dataclass(frozen=True)
 class Hypothesis:
+    """The last four come from verifying it against a grammar or keywords."""
+
     path: Path
     lattice: Lattice | None = None
+    start: int = 0  # the frame of its piece at which it begins
+    confidence: float | None = None
+    rejected: bool = False
+    hits: tuple[Hit, ...] = ()
 
 
 class Searcher:
-    def __init__(self, hmm: Hmm, graph: Graph, grammar: Grammar | None, options: DecodingOptions) -> None:
-        self.hmm, self.graph, self.grammar, self.options = hmm, graph, grammar, options
-        self.search_options = options.search_options(graph)
+    def __init__(
+        self,
+        hmm: Hmm,
+        built: BuiltGraph,
+        options: DecodingOptions,
+        keywords: Sequence[Keyword] = (),
+        rescorer: LmRescorer | None = None,
+    ) -> None:
+        self.hmm, self.graph, self.grammar, self.options = hmm, built.graph, built.grammar, options
+        self.keywords, self._rescorer, graph = keywords, rescorer, built.graph
+        self.search_options = options.search_options(graph, self.grammar)
         self.silent = hmm.silent_states
         self.spoken = np.array([not is_filler(word) for word in graph.words] + [False])  # the last is for word −1
         self.spellings = np.append(np.unique(graph.words, return_inverse=True)[1], -1)  # shared by a word's copies
         # Consensus pays only where many paths share a word.
-        self._consensus = options.rescoring and len(graph.words) >= LARGE_VOCABULARY
+        self._consensus = options.rescoring and len(graph.words) >= LARGE_VOCABULARY and self.grammar is None
 
-    def new_search(self, *, lattice: bool = True) -> Search:
-        options = self.search_options if lattice else replace(self.search_options, lattice_beam=0.0)
-        return Search(self.graph, self.hmm.self_loops, options)
+    @property
+    def always_searches_twice(self) -> bool:
+        """A grammar is cheap to search again. A costly scheme deserves more than the paths that VTS left to it."""
+        compensation = self.options.compensation
+        return self.grammar is not None or not compensation.scheme.linearisation(compensation.settings)
 
-    def lattices(self, pieces: Sequence[Floats], scorer: Scorer) -> list[Lattice]:
-        return [search.lattice() for search in self._searches(self.new_search(), pieces, scorer)]
+    def new_search(self, *, lattice: bool = True, narrow: bool = False) -> Search:
+        options, defaults = self.search_options, self.options.search
+        options = options.narrowed(defaults.first_beam, defaults.first_active) if narrow else options
+        return Search(self.graph, self.hmm.self_loops, options if lattice else replace(options, lattice_beam=0.0))
+
+    def lattices(self, pieces: Sequence[Floats], scorer: Scorer, *, narrow: bool = False) -> list[Lattice]:
+        return [self.lattice_of(search) for search in self._searches(self.new_search(narrow=narrow), pieces, scorer)]
+
+    def lattice_of(self, search: Search) -> Lattice:
+        """With the costs of the larger language model, if there is one."""
+        lattice = search.lattice()
+        return self._rescorer.rescored(lattice, self.search_options.lattice_beam) if self._rescorer else lattice
 
     def hypotheses(self, pieces: Sequence[Floats], scorer: Scorer) -> list[Hypothesis]:
         """For a search that nothing will rescore. Lattices are made only if the result needs them."""

@@ -1,17 +1,20 @@
 """Decoding live audio: partial words as they come, and a final result at each pause."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from recog.audio.samples import OVERSHOOT, check_rate
+from recog.compensation.reverberation import MEMORY
 from recog.frontend.dynamics import WINDOW
 from recog.frontend.mfcc import FULL_SCALE
+from recog.frontend.pieces import Framer, Spectrogram
 from recog.language.source import LanguageSource
 from recog.output.results import Result
-from recog.recognition.decoder import Decoder
-from recog.frontend.pieces import Framer, Spectrogram
-from recog.acoustic.shipped import find_lm
+from recog.recognition.decoder import Decoder, sources_for
+from recog.recognition.passes import refine
+from recog.recognition.searcher import Hypothesis
+from recog.recognition.verification import verified
 from recog.search.aligned import AlignedSpeech
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats, Ints
@@ -20,6 +23,16 @@ from recog.support.workers import single_threaded_blas
 
 _HOPS_PER_SECOND = 10  # all the work goes by whole hops, so the size of the chunks cannot matter
 _LOOKAHEAD = WINDOW // 2  # frames that the dynamics need
+
+
+@dataclass(frozen=True)
+class _Ending:
+    """The outcome of the last passes over an utterance's first `frames`, which stands unless the speaker goes on."""
+
+    frames: int
+    parts: list[Hypothesis]
+    speaker: SpeakerState
+    speech: AlignedSpeech
 
 
 class Stream:
@@ -45,7 +58,7 @@ class Stream:
         acoustics = decoder.acoustics.for_audio(self._recent.log_mel, self._rate)
         self._speaker, self._front_end = SpeakerState(acoustics, decoder.options.adaptation), acoustics.front_end
         self._spoken: list[AlignedSpeech] = []  # the latest utterances, for adaptation
-        self._adaptation_due = False
+        self._ending: _Ending | None = None
         self._search = decoder.searcher.new_search()
         self._next_check, self._results, self._finished = self._options.first_noise_check, 0, False
         self.partial = ""
@@ -79,10 +92,11 @@ class Stream:
 
         `lm` is anything that `Recogniser` takes. An utterance in progress is searched again with it.
         """
-        decoder = self._decoder
-        sources = replace(decoder.sources, lm=find_lm(lm, decoder.acoustics.model))
-        self._decoder = Decoder.of(decoder.acoustics, sources, decoder.options)
-        self._search, self.partial = self._decoder.searcher.new_search(), ""
+        old = self._decoder
+        self._decoder = Decoder.of(
+            old.acoustics, sources_for(old.acoustics.model, lm, old.sources.lexicon), old.options
+        )
+        self._search, self._ending, self.partial = self._decoder.searcher.new_search(), None, ""
 
     def _as_floats(self, samples: Floats | Ints | bytes) -> Floats:
         """Nothing may be guessed from one chunk, so only forms with one meaning are taken."""
@@ -104,8 +118,6 @@ class Stream:
         self._utterance, self._recent = self._utterance + heard, (self._recent + heard)[-options.noise_history :]
         if not self._utterance:
             return []
-        if self._adaptation_due:  # left until now, so that the last result did not wait for it
-            self._adapt()
         digital_silence = self._framer.frames - 1 - int(self._utterance.frames[-1])
         closing = last or digital_silence >= options.end_pause
         if self._speaker.estimates_noise:
@@ -116,21 +128,37 @@ class Stream:
 
         self._search_up_to(len(self._utterance) - (0 if closing else _LOOKAHEAD))
         path, searcher = self._search.best_path(finished=False), self._decoder.searcher
-        self.partial = " ".join(searcher.graph.words[word] for word in path.words if searcher.spoken[word])
+        words = [searcher.graph.words[word] for word in path.words if searcher.spoken[word]]
+        self.partial = "" if searcher.keywords else " ".join(words)
         speech, frames = np.flatnonzero(~searcher.silent[path.states]), len(path.states)
         pause = frames - 1 - speech[-1] if len(speech) else 0
-        needed = options.short_pause if frames >= options.long_utterance else options.end_pause
+        needed = options.short_pause if frames >= options.long_utterance else self._pause_after(words)
+        if pause < options.early_pause or (self._ending and self._ending.frames < frames - pause):
+            self._ending = None
         if closing or pause >= needed or frames >= options.longest_utterance:
             return self._end_utterance()
+        if pause >= options.early_pause and not self._ending:
+            self._ending = self._last_passes()
         if not len(speech) and frames >= options.idle:
             self._begin_utterance(self._utterance[-options.end_pause :])
         return []
 
+    def _pause_after(self, words: list[str]) -> int:
+        """A speaker who is in the middle of a grammar's sentence is given longer to think."""
+        options, searcher = self._options, self._decoder.searcher
+        if searcher.grammar is None or searcher.keywords:
+            return options.end_pause
+        whole, can_go_on = searcher.grammar.ending(words)
+        return options.unfinished_pause if not whole else options.open_pause if can_go_on else options.end_pause
+
     def _search_up_to(self, frame: int) -> None:
         if frame > (done := self._search.frames):
-            margin = min(done, _LOOKAHEAD)
-            features = self._utterance[done - margin :].features(self._front_end)[margin : margin + frame - done]
-            self._search.advance(self._speaker.first_pass_scorer.score(features))
+            margin = min(done, _LOOKAHEAD + (MEMORY if self._speaker.room else 0))
+            features = self._observed(self._utterance[done - margin :])[margin : margin + frame - done]
+            self._search.consume(features, self._speaker.first_pass_scorer)
+
+    def _observed(self, spectrogram: Spectrogram) -> Floats:
+        return self._speaker.observed(spectrogram.features(self._front_end))
 
     def _check_noise(self) -> None:
         """If the recent audio fits a fresh estimate clearly better, take that and search this utterance again."""
@@ -143,37 +171,42 @@ class Stream:
             or (not self._results and fresh.acoustics.estimator.is_steady_noise(recent))
             or fresh.fit(recent) > self._speaker.fit(recent) + options.noise_change
         ):
-            self._speaker, self._spoken = fresh, []  # the earlier speech was in another noise
+            self._speaker, self._spoken, self._ending = fresh, [], None  # the earlier speech was in another noise
             self._search.restart()
 
+    def _last_passes(self) -> "_Ending":
+        """On the utterance so far. The transforms come from it and from those before it."""
+        frames, searcher, speaker = self._search.frames, self._decoder.searcher, self._speaker
+        pieces, first = [self._observed(self._utterance[:frames])], searcher.lattice_of(self._search)
+        adapts = speaker.can_adapt(frames + sum(len(speech.features) for speech in self._spoken))
+        again = searcher.grammar is not None
+        [lattice], speaker = refine(
+            pieces, [first], speaker, searcher, adapts=adapts, again=again, earlier=self._spoken
+        )
+        [parts] = verified([searcher.decide(lattice)], pieces, speaker, searcher)
+        return _Ending(
+            frames, parts, speaker, AlignedSpeech.of_lattices(pieces, [lattice], speaker.adaptation.sharpness)
+        )
+
     def _end_utterance(self) -> list[Result]:
-        spoken, lattice = self._utterance[: self._search.frames], self._search.lattice()
-        pieces, assembly = [spoken.features(self._front_end)], self._decoder.new_assembly()
-        self._speaker = self._speaker.reestimate_noise(AlignedSpeech.of_best_paths(pieces, [lattice]))
-        lattice = lattice.rescored(pieces[0], self._speaker.final_scorer)
-        assembly.add(self._decoder.searcher.decide(lattice), spoken.frames)
+        ending, assembly = self._ending or self._last_passes(), self._decoder.new_assembly()
+        assembly.add(ending.parts, self._utterance.frames[: ending.frames])
         seconds = self._framer.samples / self._front_end.sample_rate
         result = assembly.result(f"{self._name}-{self._results + 1}", None, seconds)
-        self._begin_utterance(self._utterance[len(spoken) :])
-        if result.words and self._speaker.adaptation.methods:
-            self._spoken.append(AlignedSpeech.of_lattices(pieces, [lattice], self._speaker.adaptation.sharpness))
-            self._adaptation_due = True
+        self._begin_utterance(self._utterance[ending.frames :])
+        if not any(part.rejected for part in ending.parts):  # the words of rejected speech would teach falsehoods
+            self._speaker = ending.speaker
+            if ending.speaker.adaptation.methods and ending.speaker.speech_frames(ending.speech):
+                self._spoken.append(ending.speech)
+            while sum(len(speech.features) for speech in self._spoken[1:]) >= self._options.adaptation_history:
+                del self._spoken[0]
         if not (result.words or result.rejected):
             return []
         self._results += 1
         return [result]
 
-    def _adapt(self) -> None:
-        """Incremental adaptation: the transforms of the next utterance come from those before it."""
-        while sum(len(speech.features) for speech in self._spoken[1:]) >= self._options.adaptation_history:
-            del self._spoken[0]
-        speech, speaker = AlignedSpeech.joined(self._spoken), self._speaker
-        if speaker.can_use_sat(speech):
-            speaker = speaker.adapt_sat(speech)
-        self._speaker, self._adaptation_due = speaker.adapt(speech), False
-
     def _begin_utterance(self, start: Spectrogram) -> None:
-        self._utterance, self.partial, options = start, "", self._options
+        self._utterance, self._ending, self.partial, options = start, None, "", self._options
         self._search.restart()
         wait = options.noise_check_interval // 2 if self._results else options.first_noise_check
         self._next_check = len(start) + wait

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from recog.frontend.dynamics import STREAMS
 from recog.scoring.scorer import Scorer
 from recog.support.arrays import Floats, Ints
 
@@ -30,3 +31,32 @@ class WeightedSum:
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
         scores = np.array([part.score(features, states) for part in self.parts])
         return np.tensordot(np.array(self.weights, np.float32), scores, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Switching:
+    """A scorer for each codeword of a changing noise. The features have one more column: each frame's codeword."""
+
+    parts: Sequence[Scorer]
+
+    def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        features, codewords = split_codewords(features)
+        assert codewords is not None
+        present = np.unique(codewords) if len(codewords) else [0]
+        scores = np.concatenate([self.parts[k].score(features[codewords == k], states) for k in present])
+        return scores[np.argsort(np.argsort(codewords, kind="stable"))]
+
+
+def with_codewords(features: Floats, codewords: Ints) -> Floats:
+    """As a column, they follow their frames through any slicing."""
+    return np.column_stack([features, codewords.astype(features.dtype)])
+
+
+def split_codewords(observed: Floats) -> tuple[Floats, Ints | None]:
+    """The features alone, and the codewords if there is such a column."""
+    return (observed[:, :-1], observed[:, -1].astype(np.int64)) if observed.shape[1] % STREAMS else (observed, None)
+
+
+def frames_at_once(scorer: Scorer, usual: int) -> int:
+    """A block is divided among the codewords, and each part should still fill the kernels' lanes."""
+    return usual * len(scorer.parts) if isinstance(scorer, Switching) else usual

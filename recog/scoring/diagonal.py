@@ -69,7 +69,7 @@ class DiagonalMixtures:
 
     @cached_property
     def _largest(self) -> int:
-        return int(np.diff(self.offsets).max())
+        return int(np.diff(self.offsets).max(initial=1))
 
 
 @njit(forceinline=True)

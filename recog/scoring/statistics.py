@@ -44,7 +44,7 @@ class Moments:
     def __add__(self, other: "Moments") -> "Moments":
         return Moments(self.counts + other.counts, self.sums + other.sums, self.squares + other.squares)
 
-    def __getitem__(self, rows: Ints) -> "Moments":
+    def __getitem__(self, rows: Ints | slice) -> "Moments":
         return Moments(self.counts[rows], self.sums[rows], self.squares[rows])
 
     def columns(self, dimensions: slice) -> "Moments":

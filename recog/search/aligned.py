@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from recog.scoring.combining import split_codewords
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
 from recog.search.lattice import Lattice
@@ -13,17 +14,27 @@ from recog.support.arrays import Bools, Floats, Ints, offsets_of
 
 @dataclass(frozen=True, eq=False)
 class AlignedSpeech:
-    """State `states[i]` has a share `weights[i]` of row `frames[i]` of `features`."""
+    """State `states[i]` has a share `weights[i]` of row `frames[i]` of `features`.
+
+    Where the noise changes from frame to frame, `codewords` says which noise each row has.
+    """
 
     features: Floats
     frames: Ints
     states: Ints
     weights: Floats
+    codewords: Ints | None = None
 
     @classmethod
-    def of_states(cls, features: Floats, states: Ints) -> "AlignedSpeech":
+    def of(cls, observed: Floats, frames: Ints, states: Ints, weights: Floats) -> "AlignedSpeech":
+        """From features that may have a column of codewords, as a `Switching` scorer takes them."""
+        features, codewords = split_codewords(observed)
+        return cls(features, frames, states, weights, codewords)
+
+    @classmethod
+    def of_states(cls, observed: Floats, states: Ints) -> "AlignedSpeech":
         """From one state for each frame. A path that died early leaves the last frames out."""
-        return cls(features, np.arange(len(states)), states, np.ones(len(states)))
+        return cls.of(observed, np.arange(len(states)), states, np.ones(len(states)))
 
     @classmethod
     def of_best_paths(cls, pieces: Sequence[Floats], lattices: Sequence[Lattice]) -> "AlignedSpeech":
@@ -34,31 +45,34 @@ class AlignedSpeech:
     def of_lattices(cls, pieces: Sequence[Floats], lattices: Sequence[Lattice], sharpness: float) -> "AlignedSpeech":
         """Every hypothesis counts by its probability, so that a doubtful word does not confirm itself."""
         pairs = zip(pieces, lattices, strict=True)
-        return cls.joined([cls(piece, *lattice.sharpened(sharpness).occupancies()) for piece, lattice in pairs])
+        return cls.joined([cls.of(piece, *lattice.sharpened(sharpness).occupancies()) for piece, lattice in pairs])
 
     @classmethod
     def joined(cls, parts: Sequence["AlignedSpeech"]) -> "AlignedSpeech":
-        starts = offsets_of([len(part.features) for part in parts])
+        starts, codewords = offsets_of([len(part.features) for part in parts]), [part.codewords for part in parts]
         return cls(
             np.concatenate([part.features for part in parts]),
             np.concatenate([start + part.frames for start, part in zip(starts, parts, strict=False)]),
             np.concatenate([part.states for part in parts]),
             np.concatenate([part.weights for part in parts]),
+            None if codewords[0] is None else np.concatenate([own for own in codewords if own is not None]),
         )
 
     def mapped(self, convert: Callable[[Floats], Floats]) -> "AlignedSpeech":
         return replace(self, features=convert(self.features))
 
-    def selected(self, chosen: Bools) -> "AlignedSpeech":
-        return AlignedSpeech(self.features, self.frames[chosen], self.states[chosen], self.weights[chosen])
+    def selected(self, chosen: Bools | slice) -> "AlignedSpeech":
+        return replace(self, frames=self.frames[chosen], states=self.states[chosen], weights=self.weights[chosen])
 
-    def visited(self, mixtures: DiagonalMixtures) -> tuple[Ints, DiagonalMixtures, "AlignedSpeech"]:
-        """Only the states that are visited: their Gaussians' numbers, their mixtures, and this speech in terms of them.
-
-        Compensating just those is much less work for short speech.
-        """
-        seen = np.bincount(self.states, minlength=mixtures.state_count) > 0
-        return *mixtures.of_states(np.flatnonzero(seen)), replace(self, states=(np.cumsum(seen) - 1)[self.states])
+    def visited(self, mixtures: DiagonalMixtures) -> "Visited":
+        count = mixtures.state_count
+        keys = self.states if self.codewords is None else self.states + count * self.codewords[self.frames]
+        seen = np.bincount(keys) > 0
+        codewords, states = np.divmod(np.flatnonzero(seen), count)
+        rows, own = mixtures.of_states(states)
+        bounds = own.offsets[np.searchsorted(codewords, np.arange(len(seen) // count + 2))].tolist()
+        runs = {k: slice(bounds[k], bounds[k + 1]) for k in range(len(bounds) - 1) if bounds[k] < bounds[k + 1]}
+        return Visited(rows, runs, own, replace(self, states=(np.cumsum(seen) - 1)[keys], codewords=None))
 
     def posteriors(self, mixtures: DiagonalMixtures) -> Posteriors:
         """Each state's share of a frame, divided among its Gaussians."""
@@ -67,3 +81,24 @@ class AlignedSpeech:
         # Exact where the frames' weights are equal, and near enough for a report where they are not.
         log_likelihood = found.log_likelihood * float(self.weights.sum()) / max(len(self.weights), 1)
         return Posteriors(self.frames[found.frames].astype(np.int32), found.gaussians, weights, log_likelihood)
+
+
+@dataclass(frozen=True, eq=False)
+class Visited:
+    """Only the states that some speech visits, which are less work to compensate. Each codeword has its own copy."""
+
+    rows: Ints  # the number of each of their Gaussians in the whole model
+    runs: dict[int, slice]  # the Gaussians of each codeword
+    mixtures: DiagonalMixtures
+    speech: AlignedSpeech  # in terms of these states
+
+    def by_codeword(self, compute: Callable[[int, slice], tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+        """Join the two arrays that `compute` gives for each codeword and its run."""
+        parts = [compute(codeword, run) for codeword, run in self.runs.items()]
+        if len(parts) < 2:
+            return parts[0] if parts else (self.mixtures.means, self.mixtures.variances)
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def compensated(self, predict: Callable[[int, slice], tuple[Floats, Floats]]) -> DiagonalMixtures:
+        """With the means and variances that `predict` gives."""
+        return DiagonalMixtures(self.mixtures.offsets, self.mixtures.weights, *self.by_codeword(predict))

@@ -33,7 +33,10 @@ class Background:
     @classmethod
     def of_scores(cls, scores: Floats, hmm: Hmm) -> "Background":
         """From the (frames, states) log-likelihoods of all the states."""
-        best, priors = scores.max(axis=1), (np.maximum(hmm.frames, 1) / np.maximum(hmm.frames, 1).sum()).astype(np.float32)
+        best, priors = (
+            scores.max(axis=1),
+            (np.maximum(hmm.frames, 1) / np.maximum(hmm.frames, 1).sum()).astype(np.float32),
+        )
         ratios = np.exp(np.maximum(scores - best[:, None], -30))
         totals = ratios @ priors
         return cls(best + np.log(totals), best, ratios[:, hmm.silent_states] @ priors[hmm.silent_states] / totals)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recog.graphs.graph import NULL, word_label
+from recog.scoring.combining import frames_at_once
 from recog.scoring.scorer import Scorer
 from recog.search.lattice_kernels import follow, relax
 from recog.support.arrays import Floats, Ints, totals_by
@@ -95,11 +96,13 @@ class Lattice:
         """With the acoustic costs of another scorer, which is asked only for the states near each frame."""
         acoustics = np.zeros_like(self.acoustics)
         emitting = np.flatnonzero(self.labels >= 0)
-        starts = np.arange(0, len(features), _FRAMES_AT_ONCE)
+        size = max(_FRAMES_AT_ONCE, frames_at_once(scorer, _FRAMES_AT_ONCE // 2))
+        starts = np.arange(0, len(features), size)
         blocks = np.split(emitting, np.searchsorted(self.frames[emitting], starts[1:]))
         for start, points in zip(starts, blocks, strict=False):
-            states, columns = np.unique(self.labels[points], return_inverse=True)
-            scores = scorer.score(features[start : start + _FRAMES_AT_ONCE], states)
+            present = np.bincount(labels := self.labels[points]) > 0
+            states, columns = np.flatnonzero(present), (np.cumsum(present) - 1)[labels]
+            scores = scorer.score(features[start : start + size], states)
             acoustics[points] = -self.acoustic_scale * scores[self.frames[points] - start, columns]
         return replace(self, acoustics=acoustics)
 

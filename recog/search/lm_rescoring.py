@@ -11,7 +11,6 @@ from recog.language.ngram.packed import PackedNGrams, step
 from recog.search.lattice import Lattice
 from recog.support.arrays import Floats, Ints, offsets_of
 from recog.support.kernels import kernel
-from recog.support.text import fold
 
 _MOST_HISTORIES = 8  # that one point keeps apart
 _NO_WORD, _UNLISTED = -1, -2
@@ -22,7 +21,7 @@ class LmRescorer:
 
     def __init__(self, small: PackedNGrams, large: PackedNGrams, words: Sequence[str]) -> None:
         numbers = {word: number for number, word in enumerate(large.vocabulary)}
-        self._numbers = np.array([numbers.get(word, numbers.get(fold(word), _UNLISTED)) for word in words], np.int32)
+        self._numbers = np.array([numbers.get(word, _UNLISTED) for word in words], np.int32)
         self._models, self._starts, self._end = (small.arrays, large.arrays), (small.start, large.start), numbers[END]
 
     def rescored(self, lattice: Lattice, beam: float) -> Lattice:
@@ -32,7 +31,9 @@ class LmRescorer:
         first_links = offsets_of(np.bincount(lattice.targets, minlength=len(words)))
         arrays = first_links, lattice.sources, lattice.costs, lattice.acoustics, lattice.finals, words
         points, finals, sources, targets, costs = _expand(*arrays, *self._models, self._starts, self._end, beam)
-        return replace(lattice.at_points(points), finals=finals, sources=sources, targets=targets, costs=costs).pruned(beam)
+        return replace(lattice.at_points(points), finals=finals, sources=sources, targets=targets, costs=costs).pruned(
+            beam
+        )
 
 
 @kernel
@@ -99,5 +100,7 @@ def _expand(
         firsts[point + 1] = last
         if finals[point] < np.inf:
             for copy in range(first, last):
-                new_finals[copy] = finals[point] + step(large, states[copy, 1], end)[1] - step(small, states[copy, 0], end)[1]
+                new_finals[copy] = (
+                    finals[point] + step(large, states[copy, 1], end)[1] - step(small, states[copy, 0], end)[1]
+                )
     return points[: firsts[-1]], new_finals[: firsts[-1]], ends[0, :links], ends[1, :links], new_costs[:links]

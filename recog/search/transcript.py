@@ -69,7 +69,9 @@ class Transcript:
             )
         ]
         table, rows = np.array(expanded), np.array(triphones)
-        return cls(rows[:, :4].astype(np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32), rows[:, 4:])
+        return cls(
+            rows[:, :4].astype(np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32), rows[:, 4:]
+        )
 
     def align(self, features: Floats, hmm: Hmm, scorer: Scorer) -> Ints | None:
         """For each frame, its triphone's index × STATES_PER_PHONE + its step; or None if no path fits the frames."""
@@ -84,9 +86,7 @@ class Transcript:
         labels = np.where(lattice.labels >= 0, used[lattice.labels], NULL).astype(np.int32)
         return replace(lattice, labels=labels) if lattice.complete else None
 
-    def _searched(
-        self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions
-    ) -> tuple[Ints, Search]:
+    def _searched(self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions) -> tuple[Ints, Search]:
         """The tied states that occur, and a search whose labels are places among them."""
         used, labels = np.unique(hmm.tree.states(state_contexts(self.triphones)), return_inverse=True)
         graph, scores = self._graph(labels), scorer.score(features, used)

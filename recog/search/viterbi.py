@@ -1,11 +1,12 @@
 """The best path through a graph, and the lattice around it, given state log-likelihoods."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from recog.graphs.graph import COST, LABEL, NULL, Graph
+from recog.scoring.combining import frames_at_once
 from recog.scoring.scorer import Scorer
 from recog.search.lattice import Lattice, Path
 from recog.search.lattice_kernels import follow, prune_trellis
@@ -14,6 +15,7 @@ from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError
 
 _FRAMES_AT_ONCE = 128  # their scores stay in the processor's cache until the search reads them
+_FEW_ARCS, _FEW_STATES = 1_000_000, 0.8
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,9 @@ class SearchOptions:
                 )
         if not (math.isfinite(self.word_penalty) and abs(self.word_penalty) <= 1e6):
             raise RecogError(f"--word-penalty is {self.word_penalty}; give a number between -1e6 and 1e6")
+
+    def narrowed(self, beam_share: float, active_share: float) -> "SearchOptions":
+        return replace(self, beam=self.beam * beam_share, max_active=max(1, round(self.max_active * active_share)))
 
 
 class Search:
@@ -71,9 +76,22 @@ class Search:
     def run(self, features: Floats, scorer: Scorer) -> "Search":
         """Search a whole utterance afresh."""
         self.restart()
-        for start in range(0, len(features), _FRAMES_AT_ONCE):
-            self.advance(scorer.score(features[start : start + _FRAMES_AT_ONCE]))
+        self.consume(features, scorer)
         return self
+
+    def consume(self, features: Floats, scorer: Scorer) -> None:
+        """Advance by these frames. A small graph has only its own states scored."""
+        count = self._transitions.shape[1]
+        used = self._graph.states if len(self._graph.arcs) < _FEW_ARCS else None
+        size = frames_at_once(scorer, _FRAMES_AT_ONCE)
+        for start in range(0, len(features), size):
+            block = features[start : start + size]
+            if used is None or len(used) > _FEW_STATES * count:
+                scores = scorer.score(block)
+            else:
+                scores = np.zeros((len(block), count), np.float32)
+                scores[:, used] = scorer.score(block, used)
+            self.advance(scores)
 
     def advance(self, scores: Floats) -> None:
         """`scores` is (frames, states)."""

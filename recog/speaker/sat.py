@@ -1,5 +1,6 @@
 """VTS for the SAT Gaussians. The noise comes after the speaker, so each goes back to cepstra to meet it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -14,13 +15,13 @@ from recog.adaptation.rows import RowStatistics
 from recog.adaptation.subspace import solve_in_subspace
 from recog.adaptation.transforms import affine
 from recog.compensation.environment import Environment
+from recog.compensation.estimation.room import codeword_environments
 from recog.compensation.predictors.predictor import batches
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAM_GAINS, STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
-from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
-from recog.search.aligned import AlignedSpeech
+from recog.search.aligned import AlignedSpeech, Visited
 from recog.support.arrays import Floats, Ints, members_of
 
 _CLASSES_AT_ONCE = 64  # their Jacobians stay in the processor's cache
@@ -56,18 +57,29 @@ class SatSpeaker:
     @cached_property
     def mixtures(self) -> DiagonalMixtures:
         """Of z, compensated."""
-        return self.compensated(self.model.mixtures, np.arange(len(self.model.mixtures.weights)))
+        clean = self.model.mixtures.single_precision()
+        if self.environment is None and self.variance_bias is None:
+            return clean
+        return DiagonalMixtures(clean.offsets, clean.weights, *self.predict(np.arange(len(clean.weights))))
 
-    def compensated(self, clean: DiagonalMixtures, rows: Ints) -> DiagonalMixtures:
-        """Some of the model's Gaussians, whose numbers are `rows`."""
-        clean = clean.single_precision()
+    @cached_property
+    def by_codeword(self) -> Sequence["SatSpeaker"]:
+        """In a room, the same speaker in each codeword's environment."""
+        if self.environment is None or self.environment.reverberation is None:
+            return [replace(self)]  # a copy, as a cycle would keep the Jacobians until the collector runs
+        return [replace(self, environment=own) for own in codeword_environments(self.environment)]
+
+    def predict(self, rows: Ints) -> tuple[Floats, Floats]:
+        """The compensated means and variances of these Gaussians."""
+        clean = self.model.mixtures.single_precision()
+        means, variances = clean.means[rows], clean.variances[rows]
         if self.environment is not None:
-            cepstral = self._in_cepstra(clean.means)
-            means, _ = self.vts.predict(cepstral, np.zeros_like(cepstral), self.environment.without_channel())
+            cepstral = self._in_cepstra(means)
+            noisy, _ = self.vts.predict(cepstral, np.zeros_like(cepstral), self.environment.without_channel())
             _, squares, from_noise = self._jacobians
-            variances = self._by_class(rows, clean.variances, squares) + from_noise[self.model.class_of[rows]]
-            clean = replace(clean, means=affine(self._whole.astype(np.float32), means), variances=variances)
-        return clean if self.variance_bias is None else replace(clean, variances=clean.variances + self.variance_bias)
+            means = affine(self._whole.astype(np.float32), noisy)
+            variances = self._by_class(rows, variances, squares) + from_noise[self.model.class_of[rows]]
+        return means, variances if self.variance_bias is None else variances + self.variance_bias
 
     def clean_gradients(self, rows: Ints, by_mean: Floats, by_variance: Floats) -> tuple[Floats, Floats]:
         """From the gradients of these compensated Gaussians to those of the model's own, with M held still."""
@@ -80,20 +92,27 @@ class SatSpeaker:
         """How the compensated means move with the model's own."""
         return shifts if self.environment is None else self._by_class(rows, shifts, self._jacobians[0])
 
+    def visit(self, speech: AlignedSpeech) -> tuple[Visited, DiagonalMixtures]:
+        """The states that the speech visits, with its features as z; and their compensated Gaussians."""
+        speech = speech.mapped(self.features)
+        visited = (speech if self.environment else replace(speech, codewords=None)).visited(self.model.mixtures)
+        return visited, visited.compensated(lambda codeword, own: self.by_codeword[codeword].predict(visited.rows[own]))
+
     def adapted(self, adapter: SpeakerAdapter, speech: AlignedSpeech) -> "SatSpeaker":
         """One round of CMLLR, with the compensated Gaussians held still."""
         options, model, speech = adapter.options, self.model, adapter.weighted(speech)
-        rows, mixtures, posteriors = self.posteriors(speech)
+        visited, mixtures = self.visit(speech)
+        features, posteriors = visited.speech.features, visited.speech.posteriors(mixtures)
         frames, bias = float(posteriors.weights.sum()), self.variance_bias
         if self.variance_bias is not None:
-            moments = Moments.gather(self.features(speech.features), posteriors, len(rows))
+            moments = Moments.gather(features, posteriors, len(visited.rows))
             bias = variance_bias(moments, mixtures.means, mixtures.variances - self.variance_bias, self.variance_bias)
             bias = bias.astype(np.float32)
         if model.directions is not None and frames < options.subspace_frames:
             statistics = frame_statistics(self.without_channel(speech.features), posteriors, mixtures)
             transform = solve_in_subspace(statistics, model.basis, model.directions, options.subspace_prior)
             return replace(self, transform=transform, variance_bias=bias)
-        statistics = frame_statistics(self.features(speech.features), posteriors, mixtures)
+        statistics = frame_statistics(features, posteriors, mixtures)
         if (step := adapter.solve_cmllr(statistics, _prior(model, adapter.hmm))) is None:
             return self
         whole = step[:, :-1] @ self._whole
@@ -102,14 +121,8 @@ class SatSpeaker:
 
     def statistics(self, speech: AlignedSpeech) -> RowStatistics:
         """Of CMLLR for the whole of [W w]."""
-        _, mixtures, posteriors = self.posteriors(speech)
-        return frame_statistics(self.without_channel(speech.features), posteriors, mixtures)
-
-    def posteriors(self, speech: AlignedSpeech) -> tuple[Ints, DiagonalMixtures, Posteriors]:
-        """The numbers of the visited states' Gaussians, those Gaussians compensated, and their shares of the frames."""
-        rows, clean, speech = speech.visited(self.model.mixtures)
-        mixtures = self.compensated(clean, rows)
-        return rows, mixtures, speech.mapped(self.features).posteriors(mixtures)
+        visited, mixtures = self.visit(speech)
+        return frame_statistics(self.without_channel(speech.features), visited.speech.posteriors(mixtures), mixtures)
 
     @cached_property
     def _whole(self) -> Floats:

@@ -12,8 +12,10 @@ from recog.adaptation.options import AdaptationOptions
 from recog.adaptation.transforms import SpeakerTransforms
 from recog.compensation.environment import Environment
 from recog.compensation.estimation.noise_mixture import noise_mixture
+from recog.compensation.estimation.room import codeword_environments
 from recog.compensation.forms.enhancement import EnhancedMixtures
-from recog.scoring.combining import Preprocessed, WeightedSum
+from recog.compensation.reverberation import Reverberation
+from recog.scoring.combining import Preprocessed, Switching, WeightedSum, with_codewords
 from recog.scoring.scorer import Posteriors, Scorer
 from recog.scoring.shapes import Gaussians
 from recog.scoring.statistics import Moments
@@ -29,7 +31,7 @@ class SpeakerState:
 
     Begin with `start`. Search with `first_pass_scorer`, and give the alignment to `reestimate_noise`.
     Then `adapt_sat` and `adapt` take alignments or lattice posteriors, as often as is useful. `scorer`
-    always reflects all that is known so far, and takes the front end's features as they are.
+    always reflects all that is known so far, and takes features as `observed` gives them.
     """
 
     acoustics: Acoustics
@@ -40,12 +42,22 @@ class SpeakerState:
     past: Moments | None = None  # the fading statistics of an incremental estimate
     sat: SatSpeaker | None = None  # once the SAT Gaussians have taken over
     transforms: SpeakerTransforms | None = None  # on top of the SAT Gaussians, or else of the scheme's
+    _compensated: dict[int, Scorer] = field(default_factory=dict)  # for each codeword; it outlives new transforms
+    _codeword: int = 0  # which of those this state stands for
 
     def start(self, pieces: Sequence[Floats]) -> "SpeakerState":
         """Estimate the environment from raw frames, with no search, if the scheme needs one."""
         if not self.estimates_noise:
             return self
         return self._in(self.acoustics.estimator.first_estimate(np.concatenate(pieces)))
+
+    def observed(self, features: Floats) -> Floats:
+        """Consecutive frames, ready for the scorers. In a room, each gains its codeword of the reverberation."""
+        return features if self.room is None else with_codewords(features, self.room.codewords_of(features))
+
+    @property
+    def room(self) -> Reverberation | None:
+        return self.environment.reverberation if self.environment else None
 
     def fit(self, features: Floats) -> float:
         """How well the environment explains these frames, as a log-likelihood per frame."""
@@ -71,8 +83,8 @@ class SpeakerState:
 
     def track_noise(self, speech: AlignedSpeech) -> "SpeakerState":
         """Like `reestimate_noise`, but earlier speech still counts, less and less as it ages."""
-        if not (self.estimates_noise and self.environment):
-            return self
+        if self.room or not (self.estimates_noise and self.environment):
+            return self.reestimate_noise(speech)
         estimator, past = self.acoustics.estimator, self.past or Moments.zeros(*self.acoustics.hmm.mixtures.means.shape)
         past = past.scaled(np.exp(-len(speech.features) / estimator.options.memory_frames))
         past.add(speech.features, self.posteriors(speech))
@@ -87,6 +99,12 @@ class SpeakerState:
     def speech_frames(self, speech: AlignedSpeech) -> float:
         return float(speech.weights[~self.acoustics.hmm.silent_states[speech.states]].sum())
 
+    def can_adapt(self, frames: int) -> bool:
+        """Whether this many frames might be enough for any transform."""
+        sat, options = self.acoustics.sat, self.adaptation
+        subspace = sat is not None and sat.directions is not None and options.transforms_features
+        return bool(options.methods) and (subspace or frames >= options.diagonal_frames)
+
     def can_use_sat(self, speech: AlignedSpeech) -> bool:
         """Whether the model has SAT Gaussians, and this is speech enough for the transform that they expect."""
         sat = self.acoustics.sat
@@ -97,19 +115,28 @@ class SpeakerState:
     def adapt_sat(self, speech: AlignedSpeech) -> "SpeakerState":
         """One round of CMLLR for the SAT Gaussians. It replaces any other transforms."""
         sat = self.sat or self._first_sat(speech)
-        return self._adapted(sat.adapted(self._adapter, speech.mapped(self.enhance)), None)
+        return replace(self, sat=sat.adapted(self._adapter, speech.mapped(self.enhance)), transforms=None)
 
     def adapt(self, speech: AlignedSpeech) -> "SpeakerState":
-        """One round of each adaptation method."""
-        speech, gaussians = speech.mapped(self._model_features), Gaussians.of(self._unadapted).marginals()
+        """One round of each adaptation method, or of the speakers' subspace if the speech is short."""
+        if (
+            self.sat
+            and self.sat.model.directions is not None
+            and self.speech_frames(speech) < self.adaptation.subspace_frames
+        ):
+            return self.adapt_sat(speech)
+        speech = speech.mapped(self._model_features)
+        bases = [Gaussians.of(part._unadapted).marginals() for part in self._by_codeword or [self]]
         transforms = self.transforms or self._adapter.start(speech)
         for method in self.adaptation.methods:
-            transforms = self._adapter.improve(method, transforms, gaussians, speech)
-        return self._adapted(self.sat, transforms)
+            transforms = self._adapter.improve(method, transforms, bases, speech)
+        return replace(self, transforms=transforms)
 
     @cached_property
     def first_pass_scorer(self) -> Scorer:
         """For a search whose lattice will be rescored: diagonal VTS stands in for a costlier scheme."""
+        if self.room:
+            return Switching([part.first_pass_scorer for part in self._by_codeword])
         adapted = self.sat or self.transforms
         if self.reestimates_noise and self.environment and not (self.acoustics.linearised or adapted):
             return self.acoustics.estimator.compensated(self.environment)
@@ -117,6 +144,8 @@ class SpeakerState:
 
     @cached_property
     def scorer(self) -> Scorer:
+        if self.room:
+            return Switching([part.scorer for part in self._by_codeword])
         if self.sat is None and self.transforms is None:
             return self.scheme_scorer
         adapted = self.transforms.scorer(self._unadapted) if self.transforms else self._unadapted
@@ -127,12 +156,26 @@ class SpeakerState:
         """For the last rescoring, in which the SAT Gaussians and the scheme's both count."""
         if self.sat is None:
             return self.scorer
+        if self.room:
+            return Switching([part.final_scorer for part in self._by_codeword])
         weights = self.adaptation.sat_weight, self.adaptation.scheme_weight
         return WeightedSum(weights, (self.scorer, self.scheme_scorer))
 
-    @cached_property
+    @property
+    def verifying_scorer(self) -> Scorer:
+        """For judging a path. Transforms are fitted to the path, right or wrong, so they are left out."""
+        return self.scheme_scorer
+
+    @property
     def scheme_scorer(self) -> Scorer:
         """The scheme's own, with no adaptation to the speaker."""
+        if self.room:
+            return Switching([part.scheme_scorer for part in self._by_codeword])
+        if self._codeword not in self._compensated:
+            self._compensated[self._codeword] = self._compensate()
+        return self._compensated[self._codeword]
+
+    def _compensate(self) -> Scorer:
         compensator = self.acoustics.compensator
         if compensator is None or self.environment is None:
             return self.acoustics.fixed
@@ -140,6 +183,13 @@ class SpeakerState:
             return compensator(self.environment)
         weights, parts = zip(*self.noise_components, strict=True)
         return Gaussians.mixed(weights, [Gaussians.of(compensator(part)) for part in parts]).scorer()
+
+    @cached_property
+    def _by_codeword(self) -> list["SpeakerState"]:
+        """In a room, the same speaker in each codeword's steady environment."""
+        environments = codeword_environments(self.environment) if self.environment and self.room else []
+        sats = self.sat.by_codeword if self.sat and self.sat.environment else [self.sat] * len(environments)
+        return [replace(self, environment=own, sat=sats[k], _codeword=k) for k, own in enumerate(environments)]
 
     @property
     def _unadapted(self) -> Scorer:
@@ -174,11 +224,4 @@ class SpeakerState:
     def _in(self, environment: Environment) -> "SpeakerState":
         """The same speaker in another environment."""
         sat = replace(self.sat, environment=environment) if self.sat and self.sat.environment else self.sat
-        return replace(self, environment=environment, sat=sat)
-
-    def _adapted(self, sat: SatSpeaker | None, transforms: SpeakerTransforms | None) -> "SpeakerState":
-        """The environment is unchanged, so the costly compensation carries over."""
-        state = replace(self, sat=sat, transforms=transforms)
-        if "scheme_scorer" in vars(self):
-            vars(state)["scheme_scorer"] = self.scheme_scorer
-        return state
+        return replace(self, environment=environment, sat=sat, _compensated={})

@@ -1,13 +1,15 @@
 """A shard's alignment and its speakers' conditions, stored under the number of the pass that made them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from recog.acoustic.tying import TyingTree
 from recog.compensation.environment import Environment
+from recog.compensation.reverberation import Reverberation
 from recog.search.aligned import AlignedSpeech
 from recog.support.archive import Format
 from recog.support.arrays import Ints
@@ -58,10 +60,11 @@ class Alignment:
             if step.realign:
                 if (self.rows[span] == UNALIGNED).all():
                     condition = canonical.started(condition, shard.features[span])
-                scorer = canonical.speaker(condition).first_pass_scorer
+                speaker = canonical.aligning_speaker(condition)
                 for utterance in utterances:
                     (transcript, first_row), own = shard.transcript(utterance), shard.spans[utterance]
-                    found = transcript.align(condition.without_channel(shard.features[own]), hmm, scorer)
+                    features = speaker.observed(condition.without_channel(shard.features[own]))
+                    found = transcript.align(features, hmm, speaker.first_pass_scorer)
                     rows[own] = UNALIGNED if found is None else first_row + found
             if (aligned := rows[span] != UNALIGNED).any():
                 speech = AlignedSpeech.of_states(shard.features[span][aligned], states[rows[span][aligned]])
@@ -76,13 +79,15 @@ class Alignment:
             if len(frames := span.start + np.flatnonzero(self.rows[span] != UNALIGNED)):
                 features = shard.features[span] if len(frames) == span.stop - span.start else shard.features[frames]
                 aligned = AlignedSpeech.of_states(condition.without_channel(features), states[self.rows[frames]])
-                yield Speech(utterances, condition, frames, self.rows[frames], aligned)
+                yield Speech(utterances, condition, frames, self.rows[frames], condition.with_codewords(aligned))
 
     def save(self, shard: Path, number: int) -> None:
         arrays: dict[str, np.ndarray] = {"rows": self.rows}
         for speaker, condition in enumerate(self.conditions):
             if condition.environment is not None:
                 arrays |= {f"{name}-{speaker}": getattr(condition.environment, name) for name in _ENVIRONMENT}
+                if room := condition.environment.reverberation:
+                    arrays |= {f"room_{name}-{speaker}": np.atleast_1d(part) for name, part in vars(room).items()}
             parts = {stored: getattr(condition, name) for name, stored in _STORED_NAMES.items()}
             arrays |= {f"{name}-{speaker}": part for name, part in parts.items() if part is not None}
         _ALIGNMENT.write(alignment_path(shard, number), {"speakers": len(self.conditions)}, arrays)
@@ -93,7 +98,11 @@ class Alignment:
             conditions = []
             for speaker in range(header["speakers"]):
                 known = f"channel-{speaker}" in arrays
-                environment = Environment(*(arrays[f"{name}-{speaker}"] for name in _ENVIRONMENT)) if known else None
+                steady: dict[str, Any] = {name: arrays.get(f"{name}-{speaker}") for name in _ENVIRONMENT}
+                environment = Environment(**steady) if known else None
+                if environment and f"room_t60-{speaker}" in arrays:
+                    t60, *room = (arrays[f"room_{each.name}-{speaker}"] for each in fields(Reverberation))
+                    environment = replace(environment, reverberation=Reverberation(t60.item(), *room))
                 parts = {name: arrays.get(f"{stored}-{speaker}") for name, stored in _STORED_NAMES.items()}
                 conditions.append(Condition(environment, **parts))
             return cls(arrays["rows"], conditions)

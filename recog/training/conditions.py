@@ -9,7 +9,7 @@ from recog.acoustic.model import Model
 from recog.adaptation.adapter import SpeakerAdapter
 from recog.compensation.choice import CompensationOptions
 from recog.compensation.environment import Environment
-from recog.compensation.options import SchemeOptions
+from recog.compensation.options import NoiseOptions, RoomOptions, SchemeOptions
 from recog.compensation.registry import SCHEMES
 from recog.frontend.dynamics import STREAMS
 from recog.scoring.statistics import Moments
@@ -35,6 +35,11 @@ class Condition:
 
     def without_channel(self, features: Floats) -> Floats:
         return features if self.channel is None else features - _in_statics(self.channel)
+
+    def with_codewords(self, speech: AlignedSpeech) -> AlignedSpeech:
+        """Of the reverberation, if there is any. The features are consecutive, and without the channel."""
+        room = self.environment and self.environment.reverberation
+        return replace(speech, codewords=room.codewords_of(speech.features)) if room else speech
 
     def with_more_channel(self, change: Floats) -> "Condition":
         """The transform moves too, so that it still gives the same features."""
@@ -63,6 +68,11 @@ class Canonical:
             sat = SatSpeaker(self.acoustics.sat, self.acoustics.estimator.vts, noise, condition.transform, bias)
         return SpeakerState(self.acoustics, self.options.adaptation, environment, sat=sat)
 
+    def aligning_speaker(self, condition: Condition) -> SpeakerState:
+        """Whose scorer gives the best alignment. SAT Gaussians that are not compensated need no environment."""
+        plain = self.model.sat and not self.options.compensates_sat
+        return self.speaker(replace(condition, environment=None) if plain else condition)
+
     def started(self, condition: Condition, features: Floats) -> Condition:
         """A new speaker's channel, with no alignment."""
         if condition.channel is not None or not self.options.channel or not len(features):
@@ -74,7 +84,7 @@ class Canonical:
         speaker, own = self.speaker(condition), speech.mapped(condition.without_channel)
         if self.compensates:
             speaker = speaker if speaker.environment else speaker.start([own.features])
-            environment = speaker.reestimate_noise(own).environment
+            environment = speaker.reestimate_noise(Condition(speaker.environment).with_codewords(own)).environment
             assert environment is not None
             condition = replace(condition, environment=environment.without_channel()).with_more_channel(
                 environment.channel
@@ -82,7 +92,8 @@ class Canonical:
         elif self.options.channel:
             condition = condition.with_more_channel(self._channel_change(condition, self.adapter.weighted(own)))
         if transforms:
-            sat = self.speaker(condition).adapt_sat(speech.mapped(condition.without_channel)).sat
+            own = condition.with_codewords(speech.mapped(condition.without_channel))
+            sat = self.speaker(condition).adapt_sat(own).sat
             assert sat is not None
             condition = replace(condition, transform=sat.transform, variance_bias=sat.variance_bias)
         return condition
@@ -92,9 +103,10 @@ class Canonical:
         scheme = self.options.noise if self.compensates and self.options.noise else "vts"
         settings = replace(_SETTINGS.get(scheme, SchemeOptions()), gamma=self.options.gamma)
         hmm, sat = self.model.hmm, self.model.sat
+        room = self.options.room if self.compensates and scheme != "pcmllr" else RoomOptions(None)
         if sat and self.compensates and self.options.compensates_sat:
             sat = sat.with_classes(hmm, self.options.sat_classes)
-        options = CompensationOptions(SCHEMES[scheme], settings)
+        options = CompensationOptions(SCHEMES[scheme], settings, NoiseOptions(room=room))
         classes = hmm.grow_classes(max(settings.classes, options.noise.coarse_classes))
         return Acoustics.of(replace(self.model, classes=classes, sat=sat), options)
 
@@ -104,8 +116,8 @@ class Canonical:
 
     def _channel_change(self, condition: Condition, speech: AlignedSpeech) -> Floats:
         """The bias of the statics that best fits the Gaussians."""
-        rows, mixtures, speech = speech.visited(self.model.hmm.mixtures)
-        moments = Moments.gather(speech.features, speech.posteriors(mixtures), len(rows))
+        mixtures = (visited := speech.visited(self.model.hmm.mixtures)).mixtures
+        moments = Moments.gather(speech.features, visited.speech.posteriors(mixtures), len(visited.rows))
         statics = slice(self.model.front_end.cepstra)
         precisions, counts = 1 / mixtures.variances[:, statics], moments.counts[:, None]
         gradient = (precisions * (moments.sums[:, statics] - counts * mixtures.means[:, statics])).sum(axis=0)

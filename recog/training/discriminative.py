@@ -81,11 +81,12 @@ def gather_mmi(
     numerator, denominator, objective = Moments.zeros(*shape), Moments.zeros(*shape), 0.0
     phones, states = model.hmm.tree.state_phones, model.hmm.tree.states(shard.contexts)
     for utterances, condition in zip(shard.speakers, aligned.conditions, strict=True):
-        speaker, parts = canonical.speaker(condition), []
+        speaker, parts = canonical.aligning_speaker(condition) if sat else canonical.speaker(condition), []
         scorer = speaker.scorer if sat else speaker.scheme_scorer
         for utterance in filter(pairs.__contains__, utterances):
             span = shard.spans[utterance]
-            features, truth = condition.without_channel(shard.features[span]), phones[states[aligned.rows[span]]]
+            features = speaker.observed(condition.without_channel(shard.features[span]))
+            truth = phones[states[aligned.rows[span]]]
             right, any_words = (
                 _boosted(each, features, scorer, phones, truth, canonical.options.mmi) for each in pairs[utterance]
             )
@@ -121,11 +122,12 @@ def _search(shard: Shard, aligned: Alignment, canonical: Canonical, graph: Graph
     hmm, options, pairs = canonical.model.hmm, canonical.options.mmi.search, {}
     search = Search(graph, hmm.self_loops, options)
     for utterances, condition in zip(shard.speakers, aligned.conditions, strict=True):
-        scorer = canonical.speaker(condition).first_pass_scorer
+        speaker = canonical.aligning_speaker(condition)
+        scorer = speaker.first_pass_scorer
         for utterance in utterances:
             if not len(rows := aligned.rows[shard.spans[utterance]]) or rows[0] == UNALIGNED:
                 continue
-            features = condition.without_channel(shard.features[shard.spans[utterance]])
+            features = speaker.observed(condition.without_channel(shard.features[shard.spans[utterance]]))
             right = shard.transcript(utterance)[0].lattice(features, hmm, scorer, options)
             if right and (any_words := search.run(features, scorer).lattice()).complete:
                 pairs[utterance] = right, any_words
@@ -145,7 +147,7 @@ def _difference(features: Floats, right: Lattice, any_words: Lattice, states: in
     """Each state's share of each frame in one lattice, less that in the other."""
     ours, theirs = right.occupancies(), any_words.occupancies()
     keys, places = np.unique(np.append(ours[0] * states + ours[1], theirs[0] * states + theirs[1]), return_inverse=True)
-    return AlignedSpeech(features, keys // states, keys % states, totals_by(places, np.append(ours[2], -theirs[2])))
+    return AlignedSpeech.of(features, keys // states, keys % states, totals_by(places, np.append(ours[2], -theirs[2])))
 
 
 def _save(shard: Path, pairs: LatticePairs) -> None:

@@ -10,21 +10,22 @@ these can overshoot, and diverge. Each is therefore cut back to the peak of the 
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
+from recog.compensation.estimation.room import codeword_environments
 from recog.frontend.dynamics import STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
 from recog.scoring.transformed import TransformedMixtures
-from recog.search.aligned import AlignedSpeech
+from recog.search.aligned import AlignedSpeech, Visited
 from recog.speaker.sat import SatSpeaker
 from recog.speaker.state import SpeakerState
-from recog.support.arrays import Floats, Ints, members_of, offsets_of, ranges
+from recog.support.arrays import Floats, members_of, offsets_of, ranges
 
 _TINY = np.float32(1e-20)
+_Jacobians = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 def add_ordinary(total: Moments, speaker: SpeakerState, speech: AlignedSpeech) -> float:
@@ -35,22 +36,39 @@ def add_ordinary(total: Moments, speaker: SpeakerState, speech: AlignedSpeech) -
     if not speaker.acoustics.linearised:
         assert isinstance(speaker.scheme_scorer, TransformedMixtures)
         return _add_transformed(total, speaker.scheme_scorer, speech)
-    rows, clean, speech = speech.visited(clean)
-    model = speaker.acoustics.estimator.model[rows]
-    noisy = model.mixtures(clean.offsets, clean.weights, environment)
-    backward = partial(model.clean_gradients, environment=environment)
-    return _add_expected(total, rows, clean, noisy, speech, backward, lambda shifts: backward(shifts, shifts)[0])
+    visited, model, environments = (
+        speech.visited(clean),
+        speaker.acoustics.estimator.model,
+        codeword_environments(environment),
+    )
+    parts = {codeword: model[visited.rows[own]] for codeword, own in visited.runs.items()}
+
+    def backward(by_mean: Floats, by_variance: Floats) -> tuple[Floats, Floats]:
+        return visited.by_codeword(
+            lambda k, own: parts[k].clean_gradients(by_mean[own], by_variance[own], environments[k])
+        )
+
+    noisy = visited.compensated(lambda k, _: parts[k].predict(environments[k]))
+    return _add_expected(total, visited, noisy, backward, backward)  # J is symmetric
 
 
 def add_sat(total: Moments, speaker: SatSpeaker, speech: AlignedSpeech) -> float:
     """The same for the SAT Gaussians."""
-    speech, jacobian = speech.mapped(speaker.features), float(speech.weights.sum()) * speaker.log_determinant
+    jacobian = float(speech.weights.sum()) * speaker.log_determinant
     if speaker.environment is None and speaker.variance_bias is None:
-        return jacobian + _add_seen(total, speaker.model.mixtures, speech)
-    rows, clean, speech = speech.visited(speaker.model.mixtures)
-    noisy = speaker.compensated(clean, rows)
-    backward, forward = partial(speaker.clean_gradients, rows), partial(speaker.noisy_shifts, rows)
-    return jacobian + _add_expected(total, rows, clean, noisy, speech, backward, forward)
+        return jacobian + _add_seen(total, speaker.model.mixtures, speech.mapped(speaker.features))
+    (visited, noisy), parts = speaker.visit(speech), speaker.by_codeword
+
+    def backward(by_mean: Floats, by_variance: Floats) -> tuple[Floats, Floats]:
+        return visited.by_codeword(
+            lambda k, own: parts[k].clean_gradients(visited.rows[own], by_mean[own], by_variance[own])
+        )
+
+    def forward(shifts: Floats, precisions: Floats) -> tuple[Floats, Floats]:
+        moved = visited.by_codeword(lambda k, own: (parts[k].noisy_shifts(visited.rows[own], shifts[own]), shifts[own]))
+        return moved[0], backward(precisions, precisions)[1]
+
+    return jacobian + _add_expected(total, visited, noisy, backward, forward)
 
 
 def _add_seen(total: Moments, mixtures: DiagonalMixtures, speech: AlignedSpeech) -> float:
@@ -60,32 +78,26 @@ def _add_seen(total: Moments, mixtures: DiagonalMixtures, speech: AlignedSpeech)
 
 
 def _add_expected(
-    total: Moments,
-    rows: Ints,
-    clean: DiagonalMixtures,
-    noisy: DiagonalMixtures,
-    speech: AlignedSpeech,
-    clean_gradients: Callable[[Floats, Floats], tuple[Floats, Floats]],
-    noisy_shifts: Callable[[Floats], Floats],
+    total: Moments, visited: Visited, noisy: DiagonalMixtures, backward: _Jacobians, forward: _Jacobians
 ) -> float:
-    """The last two take gradients back through the Jacobians, and changes of the means forward."""
+    """`backward` multiplies its two arguments by Jᵀ and by its square. `forward` has the Jacobian J for the first."""
+    rows, clean, speech = visited.rows, visited.mixtures, visited.speech
     posteriors = speech.posteriors(noisy)
     # Each share's error is a frame of its own, so that single precision is enough for their sums.
     errors = speech.features[posteriors.frames] - noisy.means[posteriors.gaussians]
     shares = Posteriors(np.arange(len(errors), dtype=np.int32), posteriors.gaussians, posteriors.weights, 0.0)
     seen = Moments.gather(errors, shares, len(rows))
     counts, precisions = seen.counts[:, None].astype(np.float32), 1 / noisy.variances
-    by_mean, by_variance = clean_gradients(
+    by_mean, by_variance = backward(
         seen.sums.astype(np.float32) * precisions, (seen.squares.astype(np.float32) * precisions - counts) * precisions
     )
     shifts = clean.variances * by_mean
+    noisy_shifts, evidence = forward(shifts, precisions)
     slope, curvature = (
-        part.reshape(len(rows), STREAMS, -1).sum(axis=2)
-        for part in (shifts * by_mean, noisy_shifts(shifts) ** 2 * precisions)
+        part.reshape(len(rows), STREAMS, -1).sum(axis=2) for part in (shifts * by_mean, noisy_shifts**2 * precisions)
     )
     shifts *= np.repeat((slope + _TINY) / (np.maximum(slope, curvature) + _TINY), shifts.shape[1] // STREAMS, axis=1)
-    evidence = clean.variances * clean_gradients(precisions, precisions)[1]
-    spreads = clean.variances * (counts + clean.variances * by_variance / np.maximum(evidence, 1))
+    spreads = clean.variances * (counts + clean.variances * by_variance / np.maximum(clean.variances * evidence, 1))
     total.add_about(rows, clean.means, Moments(seen.counts, shifts, spreads))
     return posteriors.log_likelihood
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from recog.adaptation.options import AdaptationOptions
-from recog.compensation.options import SchemeOptions
+from recog.compensation.options import RoomOptions, SchemeOptions
 from recog.search.viterbi import SearchOptions
 from recog.support.errors import RecogError, log, one_of
 
@@ -53,6 +53,7 @@ class TrainingOptions:
     speakers_for_directions: int = 30  # fewer do not show it
     frames_per_gaussian: int = 60  # while the mixtures grow, frames are skipped down to about this
     baum_welch_passes: int = 0  # at the end, in place of Viterbi passes
+    room: RoomOptions = field(default_factory=RoomOptions)  # compensated along with the noise
     update: UpdateOptions = field(default_factory=UpdateOptions)
     adaptation: AdaptationOptions = field(default_factory=AdaptationOptions)
     mmi: MmiOptions = field(default_factory=MmiOptions)
@@ -67,6 +68,7 @@ class TrainingOptions:
         gamma: float | None = None,
         update: str | None = None,
         mmi: int = 0,
+        reverb: str | float | None = None,
     ) -> "TrainingOptions":
         """Check the keywords of `train`."""
         for name, size in (("states", states), ("gaussians", gaussians)):
@@ -86,8 +88,9 @@ class TrainingOptions:
             )
         if gamma is not None and not noise:
             log.warning("--gamma has no effect unless --adaptive compensates the noise")
-        if update is not None and not {"vts", "jud"} & kinds:
-            log.warning("--update has no effect unless --adaptive has vts or jud")
+        for name, value in (("update", update), ("reverb", reverb)):
+            if value is not None and not {"vts", "jud"} & kinds:
+                log.warning("--%s has no effect unless --adaptive has vts or jud", name)
         return cls(
             states,
             gaussians,
@@ -97,6 +100,7 @@ class TrainingOptions:
             speaker[0] if speaker else None,
             SchemeOptions(cls.gamma if gamma is None else gamma).gamma,
             one_of("update", update or cls.canonical_update, ("em", "newton")),
+            room=RoomOptions.of("auto" if reverb is None else reverb),
             mmi=MmiOptions(mmi),
         )
 

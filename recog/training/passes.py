@@ -1,5 +1,6 @@
 """The work of a maximum-likelihood pass on one shard. The statistics of shards add."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,9 @@ import numpy as np
 from recog.adaptation.mllr import error_statistics
 from recog.adaptation.rows import RowStatistics
 from recog.adaptation.subspace import SpeakerGradients
+from recog.compensation.environment import Environment
+from recog.compensation.estimation.objective import Objective
+from recog.compensation.estimation.room import codeword_environments
 from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech
 from recog.search.viterbi import SearchOptions
@@ -79,7 +83,8 @@ def gather(path: Path, *, canonical: Canonical, step: Pass, number: int, alignme
             if takes_newton_steps(canonical) and speaker.environment:
                 estimator = canonical.acoustics.estimator
                 total.gradients = total.gradients or Gradients.zeros(estimator.model.means.shape)
-                total.gradients.add(*estimator.objective(speaker.environment, frames), speaker.environment)
+                for part in _objectives(canonical, speaker.environment, frames):
+                    total.gradients.add(*part)
         if total.sat and speaker.sat:
             log_likelihood = add_sat(total.sat, speaker.sat, frames)
             if step.updates_mllt:
@@ -104,7 +109,8 @@ def try_steps(path: Path, *, canonical: Canonical, step: Pass, number: int, alig
     for speech in Alignment.load(path, alignment).speeches(Shard.load(path), canonical.model.hmm.tree):
         environment, frames = speech.condition.environment, _thinned(speech.aligned, step, number)
         assert environment is not None
-        steps.add_values(values, *canonical.acoustics.estimator.objective(environment, frames), environment)
+        for part in _objectives(canonical, environment, frames):
+            steps.add_values(values, *part)
     return values
 
 
@@ -121,16 +127,26 @@ def gather_contexts(path: Path, *, canonical: Canonical, alignment: int) -> Cont
 
 def _thinned(speech: AlignedSpeech, step: Pass, number: int) -> AlignedSpeech:
     """One frame in `frame_step`, with the weight of them all. Each pass takes different ones."""
-    own = slice(number % step.frame_step, None, step.frame_step)
-    features, states = np.ascontiguousarray(speech.features[own]), speech.states[own]
-    return AlignedSpeech(features, np.arange(len(states)), states, np.full(len(states), float(step.frame_step)))
+    own = speech.selected(slice(number % step.frame_step, None, step.frame_step))
+    codewords, count = None if own.codewords is None else own.codewords[own.frames], len(own.frames)
+    return AlignedSpeech(
+        own.features[own.frames], np.arange(count), own.states, step.frame_step * own.weights, codewords
+    )
+
+
+def _objectives(
+    canonical: Canonical, environment: Environment, speech: AlignedSpeech
+) -> Iterator[tuple[Ints, Objective, Environment]]:
+    environments = codeword_environments(environment)
+    for codeword, (rows, objective) in canonical.acoustics.estimator.objectives(environment, speech).items():
+        yield rows, objective, environments[codeword]
 
 
 def _soft(shard: Shard, speech: Speech, speaker: SpeakerState) -> AlignedSpeech:
     """Every alignment counts by its probability."""
     parts = [speech.aligned.selected(np.zeros(len(speech.rows), bool))]
     for utterance in speech.utterances:
-        features = speech.condition.without_channel(shard.features[shard.spans[utterance]])
+        features = speaker.observed(speech.condition.without_channel(shard.features[shard.spans[utterance]]))
         transcript, hmm = shard.transcript(utterance)[0], speaker.acoustics.hmm
         if lattice := transcript.lattice(features, hmm, speaker.first_pass_scorer, _BAUM_WELCH):
             parts.append(AlignedSpeech.of_lattices([features], [lattice], _BAUM_WELCH.lm_weight))
@@ -138,8 +154,8 @@ def _soft(shard: Shard, speech: Speech, speaker: SpeakerState) -> AlignedSpeech:
 
 
 def _mllt_statistics(speaker: SatSpeaker, speech: AlignedSpeech) -> RowStatistics:
-    _, mixtures, posteriors = speaker.posteriors(speech)
-    return error_statistics(speaker.features(speech.features), posteriors, mixtures)
+    visited, mixtures = speaker.visit(speech)
+    return error_statistics(visited.speech.features, visited.speech.posteriors(mixtures), mixtures)
 
 
 def _gradient(speaker: SatSpeaker, speech: AlignedSpeech) -> SpeakerGradients:

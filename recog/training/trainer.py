@@ -49,6 +49,7 @@ def train(
     adaptive: str | None = None,
     gamma: float | None = None,
     update: Literal["em", "newton"] | None = None,
+    reverb: str | float | None = None,
     mmi: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -66,11 +67,12 @@ def train(
             "cmllr" or "ncmllr" for the voice; a pair such as "vts+cmllr"; or "none".
         gamma: Of the mismatch function, if the noise is removed. The model remembers it.
         update: How the Gaussians are updated under "vts" or "jud".
+        reverb: "auto", "none" or a decay time in seconds: the room that those two also remove.
         mmi: Iterations of boosted maximum mutual information, at the end.
         jobs: The number of workers. The model is the same for any number.
         scheduler: The address of a Dask cluster on which to train.
     """
-    options = TrainingOptions.of(preset, adaptive, states, gaussians, gamma, update, mmi)
+    options = TrainingOptions.of(preset, adaptive, states, gaussians, gamma, update, mmi, reverb)
     if output is not None:
         MODEL.check_writable(output)
     utterances = read_corpus(corpus, part="train")

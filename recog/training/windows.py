@@ -7,9 +7,13 @@ import numpy as np
 
 from recog.acoustic.extended import ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
+from recog.compensation.environment import Environment
+from recog.compensation.estimation.room import codeword_environments
 from recog.frontend.dynamics import WINDOW, windows
 from recog.scoring.scorer import Posteriors
-from recog.support.arrays import Floats, Ints, owners_of, sum_by, totals_by
+from recog.search.aligned import AlignedSpeech
+from recog.speaker.state import SpeakerState
+from recog.support.arrays import Floats, Ints, members_of, owners_of, sum_by, totals_by
 from recog.support.kernels import kernel
 from recog.training.alignments import Alignment
 from recog.training.conditions import Canonical
@@ -79,16 +83,24 @@ def gather_windows(path: Path, *, canonical: Canonical, classes: Ints, alignment
         if speech.condition.channel is not None:
             frames[speech.frames] -= speech.condition.channel[:, None]
         if speaker.environment:
-            seen, places = np.unique(found.gaussians, return_inverse=True)
-            along_c0 = np.zeros((len(seen), speech.aligned.features.shape[1]), np.float32)
-            along_c0[:, 0] = 1
-            spared = speaker.acoustics.estimator.model[seen].clean_gradients(along_c0, along_c0, speaker.environment)[0]
-            weights = weights * spared[places, 0] ** _MASKING_POWER
+            weights = weights * _spared(speaker, speaker.environment, speech.aligned, found) ** _MASKING_POWER
         shares.append((speech.frames[found.frames], found.gaussians, weights))
     places, gaussians, weights = map(np.concatenate, zip(*shares, strict=True))
     rows, own = np.unique(gaussians, return_inverse=True)
     frames = frames if len(frames) else np.zeros((1, *frames.shape[1:]), np.float32)
     return rows, WindowMoments.gather(frames, Posteriors(places, own.astype(np.int32), weights, 0.0), classes[rows])
+
+
+def _spared(speaker: SpeakerState, environment: Environment, speech: AlignedSpeech, found: Posteriors) -> Floats:
+    """For each share of a frame, how far its C0 follows that of the clean speech."""
+    codewords = np.zeros(len(found.frames), np.int64) if speech.codewords is None else speech.codewords[found.frames]
+    spared = np.empty(len(codewords), np.float32)
+    for own, noise in zip(members_of(codewords), codeword_environments(environment), strict=False):
+        seen, places = np.unique(found.gaussians[own], return_inverse=True)
+        along_c0 = np.zeros((len(seen), speech.features.shape[1]), np.float32)
+        along_c0[:, 0] = 1
+        spared[own] = speaker.acoustics.estimator.model[seen].clean_gradients(along_c0, along_c0, noise)[0][places, 0]
+    return spared
 
 
 def estimate_windows(moments: WindowMoments, hmm: Hmm, classes: Ints) -> ExtendedStatistics:

@@ -29,7 +29,7 @@ def fitted(method, frames, states, rounds=3, classes=1):
     speech = AlignedSpeech.of_states(frames.astype(np.float32), states)
     transforms = adapter.start(speech)
     for _ in range(rounds):
-        transforms = adapter.improve(method, transforms, CLEAN, speech)
+        transforms = adapter.improve(method, transforms, [CLEAN], speech)
     return transforms
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from recog.compensation.estimation.estimator import NoiseEstimator
 from recog.compensation.estimation.monte_carlo import monte_carlo
 from recog.compensation.estimation.noise_mixture import noise_mixture
-from recog.compensation.estimation.objective import Objective, moved
+from recog.compensation.estimation.objective import Objective
 from recog.compensation.estimation.updates import factor_analysis, newton
 from recog.compensation.forms.jud import jud
 from recog.compensation.mismatch import Mismatch
@@ -47,7 +47,9 @@ def objective_for(estimator, planted):
 def test_the_gradient_equals_finite_differences(mismatch, classes):
     objective = objective_for(estimator_for(mismatch=mismatch, classes=classes), environment_at(5, channel=2))
     here = environment_at(8, channel=1, seed=1)
-    values = [[objective.at(moved(here, sign * step)).value for sign in (1, -1)] for step in 1e-5 * np.eye(65)]
+    values = [
+        [objective.at(objective.moved(here, sign * step)).value for sign in (1, -1)] for step in 1e-5 * np.eye(65)
+    ]
     np.testing.assert_allclose(objective.gradient(objective.at(here)), -np.diff(values).ravel() / 2e-5, atol=1e-3)
 
 

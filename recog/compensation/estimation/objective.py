@@ -1,6 +1,6 @@
 """The auxiliary function of the noise and the channel, and its derivatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,7 +75,8 @@ class Objective:
         by_noise_jacobian = (
             2 * noisy.noise_jacobian * (columns @ noise_variance.astype(columns.dtype))
             - 2 * noisy.jacobian * (columns @ model.anchor_variances)
-            - by_mean[:, 1:].transpose(0, 2, 1) @ (model.anchor_means - point.environment.noise_means.astype(columns.dtype))[:, 1:]
+            - by_mean[:, 1:].transpose(0, 2, 1)
+            @ (model.anchor_means - point.environment.noise_means.astype(columns.dtype))[:, 1:]
         )
         if model.classes is not None:
             slopes, mean_gaps, variance_gaps = model.from_anchors(noisy)
@@ -109,14 +110,18 @@ class Objective:
             fisher[block, block] = np.outer(own, own) * (slopes.T @ (weights[:, stream].reshape(-1, 1) * slopes))
         return fisher
 
+    @staticmethod
+    def moved(environment: Environment, step: Floats) -> Environment:
+        size = len(environment.channel)
+        return replace(
+            environment,
+            noise_mean=environment.noise_mean + step[:size],
+            channel=environment.channel + step[size : 2 * size],
+            noise_variance=grown(environment.noise_variance, step[2 * size :]),
+        )
 
-def moved(environment: Environment, step: Floats) -> Environment:
-    size = len(environment.channel)
-    growth = np.exp(np.clip(step[2 * size :], -1.5, 1.5)).reshape(-1, size)
-    return Environment(
-        environment.noise_mean + step[:size],
-        np.maximum(environment.noise_variance * growth, SMALLEST_NOISE_VARIANCE),
-        environment.channel + step[size : 2 * size],
-        environment.noise_window,
-        environment.noise_dynamics,
+
+def grown(variances: Floats, log_step: Floats) -> Floats:
+    return np.maximum(
+        variances * np.exp(np.clip(log_step, -1.5, 1.5)).reshape(variances.shape), SMALLEST_NOISE_VARIANCE
     )

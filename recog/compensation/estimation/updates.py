@@ -1,9 +1,11 @@
 """Newton and EM updates of the noise. Gales, "Model-Based Approaches to Handling Uncertainty", section 7.2."""
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from recog.compensation.environment import Environment
-from recog.compensation.estimation.objective import Objective, Point, moved
+from recog.compensation.estimation.objective import Objective, Point
 from recog.support.arrays import Floats, Ints
 
 _CONVERGED = 0.005  # gain in log-likelihood per frame
@@ -12,23 +14,36 @@ _DAMPING = 0.01
 _CHANNEL_PRECISION = 5.0
 
 
-def newton(objective: Objective, environment: Environment, steps: int, free: slice | Ints = slice(None)) -> Environment:
+class Differentiable(Protocol):
+    """An auxiliary function whose first parameters are the noise mean and the channel."""
+
+    frames: float
+
+    def at(self, environment: Environment) -> Any: ...
+    def gradient(self, point: Any) -> Floats: ...
+    def curvature(self, point: Any) -> Floats: ...
+    def moved(self, environment: Environment, step: Floats) -> Environment: ...
+
+
+def newton(
+    objective: Differentiable, environment: Environment, steps: int, free: slice | Ints = slice(None)
+) -> Environment:
     """Take up to `steps` Levenberg-Marquardt steps in the `free` parameters. None lowers the objective."""
     if not objective.frames:
         return environment
     point, damping, size = objective.at(environment), _DAMPING, len(environment.channel)
-    value, step = point.value, np.zeros(2 * size + environment.noise_variance.size)
-    # A word or two cannot tell the microphone's colour from their own, so steps lean towards a flat channel.
-    caution, colour = np.zeros_like(step), slice(size + 1, 2 * size)
-    caution[colour] = _CHANNEL_PRECISION
+    value, colour = point.value, np.arange(size + 1, 2 * size)
     for _ in range(steps):
-        gradient, curvature = objective.gradient(point), objective.curvature(point) + np.diag(caution)
+        gradient, curvature = objective.gradient(point), objective.curvature(point)
+        # A word or two cannot tell the microphone's colour from their own, so steps lean towards a flat channel.
         gradient[colour] -= _CHANNEL_PRECISION * point.environment.channel[1:]
+        curvature[colour, colour] += _CHANNEL_PRECISION
+        step = np.zeros_like(gradient)
         # Damping keeps still the directions that the speech does not reveal, such as a masked channel.
         damper = np.diag(0.1 * objective.frames + np.diag(curvature))
         for _ in range(_ATTEMPTS):
             step[free] = np.linalg.solve((curvature + damping * damper)[free][:, free], gradient[free])
-            candidate = objective.at(moved(point.environment, step))
+            candidate = objective.at(objective.moved(point.environment, step))
             if (gain := candidate.value - value) > 0:
                 break
             damping *= 6
@@ -55,7 +70,7 @@ def factor_analysis(
         step = np.zeros_like(proposal)
         for attempt in range(_HALVINGS):
             step[free] = proposal[free] / 2**attempt
-            if (candidate := objective.at(moved(point.environment, step))).value > point.value:
+            if (candidate := objective.at(objective.moved(point.environment, step))).value > point.value:
                 break
         else:
             break

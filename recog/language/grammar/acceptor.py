@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from recog.language.grammar.rule_network import RuleNetwork
 from recog.support.arrays import Floats, Ints
 
@@ -23,6 +25,14 @@ class Grammar:
     costs: Floats
     finals: Floats
     network: RuleNetwork | None = field(default=None, repr=False)
+    filler_cost: float | None = None  # for each phone of other speech between its sentences, if that is allowed
+
+    def ending(self, words: Sequence[str]) -> tuple[bool, bool]:
+        """Whether these words are a whole sentence, and whether a sentence can go on from them."""
+        states = np.zeros(1, np.int64)
+        for word in words:
+            states = self.targets[np.isin(self.sources, states) & (self.words == self.vocabulary.index(word))]
+        return bool(np.isfinite(self.finals[states]).any()), bool(np.isin(self.sources, states).any())
 
     def tags(self, words: Sequence[str]) -> tuple[str, ...]:
         """The tags on the best parse, in the order that their parts end. Empty if there is no parse."""

@@ -8,6 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from recog.language.grammar.acceptor import Grammar
 from recog.language.grammar.phrases import COMMENT
 from recog.language.grammar.spoken_forms import Readings, readings_of
 from recog.support.errors import file_error, log
@@ -65,6 +68,20 @@ def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Ke
         if keywords.setdefault(fold(entry.phrase), keyword).sensitivity != keyword.sensitivity:
             raise file_error(name, f"{quoted(entry.phrase)} has two sensitivities; keep one", entry.line)
     return list(keywords.values())
+
+
+def keyword_grammar(keywords: Iterable[Keyword], filler_cost: float) -> Grammar:
+    """Any sequence of the phrases, with other speech before, between and after them."""
+    readings = sorted({reading for keyword in keywords for reading in keyword.readings})
+    vocabulary, arcs, states = tuple(sorted({word for reading in readings for word in reading})), [], 1
+    numbers = {word: number for number, word in enumerate(vocabulary)}
+    for reading in readings:
+        chain = [0, *range(states, states + len(reading) - 1), 0]
+        arcs += [(*pair, numbers[word]) for pair, word in zip(itertools.pairwise(chain), reading, strict=True)]
+        states += len(reading) - 1
+    sources, targets, words = np.array(sorted(arcs), np.int32).T
+    finals = np.append(0, np.full(states - 1, np.inf))
+    return Grammar(vocabulary, sources, targets, words, np.zeros(len(arcs)), finals, filler_cost=filler_cost)
 
 
 def _entries(source: KeywordSource, name: str) -> Iterator[_Entry]:

@@ -1,0 +1,110 @@
+"""Deciding after the search whether speech really was a sentence of the grammar, or a keyword."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from recog.language.grammar.keywords import Keyword
+from recog.recognition.searcher import Hit, Hypothesis, Searcher
+from recog.search.evidence import Background, path_scores
+from recog.speaker.state import SpeakerState
+from recog.support.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Support:
+    """For each frame: the path's log-likelihood ratio against the background, and the best state's."""
+
+    gained: Floats
+    possible: Floats
+    speech: Bools  # by the background alone
+
+    @classmethod
+    def of(cls, hypothesis: Hypothesis, features: Floats, speaker: SpeakerState) -> "Support":
+        scorer, states = speaker.verifying_scorer, hypothesis.path.states
+        background = Background.of(features, scorer, speaker.acoustics.hmm)
+        scores = np.append(path_scores(features, scorer, states), background.scores[len(states) :])
+        return cls(scores - background.scores, background.best - background.scores, background.speech)
+
+    def share(self, frames: slice | Bools) -> float:
+        """At most 1, and 0 where the path is no better than the background."""
+        return float(self.gained[frames].sum() / (self.possible[frames].sum() + 1e-3))
+
+
+def verified(
+    hypotheses: Sequence[Hypothesis], pieces: Sequence[Floats], speaker: SpeakerState, searcher: Searcher
+) -> list[list[Hypothesis]]:
+    if searcher.grammar is None:
+        return [[hypothesis] for hypothesis in hypotheses]
+    check = _spotted if searcher.keywords else _judged
+    return [
+        check(hypothesis, features, speaker, searcher) for hypothesis, features in zip(hypotheses, pieces, strict=True)
+    ]
+
+
+def sentence_evidence(hypothesis: Hypothesis, support: Support, searcher: Searcher) -> list[float]:
+    """The share of the whole sentence, with any speech that it leaves out; and that of its worst word."""
+    frames, words = support.speech.copy(), []
+    for first, end in searcher.word_spans(hypothesis.path):
+        frames[first:end] = True
+        words.append(support.share(slice(first, end)))
+    return [support.share(frames), min(words), 1.0]
+
+
+def keyword_evidence(spans: Sequence[tuple[int, int]], support: Support) -> list[float]:
+    """The share of the whole phrase, that of its worst word, and the log of its length."""
+    first, end = spans[0][0], spans[-1][1]
+    return [
+        support.share(slice(first, end)),
+        min(support.share(slice(*span)) for span in spans),
+        np.log(end - first),
+        1.0,
+    ]
+
+
+def _judged(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, searcher: Searcher) -> list[Hypothesis]:
+    """Rejected speech is divided at its longest pause and tried again, as a sentence may follow other speech."""
+    options, support, path = searcher.options.rejection, Support.of(hypothesis, features, speaker), hypothesis.path
+    if not len(path.words):
+        hypothesis = replace(hypothesis, rejected=int(support.speech.sum()) >= options.speech_frames)
+    else:
+        log_odds = float(np.dot(options.sentence_weights, sentence_evidence(hypothesis, support, searcher)))
+        rejected = not path.complete or log_odds < options.threshold
+        hypothesis = replace(hypothesis, confidence=_probability(log_odds), rejected=rejected)
+    spoken = np.flatnonzero(support.speech)
+    if not hypothesis.rejected or len(spoken) < 2 or (gaps := np.diff(spoken)).max() < options.dividing_pause:
+        return [hypothesis]
+    cut, parts = int(spoken[gaps.argmax()] + gaps.max() // 2), []
+    for start, own in ((0, features[:cut]), (cut, features[cut:])):
+        [found] = searcher.hypotheses([own], speaker.scorer)
+        parts += [replace(part, start=start + part.start) for part in _judged(found, own, speaker, searcher)]
+    return parts if any(len(part.path.words) and not part.rejected for part in parts) else [hypothesis]
+
+
+def _spotted(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, searcher: Searcher) -> list[Hypothesis]:
+    options, hits = searcher.options.rejection, []
+    if found := list(keyword_candidates(hypothesis, searcher)):
+        support = Support.of(hypothesis, features, speaker)
+        for keyword, spans in found:
+            confidence = _probability(float(np.dot(options.keyword_weights, keyword_evidence(spans, support))))
+            if confidence >= 1 - (options.sensitivity if keyword.sensitivity is None else keyword.sensitivity):
+                hits.append(Hit(keyword.text, spans[0][0], spans[-1][1], confidence))
+    return [replace(hypothesis, hits=tuple(hits))]
+
+
+def keyword_candidates(hypothesis: Hypothesis, searcher: Searcher) -> Iterator[tuple[Keyword, list[tuple[int, int]]]]:
+    """The phrases on the path, each with its words' frames. Where several begin together, the longest counts."""
+    words, spans = [searcher.graph.words[word] for word in hypothesis.path.words], searcher.word_spans(hypothesis.path)
+    readings = {reading: keyword for keyword in reversed(searcher.keywords) for reading in keyword.readings}
+    lengths, place = sorted(set(map(len, readings)), reverse=True), 0
+    while place < len(words):
+        phrases = (tuple(words[place : place + length]) for length in lengths)
+        phrase = next(filter(readings.__contains__, phrases), ())
+        if phrase:
+            yield readings[phrase], spans[place : place + len(phrase)]
+        place += len(phrase) or 1
+
+
+def _probability(log_odds: float) -> float:
+    return round((1 + float(np.tanh(log_odds / 2))) / 2, 4)
