@@ -11,6 +11,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 import recog
 from recog.corpus.layouts import read_corpus
 from recog.support.files import write_text
@@ -86,6 +88,17 @@ def unit(sets: Path) -> float:
 
 def audio_seconds(corpus: Path) -> float:
     return sum(len(samples) / rate for samples, rate in (u.load_native() for u in read_corpus(corpus)))
+
+
+def fitted_logistic(evidence: np.ndarray, truths: np.ndarray) -> tuple[float, ...]:
+    """The weights of the columns of `evidence` that best give the log odds of `truths`."""
+    from scipy.optimize import minimize
+
+    signs = np.where(truths, 1, -1)
+    found = minimize(
+        lambda w: np.logaddexp(0, -signs * (evidence @ w)).sum() + 0.005 * w @ w, np.zeros(evidence.shape[1])
+    )
+    return tuple(found.x.round(2).tolist())
 
 
 def row(cells: Iterable[object]) -> str:

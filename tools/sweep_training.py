@@ -36,9 +36,9 @@ def held_out(speech: Speech, fold: int) -> tuple[Speech, Speech]:
     return [u for u in speech if u.speaker not in speakers], [u for u in speech if u.speaker in speakers]
 
 
-def in_noises(speech: Speech, snr: float) -> Speech:
-    """The speakers take the training noises in turn."""
-    noises, speakers = sorted((DATA / "noise/train").glob("*.flac")), sorted({u.speaker or "" for u in speech})
+def in_noises(speech: Speech, snr: float, folder: Path = DATA / "noise/train") -> Speech:
+    """The speakers take the folder's noises in turn."""
+    noises, speakers = sorted(folder.glob("*.flac")), sorted({u.speaker or "" for u in speech})
     return [
         noisy
         for number, speaker in enumerate(speakers)

@@ -53,10 +53,10 @@ class SchemeOptions:
 @dataclass(frozen=True)
 class RoomOptions:
     t60: float | Literal["auto"] | None = "auto"  # the decay time in seconds; None ignores reverberation
-    candidates: tuple[float, ...] = (0.3, 0.5, 0.8, 1.3)  # among which "auto" chooses
-    trial_t60: float = 0.6  # with which it tests whether there is a room at all
-    gain: float = 0.0  # in log-likelihood per frame, that passes the test
+    candidates: tuple[float, ...] = (0.35, 0.5, 0.7, 1.0)  # among which "auto" chooses; the first tests for any room
+    least_gain: float = -0.1  # in log-likelihood per frame, that passes that test; a room gains more once it is fitted
     fewest_frames: int = 150  # for the test
+    trial_frames: int = 1500  # the most that the test and the choice use
     codewords: int = 8  # of the reverberation, each of which costs one compensation of the model
     frames_per_codeword: int = 60  # short speech has fewer
     coarse_rounds: int = 1  # of expectation-maximisation before the first search

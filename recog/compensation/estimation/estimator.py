@@ -1,6 +1,7 @@
 """From frames, and then from their alignment, to an environment."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -115,24 +116,26 @@ class NoiseEstimator:
         return _objectives(self.model, speech.visited(self._clean), environment)
 
     def _with_room(self, dry: Environment, features: Floats) -> Environment:
-        """The likeliest decay time, if it explains the frames clearly better than no room does."""
-        options = self.options.room
-        count = int(np.clip(len(features) // options.frames_per_codeword, 2, options.codewords))
-        steady = dry.noise_mean @ self.vts.dct
+        """The likeliest decay time, unless even the shortest explains the frames worse than no room does."""
+        options, steady = self.options.room, dry.noise_mean @ self.vts.dct
 
-        def in_room(t60: float) -> tuple[float, Environment]:
-            environment = replace(dry, reverberation=Reverberation.of(features, steady, t60, count))
-            return self.fit_of(environment, features), environment
+        def in_room(t60: float, heard: Floats) -> Environment:
+            count = int(np.clip(len(heard) // options.frames_per_codeword, 2, options.codewords))
+            return replace(dry, reverberation=Reverberation.of(heard, steady, t60, count))
 
-        if options.t60 != "auto":
-            found = in_room(float(options.t60 or 0))[1]
-        elif (
-            len(features) < options.fewest_frames
-            or in_room(options.trial_t60)[0] < self.fit_of(dry, features) + options.gain
-        ):
-            return dry
-        else:
-            found = max(map(in_room, options.candidates), key=lambda fit: fit[0])[1]
+        @cache
+        def gain(t60: float) -> float:
+            return self.fit_of(in_room(t60, trial), trial) - dry_fit
+
+        t60, trial = options.t60, features[: options.trial_frames]
+        if t60 == "auto":
+            if len(trial) < options.fewest_frames:
+                return dry
+            dry_fit = self.fit_of(dry, trial)
+            if gain(options.candidates[0]) < options.least_gain:
+                return dry
+            t60 = max(options.candidates, key=gain)
+        found = in_room(float(t60 or 0), features)
         for _ in range(options.coarse_rounds):
             found = self._coarse_round(found, self._sample(features, found.reverberation))
         return found

@@ -1,0 +1,99 @@
+"""Rooms: errors and CPU time with and without the model of reverberation, and behind WPE.
+
+`dev` writes AN4's held-out training speakers in the development rooms into WORK, for tools/sweep.py.
+`an4` and `libri` measure the test rooms. WPE needs the extra `bench`.
+"""
+
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from measure import (
+    AN4_LEXICON,
+    AN4_LM,
+    AN4_SIZE,
+    DATA,
+    LIBRI_LEXICON,
+    LIBRI_LM,
+    LIBRI_SIZE,
+    decode,
+    parser_for,
+    show,
+    show_header,
+    trained,
+)
+from sweep_training import held_out
+
+import recog
+from recog.corpus.layouts import read_corpus
+
+ROOMS, RATE = ("bathroom", "office", "lecture"), 16000
+
+
+def development_sets(sets: Path, work: Path) -> None:
+    speech, noises = held_out(read_corpus(sets / "an4/train-clean"), 0)[1], sorted((DATA / "noise/train").iterdir())
+    for room, noise in zip(sorted((DATA / "rooms/dev").glob("*.flac")), noises, strict=False):
+        recog.mix(speech, room=room, noise=noise, snr=20, output=work / f"dev-{room.stem}")
+    for noise, snr in ((noises[1], 40), (noises[0], 10), (noises[3], 5)):
+        recog.mix(speech, noise=noise, snr=snr, output=work / f"dev-{noise.stem}-{snr}")
+
+
+def behind_wpe(corpus: Path, folder: Path) -> Path:
+    """A dereverberated copy, from 30 taps over each speaker's joined audio."""
+    from nara_wpe.utils import istft, stft
+    from nara_wpe.wpe import wpe
+
+    if folder.exists():
+        return folder
+    for speaker, group in groupby(read_corpus(corpus), lambda utterance: utterance.speaker):
+        speech = {utterance.id: utterance.load(RATE) for utterance in group}
+        spectra = stft(np.concatenate(list(speech.values()))[None], size=512, shift=128).transpose(2, 0, 1)
+        dry = istft(wpe(spectra, taps=30, delay=3, iterations=3).transpose(1, 2, 0), size=512, shift=128)[0]
+        (folder / str(speaker)).mkdir(parents=True)
+        for name, samples in zip(speech, np.split(dry, np.cumsum([len(own) for own in speech.values()])), strict=False):
+            soundfile.write(folder / str(speaker) / f"{name}.wav", samples, RATE, "FLOAT")
+    return folder
+
+
+def an4(sets: Path, work: Path, with_wpe: bool) -> None:
+    corpora = [sets / "an4/test-clean", *(sets / f"an4/test-room-{room}" for room in ROOMS)]
+    show_header("AN4", "Dry and clean", *ROOMS, "Mean of rooms", "CPU, dry", "CPU, rooms")
+    for preset in ("balanced",) if with_wpe else ("balanced", "accurate"):
+        model = trained(
+            work / f"an4-{preset}.model", sets / "an4/train-clean", AN4_LEXICON, *AN4_SIZE, "--preset", preset
+        )
+        inputs = [behind_wpe(corpus, work / f"wpe-{corpus.name}") if with_wpe else corpus for corpus in corpora]
+        options, first = ("--preset", preset, *["--speakers-from-folders"] * with_wpe), None
+        for reverb in ("none", "auto"):
+            runs = [decode(corpus, model, AN4_LM, *options, "--reverb", reverb) for corpus in inputs]
+            rates = [run.wer(corpus) for run, corpus in zip(runs, corpora, strict=True)]
+            seconds = np.array([runs[0].cpu, sum(run.cpu for run in runs[1:])])
+            first = seconds if first is None else first
+            name = f"{'WPE, then ' * with_wpe}`{preset}`, `--reverb {reverb}`"
+            show(name, *rates, float(np.mean(rates[1:])), *(f"{ratio:.2f}" for ratio in seconds / first))
+
+
+def libri(sets: Path, work: Path) -> None:
+    model = trained(work / "libri-balanced.model", sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
+    recog.build_graph(model, LIBRI_LM)
+    corpora, first = [sets / "libri/test-clean", sets / "libri/test-rooms"], None
+    show_header("LibriSpeech, `balanced`", "Dry and clean", "Rooms", "CPU, dry", "CPU, rooms")
+    for reverb in ("none", "auto"):
+        runs = [decode(corpus, model, LIBRI_LM, "--preset", "balanced", "--reverb", reverb) for corpus in corpora]
+        first = first or runs
+        ratios = (f"{run.cpu / plain.cpu:.2f}" for run, plain in zip(runs, first, strict=True))
+        show(f"`--reverb {reverb}`", *(run.wer(corpus) for run, corpus in zip(runs, corpora, strict=True)), *ratios)
+
+
+def main() -> None:
+    arguments = parser_for(__doc__, ("dev", "an4", "wpe", "libri")).parse_args()
+    for part in arguments.parts:
+        if part in ("an4", "wpe"):
+            an4(arguments.sets, arguments.work, part == "wpe")
+        else:
+            (libri if part == "libri" else development_sets)(arguments.sets, arguments.work)
+
+
+if __name__ == "__main__":
+    main()
