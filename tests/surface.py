@@ -12,7 +12,7 @@ from recog.cli.main import app
 from recog.compensation.registry import SCHEMES
 from recog.evaluation.rows import Row
 from recog.language.ngram.perplexity import Perplexity
-from recog.output.results import Alternative, Link, Phone, WordLattice
+from recog.output.results import Alternative, Link, Missing, Phone, WordLattice
 
 # These classes also hold the package's own working parts, and the guide names what is public.
 PUBLIC_MEMBERS = {
@@ -61,7 +61,15 @@ def surface():
     for name in recog.__all__:
         value = getattr(recog, name)
         yield from [f"recog.{name}", *members(value)] if inspect.isclass(value) else parameters(f"recog.{name}", value)
-    for kind in (Alternative, Phone, WordLattice, Link, Row, Perplexity):  # not imported by users, but given to them
+    for kind in (
+        Alternative,
+        Missing,
+        Phone,
+        WordLattice,
+        Link,
+        Row,
+        Perplexity,
+    ):  # not imported by users, but given to them
         yield from members(kind)
     yield from flags("recog", typer.main.get_command(app))
     for scheme in SCHEMES.values():

@@ -112,7 +112,7 @@ def fit(sets: Sequence[Speech], keywords: Sequence[str], model: Path | None) -> 
             own = [utterance for utterance in speech if utterance.speaker == speaker]
             truths += are_right(own, ours(own, keywords, model, jobs=1)).tolist()
     print(
-        f"keyword_weights, from {sum(truths)} right of {len(truths)}:",
+        f"keyword_weights ({sum(truths)} right of {len(truths)}):",
         fitted_logistic(np.array(evidence), np.array(truths)),
     )
 

@@ -112,3 +112,15 @@ def test_transforms_in_front_of_any_scorer_equal_the_moved_gaussians(kind):
             moved.score(affine(features[group], frames))[:, state] + np.linalg.slogdet(features[group, :, :-1])[1]
         )
     np.testing.assert_allclose(transforms.scorer(inner).score(frames, chosen), np.transpose(expected), rtol=1e-3)
+
+
+def test_the_full_variance_transform_recovers_planted_correlations():
+    frames, states = sample_frames(np.random.default_rng(0), CLEAN, 20000)
+    scale = np.sqrt(CLEAN.variances.mean(axis=0))
+    mixing = np.eye(39) + 0.05 * np.random.default_rng(1).normal(size=(39, 39)) * scale[:, None] / scale
+    posteriors = CLEAN.posteriors(frames, states)
+    order = np.lexsort((posteriors.weights, posteriors.frames))
+    means = CLEAN.means[posteriors.gaussians[order][np.cumsum(np.bincount(posteriors.frames)) - 1]]
+    found = fitted("mllr-full", means + (frames - means) @ mixing.T, states, rounds=6)
+    undone = found.features[0, :, :-1] @ mixing * scale / scale[:, None]
+    assert np.abs(undone - np.diag(np.diag(undone))).mean() < 0.02 < np.abs(mixing * scale / scale[:, None]).mean()

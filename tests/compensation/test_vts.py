@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import DCT, environment_at, speechlike_mixtures
+from builders import DCT, FRONT_END, environment_at, speechlike_mixtures
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -72,3 +72,22 @@ def test_moments_approach_monte_carlo_as_the_variances_shrink(mismatch):
             predicted = Vts(mismatch, DCT).compensate(still, environment).variances[0, 13:26]
             np.testing.assert_allclose(predicted, ((later - statics) / 1e-3).var(0), rtol=0.03)
     assert errors[1] < 0.03 < errors[0]
+
+
+@given(
+    st.sampled_from([*MISMATCHES, Mismatch.random_phase(FRONT_END.filterbank)]),
+    st.integers(-150, 150),
+    st.integers(0, 99),
+)
+def test_the_kernel_equals_the_explicit_jacobians(mismatch, snr, seed):
+    rng, vts = np.random.default_rng(seed), Vts(mismatch, DCT)
+    clean = speechlike_mixtures(rng, 20)
+    environment = replace(environment_at(snr, channel=2, seed=seed), noise_dynamics=0.2 * rng.normal(size=(2, 13)))
+    expected, found = vts.expand(clean.means, clean.variances, environment), vts.compensate(clean, environment)
+    np.testing.assert_allclose(found.means, expected.means.reshape(-1, 39), atol=2e-3)
+    np.testing.assert_allclose(found.variances, expected.variances.reshape(-1, 39), rtol=2e-3)
+    vectors = rng.normal(size=expected.means.shape)
+    flat = vectors.reshape(-1, 39)
+    backward = vts.clean_gradients(clean.means, flat, flat, environment)
+    for own, matrix in zip(backward, (expected.jacobian, expected.jacobian**2), strict=True):
+        np.testing.assert_allclose(own, (vectors @ matrix).reshape(-1, 39), atol=1e-3)

@@ -119,7 +119,7 @@ def test_english_is_told_by_its_running_words(monkeypatch):
 def test_with_no_lexicon_english_gets_phones_and_other_text_gets_letters(caplog):
     lexicon, spelling = automatic_lexicon({"GO": 20, "zorp": 1, "[noise]": 9})
     assert (spelling, list(lexicon.entries), lexicon.phones) == (
-        "lexicon",
+        "english",
         ["go", "zorp"],
         ["AO", "G", "OW", "P", "R", "Z"],
     )

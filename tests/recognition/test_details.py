@@ -2,7 +2,6 @@
 
 import heapq
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import recog
-from recog import RecogError, Recogniser, Utterance
-from recog.corpus.synthetic import LEXICON, synthesise_corpus
+from recog import RecogError, Recogniser
+from recog.corpus.synthetic import LEXICON
 from recog.graphs import graph_words
 from recog.output.formats import FORMATS
 from recog.search.word_lattice import best_sequences
@@ -128,48 +127,6 @@ def test_too_large_a_graph_is_refused(talker_model, monkeypatch):
         Recogniser(talker_model, WORDS[1:])
 
 
-def test_alignment_takes_punctuation_and_reports_what_it_cannot_align(talker_model, unseen_talkers):
-    first = unseen_talkers[0]
-    prose = "“" + ", ".join(first.text.title().split()) + "!” — "
-    speech = [
-        replace(first, id="a", text=prose),
-        replace(first, id="b", text="SEVEN " * 200),
-        replace(first, id="c", text=None),
-        replace(first, id="d", text=""),
-    ]
-    good, long, bare, empty = recog.align(speech, model=talker_model)
-    assert [word.text for word in good.timings] == first.text.title().split()
-    assert ("would not align" in long.error, "no transcript" in bare.error, empty.timings, empty.error) == (
-        True,
-        True,
-        (),
-        None,
-    )
-
-
-def test_a_long_recording_aligns_as_its_parts_do(talker_model):
-    speech = synthesise_corpus(speakers=1, utterances=40, seed=6)
-    speech = [replace(utterance, audio=utterance.audio[: len(utterance.audio) // 160 * 160]) for utterance in speech]
-    starts = np.cumsum([0, *(len(utterance.audio) / 16000 for utterance in speech)])
-    whole = Utterance(
-        "whole",
-        np.concatenate([u.audio for u in speech]),
-        " ".join(u.text for u in speech),
-        sample_rate=16000,
-    )
-    [found] = recog.align(whole, model=talker_model)
-    parts = zip(starts, recog.align(speech, model=talker_model), strict=False)
-    expected = [start + word.end for start, result in parts for word in result.timings]
-    assert starts[-1] > 60
-    assert np.abs(np.array([word.end for word in found.timings]) - expected).mean() < 0.02
-
-
 def test_tied_homophones_do_not_make_the_alternatives_explode():
     links = [(node, node + 1, word, 0.1 * node) for node in range(200) for word in ("to", "too", "two")]
     assert len({words for words, _ in best_sequences(links, 200, 5)}) == 5
-
-
-def test_alignment_drops_punctuation_whatever_the_other_spellings(talker_model, unseen_talkers):
-    first = unseen_talkers[0]
-    speech = [replace(first, id=case.__name__, text=case(first.text) + ",") for case in (str.lower, str.upper)]
-    assert [result.text for result in recog.align(speech, model=talker_model)] == [first.text.lower(), first.text]

@@ -14,8 +14,11 @@ from recog.recognition.recogniser import decoder_of
 WORDS = list(LEXICON)
 CHANGES = [
     ({}, {"preset": "fast"}),
-    ({}, {"preset": "accurate"}),
-    ({}, {"compensate": "evts"}),
+    ({"preset": "balanced"}, {"preset": "accurate"}),
+    ({"preset": "balanced"}, {"preset": None}),
+    ({}, {"reverb": 0.5}),
+    ({"adapt": "mllr"}, {"adapt": "mllr-full"}),
+    ({"compensate": "vts"}, {"compensate": "evts"}),
     ({}, {"adapt": "mllr"}),
     ({}, {"noise_per": "utterance"}),
     ({}, {"noise_per": "incremental"}),
@@ -40,8 +43,20 @@ CHANGES = [
     ({}, {"times": True}),
     ({}, {"nbest": 2}),
 ]
-# These need files, and have tests of their own.
-ELSEWHERE = {"model", "lm", "lexicon", "garbage_cost", "lattices", "known_noise", "stereo", "known_stereo", "floor"}
+# These need files or grammars, and have tests of their own.
+ELSEWHERE = {
+    "keywords",
+    "sensitivity",
+    "model",
+    "lm",
+    "lexicon",
+    "garbage_cost",
+    "lattices",
+    "known_noise",
+    "stereo",
+    "known_stereo",
+    "floor",
+}
 
 
 @pytest.fixture(scope="module")

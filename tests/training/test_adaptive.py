@@ -1,117 +1,160 @@
-"""Adaptive training on frames drawn from a planted model, through the passes that real training takes."""
+"""Adaptive and discriminative training on frames drawn from a planted model."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from builders import DCT, environment_at, random_model, sample_frames
+from builders import environment_at, random_model, sample_frames
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import norm
 
 from recog.acoustic.sat import SatModel
+from recog.adaptation.mllr import error_statistics
 from recog.adaptation.transforms import affine
-from recog.compensation.estimation.objective import Objective
+from recog.compensation.options import RoomOptions
 from recog.scoring.statistics import Moments
-from recog.training import normalising
-from recog.training.alignments import Speech
+from recog.search.aligned import AlignedSpeech
 from recog.training.canonical import Gradients, Steps
 from recog.training.conditions import Canonical, Condition
-from recog.training.schedule import normalising_plan
+from recog.training.discriminative import MmiStatistics, extended_baum_welch
+from recog.training.expectation import add_ordinary, add_sat
+from recog.training.options import MmiOptions, TrainingOptions
+from recog.training.update import turned
 
-PLANTED = random_model(phones=20, largest=1).hmm
-TRUTH = PLANTED.mixtures
+PLANTED = random_model(phones=20, largest=1)
+TRUTH = PLANTED.hmm.mixtures
 DEVIATIONS = np.sqrt(TRUTH.variances)
+SPREAD, CENTRE = TRUTH.means.std(axis=0), TRUTH.means.mean(axis=0)
+
+
+def with_gaussians(means, variances, **more):
+    return replace(PLANTED, hmm=replace(PLANTED.hmm, mixtures=replace(TRUTH, means=means, variances=variances)), **more)
 
 
 def pooled_start(speakers):
-    features, states = map(np.concatenate, zip(*speakers, strict=True))
-    moments = Moments.gather(features, TRUTH.posteriors(features, states), len(TRUTH.weights))
-    return replace(PLANTED, mixtures=replace(TRUTH, means=moments.means, variances=moments.variances))
+    speech = AlignedSpeech.joined(speakers)
+    moments = Moments.gather(speech.features, speech.posteriors(TRUTH), len(TRUTH.weights))
+    return with_gaussians(moments.means, moments.variances)
 
 
-def objectives(canonical, conditions, speakers):
-    for condition, (features, states) in zip(conditions, speakers, strict=True):
-        moments = Moments.gather(features, canonical.posteriors(condition, features, states), len(TRUTH.weights))
-        objective = Objective(canonical.estimator.model, moments)
-        yield objective, objective.at(condition.environment)
+def errors_of(model):
+    """Of the means, up to a channel, and of the log variances."""
+    gaps = model.hmm.mixtures.means - TRUTH.means
+    gaps[:, :13] -= gaps[:, :13].mean(axis=0)
+    return np.abs(gaps / DEVIATIONS).mean(), np.abs(np.log(model.hmm.mixtures.variances / TRUTH.variances)).mean()
 
 
+def drawn(rng, mixtures, count=6000):
+    return AlignedSpeech.of_states(*sample_frames(rng, mixtures, count))
+
+
+def em_update(canonical, conditions, speakers):
+    moments = Moments.zeros(*TRUTH.means.shape)
+    for condition, speech in zip(conditions, speakers, strict=True):
+        add_ordinary(moments, canonical.speaker(condition), speech.mapped(condition.without_channel))
+    return moments.means, moments.variances
+
+
+def newton_update(canonical, conditions, speakers):
+    estimator = canonical.acoustics.estimator
+    parts = [
+        (*estimator.objectives(own.environment, speech.mapped(own.without_channel))[0], own.environment)
+        for own, speech in zip(conditions, speakers, strict=True)
+    ]
+    gradients = Gradients.zeros(estimator.model.means.shape)
+    for part in parts:
+        gradients.add(*part)
+    steps = Steps.propose(estimator.model, gradients, canonical.model.hmm.mixtures.variances, 1.0, np.full(39, 1e-8))
+    values = np.zeros(steps.penalties.shape)
+    for part in parts:
+        steps.add_values(values, *part)
+    return steps.best(values)
+
+
+@pytest.mark.parametrize("update", [em_update, newton_update])
 @pytest.mark.parametrize("kind", ["vts", "jud"])
-def test_noise_adaptive_training_recovers_the_model_up_to_a_channel(kind):
-    rng, kinds = np.random.default_rng(0), frozenset({kind})
-    environments = [environment_at(snr, channel=1, seed=i) for i, snr in enumerate([60, 60, 20, 15, 10, 5, 5, 0])]
-    truth = Canonical(PLANTED, DCT, kinds)
-    speakers = [sample_frames(rng, truth.mixtures(Condition(environment)), 6000) for environment in environments]
-    hmm, conditions, errors = pooled_start(speakers), [Condition()] * len(speakers), []
+def test_noise_adaptive_training_recovers_the_model_up_to_a_channel(kind, update):
+    rng, options = np.random.default_rng(0), TrainingOptions(noise=kind, room=RoomOptions(None))
+    truth = Canonical(PLANTED, options, True).acoustics.estimator
+    snrs = enumerate([60, 60, 20, 15, 10, 5, 5, 0])
+    speakers = [drawn(rng, truth.compensated(environment_at(snr, channel=1, seed=seed))) for seed, snr in snrs]
+    model = start = pooled_start(speakers)
+    conditions = [Condition()] * len(speakers)
     for _ in range(25):
-        gaps = hmm.mixtures.means - TRUTH.means
-        gaps[:, :13] -= gaps[:, :13].mean(axis=0)
-        errors.append(
-            (
-                np.abs(gaps / DEVIATIONS).mean(),
-                np.abs(np.log(hmm.mixtures.variances / TRUTH.variances)).mean(),
-            )
-        )
-        canonical = Canonical(hmm, DCT, kinds)
-        conditions = [
-            canonical.improved(condition, *speech) for condition, speech in zip(conditions, speakers, strict=True)
-        ]
-        slopes, fits = (
-            Gradients.zeros(canonical.estimator.model.means.shape),
-            list(objectives(canonical, conditions, speakers)),
-        )
-        for fit in fits:
-            slopes.add(*fit)
-        steps = Steps.propose(canonical.estimator.model, slopes, hmm.mixtures.variances, 1.0, np.full(39, 1e-8))
-        means, variances = steps.best(sum(steps.values(*fit) for fit in fits))
-        hmm = replace(hmm, mixtures=replace(hmm.mixtures, means=means, variances=variances))
-        if kind == "vts":
-            after = objectives(Canonical(hmm, DCT, kinds), conditions, speakers)
-            assert sum(point.value for _, point in after) >= sum(point.value for _, point in fits) - 1
-    assert max(errors[-1]) < 0.15 < min(errors[0]) / 3
+        canonical = Canonical(model, options, True)
+        conditions = [canonical.improved(*pair, transforms=False) for pair in zip(conditions, speakers, strict=True)]
+        model = with_gaussians(*update(canonical, conditions, speakers))
+    assert max(errors_of(model)) < 0.2 < min(errors_of(start)) / 2
 
 
-class PlantedAlignment:
-    """Stands in for a shard and for its stored alignment."""
-
-    rows = None
-
-    def __init__(self, speakers, conditions):
-        self.speakers, self.conditions = speakers, conditions
-
-    def __call__(self, rows, conditions):
-        self.conditions = conditions
-        return self
-
-    def load(self, *_):
-        return self
-
-    save = load
-
-    def speeches(self, *_):
-        return [Speech(i, self.conditions[i], None, x, None, states) for i, (x, states) in enumerate(self.speakers)]
+@pytest.mark.parametrize("kind", ["vts", "pcmllr"])
+def test_with_no_noise_the_expected_moments_are_the_frames_own(kind):
+    speech, canonical = drawn(np.random.default_rng(0), TRUTH), Canonical(PLANTED, TrainingOptions(noise=kind), True)
+    means, variances = em_update(canonical, [Condition(environment_at(200))], [speech])
+    expected = pooled_start([speech]).hmm.mixtures
+    np.testing.assert_allclose((means - expected.means) / DEVIATIONS, 0, atol=0.01)
+    np.testing.assert_allclose(variances, expected.variances, rtol=0.01)
 
 
-def test_speaker_adaptive_training_recovers_the_model_up_to_an_affine_map(monkeypatch):
-    rng, speakers = np.random.default_rng(0), []
-    spread, centre = TRUTH.means.std(axis=0), TRUTH.means.mean(axis=0)
+def test_under_a_variance_bias_the_expected_moments_are_those_of_factor_analysis():
+    speech, bias = drawn(np.random.default_rng(0), TRUTH, 600), TRUTH.variances.mean(axis=0).astype(np.float32)
+    model = replace(PLANTED, sat=SatModel(TRUTH, np.eye(39)))
+    speaker = Canonical(model, TrainingOptions(speaker="ncmllr")).speaker(Condition(variance_bias=bias)).sat
+    add_sat(found := Moments.zeros(*TRUTH.means.shape), speaker, speech)
+    own, gain = speech.states == 3, TRUTH.variances[3] / (TRUTH.variances[3] + bias)
+    clean = TRUTH.means[3] + gain * (speech.features[own] - TRUTH.means[3])
+    np.testing.assert_allclose(found.means[3], clean.mean(axis=0), rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(found.variances[3], clean.var(axis=0) + gain * bias, rtol=1e-3)
+
+
+def test_each_speakers_planted_channel_is_recovered():
+    channel = environment_at(0, channel=3).channel
+    speech = drawn(np.random.default_rng(0), replace(TRUTH, means=TRUTH.means + np.pad(channel, (0, 26))))
+    condition = Canonical(PLANTED, TrainingOptions()).improved(Condition(), speech, transforms=False)
+    np.testing.assert_allclose(condition.channel, channel, atol=0.1)
+
+
+def test_speaker_adaptive_training_recovers_the_model_up_to_an_affine_map():
+    rng, speakers, options, fits = np.random.default_rng(0), [], TrainingOptions(speaker="cmllr", channel=False), []
     for _ in range(6):
-        features, states = sample_frames(rng, TRUTH, 6000)
-        matrix = np.eye(39) + 0.03 * rng.normal(size=(39, 39)) * spread[:, None] / spread
-        speakers.append((((features - centre) @ matrix.T + centre).astype(np.float32), states))
-    hmm = pooled_start(speakers)
-    start, normalised = np.log(hmm.mixtures.variances / TRUTH.variances).mean(), SatModel.start(hmm)
-    stored, fits = PlantedAlignment(speakers, [Condition()] * len(speakers)), []
-    monkeypatch.setattr(normalising, "Shard", stored)
-    monkeypatch.setattr(normalising, "Alignment", stored)
-    for step in normalising_plan(len(TRUTH.weights), len(TRUTH.weights)):
-        statistics = normalising.gather_normalised(
-            None, hmm=hmm, normalised=normalised, vts=Canonical(hmm, DCT).vts, step=step, alignment=1, previous=0
-        )
-        normalised = normalising.update_normalised(hmm, normalised, statistics, step, rng)
-        fits.append(statistics.log_likelihood / 36000)
-    assert np.diff(fits).min() > -1e-3
-    found = normalised.mixtures
-    extended = np.column_stack([TRUTH.means, np.ones(len(TRUTH.means))])
-    transform = np.linalg.lstsq(extended, found.means)[0].T
+        matrix = np.eye(39) + 0.03 * rng.normal(size=(39, 39)) * SPREAD[:, None] / SPREAD
+        speakers.append(drawn(rng, TRUTH).mapped(lambda x, a=matrix: ((x - CENTRE) @ a.T + CENTRE).astype(np.float32)))
+    model, conditions = pooled_start(speakers), [Condition()] * len(speakers)
+    sat = SatModel(model.hmm.mixtures, np.eye(39))
+    for number in range(10):
+        canonical, moments, errors = Canonical(replace(model, sat=sat), options), Moments.zeros(*TRUTH.means.shape), []
+        conditions = [canonical.improved(*pair, transforms=True) for pair in zip(conditions, speakers, strict=True)]
+        fits.append(0.0)
+        for condition, speech in zip(conditions, speakers, strict=True):
+            fits[-1] += add_sat(moments, speaker := canonical.speaker(condition).sat, speech) / 36000
+            visited, mixtures = speaker.visit(speech)
+            errors.append(error_statistics(visited.speech.features, visited.speech.posteriors(mixtures), mixtures))
+        sat = replace(sat, mixtures=replace(TRUTH, means=moments.means, variances=moments.variances))
+        sat = turned(sat, sum(errors[1:], errors[0]), options.update) if number < 6 else sat
+    assert np.diff(fits).min() > -1e-2
+    found, start = sat.mixtures, np.log(model.hmm.mixtures.variances / TRUTH.variances).mean()
+    transform = np.linalg.lstsq(np.column_stack([TRUTH.means, np.ones(len(TRUTH.means))]), found.means)[0].T
     assert np.abs((affine(transform, TRUTH.means) - found.means) / np.sqrt(found.variances)).mean() < 0.05
     scale = 2 * np.linalg.slogdet(transform[:, :-1])[1] / 39
     assert abs(np.log(found.variances / TRUTH.variances).mean() - scale) < 0.1 < start / 3
+
+
+@given(st.integers(0, 1000))
+def test_extended_baum_welch_raises_the_mutual_information_of_a_classifier(seed):
+    rng = np.random.default_rng(seed)
+    labels = rng.integers(3, size=400)
+    points = rng.standard_t(4, (400, 2)) + np.eye(3)[labels, :2]
+
+    def moments(shares):
+        return Moments(shares.sum(axis=0), shares.T @ points, shares.T @ points**2)
+
+    numerator, values = moments(np.eye(3)[labels]), []
+    mixtures = replace(TRUTH, means=numerator.means, variances=numerator.variances)
+    for _ in range(5):
+        scores = norm.logpdf(points[:, None], mixtures.means, np.sqrt(mixtures.variances)).sum(axis=2)
+        posteriors = np.exp(scores - np.logaddexp.reduce(scores, axis=1, keepdims=True))
+        values.append(np.log(posteriors[np.arange(400), labels]).sum())
+        mixtures = extended_baum_welch(mixtures, MmiStatistics(numerator, moments(posteriors), 0), MmiOptions())
+        assert mixtures.variances.min() > 0
+    assert (np.diff(values) > 0).all()

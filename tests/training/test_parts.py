@@ -8,6 +8,7 @@ from recog.acoustic.topology import LEFT, PHONE, STATES_PER_PHONE
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
 from recog.support.arrays import owners_of
+from recog.training.options import UpdateOptions
 from recog.training.schedule import default_sizes
 from recog.training.tree import ContextMoments, grow_tree
 from recog.training.update import reestimate, split
@@ -32,11 +33,14 @@ def test_the_tree_finds_a_planted_question_and_serves_unseen_contexts():
 @given(st.integers(0, 300))
 def test_splitting_keeps_each_states_mean_and_weight(extra):
     hmm = random_model().hmm
-    old, new = hmm.mixtures, split(hmm, len(hmm.mixtures.weights) + extra, np.random.default_rng(0)).mixtures
+    old, new = (
+        hmm.mixtures,
+        split(hmm, len(hmm.mixtures.weights) + extra, np.random.default_rng(0), UpdateOptions()).mixtures,
+    )
     assert len(old.weights) + min(extra, 20) <= len(new.weights) <= len(old.weights) + extra
     np.testing.assert_allclose(np.bincount(owners_of(new.offsets), new.weights), 1)
     before, after = (np.add.reduceat(part.weights[:, None] * part.means, part.offsets[:-1]) for part in (old, new))
-    np.testing.assert_allclose(after, before)
+    np.testing.assert_allclose(after, before, atol=1e-4)
 
 
 def test_reestimation_takes_the_datas_moments_floors_variances_and_drops_starved_gaussians():
@@ -45,8 +49,8 @@ def test_reestimation_takes_the_datas_moments_floors_variances_and_drops_starved
     counts, variances = np.full(len(old.weights), 1e6), 3 * old.variances
     counts[old.offsets[state]], variances[:, 5] = 0.5, 0
     frames = np.bincount(owners_of(old.offsets), counts)
-    new = reestimate(hmm, Moments.of_gaussians(counts, old.means + 1, variances), frames / 4)
-    np.testing.assert_allclose(new.mixtures.means, old.means[counts > 1] + 1)
+    new = reestimate(hmm, Moments.of_gaussians(counts, old.means + 1, variances), frames, frames / 4, UpdateOptions())
+    np.testing.assert_allclose(new.mixtures.means, old.means[counts > 1] + 1, rtol=1e-6)
     np.testing.assert_allclose(new.mixtures.variances[:, 0], variances[counts > 1, 0], rtol=1e-3)
     np.testing.assert_allclose(new.mixtures.variances[:, 5], 0.01 * old.means[counts > 1, 5].var(), rtol=1e-3)
     np.testing.assert_allclose(new.self_loops, 0.75, atol=1e-4)

@@ -1,6 +1,9 @@
 import errno
 import logging
 import os
+import re
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +11,15 @@ import pytest
 
 import recog
 from recog import RecogError, Utterance
-from recog.corpus.synthetic import LEXICON
+from recog.corpus.mixing import add_noise
+from recog.corpus.synthetic import LEXICON, synthesise_noise
+from recog.language.lexicon.entries import read_lexicon
+from recog.recognition.recogniser import decoder_of
 from recog.support.cache import cache_folder
+from recog.support.workers import start_workers
 from recog.training import iteration
+from recog.training.options import TrainingOptions
+from recog.training.trainer import train_with
 
 SMALL = {"lexicon": LEXICON, "states": 80, "gaussians": 120, "preset": "fast"}
 
@@ -31,11 +40,11 @@ def test_the_model_is_the_same_for_any_order_and_any_workers(talker_speech, expe
 
 
 def interrupted(speech, monkeypatch, after, **options):
-    def split(hmm, total, generator, calls=[]):  # noqa: B006
+    def split(hmm, total, *more, calls=[]):  # noqa: B006
         calls.append(total)
         if len(calls) > after:
             raise KeyboardInterrupt
-        return original(hmm, total, generator)
+        return original(hmm, total, *more)
 
     original = iteration.split
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
@@ -125,7 +134,9 @@ def test_impossible_requests_are_refused(talker_speech, options, message):
         recog.train(talker_speech[:3], **SMALL | options)
 
 
-@pytest.mark.parametrize("options", [{"adaptive": "jud"}, {"preset": "accurate"}])
+@pytest.mark.parametrize(
+    "options", [{"adaptive": "jud", "update": "newton"}, {"preset": "accurate"}, {"adaptive": "pcmllr+ncmllr"}]
+)
 def test_adaptive_models_decode_noise_with_an_extended_scheme(talker_speech, noisy_talkers, options):
     model = recog.train(talker_speech[:72], **SMALL | options)
     results = recog.Recogniser(model, list(LEXICON), compensate="pst").decode_corpus(noisy_talkers)
@@ -156,3 +167,69 @@ def test_a_model_that_cannot_be_saved_needs_no_second_training(talker_speech, ex
     caplog.clear()
     recog.train(talker_speech, output=tmp_path / "model", **SMALL)
     assert ((tmp_path / "model").read_bytes(), "Gaussians" in caplog.text) == (expected, False)
+
+
+def test_discriminative_training_raises_its_objective_for_both_sets_of_gaussians(talker_speech, caplog):
+    caplog.set_level(logging.INFO)
+    noisy = list(add_noise(talker_speech[:36], Utterance("n", synthesise_noise(5, seed=0), sample_rate=16000), snr=5))
+    recog.train(noisy, **SMALL, adaptive="vts+cmllr", mmi=3)
+    objectives = np.array(re.findall(r"objective (\S+) per frame, and (\S+)", caplog.text), float)
+    assert objectives.shape == (3, 2)
+    assert (np.diff(objectives, axis=0) > 0).all()
+
+
+def test_the_models_gamma_is_stored_and_is_the_default_in_decoding(talker_speech, tmp_path, caplog):
+    recog.train(talker_speech[:24], **SMALL, adaptive="vts", gamma=1, output=tmp_path / "model")
+    gammas = [
+        decoder_of(recog.Recogniser(tmp_path / "model", list(LEXICON), gamma=gamma)).acoustics.options.settings.gamma
+        for gamma in (None, 0.5)
+    ]
+    assert (recog.Model.load(tmp_path / "model").describe()["training_gamma"], gammas) == (1, [1, 0.5])
+    TrainingOptions.of(gamma=1)
+    assert "--gamma has no effect" in caplog.text
+
+
+def test_baum_welch_passes_give_another_good_model(talker_speech, unseen_talkers):
+    options, means = TrainingOptions.of("fast", states=80, gaussians=120), []
+    for passes in (0, 2):
+        with start_workers() as workers:
+            model = train_with(
+                talker_speech[:36], read_lexicon(LEXICON), replace(options, baum_welch_passes=passes), workers
+            )
+        means.append(model.hmm.mixtures.means.sum())
+    assert means[0] != means[1]
+    assert recog.score(unseen_talkers, recog.Recogniser(model, list(LEXICON)).decode_corpus(unseen_talkers)).wer < 10
+
+
+def test_punctuated_transcripts_give_the_same_model(talker_speech, expected, tmp_path):
+    typed = [replace(u, text=f"Anna: “{u.text.capitalize().replace(' ', ', ')}!” [laughs]") for u in talker_speech]
+    assert bytes_of(recog.train(typed, **SMALL), tmp_path) == expected
+
+
+@pytest.mark.parametrize("spelling", ["english", "letters"])
+def test_with_no_lexicon_it_says_what_it_chose_and_new_words_need_none(talker_speech, unseen_talkers, caplog, spelling):
+    """For letters, each phone of the talker is written as a Cyrillic one."""
+    phones = sorted({phone for way in LEXICON.values() for phone in way.split()})
+    words = {
+        word: "".join(chr(ord("а") + phones.index(phone)) for phone in way.split()) for word, way in LEXICON.items()
+    }
+    words = words if spelling == "letters" else {word: word for word in LEXICON}
+    train, test = (
+        [replace(u, text=" ".join(map(words.get, u.words))) for u in own] for own in (talker_speech, unseen_talkers)
+    )
+    caplog.set_level(logging.INFO)
+    model = recog.train(train[:60], **SMALL | {"lexicon": None})
+    assert (model.describe()["spelling"], "no lexicon was given" in caplog.text) == (spelling, True)
+    new = "nun" if spelling == "english" else words["ONE"] + words["TWO"] + words["ONE"]
+    assert recog.score(test, recog.Recogniser(model, [*words.values(), new]).decode_corpus(test)).wer < 10
+    assert "lacks" not in caplog.text
+
+
+def test_a_new_model_stores_librosas_filterbank_and_decodes_without_it(files):
+    from librosa.filters import mel
+
+    expected = mel(sr=16000, n_fft=512, n_mels=32, fmin=20, fmax=7800, htk=True, norm=None)
+    np.testing.assert_array_equal(recog.Model.load(files / "model").front_end.filterbank, expected)
+    program = "import recog, sys; list(recog.Recogniser('model', 'words').decode_corpus('test')); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", program], cwd=files, capture_output=True, text=True, check=True)
+    assert not {"librosa", "matplotlib", "av"} & set(modules.stdout.split())
