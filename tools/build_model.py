@@ -1,17 +1,32 @@
-"""Rebuild models/english.model: the `accurate` recipe on LibriSpeech, stored without its lexicon."""
+"""Rebuild models/english.model. It takes over an hour of CPU time, and resumes if it is interrupted."""
 
+import logging
 from dataclasses import replace
 
-from measure import LIBRI_LEXICON, LIBRI_SIZE, ROOT, parser_for, trained
+from measure import ROOT, parser_for
 
 import recog
+from recog.acoustic.model import pack_lexicon
+from recog.corpus.layouts import read_corpus
+from recog.language.lexicon.entries import Lexicon
+from recog.support.workers import start_workers
+from recog.training.options import TrainingOptions
+from recog.training.trainer import train_with
+
+# The ordinary Gaussians carry the extended statistics, so each takes five times the space of a SAT one.
+OPTIONS = replace(TrainingOptions.of("accurate", states=3000, gaussians=18000, mmi=6), sat_size=1.5)
 
 
 def main() -> None:
     arguments = parser_for(__doc__).parse_args()
-    corpus, options = arguments.sets / "libri/train-clean", (*LIBRI_SIZE, "--preset", "accurate")
-    model = trained(arguments.work / "libri-accurate.model", corpus, LIBRI_LEXICON, *options)
-    replace(recog.Model.load(model), packed_lexicon=b"").save(ROOT / "models/english.model")
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message).200s")
+    if not (path := arguments.work / "english.model").exists():
+        with start_workers() as workers:
+            train_with(read_corpus(arguments.sets / "english/train", part="train"), None, OPTIONS, workers, path)
+    model = recog.Model.load(path)
+    # The extra `english` has every pronunciation, so only those with probabilities of their own are kept.
+    learned = {word: ways for word, ways in model.lexicon.entries.items() if any(way.probability < 1 for way in ways)}
+    replace(model, packed_lexicon=pack_lexicon(Lexicon(learned))).save(ROOT / "models/english.model")
 
 
 if __name__ == "__main__":

@@ -21,13 +21,14 @@ class SatModel:
     """Mixtures for the same states, of B (A x + b): features moved by a speaker's transform, in a semi-tied basis B.
 
     They are too sharp for a first pass, and no longer cepstra, so the ordinary Gaussians serve all else.
-    Version 1 of the model format has neither `classes` nor `directions`.
+    Version 1 of the model format has none of the last three.
     """
 
     mixtures: DiagonalMixtures
     basis: Floats
     classes: Ints | None = None  # of Gaussians whose variances are compensated alike
-    directions: Floats | None = None  # along which speakers' [A b] vary, (directions, dimension, dimension + 1)
+    centre: Floats | None = None  # the training speakers' average [A b], from which a new speaker starts
+    directions: Floats | None = None  # along which their transforms vary, (directions, dimension, dimension + 1)
 
     def with_classes(self, hmm: Hmm, count: int) -> "SatModel":
         """By the static means, which decide how noise affects a Gaussian."""
@@ -35,20 +36,25 @@ class SatModel:
         statics = self.mixtures.means @ np.linalg.inv(self.basis)[: len(self.basis) // STREAMS].T
         return replace(self, classes=ClassTree.grow(statics, own.occupancy, own.silent, count).assign(count))
 
+    @property
+    def start(self) -> Floats:
+        """B [A b] for the average speaker."""
+        return np.pad(self.basis, ((0, 0), (0, 1))) if self.centre is None else self.basis @ self.centre
+
     @cached_property
     def class_of(self) -> Ints:
         """With no classes, each Gaussian is its own."""
         return np.arange(len(self.mixtures.weights)) if self.classes is None else self.classes
 
     @cached_property
-    def centres(self) -> Floats:
+    def class_means(self) -> Floats:
         """The mean of each class's means."""
         sizes = np.bincount(self.class_of)
         return (sum_by(self.class_of, self.mixtures.means, len(sizes)) / sizes[:, None]).astype(np.float32)
 
     def to_arrays(self) -> Arrays:
         arrays = {**mixtures_to_arrays(self.mixtures), "basis": self.basis}
-        optional = {"classes": self.classes, "directions": self.directions}
+        optional = {"classes": self.classes, "centre": self.centre, "directions": self.directions}
         return {_PREFIX + name: array for name, array in (arrays | optional).items() if array is not None}
 
     @classmethod
@@ -58,14 +64,11 @@ class SatModel:
             return None
         basis, size = own["basis"], hmm.mixtures.means.shape[1]
         require(
-            basis.shape == (size, size)
-            and basis.dtype == np.float64
-            and bounded(basis, _WORST_CONDITION)
-            and np.linalg.svd(basis, compute_uv=False).min() > 1 / _WORST_CONDITION,
+            basis.shape == (size, size) and basis.dtype == np.float64 and _is_regular(basis),
             "its semi-tied basis is out of range",
         )
         mixtures = mixtures_from_arrays(own, hmm.mixtures.state_count, size)
-        classes, directions = own.get("classes"), own.get("directions")
+        classes, centre, directions = own.get("classes"), own.get("centre"), own.get("directions")
         require(
             classes is None
             or (
@@ -84,4 +87,13 @@ class SatModel:
             ),
             "its speaker directions are out of range",
         )
-        return cls(mixtures, basis, classes, directions)
+        require(
+            centre is None
+            or (centre.shape == (size, size + 1) and bounded(centre, LARGEST) and _is_regular(centre[:, :-1])),
+            "its average transform is out of range",
+        )
+        return cls(mixtures, basis, classes, centre, directions)
+
+
+def _is_regular(matrix: Floats) -> bool:
+    return bounded(matrix, _WORST_CONDITION) and np.linalg.svd(matrix, compute_uv=False).min() > 1 / _WORST_CONDITION

@@ -24,7 +24,7 @@ class AdaptationOptions:
     frames_per_class: int = 8000  # of speech for each regression class
     most_classes: int = 16  # however much speech there is
     subspace_frames: int = 1500  # of speech, below which the SAT Gaussians' transform keeps to the speakers' subspace
-    subspace_prior: float = 4.0  # the weight of that subspace's prior; over 1, as neighbouring frames are alike
+    subspace_prior: float = 8.0  # the weight of that subspace's prior; over 1, as neighbouring frames are alike
     sat_frames: int = 600  # of speech before the SAT Gaussians are used, if the model has no such subspace
     sat_weight: float = 0.85  # of the SAT Gaussians' scores in the last rescoring
     scheme_weight: float = 0.25  # of the scheme's scores there; the two sets make different mistakes

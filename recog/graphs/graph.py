@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from recog.support.archive import Arrays, require, within
-from recog.support.arrays import Floats, Ints, offsets_of
+from recog.support.arrays import Floats, Ints, offsets_of, owners_of
 
 NULL = -1
 """The label of a node that neither emits a frame nor ends a word."""
@@ -79,3 +80,26 @@ class Graph:
             "its arcs are inconsistent",
         )
         return graph
+
+
+def with_outer_silence(graph: Graph, silence: Ints, costs: Floats) -> Graph:
+    """With a loop of the `silence` states before the start and after the end, whose frames cost `costs` more."""
+    count, size, ends = len(graph.finals), len(silence), np.flatnonzero(np.isfinite(graph.finals))
+    before, after, start = count + np.arange(size), count + size + np.arange(size), count + 2 * size
+    labels = np.concatenate([np.full(count, NULL), silence, silence, [NULL, NULL]])
+    labels[graph.arcs[:, TARGET]] = graph.arcs[:, LABEL]
+    origins, pairs = owners_of(graph.first_arcs), np.indices((size, size)).reshape(2, -1)
+    # The old start becomes another node, since node 0 must come before the loop.
+    groups: list[tuple[Any, Any, Any]] = [
+        (np.where(origins, origins, start), np.where(graph.arcs[:, TARGET], graph.arcs[:, TARGET], start), graph.costs),
+        (0, np.array([start, before[0]]), 0),
+        (before, start, 0),
+        *((loop[pairs[0]], loop[pairs[1]], costs[pairs[1]]) for loop in (before, after)),
+        (np.where(ends, ends, start), after[0], graph.finals[ends]),
+        (after, start + 1, 0),
+    ]
+    sources, targets, weights = (
+        np.concatenate(own) for own in zip(*(np.broadcast_arrays(*g) for g in groups), strict=True)
+    )
+    finals = np.concatenate([[np.inf], graph.finals[1:], np.full(2 * size, np.inf), [graph.finals[0], 0]])
+    return Graph.from_arcs(labels, sources, targets, weights, finals, graph.words)

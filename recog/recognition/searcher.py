@@ -8,7 +8,7 @@ import numpy as np
 
 from recog.acoustic.hmm import Hmm
 from recog.graphs.build import BuiltGraph
-from recog.graphs.graph import NULL
+from recog.graphs.graph import NULL, Graph, with_outer_silence
 from recog.language.grammar.keywords import Keyword
 from recog.output.results import is_filler
 from recog.recognition.options import LARGE_VOCABULARY, DecodingOptions
@@ -54,6 +54,10 @@ class Searcher:
         self.hmm, self.graph, self.grammar, self.options = hmm, built.graph, built.grammar, options
         self.keywords, self._rescorer, graph = keywords, rescorer, built.graph
         self.search_options = options.search_options(graph, self.grammar)
+        if self.grammar is not None and not keywords:
+            self.graph = _with_bonus_outside(
+                graph, hmm, options.search.outer_silence_bonus, self.search_options.lm_weight
+            )
         self.silent = hmm.silent_states
         self.spoken = np.array([not is_filler(word) for word in graph.words] + [False])  # the last is for word −1
         self.spellings = np.append(np.unique(graph.words, return_inverse=True)[1], -1)  # shared by a word's copies
@@ -111,3 +115,10 @@ class Searcher:
         for features in pieces:
             stop_if_abandoned()
             yield search.run(features, scorer)
+
+
+def _with_bonus_outside(graph: Graph, hmm: Hmm, bonus: float, lm_weight: float) -> Graph:
+    """A frame of silence before or after the sentence gains `bonus` in log-likelihood, and has no transition cost."""
+    states = np.flatnonzero(hmm.silent_states)
+    states = states[np.argsort(hmm.tree.state_indices[states])]
+    return with_outer_silence(graph, states, (np.log(1 - hmm.self_loops[states]) - bonus) / lm_weight)

@@ -64,6 +64,18 @@ class AlignedSpeech:
     def selected(self, chosen: Bools | slice) -> "AlignedSpeech":
         return replace(self, frames=self.frames[chosen], states=self.states[chosen], weights=self.weights[chosen])
 
+    def thinned(self, chosen: slice) -> "AlignedSpeech":
+        """Like `selected`, for speech with one state for each frame. The other frames' features are dropped too."""
+        rows = self.frames[chosen]
+        codewords = None if self.codewords is None else self.codewords[rows]
+        return AlignedSpeech(
+            self.features[rows], np.arange(len(rows)), self.states[chosen], self.weights[chosen], codewords
+        )
+
+    def at_most(self, frames: int) -> "AlignedSpeech":
+        """Evenly thinned."""
+        return self if len(self.frames) <= frames else self.thinned(slice(None, None, -(-len(self.frames) // frames)))
+
     def visited(self, mixtures: DiagonalMixtures) -> "Visited":
         count = mixtures.state_count
         keys = self.states if self.codewords is None else self.states + count * self.codewords[self.frames]

@@ -38,7 +38,7 @@ class SatSpeaker:
     model: SatModel
     vts: Vts
     environment: Environment | None
-    transform: Floats | None = None  # [A b], in the space of the features; None is the identity
+    transform: Floats | None = None  # [A b], in the space of the features; None is the average speaker's
     variance_bias: Floats | None = None  # Σb of noisy CMLLR, in the space of z
 
     def features(self, frames: Floats) -> Floats:
@@ -110,8 +110,8 @@ class SatSpeaker:
             bias = bias.astype(np.float32)
         if model.directions is not None and frames < options.subspace_frames:
             statistics = frame_statistics(self.without_channel(speech.features), posteriors, mixtures)
-            transform = solve_in_subspace(statistics, model.basis, model.directions, options.subspace_prior)
-            return replace(self, transform=transform, variance_bias=bias)
+            whole = solve_in_subspace(statistics, model.start, model.directions, options.subspace_prior)
+            return replace(self, transform=np.linalg.solve(model.basis, whole), variance_bias=bias)
         statistics = frame_statistics(features, posteriors, mixtures)
         if (step := adapter.solve_cmllr(statistics, _prior(model, adapter.hmm))) is None:
             return self
@@ -126,8 +126,7 @@ class SatSpeaker:
 
     @cached_property
     def _whole(self) -> Floats:
-        basis = self.model.basis
-        return np.pad(basis, ((0, 0), (0, 1))) if self.transform is None else basis @ self.transform
+        return self.model.start if self.transform is None else self.model.basis @ self.transform
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -142,7 +141,9 @@ class SatSpeaker:
         assert self.environment is not None
         vts, environment, matrix = self.vts, self.environment.without_channel(), self._whole[:, :-1].astype(np.float32)
         size, cepstra = len(matrix), len(vts.dct)
-        gaps = (environment.noise_mean.astype(np.float32) - self._in_cepstra(self.model.centres)[:, :cepstra]) @ vts.dct
+        gaps = (
+            environment.noise_mean.astype(np.float32) - self._in_cepstra(self.model.class_means)[:, :cepstra]
+        ) @ vts.dct
         speech, from_noise = np.empty((len(gaps), size, size), np.float32), np.empty((len(gaps), size), np.float32)
         for rows in batches(len(gaps), _CLASSES_AT_ONCE):
             slopes = vts.sandwich(vts.mismatch.noise_share(gaps[rows]))

@@ -84,16 +84,20 @@ class Canonical:
         speaker, own = self.speaker(condition), speech.mapped(condition.without_channel)
         if self.compensates:
             speaker = speaker if speaker.environment else speaker.start([own.features])
-            environment = speaker.reestimate_noise(Condition(speaker.environment).with_codewords(own)).environment
+            environment = speaker.reestimate_noise(
+                Condition(speaker.environment).with_codewords(own).at_most(self.options.noise_frames)
+            ).environment
             assert environment is not None
             condition = replace(condition, environment=environment.without_channel()).with_more_channel(
                 environment.channel
             )
         elif self.options.channel:
-            condition = condition.with_more_channel(self._channel_change(condition, self.adapter.weighted(own)))
+            condition = condition.with_more_channel(
+                self._channel_change(condition, self.adapter.weighted(own.at_most(self.options.noise_frames)))
+            )
         if transforms:
             own = condition.with_codewords(speech.mapped(condition.without_channel))
-            sat = self.speaker(condition).adapt_sat(own).sat
+            sat = self.speaker(condition).adapt_sat(own.at_most(self.options.adaptation_frames)).sat
             assert sat is not None
             condition = replace(condition, transform=sat.transform, variance_bias=sat.variance_bias)
         return condition
@@ -127,4 +131,4 @@ class Canonical:
 
 
 def _in_statics(channel: Floats) -> Floats:
-    return np.pad(channel, (0, (STREAMS - 1) * len(channel))).astype(np.float32)
+    return np.concatenate([channel, np.zeros((STREAMS - 1) * len(channel))], dtype=np.float32)

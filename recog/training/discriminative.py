@@ -44,7 +44,7 @@ LatticePairs = dict[int, tuple[Lattice, Lattice]]
 
 @dataclass(frozen=True)
 class MmiStatistics:
-    """For one set of Gaussians. The objective leaves out the transcripts' constant language-model costs."""
+    """The objective leaves out the transcripts' constant language-model costs."""
 
     numerator: Moments
     denominator: Moments
@@ -67,22 +67,20 @@ def unigram_graph(model: Model, counts: Mapping[str, int], utterances: int) -> G
     return compile_graph(model.hmm.tree, words.spellings, words.variants, acceptor, words.labels)
 
 
-def gather_mmi(
-    path: Path, *, canonical: Canonical, graph: Graph, alignment: int, sat: bool, fresh: bool
-) -> MmiStatistics:
-    """For the SAT Gaussians or the ordinary ones. The lattices are made if `fresh`, and kept for later iterations."""
+def gather_mmi(path: Path, *, canonical: Canonical, graph: Graph, alignment: int, fresh: bool) -> MmiStatistics:
+    """For the SAT Gaussians if there are any. The lattices are made if `fresh`, and kept for later iterations."""
     shard, aligned, model = Shard.load(path), Alignment.load(path, alignment), canonical.model
     pairs = None
     with suppress(RecogError):
         pairs = None if fresh else _load(path, canonical.options.mmi)
     if pairs is None:
         _save(path, pairs := _search(shard, aligned, canonical, graph))
-    shape = (model.sat.mixtures if sat and model.sat else model.hmm.mixtures).means.shape
+    shape = (model.sat.mixtures if model.sat else model.hmm.mixtures).means.shape
     numerator, denominator, objective = Moments.zeros(*shape), Moments.zeros(*shape), 0.0
     phones, states = model.hmm.tree.state_phones, model.hmm.tree.states(shard.contexts)
     for utterances, condition in zip(shard.speakers, aligned.conditions, strict=True):
-        speaker, parts = canonical.aligning_speaker(condition) if sat else canonical.speaker(condition), []
-        scorer = speaker.scorer if sat else speaker.scheme_scorer
+        speaker, parts = canonical.aligning_speaker(condition), []
+        scorer = speaker.scorer
         for utterance in filter(pairs.__contains__, utterances):
             span = shard.spans[utterance]
             features = speaker.observed(condition.without_channel(shard.features[span]))
@@ -95,7 +93,7 @@ def gather_mmi(
         for total, sign in ((numerator, 1), (denominator, -1)) if parts else ():
             speech = AlignedSpeech.joined(parts)
             speech = replace(speech, weights=sign * speech.weights).selected(sign * speech.weights > _NEGLIGIBLE)
-            if len(speech.states) and sat and speaker.sat:
+            if len(speech.states) and speaker.sat:
                 add_sat(total, speaker.sat, speech)
             elif len(speech.states):
                 add_ordinary(total, speaker, speech)

@@ -72,11 +72,16 @@ class Iteration:
         shards, options, hmm, sat = self.shards[:: step.shard_step], self.options, progress.hmm, progress.sat
         alignment = number if previous is None or step.realign or step.adapts_speakers else previous
         if alignment == number:
-            list(
-                self.workers.map(
-                    partial(align, canonical=canonical, step=step, number=number, previous=previous), shards
+            task = partial(align, canonical=canonical, step=step, number=number, previous=previous)
+            if (transforms := self.workers.total(task, shards)) and sat:
+                counts, matrices = zip(*transforms, strict=True)
+                sat = replace(
+                    sat,
+                    centre=np.average(
+                        np.array(matrices), axis=0, weights=np.minimum(counts, options.adaptation_frames) + 1
+                    ),
                 )
-            )
+                canonical = replace(canonical, model=replace(canonical.model, sat=sat))
         where: dict[str, Any] = {"canonical": canonical, "step": step, "number": number, "alignment": alignment}
         statistics = self.workers.total(partial(gather, **where), shards)
         if not statistics.scored:
@@ -101,7 +106,7 @@ class Iteration:
             own = reestimate(replace(hmm, mixtures=sat.mixtures), statistics.sat, *transitions, options.update)
             sat = replace(sat, mixtures=own.mixtures)
             if statistics.speakers and len(statistics.speakers.frames) >= options.speakers_for_directions:
-                sat = replace(sat, directions=statistics.speakers.directions(sat.basis, options.directions))
+                sat = replace(sat, directions=statistics.speakers.directions(sat.start, options.directions))
             sat = turned(sat, statistics.mllt, options.update) if statistics.mllt else sat
             own = split(
                 replace(own, mixtures=sat.mixtures), round(options.sat_size * step.gaussians), generator, options.update
@@ -110,18 +115,17 @@ class Iteration:
         return replace(progress, hmm=hmm, sat=sat)
 
     def _discriminate(self, progress: Progress, canonical: Canonical, graph: Graph, step: Pass) -> tuple[Progress, str]:
-        """Both sets of Gaussians learn from the same lattices."""
+        """Only the set of Gaussians that has the last word in decoding. The other gains nothing from its lattices."""
         assert progress.alignment is not None
-        task = partial(gather_mmi, canonical=canonical, graph=graph, alignment=progress.alignment)
-        statistics = self.workers.total(partial(task, sat=False, fresh=step.mmi == 1), self.shards)
-        hmm, sat, options = progress.hmm, progress.sat, self.options.mmi
-        hmm = replace(hmm, mixtures=extended_baum_welch(hmm.mixtures, statistics, options))
-        fit = f"objective {statistics.objective / progress.frames:.4f} per frame"
-        if sat:
-            statistics = self.workers.total(partial(task, sat=True, fresh=False), self.shards)
-            sat = replace(sat, mixtures=extended_baum_welch(sat.mixtures, statistics, options))
-            fit += f", and {statistics.objective / progress.frames:.4f} for the SAT Gaussians"
-        return replace(progress, hmm=hmm, sat=sat), fit
+        task = partial(gather_mmi, canonical=canonical, graph=graph, alignment=progress.alignment, fresh=step.mmi == 1)
+        statistics, hmm, sat = self.workers.total(task, self.shards), progress.hmm, progress.sat
+        mixtures = extended_baum_welch(sat.mixtures if sat else hmm.mixtures, statistics, self.options.mmi)
+        progress = (
+            replace(progress, sat=replace(sat, mixtures=mixtures))
+            if sat
+            else replace(progress, hmm=replace(hmm, mixtures=mixtures))
+        )
+        return progress, f"objective {statistics.objective / progress.frames:.4f} per frame"
 
     def _newton_steps(self, canonical: Canonical, statistics: PassStatistics) -> Steps:
         assert statistics.ordinary is not None and statistics.gradients is not None

@@ -1,7 +1,7 @@
 """The work of a maximum-likelihood pass on one shard. The statistics of shards add."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from recog.training.shards import Shard
 from recog.training.tree import ContextMoments
 
 _BAUM_WELCH = SearchOptions(lm_weight=10, lattice_beam=1)
+_FEW_FRAMES = 1000
 
 
 @dataclass
@@ -49,8 +50,13 @@ class PassStatistics:
         return PassStatistics(*(_sum(getattr(self, each.name), getattr(other, each.name)) for each in fields(self)))
 
 
-def align(path: Path, *, canonical: Canonical, step: Pass, number: int, previous: int | None) -> None:
-    """Make and store the alignment of pass `number`. Number 0 is the flat start."""
+def align(
+    path: Path, *, canonical: Canonical, step: Pass, number: int, previous: int | None
+) -> list[tuple[int, Floats]]:
+    """Make and store the alignment of pass `number`, where 0 is the flat start.
+
+    Return the frames and the transform of each speaker who has one.
+    """
     shard = Shard.load(path)
     if not number:
         aligned = Alignment.flat_start(shard)
@@ -58,6 +64,12 @@ def align(path: Path, *, canonical: Canonical, step: Pass, number: int, previous
         nothing = Alignment(np.full(len(shard.statics), UNALIGNED, np.int32), [Condition()] * len(shard.speakers))
         aligned = (nothing if previous is None else Alignment.load(path, previous)).improved(shard, canonical, step)
     aligned.save(path, number)
+    frames = (np.count_nonzero(aligned.rows[shard.frames_of(speaker)] != UNALIGNED) for speaker in shard.speakers)
+    return [
+        (int(count), own.transform)
+        for count, own in zip(frames, aligned.conditions, strict=True)
+        if own.transform is not None
+    ]
 
 
 def gather(path: Path, *, canonical: Canonical, step: Pass, number: int, alignment: int) -> PassStatistics:
@@ -77,7 +89,9 @@ def gather(path: Path, *, canonical: Canonical, step: Pass, number: int, alignme
         speaker, states = canonical.speaker(speech.condition), speech.aligned.states
         total.frames += np.bincount(states, minlength=len(hmm.frames))
         total.exits += np.bincount(states, np.diff(speech.rows, append=UNALIGNED) != 0, len(hmm.frames))
-        frames = _soft(shard, speech, speaker) if step.baum_welch else _thinned(speech.aligned, step, number)
+        frames = _soft(shard, speech, speaker) if step.baum_welch else _thinned(speech, step, number)
+        if not len(frames.states):
+            continue
         if total.ordinary:
             log_likelihood = add_ordinary(total.ordinary, speaker, frames)
             if takes_newton_steps(canonical) and speaker.environment:
@@ -93,7 +107,11 @@ def gather(path: Path, *, canonical: Canonical, step: Pass, number: int, alignme
                 )
             if step.finds_directions:
                 total.speakers = _sum(
-                    total.speakers, _gradient(speaker.sat, canonical.adapter.weighted(speech.aligned))
+                    total.speakers,
+                    _gradient(
+                        speaker.sat,
+                        canonical.adapter.weighted(speech.aligned.at_most(canonical.options.adaptation_frames)),
+                    ),
                 )
         total.log_likelihood += log_likelihood
         total.scored += float(frames.weights.sum())
@@ -107,7 +125,7 @@ def takes_newton_steps(canonical: Canonical) -> bool:
 def try_steps(path: Path, *, canonical: Canonical, step: Pass, number: int, alignment: int, steps: Steps) -> Floats:
     values = np.zeros_like(steps.penalties, np.float64)
     for speech in Alignment.load(path, alignment).speeches(Shard.load(path), canonical.model.hmm.tree):
-        environment, frames = speech.condition.environment, _thinned(speech.aligned, step, number)
+        environment, frames = speech.condition.environment, _thinned(speech, step, number)
         assert environment is not None
         for part in _objectives(canonical, environment, frames):
             steps.add_values(values, *part)
@@ -125,13 +143,16 @@ def gather_contexts(path: Path, *, canonical: Canonical, alignment: int) -> Cont
     return ContextMoments.gather(np.concatenate(features), shard.contexts, np.concatenate(rows))
 
 
-def _thinned(speech: AlignedSpeech, step: Pass, number: int) -> AlignedSpeech:
-    """One frame in `frame_step`, with the weight of them all. Each pass takes different ones."""
-    own = speech.selected(slice(number % step.frame_step, None, step.frame_step))
-    codewords, count = None if own.codewords is None else own.codewords[own.frames], len(own.frames)
-    return AlignedSpeech(
-        own.features[own.frames], np.arange(count), own.states, step.frame_step * own.weights, codewords
-    )
+def _thinned(speech: Speech, step: Pass, number: int) -> AlignedSpeech:
+    """One frame in `frame_step`, with the weight of them all. Each pass takes different ones.
+
+    Compensation costs the same for any number of frames, so a speaker with few is taken whole or not at all.
+    """
+    chosen = slice(number % step.frame_step, None, step.frame_step)
+    if len(speech.rows) < _FEW_FRAMES and step.compensates:
+        chosen = slice(0 if (number + speech.utterances[0]) % step.frame_step else None)
+    own = speech.aligned.thinned(chosen)
+    return replace(own, weights=step.frame_step * own.weights)
 
 
 def _objectives(
@@ -160,7 +181,7 @@ def _mllt_statistics(speaker: SatSpeaker, speech: AlignedSpeech) -> RowStatistic
 
 def _gradient(speaker: SatSpeaker, speech: AlignedSpeech) -> SpeakerGradients:
     statistics = speaker.statistics(speech)
-    gradient = statistics.gradient(np.pad(speaker.model.basis, ((0, 0), (0, 1))))
+    gradient = statistics.gradient(speaker.model.start)
     return SpeakerGradients((statistics.count,), (gradient,), statistics)
 
 

@@ -73,12 +73,12 @@ def plan(roots: int, hours: float, options: TrainingOptions) -> list[Pass]:
     if sat:
         step = Pass("speaker transforms", ordinary=False, sat=True, updates_mllt=True, frame_step=1 if hours < 3 else 2)
         adapting = replace(step, adapts_speakers=True)
-        passes += [replace(adapting, finds_directions=True), step, adapting, step]
+        passes += [replace(adapting, finds_directions=True), step, replace(adapting, finds_directions=True), step]
         passes += [replace(adapting, realign=True, updates_mllt=False)]
     passes[-1] = replace(passes[-1], states=states, compensates=compensates)
 
     name, count = "adaptive triphones" if compensates or sat else "triphones", 12 if options.quick else 24
-    for i, step in enumerate(stage(name, count, 4 if hours < 3 else 6, states, gaussians)):
+    for i, step in enumerate(stage(name, count, 4 if hours < 3 else 6 if hours < 15 else 8, states, gaussians)):
         step = replace(step, compensates=compensates, baum_welch=i >= count - options.baum_welch_passes, sat=sat)
         if sat:
             step = replace(

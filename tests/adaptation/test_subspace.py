@@ -30,17 +30,17 @@ def test_the_solution_is_a_general_optimisers():
     statistics, _ = speaker(np.random.default_rng(0), 50)
     basis = np.eye(SIZE) + 0.01 * np.random.default_rng(2).normal(size=(SIZE, SIZE))
     best = minimize(lambda d: 1.5 * d @ d - statistics.objective(basis @ (IDENTITY + PLANTED.T.dot(d).T)), [0, 0]).x
-    found = solve_in_subspace(statistics, basis, PLANTED.astype(np.float32), 3.0)
-    np.testing.assert_allclose(found, IDENTITY + PLANTED.T.dot(best).T, atol=1e-4)
+    found = solve_in_subspace(statistics, basis @ IDENTITY, PLANTED.astype(np.float32), 3.0)
+    np.testing.assert_allclose(found, basis @ (IDENTITY + PLANTED.T.dot(best).T), atol=1e-4)
 
 
 def test_learned_directions_adapt_from_a_few_frames_far_better_than_a_full_transform():
     rng = np.random.default_rng(0)
     parts = [speaker(rng, 2000)[0] for _ in range(40)]
     gradients = [SpeakerGradients((part.count,), (part.gradient(IDENTITY),), part) for part in parts]
-    directions, errors = sum(gradients[1:], gradients[0]).directions(np.eye(SIZE), 8), []
+    directions, errors = sum(gradients[1:], gradients[0]).directions(IDENTITY, 8), []
     for statistics, truth in (speaker(rng, 25) for _ in range(20)):
-        found = solve_in_subspace(statistics, np.eye(SIZE), directions, 1.0), statistics.solve(IDENTITY, 20), IDENTITY
+        found = solve_in_subspace(statistics, IDENTITY, directions, 1.0), statistics.solve(IDENTITY, 20), IDENTITY
         errors.append([np.abs(each - truth).mean() for each in found])
     subspace, full, none = np.mean(errors, axis=0)
     assert subspace < min(full, none) / 2

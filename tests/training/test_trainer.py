@@ -169,12 +169,13 @@ def test_a_model_that_cannot_be_saved_needs_no_second_training(talker_speech, ex
     assert ((tmp_path / "model").read_bytes(), "Gaussians" in caplog.text) == (expected, False)
 
 
-def test_discriminative_training_raises_its_objective_for_both_sets_of_gaussians(talker_speech, caplog):
+@pytest.mark.parametrize("adaptive", ["vts", "cmllr"])
+def test_discriminative_training_raises_its_objective(talker_speech, caplog, adaptive):
     caplog.set_level(logging.INFO)
     noisy = list(add_noise(talker_speech[:36], Utterance("n", synthesise_noise(5, seed=0), sample_rate=16000), snr=5))
-    recog.train(noisy, **SMALL, adaptive="vts+cmllr", mmi=3)
-    objectives = np.array(re.findall(r"objective (\S+) per frame, and (\S+)", caplog.text), float)
-    assert objectives.shape == (3, 2)
+    recog.train(noisy, **SMALL, adaptive=adaptive, mmi=3)
+    objectives = np.array(re.findall(r"objective (\S+) per frame", caplog.text), float)
+    assert objectives.shape == (3,)
     assert (np.diff(objectives, axis=0) > 0).all()
 
 
