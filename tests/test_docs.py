@@ -36,6 +36,12 @@ def home(tmp_path_factory, files, talker_model, unseen_talkers):
         recog.estimate_lm(folder / "notes.txt", output=folder / name, order=1)
     (folder / "names.dic").write_text(f"ANN {LEXICON['ONE']}\n")
     (folder / "lights.gram").write_text(f"public <s> = ({' | '.join(LEXICON)})+;")
+    for name in ("script.txt", "commands.txt", "keywords.txt"):
+        (folder / name).write_text(spoken.text)
+    soundfile.write(
+        folder / "hall.wav", np.random.default_rng(0).normal(size=4000) * 0.998 ** np.arange(4000) / 9, 16000
+    )
+    shutil.copy(ROOT / "docs/log_normal_pmc.py", folder)
     (folder / "hyp.txt").write_text("".join(f"{u.id} {u.text}\n" for u in unseen_talkers[:8]))
     return folder
 
@@ -47,6 +53,9 @@ def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_tal
     monkeypatch.setattr("recog.acoustic.shipped._folder", lambda _: home)
     if "--output corpus-babble" in page.read_text():
         shutil.rmtree("corpus-babble")
+    if page.name == "commands.md":  # its phrases are English, which the synthetic talker's model cannot say
+        shutil.copy(ROOT / "models/english.model", tmp_path)
+        monkeypatch.setattr("recog.acoustic.shipped._folder", lambda _: tmp_path)
     samples = unseen_talkers[0].audio
     names = {"recog": recog, "samples": samples, "chunks": np.array_split(samples, 9)}
     for line, program in EXAMPLE.findall(page.read_text()):

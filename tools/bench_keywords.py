@@ -94,7 +94,7 @@ def main() -> None:
                     if system == "recog"
                     else theirs(speech, list(keywords))
                 )
-                # pocketsphinx's scores grow with a word's length, so it gets the better of that and a score for each phone.
+                # pocketsphinx gets the better of its own score and that score for each phone.
                 scorings = [found] + [[(*each[:2], each[2] / keywords[each[1]]) for each in found]] * (
                     system != "recog"
                 )

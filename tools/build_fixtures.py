@@ -17,6 +17,7 @@ import recog
 from recog.corpus.mixing import add_noise
 from recog.corpus.synthetic import LEXICON, SAMPLE_RATE, synthesise_corpus, synthesise_noise
 from recog.frontend.mfcc import FrontEnd
+from recog.language.ngram.packed import PackedNGrams
 
 SMALL = FrontEnd(filters=12, cepstra=4)
 WORDS = ("ONE", "TWO", "SIX")
@@ -29,12 +30,13 @@ def speech_of(speakers: int, utterances: int, seed: int) -> list[recog.Utterance
 
 
 def train(speech: list[recog.Utterance], folder: Path) -> recog.Model:
-    """The run's last shard, alignment and checkpoint are copied before it deletes them."""
+    """The run's last shard, alignment, lattices and checkpoint are copied before it deletes them."""
 
     def keep(workspace: Path, **_: object) -> None:
         smallest = min(workspace.glob("*.shard"), key=lambda shard: shard.stat().st_size)
         shutil.copy(smallest, folder / "0.shard")
         shutil.copy(next(workspace.glob(f"{smallest.stem}.*.alignment")), folder / "0.0.alignment")
+        shutil.copy(smallest.with_suffix(".lattices"), folder / "0.lattices")
         shutil.copy(workspace / "checkpoint", folder)
 
     with (
@@ -43,7 +45,7 @@ def train(speech: list[recog.Utterance], folder: Path) -> recog.Model:
         patch("recog.training.shards._USUAL_UTTERANCES", 4),
     ):
         lexicon = {word: LEXICON[word] for word in WORDS}
-        return recog.train(speech, lexicon=lexicon, states=30, gaussians=36, preset="accurate")
+        return recog.train(speech, lexicon=lexicon, states=30, gaussians=36, preset="accurate", mmi=1)
 
 
 def main() -> None:
@@ -52,7 +54,7 @@ def main() -> None:
     folder = parser.parse_args().folder
     folder.mkdir(parents=True)
     speech, noise = (
-        speech_of(12, 120, 1),
+        speech_of(36, 60, 1),
         recog.Utterance("noise", synthesise_noise(5, seed=3), sample_rate=SAMPLE_RATE),
     )
     model = train(speech, folder)
@@ -62,7 +64,8 @@ def main() -> None:
     spoken = max(speech_of(1, 200, 2), key=lambda utterance: len(utterance.words))
     [noisy] = add_noise([spoken], noise, snr=20)
     soundfile.write(folder / "speech.flac", noisy.audio, SAMPLE_RATE)
-    list(recog.Recogniser(model, WORDS).decode_corpus(folder / "speech.flac", save_noise=folder / "noise"))
+    PackedNGrams.of(recog.estimate_lm(sentences=[u.text or "" for u in speech], order=2)).save(folder / "ngrams")
+    list(recog.Recogniser(model, WORDS, reverb=0.2).decode_corpus(folder / "speech.flac", save_noise=folder / "noise"))
     pairs = speech, list(add_noise(speech, noise, snr=20))
     for division, scheme in LEARNERS.items():
         options = {"predictor": "stereo"} if scheme == "jud" else {}

@@ -113,7 +113,7 @@ def _sweep(
                 square += value * value
                 cross += value * targets[row, i]
             root = np.sqrt(cross * cross + 4 * square * count)
-            scale = 2 * count / (cross + (root if cross >= 0 else -root))
+            scale = 2 * count / (cross + (root if cross >= -1e-5 * root else -root))  # a tie does not mirror
             updated[:] = 0.0
             for i in range(size):
                 value = scale * direction[i] + targets[row, i]

@@ -36,6 +36,7 @@ def align(
     *,
     model: Model | PathName | None = None,
     lexicon: PathName | None = None,
+    force: bool = False,
     compensate: str | CustomScheme = "vts",
     reverb: str | float | None = None,
     stereo: tuple[CorpusSource, CorpusSource] | None = None,
@@ -51,6 +52,7 @@ def align(
         corpus: Recordings of any length, with transcripts as people write them.
         model: By default, the shipped English one.
         lexicon: A file of pronunciations, which add to the model's.
+        force: Whether to trust the transcripts, and place every word however badly it fits.
         compensate: The scheme. It and the next three are as for `Recogniser`.
         reverb: "auto", "none" or the room's T60.
         stereo: Clean and noisy corpora for a scheme to learn from.
@@ -58,8 +60,10 @@ def align(
         jobs: The number of workers.
     """
     options = CompensationOptions.of(compensate, reverb=reverb, stereo=stereo, known_stereo=known_stereo)
-    aligner, utterances = Aligner(AcousticsByBandwidth.prepare(find_model(model), options)), read_corpus(corpus)
-    model = aligner.acoustics.model
+    model, utterances = find_model(model), read_corpus(corpus)
+    aligner = Aligner(
+        AcousticsByBandwidth.prepare(model, options), AlignmentOptions.forced() if force else AlignmentOptions()
+    )
     scripts = read_scripts([utterance.text or "" for utterance in utterances], model, extra_lexicon(model, lexicon))
     with start_workers(jobs) as workers:
         outcomes = workers.map(lambda pair: aligner.align(*pair), zip(utterances, scripts, strict=True))
@@ -89,6 +93,8 @@ class Aligner:
                 framer, recording = Framer(front_end), RecordingAligner(self.acoustics, self.options)
                 spectrograms = map(framer.feed, audio.blocks(front_end.sample_rate))
                 spoken, unwritten = recording.align(spectrograms, audio.rate, script.readings)
+            doubted = {word.token for word in spoken if word.evidence < self.options.least_evidence}
+            spoken = [word for word in spoken if word.token not in doubted]
             heard = {word.token for word in spoken}
             unspoken = [n for n, token in enumerate(script.tokens) if n not in heard and all(token.readings)]
             if (
@@ -96,7 +102,7 @@ class Aligner:
                 and max(map(len, _runs(sorted(heard))), default=0) < 2 * self.options.anchor_tokens
             ):
                 raise RecogError(
-                    f"{name}: would not align, as the transcript is not what was said; check that they belong together"
+                    f"{name}: would not align, as the transcript is not what was said; check it, or give --force"
                 )
         except RecogError as error:
             return Result(name, speaker=utterance.speaker, error=str(error)), []

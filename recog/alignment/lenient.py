@@ -45,7 +45,7 @@ class Match:
 
 
 class LenientAligner:
-    """Node 0 is the start; then come the transcript's states, the fillers' and the skips, and last the end."""
+    """The graph's nodes are the start, the transcript's states, the fillers', the skips, the jumps and the end."""
 
     def __init__(self, tokens: Sequence[Readings], hmm: Hmm, options: AlignmentOptions) -> None:
         self._transcript, self._hmm, self._options = Transcript.of_tokens(tokens), hmm, options
@@ -60,7 +60,8 @@ class LenientAligner:
             scores = scorer.score(features[start : start + _FRAMES_AT_ONCE])
             background = Background.of_scores(scores, hmm)
             ratios = scores[:, self._used] - background.scores[:, None]
-            search.advance(np.pad(ratios, ((0, 0), (0, 1)), constant_values=-options.filler_frame_cost))
+            limited = ratios - (1 - options.gain_limit[1]) * np.maximum(ratios - options.gain_limit[0], 0)
+            search.advance(np.pad(limited, ((0, 0), (0, 1)), constant_values=-options.filler_frame_cost))
             parts.append((ratios, scores.argmax(axis=1), background.silence))
         ratios, states, silence = map(np.concatenate, zip(*parts, strict=True))
         path = search.best_path(finished=finished)
@@ -93,7 +94,7 @@ class LenientAligner:
         gaps, gap_of = len(pauses), np.full(count + 2, -1)  # the two extra entries are for START and END
         gap_of[pauses] = np.arange(gaps)
         skips = 1 + (count + gaps) * STATES_PER_PHONE + np.arange(gaps)
-        end = skips[-1] + 1
+        jumps, end = skips + gaps, skips[-1] + gaps + 1
 
         def first_state(triphones: Ints) -> Ints:
             return np.where(triphones == END, end, triphones * STATES_PER_PHONE + 1)
@@ -115,16 +116,23 @@ class LenientAligner:
             (last_state(sources), first_state(targets), costs),
             (before, first_state(fillers[entered]), options.filler_cost),
             (last_state(fillers[left]), after, costs[out]),
-            (before[onward], skips[entered[onward] + 1], options.skip_cost),
-            (last_state(fillers[:-1]), skips[1:], options.skip_cost),
-            (skips[:-1], skips[1:], options.distance_cost / gaps),
-            (skips[left], after, costs[out]),
-            (skips, first_state(fillers), options.filler_cost),
         ]
+        # The slight cost of each word in a jump makes the nearest of several like passages win.
+        for lane, cost, each in (
+            (skips, options.skip_cost, options.skipped_word_cost),
+            (jumps, options.jump_cost, 2 / gaps),
+        ):
+            groups += [
+                (before[onward], lane[entered[onward] + 1], cost),
+                (last_state(fillers[:-1]), lane[1:], cost),
+                (lane[:-1], lane[1:], each),
+                (lane[left], after, costs[out]),
+                (lane, first_state(fillers), options.filler_cost),
+            ]
         origins, ends, arc_costs = (
             np.concatenate(column) for column in zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
         )
         nodes = np.concatenate(
-            [[NULL], labels, np.full(gaps * STATES_PER_PHONE, len(self._used)), np.full(gaps + 1, NULL)]
+            [[NULL], labels, np.full(gaps * STATES_PER_PHONE, len(self._used)), np.full(2 * gaps + 1, NULL)]
         )
         return Graph.from_arcs(nodes, origins, ends, arc_costs, np.append(np.full(end, np.inf), 0))

@@ -27,6 +27,9 @@ def align(
         Literal["ctm", "json", "textgrid", "srt", "vtt"], Option(help="The form of the results.")
     ] = "ctm",
     phones: Annotated[bool, Option("--phones", help="List phones in the CTM, instead of words.")] = False,
+    force: Annotated[
+        bool, Option("--force", help="Trust the text, and place every word however badly it fits.")
+    ] = False,
     recording_times: RecordingTimes = False,
     output: ResultFolder = None,
     channel: Channel = None,
@@ -42,7 +45,9 @@ def align(
         replace(u, text=texts[u.audio], fault=None) if isinstance(u.audio, Path) and u.audio in texts else u
         for u in utterances_of(recordings, channel, format, output)
     ]
-    results = recog.align(utterances, model=model, lexicon=lexicon, compensate=compensate, jobs=jobs, **options)
+    results = recog.align(
+        utterances, model=model, lexicon=lexicon, force=force, compensate=compensate, jobs=jobs, **options
+    )
     if format in ("srt", "vtt"):
         results = (as_written(result, u.text or "") for result, u in zip(results, utterances, strict=True))
     write_results(results, renderer(format, utterances, recording_times, phones), format, output)

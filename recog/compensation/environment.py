@@ -28,7 +28,7 @@ class Environment:
     channel: Floats
     """(cepstra,)"""
     noise_window: Floats | None = None
-    """The noise's full extended covariance, which only a recording of it can give."""
+    """The noise's full extended covariance, from a recording of it or from the pauses of the speech."""
     noise_dynamics: Floats | None = None
     """(streams − 1, cepstra): the mean deltas of noise that is not steady, such as reverberation."""
     reverberation: Reverberation | None = None
@@ -46,10 +46,22 @@ class Environment:
         """From the (frames, cepstra) of recordings of noise alone, with no channel."""
         plain = cls.of_frames(np.concatenate([with_dynamics(statics.astype(np.float64)) for statics in stretches]))
         spans = np.concatenate([windows(statics) for statics in stretches])
-        # A short recording leaves the sample covariance singular.
-        prior, observed = plain.noise_factor(), np.cov(spans.reshape(len(spans), -1).T)
-        window = (len(spans) * observed + _PRIOR_FRAMES * prior @ prior.T) / (len(spans) + _PRIOR_FRAMES)
-        return cls(plain.noise_mean, plain.noise_variance, plain.channel, window)
+        return replace(plain, noise_window=plain._window_covariance(spans, _PRIOR_FRAMES))
+
+    def with_correlations(self, spans: Floats, prior_frames: float) -> "Environment":
+        """Correlated between cepstra and in time as these (frames, cepstra, window) pauses are, with the same variances."""
+        plain = replace(self, noise_window=None)
+        if len(spans) < WINDOW:
+            return plain
+        noise = WindowGaussians(np.zeros((1, *spans.shape[1:])), plain._window_covariance(spans, prior_frames)[None])
+        variances = self.noise_variance.reshape(1, -1)
+        [window] = noise.reconciled(np.zeros_like(variances), variances).covariances
+        return replace(self, noise_window=window * (1 + 1e-9 * np.eye(len(window))))
+
+    def _window_covariance(self, spans: Floats, prior_frames: float) -> Floats:
+        """Few frames leave their own covariance singular, so it is drawn towards the assumed one."""
+        prior, observed = self.noise_factor(), np.cov(spans.reshape(len(spans), -1).T)
+        return (len(spans) * observed + prior_frames * prior @ prior.T) / (len(spans) + prior_frames)
 
     @property
     def noise_means(self) -> Floats:

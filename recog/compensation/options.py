@@ -59,7 +59,6 @@ class RoomOptions:
     trial_frames: int = 1500  # the most that the test and the choice use
     codewords: int = 8  # of the reverberation, each of which costs one compensation of the model
     frames_per_codeword: int = 60  # short speech has fewer
-    coarse_rounds: int = 1  # of expectation-maximisation before the first search
 
     @classmethod
     def of(cls, reverb: str | float) -> "RoomOptions":
@@ -83,6 +82,7 @@ class NoiseOptions:
     sampled_frames: int = 2000  # the most that the first estimate and the Monte Carlo estimator use
     newton_steps: int = 3  # in each update from an alignment
     em_steps: int = 10  # likewise, for the two slower estimators
+    correlation_prior: float | None = 200.0  # frames that steady the correlations from the pauses; None ignores those
     memory_frames: int = 3000  # over which an incremental estimate forgets
     room: RoomOptions = field(default_factory=RoomOptions)
 

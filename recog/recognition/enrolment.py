@@ -6,18 +6,19 @@ from typing import Literal
 import numpy as np
 
 from recog.acoustic.model import Model
+from recog.acoustic.sat import SatModel
 from recog.acoustic.shipped import find_model
 from recog.acoustic.topology import SILENCE_PHONE
 from recog.adaptation.mllr import map_means
 from recog.adaptation.options import METHODS, AdaptationOptions
+from recog.adaptation.transforms import affine
+from recog.alignment.script import read_scripts
 from recog.compensation.choice import CompensationOptions
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.dynamics import with_dynamics
 from recog.frontend.mfcc import DECIBEL
-from recog.graphs.lexicon_fst import variants_of
-from recog.graphs.pronouncing import lexicon_for
 from recog.language.lexicon.entries import Lexicon
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
@@ -73,35 +74,31 @@ def adapt(
         if method == "map":
             moments = Moments.gather(speech.features, speech.posteriors(mixtures), len(mixtures.weights))
             mixtures = map_means(mixtures, moments)
-    return replace(
-        model,
-        hmm=replace(model.hmm, mixtures=replace(mixtures, means=mixtures.means + offset).single_precision()),
-        sat=None,  # it belongs with the old Gaussians' channel
-    )
+        sat = _recentred(model, speech, offset)
+    mixtures = replace(mixtures, means=mixtures.means + offset).single_precision()
+    return replace(model, hmm=replace(model.hmm, mixtures=mixtures), sat=sat)
 
 
 def _samples(model: Model, utterances: list[Utterance]) -> list[_Sample]:
-    front_end, numbers = model.front_end, {phone: number for number, phone in enumerate(model.phones)}
-    lexicon, _ = lexicon_for(model, {word for utterance in utterances for word in utterance.words}, Lexicon({}))
-    samples, skipped = [], {}
-    for utterance in utterances:
+    scripts = read_scripts([utterance.text or "" for utterance in utterances], model, Lexicon({}))
+    front_end, samples, skipped = model.front_end, [], {}
+    for utterance, script in zip(utterances, scripts, strict=True):
         try:
             log_mel, _ = front_end.audible_log_mel(utterance.load(front_end.sample_rate))
         except RecogError as error:
             log.error("%s", error)
             continue
         statics = front_end.cepstra_of(log_mel)
-        variants = [variants_of(lexicon.lookup(word), numbers) for word in utterance.words]
-        if not variants:
-            skipped[utterance.id] = "with no transcript"
-        elif not all(variants):
+        if script.unsayable:
             skipped[utterance.id] = "with a word that the lexicon lacks"
+        elif not script.tokens:
+            skipped[utterance.id] = "with no transcript"
         elif not len(statics) or _range(model, statics) < _SMALLEST_RANGE:
             skipped[utterance.id] = "with no speech"
         elif filled_filters(front_end, log_mel, utterance.native_rate()) < front_end.filters:
             skipped[utterance.id] = "of a narrower band than the model"
         else:
-            samples.append(_Sample(utterance.id, with_dynamics(statics), Transcript.of(variants)))
+            samples.append(_Sample(utterance.id, with_dynamics(statics), Transcript.of_tokens(script.readings)))
     for reason in sorted(set(skipped.values())):
         names = [name for name in skipped if skipped[name] == reason]
         log.warning("left out %s %s: %s", counted(len(names), "utterance"), reason, name_some(names))
@@ -155,3 +152,15 @@ def _adapted(model: Model, options: AdaptationOptions, speech: AlignedSpeech) ->
         speaker = speaker.adapt(speech)
     assert speaker.transforms is not None
     return speaker.transforms.folded(model.hmm.mixtures)
+
+
+def _recentred(model: Model, speech: AlignedSpeech, channel: Floats) -> SatModel | None:
+    """The SAT Gaussians, with this speaker's transform as the one to start from. `speech` lacks the `channel`."""
+    if model.sat is None or model.sat.centre is None:
+        return None
+    speaker = SpeakerState(Acoustics.of(model, CompensationOptions.of("none")))
+    for _ in range(speaker.adaptation.rounds + speaker.adaptation.late_rounds):
+        speaker = speaker.adapt_sat(speech)
+    assert speaker.sat is not None
+    transform = model.sat.centre if speaker.sat.transform is None else speaker.sat.transform
+    return replace(model.sat, centre=np.column_stack([transform[:, :-1], affine(transform, -channel)]))

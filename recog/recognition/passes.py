@@ -1,9 +1,10 @@
 """The passes over one speaker's speech: estimate, search, re-estimate, adapt and rescore."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from recog.recognition.searcher import Hypothesis, Searcher
-from recog.recognition.verification import verified
+from recog.recognition.verification import longest_pause, verified
 from recog.search.aligned import AlignedSpeech
 from recog.search.lattice import Lattice, rescored
 from recog.speaker.state import SpeakerState
@@ -21,15 +22,19 @@ def run_passes(pieces: Sequence[Floats], speaker: SpeakerState, searcher: Search
 
     # A first estimate of the environment needs no search.
     speaker = speaker.start(pieces)
-    pieces = list(map(speaker.observed, pieces))
-    adapts = speaker.can_adapt(sum(map(len, pieces)))
-    if not (options.rescoring and (speaker.reestimates_noise or adapts)):
-        return verified(searcher.hypotheses(pieces, speaker.scorer), pieces, speaker, searcher), speaker
+    return _search(list(map(speaker.observed, pieces)), speaker, searcher)
 
-    again = adapts or searcher.always_searches_twice
-    lattices = searcher.lattices(pieces, speaker.first_pass_scorer, narrow=again)
-    lattices, speaker = refine(pieces, lattices, speaker, searcher, adapts=adapts, again=again)
-    return verified([searcher.decide(lattice) for lattice in lattices], pieces, speaker, searcher), speaker
+
+def _search(pieces: Sequence[Floats], first: SpeakerState, searcher: Searcher) -> Outcome:
+    adapts = first.can_adapt(sum(map(len, pieces)))
+    if searcher.options.rescoring and (first.reestimates_noise or adapts):
+        again = adapts or searcher.always_searches_twice
+        lattices = searcher.lattices(pieces, first.first_pass_scorer, narrow=again)
+        lattices, speaker = refine(pieces, lattices, first, searcher, adapts=adapts, again=again)
+        hypotheses = [searcher.decide(lattice) for lattice in lattices]
+    else:
+        hypotheses, speaker = searcher.hypotheses(pieces, first.scorer), first
+    return [conclude(*pair, first, speaker, searcher) for pair in zip(hypotheses, pieces, strict=True)], speaker
 
 
 def refine(
@@ -70,12 +75,27 @@ def refine(
     return rescored(lattices, pieces, speaker.final_scorer), speaker
 
 
+def conclude(
+    hypothesis: Hypothesis, piece: Floats, first: SpeakerState, speaker: SpeakerState, searcher: Searcher
+) -> list[Hypothesis]:
+    """Verify a hypothesis. Speech that a grammar rejects is divided at a pause, as a sentence may follow other speech.
+
+    The parts start again from the `first` state of the speaker, which the wrong words have not misled.
+    """
+    hypothesis = verified(hypothesis, piece, speaker, searcher)
+    if not hypothesis.rejected or not (cut := longest_pause(piece, first, searcher.options.rejection.dividing_pause)):
+        return [hypothesis]
+    [before], [after] = (_search([part], first, searcher)[0] for part in (piece[:cut], piece[cut:]))
+    parts = [*before, *(replace(part, start=cut + part.start) for part in after)]
+    return parts if any(len(part.path.words) and not part.rejected for part in parts) else [hypothesis]
+
+
 def _run_incrementally(pieces: Sequence[Floats], speaker: SpeakerState, searcher: Searcher) -> Outcome:
     """Each piece is searched once, with the estimate from those before it."""
     speaker, outcomes = speaker.start(pieces[:1]), []
     for features in pieces:
         piece = speaker.observed(features)
         [hypothesis] = searcher.hypotheses([piece], speaker.scorer)
-        outcomes += verified([hypothesis], [piece], speaker, searcher)
+        outcomes.append(conclude(hypothesis, piece, speaker, speaker, searcher))
         speaker = speaker.track_noise(AlignedSpeech.of_states(piece, hypothesis.path.states))
     return outcomes, speaker

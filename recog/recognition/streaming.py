@@ -12,9 +12,8 @@ from recog.frontend.pieces import Framer, Spectrogram
 from recog.language.source import LanguageSource
 from recog.output.results import Result
 from recog.recognition.decoder import Decoder, sources_for
-from recog.recognition.passes import refine
+from recog.recognition.passes import conclude, refine
 from recog.recognition.searcher import Hypothesis
-from recog.recognition.verification import verified
 from recog.search.aligned import AlignedSpeech
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats, Ints
@@ -183,7 +182,7 @@ class Stream:
         [lattice], speaker = refine(
             pieces, [first], speaker, searcher, adapts=adapts, again=again, earlier=self._spoken
         )
-        [parts] = verified([searcher.decide(lattice)], pieces, speaker, searcher)
+        parts = conclude(searcher.decide(lattice), pieces[0], self._speaker, speaker, searcher)
         return _Ending(
             frames, parts, speaker, AlignedSpeech.of_lattices(pieces, [lattice], speaker.adaptation.sharpness)
         )

@@ -32,15 +32,17 @@ class Support:
         return float(self.gained[frames].sum() / (self.possible[frames].sum() + 1e-3))
 
 
-def verified(
-    hypotheses: Sequence[Hypothesis], pieces: Sequence[Floats], speaker: SpeakerState, searcher: Searcher
-) -> list[list[Hypothesis]]:
+def verified(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, searcher: Searcher) -> Hypothesis:
     if searcher.grammar is None:
-        return [[hypothesis] for hypothesis in hypotheses]
-    check = _spotted if searcher.keywords else _judged
-    return [
-        check(hypothesis, features, speaker, searcher) for hypothesis, features in zip(hypotheses, pieces, strict=True)
-    ]
+        return hypothesis
+    return (_spotted if searcher.keywords else _judged)(hypothesis, features, speaker, searcher)
+
+
+def longest_pause(features: Floats, speaker: SpeakerState, shortest: int) -> int | None:
+    """The middle frame of the longest pause within the speech, if there is one so long."""
+    spoken = np.flatnonzero(Background.of(features, speaker.scheme_scorer, speaker.acoustics.hmm).speech)
+    gaps = np.diff(spoken)
+    return int(spoken[gaps.argmax()] + gaps.max() // 2) if gaps.max(initial=0) >= shortest else None
 
 
 def sentence_evidence(hypothesis: Hypothesis, support: Support, searcher: Searcher) -> list[float]:
@@ -63,8 +65,7 @@ def keyword_evidence(spans: Sequence[tuple[int, int]], support: Support) -> list
     ]
 
 
-def _judged(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, searcher: Searcher) -> list[Hypothesis]:
-    """Rejected speech is divided at its longest pause and tried again, as a sentence may follow other speech."""
+def _judged(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, searcher: Searcher) -> Hypothesis:
     options, support, path = searcher.options.rejection, Support.of(hypothesis, features, speaker), hypothesis.path
     if not len(path.words):
         hypothesis = replace(hypothesis, rejected=int(support.speech.sum()) >= options.speech_frames)
@@ -72,17 +73,10 @@ def _judged(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, sea
         log_odds = float(np.dot(options.sentence_weights, sentence_evidence(hypothesis, support, searcher)))
         rejected = not path.complete or log_odds < options.threshold
         hypothesis = replace(hypothesis, confidence=_probability(log_odds), rejected=rejected)
-    spoken = np.flatnonzero(support.speech)
-    if not hypothesis.rejected or len(spoken) < 2 or (gaps := np.diff(spoken)).max() < options.dividing_pause:
-        return [hypothesis]
-    cut, parts = int(spoken[gaps.argmax()] + gaps.max() // 2), []
-    for start, own in ((0, features[:cut]), (cut, features[cut:])):
-        [found] = searcher.hypotheses([own], speaker.scorer)
-        parts += [replace(part, start=start + part.start) for part in _judged(found, own, speaker, searcher)]
-    return parts if any(len(part.path.words) and not part.rejected for part in parts) else [hypothesis]
+    return hypothesis
 
 
-def _spotted(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, searcher: Searcher) -> list[Hypothesis]:
+def _spotted(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, searcher: Searcher) -> Hypothesis:
     options, hits = searcher.options.rejection, []
     if found := list(keyword_candidates(hypothesis, searcher)):
         support = Support.of(hypothesis, features, speaker)
@@ -90,7 +84,7 @@ def _spotted(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, se
             confidence = _probability(float(np.dot(options.keyword_weights, keyword_evidence(spans, support))))
             if confidence >= 1 - (options.sensitivity if keyword.sensitivity is None else keyword.sensitivity):
                 hits.append(Hit(keyword.text, spans[0][0], spans[-1][1], confidence))
-    return [replace(hypothesis, hits=tuple(hits))]
+    return replace(hypothesis, hits=tuple(hits))
 
 
 def keyword_candidates(hypothesis: Hypothesis, searcher: Searcher) -> Iterator[tuple[Keyword, list[tuple[int, int]]]]:

@@ -8,11 +8,13 @@ from recog.acoustic.model import Model
 from recog.acoustic.topology import GARBAGE
 from recog.frontend.dynamics import with_dynamics
 from recog.graphs.lexicon_fst import Variant, variants_of
-from recog.graphs.pronouncing import lexicon_for
+from recog.graphs.pronouncing import ListedWords, lexicon_for
 from recog.language.lexicon.entries import Lexicon
+from recog.language.text.normalise import words_of
 from recog.search.transcript import Transcript
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import counted, log
+from recog.support.text import fold
 
 _LONGEST_ALIGNED = 6000  # frames; the search's memory grows with the square of this
 _FRAMES_AT_ONCE = 1024
@@ -20,6 +22,8 @@ _FRAMES_AT_ONCE = 1024
 
 def label_frames(model: Model, speech: Sequence[tuple[Sequence[str], Floats]]) -> Ints:
     """From each utterance's words and statics. Where these do not align, each frame takes its likeliest state."""
+    listed = ListedWords(model, Lexicon({}))
+    speech = [(words_of(" ".join(words), lambda word: fold(word) in listed), statics) for words, statics in speech]
     hmm, variants = model.hmm, _variants(model, {word for words, _ in speech for word in words})
     priors, labels, guessed = np.log(np.maximum(hmm.frames, 1)), [], 0
     for words, statics in speech:

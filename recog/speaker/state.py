@@ -15,6 +15,7 @@ from recog.compensation.estimation.noise_mixture import noise_mixture
 from recog.compensation.estimation.room import codeword_environments
 from recog.compensation.forms.enhancement import EnhancedMixtures
 from recog.compensation.reverberation import Reverberation
+from recog.frontend.dynamics import windows
 from recog.scoring.combining import Preprocessed, Switching, WeightedSum, with_codewords
 from recog.scoring.scorer import Posteriors, Scorer
 from recog.scoring.shapes import Gaussians
@@ -78,6 +79,8 @@ class SpeakerState:
             return self
         estimator = self.acoustics.estimator
         environment = estimator.refine(self.environment, speech)
+        if not (self.acoustics.linearised or self.room or estimator.noise_is_recorded):
+            environment = self._with_correlations(environment, speech)
         components = noise_mixture(estimator, environment, speech) if estimator.options.components > 1 else ()
         return replace(self._in(environment), noise_components=components)
 
@@ -174,6 +177,15 @@ class SpeakerState:
         if self._codeword not in self._compensated:
             self._compensated[self._codeword] = self._compensate()
         return self._compensated[self._codeword]
+
+    def _with_correlations(self, environment: Environment, speech: AlignedSpeech) -> Environment:
+        """From the windows that lie wholly in pauses. Diagonal VTS has no use for them."""
+        if (prior_frames := self.acoustics.estimator.options.correlation_prior) is None:
+            return environment
+        silent = np.zeros((len(speech.features), 1), bool)
+        silent[speech.frames, 0] = self.acoustics.hmm.silent_states[speech.states]
+        spans = windows(speech.features[:, : len(environment.channel)])[windows(silent).all(axis=(1, 2))]
+        return environment.with_correlations(spans, prior_frames)
 
     def _compensate(self) -> Scorer:
         compensator = self.acoustics.compensator

@@ -26,6 +26,7 @@ from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.files import PathName
 from recog.support.version import VERSION
 from recog.support.workers import Workers, start_workers
+from recog.training.checking import outliers, worst_fits
 from recog.training.conditions import Canonical
 from recog.training.iteration import Iteration
 from recog.training.options import TrainingOptions
@@ -115,7 +116,12 @@ def train_with(
             adaptation=options.adaptive + "+mmi" * bool(options.mmi.iterations),
         )
         assert progress.alignment is not None
-        model = _finished(iteration.canonical(progress, passes[-1]), vocabulary, shards, progress.alignment, workers)
+        canonical = iteration.canonical(progress, passes[-1])
+        fits = workers.total(partial(worst_fits, canonical=canonical, alignment=progress.alignment), shards)
+        if doubtful := outliers(dict(fits)):
+            names = name_some(doubtful, 50)
+            log.warning("%s fit badly; check the transcripts of: %s", counted(len(doubtful), "utterance"), names)
+        model = _finished(canonical, vocabulary, shards, progress.alignment, workers)
         model = replace(model, training=summary)
         if output is not None:
             model.save(output)

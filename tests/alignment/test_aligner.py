@@ -89,6 +89,7 @@ def test_a_wrong_or_absent_transcript_is_an_error_and_an_empty_one_is_not(talker
     long, wrong, bare, empty = recog.align(
         [replace(first, id=f"{n}", text=t) for n, t in enumerate(texts)], model=talker_model
     )
+    assert next(recog.align(replace(first, text=other), model=talker_model, force=True)).text == other
     assert all("not what was said" in result.error for result in (long, wrong))
     assert ("no transcript" in bare.error, empty.timings, empty.error) == (True, (), None)
 

@@ -68,7 +68,7 @@ def test_bad_audio_is_named_and_the_rest_of_the_batch_comes_out(command, files, 
         ("train train --lexicon lexicon --output test", 1, "is a folder"),
         ("decode test --model model --lm words --output test", 1, "are their transcripts"),
         ("decode test --model model --lm words --format srt", 1, "give --output"),
-        ("train train", 2, "--lexicon"),
+        ("train train", 2, "--output"),
     ],
 )
 def test_bad_input_gets_one_line(command, files, monkeypatch, arguments, status, message):

@@ -52,7 +52,13 @@ def test_an_object_is_a_scheme_and_beats_no_compensation(talker_model, noisy_tal
 def test_a_dotted_name_or_an_entry_point_names_one(name, files, command, own_module, monkeypatch):
     entry = EntryPoint("pmc", "my_package.my_scheme:LogNormalPmc", "recog.schemes")
     monkeypatch.setattr("recog.compensation.custom.entry_points", lambda group, name="pmc": [entry] * (name == "pmc"))
-    start = name, files / "test-noisy", "--model", files / "model", *(["--lm", files / "words"] * (name == "decode"))
+    start = (
+        name,
+        files / "test-noisy",
+        "--model",
+        files / "model",
+        *(["--lm", files / "words"] if name == "decode" else ["--force"]),
+    )
     dotted, installed, none = (command(*start, "--compensate", s) for s in ("my_package.my_scheme", "pmc", "none"))
     assert dotted[:2] == installed[:2] != none[:2]
     assert dotted[0] == 0

@@ -6,6 +6,7 @@ from builders import C0_PER_DECIBEL, DCT, FRONT_END, environment_at, random_mode
 from hypothesis import given
 from hypothesis import strategies as st
 
+from recog.acoustic.extended import projection
 from recog.compensation.estimation.estimator import NoiseEstimator
 from recog.compensation.estimation.monte_carlo import monte_carlo
 from recog.compensation.estimation.noise_mixture import noise_mixture
@@ -15,6 +16,7 @@ from recog.compensation.forms.jud import jud
 from recog.compensation.mismatch import Mismatch
 from recog.compensation.options import NoiseOptions, SchemeOptions
 from recog.compensation.vts import Vts
+from recog.frontend.dynamics import windows, with_dynamics
 from recog.scoring.shapes import Gaussians
 from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech
@@ -151,3 +153,16 @@ def test_a_planted_mixture_of_two_noises_is_recovered():
     mixed = Gaussians.mixed(weights, [Gaussians.of(scorer) for scorer in scorers]).scorer()
     expected = np.logaddexp(*(np.log(w) + s.score(features[:50]) for w, s in zip(weights, scorers, strict=True)))
     np.testing.assert_allclose(mixed.score(features[:50]), expected, rtol=1e-4, atol=1e-3)
+
+
+def test_correlations_come_from_the_pauses_and_the_variances_stay():
+    rng, environment = np.random.default_rng(0), environment_at(5)
+    shared = np.convolve(rng.normal(size=5020), np.ones(21), "valid")[:, None] / 4
+    statics = shared * np.eye(13)[:2].sum(axis=0) + 0.3 * rng.normal(size=(5000, 13))
+    factor = projection(13) @ environment.with_correlations(windows(statics), 10).noise_factor()
+    covariance = factor @ factor.T
+    np.testing.assert_allclose(np.diag(covariance), environment.noise_variance.ravel(), rtol=1e-5)
+    deviations = np.sqrt(np.diag(covariance))
+    np.testing.assert_allclose(
+        covariance / np.outer(deviations, deviations), np.corrcoef(with_dynamics(statics).T), atol=0.05
+    )

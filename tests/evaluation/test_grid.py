@@ -191,7 +191,7 @@ def test_a_new_version_or_new_contents_under_an_old_name_are_decoded_again(run, 
         lambda: soundfile.write(known, sound(1), SAMPLE_RATE),
         lambda: soundfile.write(known, sound(2), SAMPLE_RATE),
         lambda: soundfile.write(folder / "u0.wav", sound(5), SAMPLE_RATE),
-        lambda: monkeypatch.setattr(recog, "__version__", "99"),
+        lambda: monkeypatch.setattr("recog.evaluation.cells.VERSION", "99"),
     ):
         change()
         calls.clear()

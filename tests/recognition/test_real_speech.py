@@ -22,7 +22,9 @@ def an4(real_data):
 
 
 def wer(model, lm, speech, **options):
-    return recog.score(speech, Recogniser(model, lm, **options).decode_corpus(speech), equate=["O=OH"]).wer
+    return recog.score(
+        speech, Recogniser(model, lm, preset="balanced", **options).decode_corpus(speech), equate=["O=OH"]
+    ).wer
 
 
 def test_vts_holds_on_clean_speech_and_halves_the_errors_in_noise(an4, real_data):

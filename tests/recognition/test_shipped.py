@@ -20,7 +20,8 @@ def test_the_shipped_model_aligns_prose_and_guesses_missing_words(real_data, cap
     first = read_corpus(real_data / "librispeech/dev")[0]
     text = first.text.capitalize() + ", blorfendy."
     [result] = recog.align(recog.Utterance("prose", first.audio, text))
-    assert [word.text.upper() for word in result.timings] == [*first.words, "BLORFENDY"]
+    assert [word.text.upper() for word in result.timings] == first.words
+    assert [word.text for word in result.missing] == ["blorfendy"]
     assert "guessed how to say 2 words: blorfendy, mutability" in caplog.text
 
 

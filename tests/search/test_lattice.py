@@ -1,4 +1,5 @@
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ class Table:
 
 
 def searched(graph, scores, lattice_beam):
-    search = Search(graph, LOOPS, OPTIONS, lattice_beam)
+    search = Search(graph, LOOPS, replace(OPTIONS, lattice_beam=lattice_beam))
     search.advance(scores)
     return search
 

@@ -27,7 +27,7 @@ def test_with_no_transform_it_is_vts(mismatch):
     vts = Vts(mismatch, DCT.astype(np.float32))
     found, expected = (
         SatSpeaker(SatModel(CLEAN, np.eye(39)), vts, NOISE).mixtures,
-        vts.compensate(CLEAN, NOISE),
+        vts.compensate(CLEAN, NOISE.without_channel()),
     )
     np.testing.assert_allclose(found.means, expected.means, atol=1e-3)
     np.testing.assert_allclose(found.variances, expected.variances, rtol=1e-3)
@@ -49,9 +49,17 @@ def test_it_matches_samples_taken_back_to_cepstra_through_the_mismatch_and_forwa
         y = x + ((n - x) @ DCT * vts.mismatch.noise_share(gap)) @ DCT.T
         heard = x[:, 0] + noise.channel
         y[:, 0] = heard + vts.mismatch.lift((n[:, 0] + noise.noise_mean - heard) @ DCT) @ DCT.T
+        y[:, 0] -= noise.channel
         z = affine(whole, y.reshape(-1, 39))
         np.testing.assert_allclose(found.means[gaussian], z.mean(axis=0), atol=2e-3)
         np.testing.assert_allclose(found.variances[gaussian], z.var(axis=0), rtol=0.05)
+
+
+def test_classes_change_the_variances_little_and_the_means_not_at_all():
+    vts, model = Vts(Mismatch(), DCT.astype(np.float32)), SatModel(CLEAN, np.eye(39))
+    exact, shared = (SatSpeaker(own, vts, NOISE).mixtures for own in (model, model.with_classes(HMM, 40)))
+    np.testing.assert_array_equal(shared.means, exact.means)
+    assert 0 < np.abs(np.log(shared.variances / exact.variances)).mean() < 0.1
 
 
 def test_a_planted_speaker_is_recovered_in_a_basis():

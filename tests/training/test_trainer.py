@@ -234,3 +234,12 @@ def test_a_new_model_stores_librosas_filterbank_and_decodes_without_it(files):
     program = "import recog, sys; list(recog.Recogniser('model', 'words').decode_corpus('test')); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", program], cwd=files, capture_output=True, text=True, check=True)
     assert not {"librosa", "matplotlib", "av"} & set(modules.stdout.split())
+
+
+def test_a_wrong_transcript_is_named_and_the_right_ones_are_not(talker_speech, caplog):
+    victim = max(talker_speech, key=lambda utterance: len(utterance.words))
+    wrong = replace(victim, text=" ".join("SIX" if word != "SIX" else "NINE" for word in victim.words))
+    recog.train([wrong if utterance is victim else utterance for utterance in talker_speech], **SMALL)
+    assert [record.message for record in caplog.records if "check the transcripts" in record.message] == [
+        f"1 utterance fit badly; check the transcripts of: {victim.id}"
+    ]

@@ -1,7 +1,6 @@
 """From frames, and then from their alignment, to an environment."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -45,9 +44,13 @@ class NoiseEstimator:
             self.model = Linearisation.of(vts, hmm.mixtures)
         else:
             self.model = Linearisation.of_classes(vts, hmm, classes.assign(jud_classes))
-        self._clean, self._coarse = hmm.mixtures, hmm.class_mixture(classes.assign(options.coarse_classes))
-        self._coarse_model = Linearisation.of(vts, self._coarse)
+        self._clean, self.coarse = hmm.mixtures, hmm.class_mixture(classes.assign(options.coarse_classes))
+        self._coarse_model = Linearisation.of(vts, self.coarse)
         self._loud_level = np.quantile(self._clean.means[:, 0], 0.95, weights=hmm.occupancy, method="inverted_cdf")
+
+    @property
+    def noise_is_recorded(self) -> bool:
+        return self._known_noise is not None
 
     def compensated(self, environment: Environment) -> DiagonalMixtures:
         return DiagonalMixtures(self._clean.offsets, self._clean.weights, *self.model.predict(environment))
@@ -56,7 +59,7 @@ class NoiseEstimator:
         """Start from the quietest and loudest frames, then fit one small mixture, which needs no search."""
         sample = self._sample(features)
         frames = sample.features[sample.frames]
-        environment = first_guess(frames, self._coarse, float(self._loud_level), self.vts.dct, self.options.quiet_share)
+        environment = first_guess(frames, self.coarse, float(self._loud_level), self.vts.dct, self.options.quiet_share)
         environment = replace(self._known_noise, channel=environment.channel) if self._known_noise else environment
         if self.is_steady_noise(
             features
@@ -73,7 +76,7 @@ class NoiseEstimator:
     def fit_of(self, environment: Environment, features: Floats) -> float:
         """The log-likelihood per frame under the small mixture."""
         sample = self._sample(features, environment.reverberation)
-        return _posteriors(self._coarse_model, sample.visited(self._coarse), environment).log_likelihood / len(
+        return _posteriors(self._coarse_model, sample.visited(self.coarse), environment).log_likelihood / len(
             sample.frames
         )
 
@@ -117,28 +120,27 @@ class NoiseEstimator:
 
     def _with_room(self, dry: Environment, features: Floats) -> Environment:
         """The likeliest decay time, unless even the shortest explains the frames worse than no room does."""
-        options, steady = self.options.room, dry.noise_mean @ self.vts.dct
+        options, trial = self.options.room, features[: self.options.room.trial_frames]
 
-        def in_room(t60: float, heard: Floats) -> Environment:
+        def in_room(environment: Environment, t60: float, heard: Floats) -> Environment:
             count = int(np.clip(len(heard) // options.frames_per_codeword, 2, options.codewords))
-            return replace(dry, reverberation=Reverberation.of(heard, steady, t60, count))
+            room = Reverberation.of(heard, environment.noise_mean @ self.vts.dct, t60, count)
+            return replace(environment, reverberation=room)
 
-        @cache
-        def gain(t60: float) -> float:
-            return self.fit_of(in_room(t60, trial), trial) - dry_fit
+        def fitted(environment: Environment, heard: Floats) -> Environment:
+            return self._coarse_round(environment, self._sample(heard, environment.reverberation))
 
-        t60, trial = options.t60, features[: options.trial_frames]
-        if t60 == "auto":
-            if len(trial) < options.fewest_frames:
-                return dry
-            dry_fit = self.fit_of(dry, trial)
-            if gain(options.candidates[0]) < options.least_gain:
-                return dry
-            t60 = max(options.candidates, key=gain)
-        found = in_room(float(t60 or 0), features)
-        for _ in range(options.coarse_rounds):
-            found = self._coarse_round(found, self._sample(features, found.reverberation))
-        return found
+        if options.t60 != "auto":
+            return fitted(in_room(dry, float(options.t60 or 0), features), features)
+        if len(trial) < options.fewest_frames:
+            return dry
+        shortest = in_room(dry, options.candidates[0], trial)
+        if self.fit_of(shortest, trial) < self.fit_of(dry, trial) + options.least_gain:
+            return dry
+        # The dry estimate took reverberation for noise, which would make every decay time look alike.
+        steady = fitted(shortest, trial)
+        t60 = max(options.candidates, key=lambda t60: self.fit_of(in_room(steady, t60, trial), trial))
+        return fitted(in_room(steady, t60, features), features)
 
     def _sample(self, features: Floats, room: Reverberation | None = None) -> AlignedSpeech:
         """Evenly spaced frames, in the small mixture's one state."""
@@ -147,7 +149,7 @@ class NoiseEstimator:
         return AlignedSpeech(features, frames, np.zeros(len(frames), np.int64), np.ones(len(frames)), codewords)
 
     def _coarse_round(self, environment: Environment, sample: AlignedSpeech) -> Environment:
-        objectives = _objectives(self._coarse_model, sample.visited(self._coarse), environment)
+        objectives = _objectives(self._coarse_model, sample.visited(self.coarse), environment)
         return self._update({codeword: objective for codeword, (_, objective) in objectives.items()}, environment, 2)
 
     def _update(self, objectives: dict[int, Objective], environment: Environment, newton_steps: int) -> Environment:
