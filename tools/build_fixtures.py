@@ -54,7 +54,7 @@ def main() -> None:
     folder = parser.parse_args().folder
     folder.mkdir(parents=True)
     speech, noise = (
-        speech_of(36, 60, 1),
+        speech_of(50, 50, 1),
         recog.Utterance("noise", synthesise_noise(5, seed=3), sample_rate=SAMPLE_RATE),
     )
     model = train(speech, folder)

@@ -62,7 +62,7 @@ OPTIONS = {
         None,
         "What shares a noise estimate. An utterance of no known speaker gets its own. [default: speaker]",
     ),
-    "noise_components": _option(int, "N", "Gaussians in the noise model; 2 may help in babble. [default: 1]"),
+    "noise_components": _option(int, "N", "Gaussians in the noise model. [default: 3 if the noise comes and goes]"),
     "known_noise": _option(Path, "FILE", "Estimates from --save-noise, or a recording of the noise."),
     "stereo": _option(
         tuple[Path, Path], "CLEAN NOISY", "Parallel corpora of training speech, for a scheme to learn from."

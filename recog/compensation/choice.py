@@ -57,6 +57,8 @@ class CompensationOptions:
             if reverb is not None and room.t60:
                 log.warning("--reverb has no effect, as %s", reason)
             room = RoomOptions(None)
+        if not scheme.linearisation(settings):  # each component would cost a compensation, so they must be asked for
+            noise = replace(noise, components=noise.components or 1)
         noise = replace(noise, room=replace(room, codewords=min(room.codewords, scheme.most_codewords)))
         return cls(scheme, settings, noise, known_noise, stereo, known_stereo)
 
@@ -71,7 +73,7 @@ class CompensationOptions:
 def _why_no_room(scheme: Scheme, settings: SchemeOptions, noise: NoiseOptions) -> str | None:
     if not scheme.estimates(settings) or scheme.front_end:
         return f"the scheme {scheme.name} does not compensate the model for an estimate of the noise"
-    if noise.components > 1:
+    if noise.asks_for_mixture:
         return "it cannot go with --noise-components"
     return None if noise.estimator == "newton" else "only --estimator newton estimates a room"
 

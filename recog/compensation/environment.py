@@ -49,7 +49,7 @@ class Environment:
         return replace(plain, noise_window=plain._window_covariance(spans, _PRIOR_FRAMES))
 
     def with_correlations(self, spans: Floats, prior_frames: float) -> "Environment":
-        """Correlated between cepstra and in time as these (frames, cepstra, window) pauses are, with the same variances."""
+        """With the same variances, but correlated as these (frames, cepstra, window) pauses are."""
         plain = replace(self, noise_window=None)
         if len(spans) < WINDOW:
             return plain

@@ -72,10 +72,23 @@ class RoomOptions:
 
 
 @dataclass(frozen=True)
+class MixtureOptions:
+    """Of noise that comes and goes."""
+
+    usual_components: int = 3  # if none are asked for, and the noise passes the next two tests
+    least_deviation: float = 1.8  # of its level from frame to frame, in decibels
+    most_headroom: float = 30.0  # of loud speech above it, in decibels
+    spread: float = 0.8  # of the outermost components from the mean at the start, in deviations of the level
+    rounds: int = 3  # of expectation-maximisation
+    newton_steps: int = 2  # in each
+    frames: int = 2500  # the most that are used
+
+
+@dataclass(frozen=True)
 class NoiseOptions:
     estimator: str = "newton"  # or "em", or "monte-carlo"
     per: str = "speaker"  # what shares an estimate: also "utterance" or "incremental"
-    components: int = 1  # Gaussians in the noise model
+    components: int | None = None  # Gaussians in the noise model of the last pass; by default, as the noise needs
     coarse_classes: int = 128  # Gaussians in the mixture that the first estimate fits, with no search
     coarse_rounds: int = 3  # of expectation-maximisation on that mixture
     quiet_share: float = 0.2  # of the frames, the quietest, from which the noise starts
@@ -84,12 +97,17 @@ class NoiseOptions:
     em_steps: int = 10  # likewise, for the two slower estimators
     correlation_prior: float | None = 200.0  # frames that steady the correlations from the pauses; None ignores those
     memory_frames: int = 3000  # over which an incremental estimate forgets
+    mixture: MixtureOptions = field(default_factory=MixtureOptions)
     room: RoomOptions = field(default_factory=RoomOptions)
+
+    @property
+    def asks_for_mixture(self) -> bool:
+        return (self.components or 1) > 1
 
     def __post_init__(self) -> None:
         one_of("estimator", self.estimator, ("newton", "em", "monte-carlo"))
         one_of("noise_per", self.per, ("speaker", "utterance", "incremental"))
-        if not (isinstance(self.components, Integral) and 1 <= int(self.components) <= _MOST_NOISE_COMPONENTS):
+        if self.components not in (None, *range(1, _MOST_NOISE_COMPONENTS + 1)):
             raise RecogError(
                 f"--noise-components is {self.components}; give a number from 1 to {_MOST_NOISE_COMPONENTS}"
             )

@@ -142,7 +142,7 @@ class DecodingOptions:
             raise RecogError(
                 f"{wanted} needs more than one pass; use neither --preset fast nor --noise-per incremental"
             )
-        if noise.components > 1 and (one_pass or compensation.known_noise is not None):
+        if noise.asks_for_mixture and (one_pass or compensation.known_noise is not None):
             raise RecogError(
                 "--noise-components needs a first pass to estimate them; "
                 "use none of --preset fast, --noise-per incremental and --known-noise"

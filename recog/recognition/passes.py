@@ -65,13 +65,17 @@ def refine(
     # A second search finds the words that the first one pruned, and its lattices refine the estimates.
     if again:
         lattices = searcher.lattices(pieces, speaker.scorer)
-        if not adapts:
-            return lattices, speaker
+    if again and adapts:
         if options.reestimates_noise:
             speaker = speaker.reestimate_noise(AlignedSpeech.of_best_paths(pieces, lattices))
         for number in range(options.late_rounds):
             lattices = rescored(lattices, pieces, speaker.scorer) if number else lattices
             speaker = speaker.adapt(posteriors())
+
+    # The last rescoring has all that is known, with a mixture for noise that comes and goes.
+    speaker = speaker.split_noise(AlignedSpeech.of_best_paths(pieces, lattices))
+    if again and not (adapts or speaker.noise_components):
+        return lattices, speaker
     return rescored(lattices, pieces, speaker.final_scorer), speaker
 
 

@@ -41,8 +41,6 @@ class Stream:
     """
 
     def __init__(self, decoder: Decoder, sample_rate: int, name: str) -> None:
-        if decoder.options.compensation.noise.components > 1:
-            raise RecogError("a stream has one Gaussian for its noise; leave out --noise-components")
         if decoder.acoustics.known.estimates:
             raise RecogError("a stream has no speaker or id to find stored noise by; give --known-noise a recording")
         self._decoder, self._options, self._name = decoder, decoder.options.stream, name

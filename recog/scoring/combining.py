@@ -34,6 +34,18 @@ class WeightedSum:
 
 
 @dataclass(frozen=True, eq=False)
+class Mixed:
+    """A mixture of several models of the same states, each with its probability."""
+
+    parts: Sequence[tuple[float, Scorer]]
+
+    def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        scores = np.array([part.score(features, states) + np.float32(np.log(weight)) for weight, part in self.parts])
+        best = scores.max(axis=0)
+        return best + np.log(np.exp(np.maximum(scores - best, -30)).sum(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
 class Switching:
     """A scorer for each codeword of a changing noise. The features have one more column: each frame's codeword."""
 

@@ -1,6 +1,5 @@
 """Moving between scorers and plain Gaussians of any covariance shape, (Gaussians, blocks, size, size)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Scorer
 from recog.scoring.transformed import TransformedMixtures
-from recog.support.arrays import Floats, Ints, members_of, owners_of
+from recog.support.arrays import Floats, Ints, members_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +36,6 @@ class Gaussians:
             means[rows] = (inner.means[rows] - bias) @ inverse.T
             covariances[rows, 0] = inverse * inner.variances[rows, None] @ inverse.T
         return cls(inner.offsets, inner.weights, means, covariances)
-
-    @classmethod
-    def mixed(cls, weights: Sequence[float], parts: Sequence["Gaussians"]) -> "Gaussians":
-        """Each state gets its Gaussians from every part, at that part's weight."""
-        order = np.argsort(np.concatenate([owners_of(part.offsets) for part in parts]), kind="stable")
-        return cls(
-            np.sum([part.offsets for part in parts], axis=0),
-            np.concatenate([weight * part.weights for weight, part in zip(weights, parts, strict=True)])[order],
-            np.concatenate([part.means for part in parts])[order],
-            np.concatenate([part.covariances for part in parts])[order],
-        )
 
     def marginals(self) -> DiagonalMixtures:
         variances = np.diagonal(self.covariances, axis1=2, axis2=3).reshape(self.means.shape)

@@ -11,12 +11,12 @@ from recog.adaptation.adapter import SpeakerAdapter
 from recog.adaptation.options import AdaptationOptions
 from recog.adaptation.transforms import SpeakerTransforms
 from recog.compensation.environment import Environment
-from recog.compensation.estimation.noise_mixture import noise_mixture
+from recog.compensation.estimation.noise_mixture import component_count, noise_mixture
 from recog.compensation.estimation.room import codeword_environments
 from recog.compensation.forms.enhancement import EnhancedMixtures
 from recog.compensation.reverberation import Reverberation
 from recog.frontend.dynamics import windows
-from recog.scoring.combining import Preprocessed, Switching, WeightedSum, with_codewords
+from recog.scoring.combining import Mixed, Preprocessed, Switching, WeightedSum, with_codewords
 from recog.scoring.scorer import Posteriors, Scorer
 from recog.scoring.shapes import Gaussians
 from recog.scoring.statistics import Moments
@@ -81,8 +81,15 @@ class SpeakerState:
         environment = estimator.refine(self.environment, speech)
         if not (self.acoustics.linearised or self.room or estimator.noise_is_recorded):
             environment = self._with_correlations(environment, speech)
-        components = noise_mixture(estimator, environment, speech) if estimator.options.components > 1 else ()
-        return replace(self._in(environment), noise_components=components)
+        return self._in(environment)
+
+    def split_noise(self, speech: AlignedSpeech) -> "SpeakerState":
+        """Make a mixture of the noise for `final_scorer`, if it needs one."""
+        if not (self.reestimates_noise and self.environment):
+            return self
+        count = component_count(self.acoustics.estimator, self.environment)
+        components = noise_mixture(self.acoustics.estimator, self.environment, speech, count) if count > 1 else ()
+        return replace(self, noise_components=components)
 
     def track_noise(self, speech: AlignedSpeech) -> "SpeakerState":
         """Like `reestimate_noise`, but earlier speech still counts, less and less as it ages."""
@@ -157,6 +164,8 @@ class SpeakerState:
     @cached_property
     def final_scorer(self) -> Scorer:
         """For the last rescoring, in which the SAT Gaussians and the scheme's both count."""
+        if self.noise_components:
+            return Mixed([(weight, self._in(own).final_scorer) for weight, own in self.noise_components])
         if self.sat is None:
             return self.scorer
         if self.room:
@@ -191,10 +200,7 @@ class SpeakerState:
         compensator = self.acoustics.compensator
         if compensator is None or self.environment is None:
             return self.acoustics.fixed
-        if not self.noise_components:
-            return compensator(self.environment)
-        weights, parts = zip(*self.noise_components, strict=True)
-        return Gaussians.mixed(weights, [Gaussians.of(compensator(part)) for part in parts]).scorer()
+        return compensator(self.environment)
 
     @cached_property
     def _by_codeword(self) -> list["SpeakerState"]:
@@ -236,4 +242,4 @@ class SpeakerState:
     def _in(self, environment: Environment) -> "SpeakerState":
         """The same speaker in another environment."""
         sat = replace(self.sat, environment=environment) if self.sat and self.sat.environment else self.sat
-        return replace(self, environment=environment, sat=sat, _compensated={})
+        return replace(self, environment=environment, sat=sat, noise_components=(), _compensated={})

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from recog.acoustic.extended import projection
 from recog.compensation.estimation.estimator import NoiseEstimator
 from recog.compensation.estimation.monte_carlo import monte_carlo
-from recog.compensation.estimation.noise_mixture import noise_mixture
+from recog.compensation.estimation.noise_mixture import component_count, noise_mixture
 from recog.compensation.estimation.objective import Objective
 from recog.compensation.estimation.updates import factor_analysis, newton
 from recog.compensation.forms.jud import jud
@@ -17,7 +17,7 @@ from recog.compensation.mismatch import Mismatch
 from recog.compensation.options import NoiseOptions, SchemeOptions
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import windows, with_dynamics
-from recog.scoring.shapes import Gaussians
+from recog.scoring.combining import Mixed
 from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech
 from recog.support.arrays import owners_of
@@ -140,17 +140,19 @@ def test_with_known_noise_only_the_channel_moves():
 
 def test_a_planted_mixture_of_two_noises_is_recovered():
     rng, vts = np.random.default_rng(0), Vts(Mismatch(), DCT.astype(np.float32))
-    estimator = NoiseEstimator(MODEL.hmm, vts, MODEL.classes, NoiseOptions(coarse_classes=16, components=2))
+    estimator = NoiseEstimator(MODEL.hmm, vts, MODEL.classes, NoiseOptions(coarse_classes=16))
     quiet = environment_at(14, channel=1)
     loud = replace(quiet, noise_mean=environment_at(4).noise_mean)
     drawn = [sample_frames(rng, estimator.compensated(noise), count) for noise, count in ((quiet, 7000), (loud, 3000))]
     features, states = map(np.concatenate, zip(*drawn, strict=True))
     single = estimator.refine(estimator.first_estimate(features), aligned(features, states))
-    weights, parts = zip(*noise_mixture(estimator, single, aligned(features, states)), strict=True)
+    steady = estimator.refine(quiet, aligned(*drawn[0]))
+    assert (component_count(estimator, single), component_count(estimator, steady)) == (3, 1)
+    weights, parts = zip(*noise_mixture(estimator, single, aligned(features, states), 2), strict=True)
     np.testing.assert_allclose(weights, [0.7, 0.3], atol=0.05)
     np.testing.assert_allclose([p.noise_mean[0] for p in parts], [quiet.noise_mean[0], loud.noise_mean[0]], atol=1)
     scorers = [estimator.compensated(part) for part in parts]
-    mixed = Gaussians.mixed(weights, [Gaussians.of(scorer) for scorer in scorers]).scorer()
+    mixed = Mixed(list(zip(weights, scorers, strict=True)))
     expected = np.logaddexp(*(np.log(w) + s.score(features[:50]) for w, s in zip(weights, scorers, strict=True)))
     np.testing.assert_allclose(mixed.score(features[:50]), expected, rtol=1e-4, atol=1e-3)
 

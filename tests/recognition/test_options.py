@@ -1,6 +1,7 @@
 """Each option changes the scores or the result, or says that it cannot."""
 
 import inspect
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -100,6 +101,7 @@ def sat_model(talker_speech):
 def test_every_scheme_keeps_the_sat_gaussians(sat_model, noisy_talkers, name):
     recogniser = recog.Recogniser(sat_model, WORDS, preset="accurate", compensate=name)
     _, speaker = decoder_of(recogniser).decode(noisy_talkers[:8])
+    speaker = replace(speaker, noise_components=())
     features = sat_model.hmm.mixtures.means[:20]
     sat, own, final = (
         scorer.score(features) for scorer in (speaker.scorer, speaker.scheme_scorer, speaker.final_scorer)

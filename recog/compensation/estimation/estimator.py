@@ -44,22 +44,22 @@ class NoiseEstimator:
             self.model = Linearisation.of(vts, hmm.mixtures)
         else:
             self.model = Linearisation.of_classes(vts, hmm, classes.assign(jud_classes))
-        self._clean, self.coarse = hmm.mixtures, hmm.class_mixture(classes.assign(options.coarse_classes))
+        self.clean, self.coarse = hmm.mixtures, hmm.class_mixture(classes.assign(options.coarse_classes))
         self._coarse_model = Linearisation.of(vts, self.coarse)
-        self._loud_level = np.quantile(self._clean.means[:, 0], 0.95, weights=hmm.occupancy, method="inverted_cdf")
+        self.loud_level = float(np.quantile(self.clean.means[:, 0], 0.95, weights=hmm.occupancy, method="inverted_cdf"))
 
     @property
     def noise_is_recorded(self) -> bool:
         return self._known_noise is not None
 
     def compensated(self, environment: Environment) -> DiagonalMixtures:
-        return DiagonalMixtures(self._clean.offsets, self._clean.weights, *self.model.predict(environment))
+        return DiagonalMixtures(self.clean.offsets, self.clean.weights, *self.model.predict(environment))
 
     def first_estimate(self, features: Floats) -> Environment:
         """Start from the quietest and loudest frames, then fit one small mixture, which needs no search."""
         sample = self._sample(features)
         frames = sample.features[sample.frames]
-        environment = first_guess(frames, self.coarse, float(self._loud_level), self.vts.dct, self.options.quiet_share)
+        environment = first_guess(frames, self.coarse, self.loud_level, self.vts.dct, self.options.quiet_share)
         environment = replace(self._known_noise, channel=environment.channel) if self._known_noise else environment
         if self.is_steady_noise(
             features
@@ -111,12 +111,12 @@ class NoiseEstimator:
         return self._update({0: Objective(self.model, moments)}, environment, self.options.newton_steps)
 
     def posteriors(self, environment: Environment, speech: AlignedSpeech) -> Posteriors:
-        visited = speech.visited(self._clean)
+        visited = speech.visited(self.clean)
         return _posteriors(self.model, visited, environment).pooled(visited.rows.astype(np.int32))
 
     def objectives(self, environment: Environment, speech: AlignedSpeech) -> dict[int, tuple[Ints, Objective]]:
         """For each codeword: the numbers of the Gaussians that its frames visit, and their auxiliary function."""
-        return _objectives(self.model, speech.visited(self._clean), environment)
+        return _objectives(self.model, speech.visited(self.clean), environment)
 
     def _with_room(self, dry: Environment, features: Floats) -> Environment:
         """The likeliest decay time, unless even the shortest explains the frames worse than no room does."""
