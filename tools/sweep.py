@@ -28,20 +28,20 @@ from recog.recognition.recogniser import decoder_of
 from recog.speaker.acoustics import AcousticsByBandwidth
 
 
+def value_of(text: str) -> Any:
+    with suppress(ValueError, SyntaxError):
+        return literal_eval(text.replace(";", ","))
+    return text
+
+
 def settings_of(fixed: Sequence[str], varied: Sequence[str]) -> list[tuple[str, dict[str, Any]]]:
     """A label and the values, for each combination of the `varied` NAME=A,B with the `fixed` NAME=A."""
-
-    def value(text: str) -> Any:
-        with suppress(ValueError, SyntaxError):
-            return literal_eval(text.replace(";", ","))
-        return text
-
     choices = [[(name, text) for text in texts.split(",")] for name, texts in (each.split("=") for each in varied)]
     shared = [tuple(each.split("=")) for each in fixed]
     return [
         (
             " ".join(f"{name.split('.')[-1]}={Path(text).name}" for name, text in chosen) or "as it is",
-            {name: value(text) for name, text in (*shared, *chosen)},
+            {name: value_of(text) for name, text in (*shared, *chosen)},
         )
         for chosen in product(*choices)
     ]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recog.scoring.cholesky import whiten
-from recog.support.arrays import Floats
+from recog.support.arrays import Floats, Ints
 from recog.support.kernels import kernel
 
 _POINTS_AT_ONCE = 256  # their products stay in the processor's cache
@@ -47,7 +47,11 @@ class RowStatistics:
         transform = np.array(start, np.float64, order="C")
         inverse = np.ascontiguousarray(np.linalg.inv(transform[:, : len(transform)]).T)
         statistics = (np.ascontiguousarray(part, np.float64) for part in (self.quadratic, self.linear))
-        _sweep(float(self.count), *statistics, transform, inverse, block or len(transform), sweeps)
+        rows, block = len(transform), block or len(transform)
+        size = block + transform.shape[1] - rows
+        free = np.where(np.arange(size) < block, np.arange(rows)[:, None] // block * block + np.arange(size), rows)
+        scratch = np.empty((rows + 2, size, size)), np.zeros((rows + 4, size))
+        _sweep(float(self.count), *statistics, transform, inverse, free.astype(np.uint64), block, sweeps, *scratch)
         return transform
 
 
@@ -75,29 +79,31 @@ def _sweep(
     linear: Floats,
     transform: Floats,
     cofactors: Floats,
+    free: Ints,
     block: int,
     sweeps: int,
+    whitening: Floats,
+    targets: Floats,
 ) -> None:
-    """`cofactors` is A⁻ᵀ, which a rank-one update keeps current."""
-    rows, columns = transform.shape
-    size = block + columns - rows
-    whitening, targets = np.empty((rows, size, size)), np.empty((rows, size))
-    own, lower = np.empty((size, size)), np.empty((size, size))
-    free = np.empty((rows, size), np.uint64)
+    """Update each row of `transform` in turn, `sweeps` times.
+
+    count, quadratic, linear: β, G and k.
+    cofactors: A⁻ᵀ, which a rank-one update keeps current.
+    free: (rows, size) the columns that each row may use: the `block` of its own, and any bias.
+    whitening, targets: scratch space of (rows + 2, size, size), and zeros of (rows + 4, size).
+    """
+    rows, size = free.shape
+    own, lower = whitening[rows], whitening[rows + 1]
+    direction, updated, change, cofactor = targets[rows], targets[rows + 1], targets[rows + 2], targets[rows + 3]
     for row in range(rows):
-        for i in range(size):
-            free[row, i] = row // block * block + i if i < block else rows
         for i in range(size):
             for j in range(i + 1):
                 own[i, j] = quadratic[row, free[row, i], free[row, j]]
         whiten(own, lower, whitening[row])
         for i in range(size):
-            targets[row, i] = 0.0
             for j in range(i + 1):
                 targets[row, i] += whitening[row, i, j] * linear[row, free[row, j]]
 
-    direction, updated, change = np.empty(size), np.empty(size), np.empty(rows)
-    cofactor = np.zeros(size)
     for _ in range(sweeps):
         for row in range(rows):
             first = np.uint64(row // block * block)
@@ -109,12 +115,11 @@ def _sweep(
                 value = 0.0
                 for j in range(size):
                     value += whitening[row, i, j] * cofactor[j]
-                direction[i] = value
+                direction[i], updated[i] = value, 0.0
                 square += value * value
                 cross += value * targets[row, i]
             root = np.sqrt(cross * cross + 4 * square * count)
             scale = 2 * count / (cross + (root if cross >= -1e-5 * root else -root))  # a tie does not mirror
-            updated[:] = 0.0
             for i in range(size):
                 value = scale * direction[i] + targets[row, i]
                 for j in range(size):

@@ -31,7 +31,7 @@ def exact_log_likelihood(
     return _resample(observed, means, whitening, corruption.phase_deviations, particles, generator)
 
 
-@kernel
+@kernel(allocates=True)
 def _resample(
     observed: Floats,
     means: Floats,

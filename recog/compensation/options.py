@@ -23,6 +23,8 @@ class SchemeOptions:
     classes: int = 64  # base classes, or the components of a front end
     samples: int = 1024  # for each class, or for each Gaussian if the scheme has no classes
     seed: int = 0  # of the samples
+    iterations: int = 2  # of expectation-maximisation in the variational forms, after the matched-pair start
+    prior_frames: float | None = None  # that steady the covariances of `spr`; by default, as their shape needs
     extra_gaussians: int = 0  # that iterative DPMC adds to each state
     floor: float = 0.9  # under the correlation of clean and noisy speech, in front-end uncertainty decoding
     asked: frozenset[str] = field(default=frozenset(), repr=False)  # the fields that the user gave
@@ -80,8 +82,8 @@ class MixtureOptions:
     most_headroom: float = 30.0  # of loud speech above it, in decibels
     spread: float = 0.8  # of the outermost components from the mean at the start, in deviations of the level
     rounds: int = 3  # of expectation-maximisation
-    newton_steps: int = 2  # in each
-    frames: int = 2500  # the most that are used
+    newton_steps: int = 1  # in each
+    frames: int = 1500  # the most that are used
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,7 @@ SCHEMES = {
             "high",
             variational_pcmllr,
             (*_SAMPLED, "classes"),
-            SchemeOptions(covariance="full", predictor="dpmc", classes=256),
+            SchemeOptions(covariance="full", predictor="dpmc", classes=256, samples=8192),
         ),
         Scheme(
             "pst",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from os import PathLike
 
@@ -24,9 +25,11 @@ from recog.recognition.assembly import Assembly
 from recog.recognition.options import DecodingOptions
 from recog.recognition.passes import Outcome, run_passes
 from recog.recognition.searcher import Hypothesis, Searcher
+from recog.recognition.warming import compile_kernels
 from recog.search.lm_rescoring import LmRescorer
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.speaker.state import SpeakerState
+from recog.support.child_process import while_waiting
 from recog.support.errors import RecogError
 from recog.support.files import PathName
 from recog.support.progress import progress
@@ -58,7 +61,8 @@ class Decoder:
 
     @classmethod
     def of(cls, acoustics: AcousticsByBandwidth, sources: Sources, options: DecodingOptions) -> "Decoder":
-        built, rescorer = find_graph(acoustics.model, sources), None
+        with while_waiting(partial(compile_kernels, acoustics.model)):
+            built, rescorer = find_graph(acoustics.model, sources), None
         if sources.rescoring_lm is not None and options.rescoring:
             assert isinstance(sources.lm, PathLike)
             rescorer = LmRescorer(packed_arpa(sources.lm), PackedNGrams.load(sources.rescoring_lm), built.graph.words)

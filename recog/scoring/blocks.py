@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from recog.scoring.lanes import (
     LANES,
@@ -20,6 +19,7 @@ from recog.scoring.lanes import (
     zip_low,
 )
 from recog.support.arrays import Floats, Ints
+from recog.support.kernels import helper
 
 # Kernels work in base 2, where exp and log are cheapest.
 LOG2_E = 1 / math.log(2)
@@ -36,7 +36,7 @@ def kernel_inputs(features: Floats, dimension: int, states: Ints | None, state_c
     return np.ascontiguousarray(features, np.float32), chosen
 
 
-@njit(forceinline=True)
+@helper
 def gather_block(features: Floats, start: int, block: Floats) -> int:
     """Transpose up to `LANES` frames into one row per dimension, and return how many there were."""
     count = min(LANES, len(features) - start)
@@ -47,7 +47,7 @@ def gather_block(features: Floats, start: int, block: Floats) -> int:
     return count
 
 
-@njit(forceinline=True)
+@helper
 def log_sum(rows: Floats, first: int, last: int) -> Any:
     """ln Σ 2^row, over rows first to last − 1."""
     peak = load(rows, first)
@@ -65,7 +65,7 @@ TILE = 2 * LINE
 """The rows of scratch space that `put_state` needs."""
 
 
-@njit(forceinline=True)
+@helper
 def put_state(value: Any, tile: Floats, scores: Floats, start: int, count: int, column: int) -> None:
     """Set scores[start : start + count, column], a cache line at a time. Columns must come in order."""
     place = column % LINE

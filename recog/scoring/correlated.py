@@ -5,13 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
 from recog.scoring.cholesky import whitening_matrices
 from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.support.arrays import Floats, Ints
-from recog.support.kernels import kernel
+from recog.support.kernels import helper, kernel
 
 _BLOCKS_AT_ONCE = 8  # a Gaussian's matrix is read from memory once for this many blocks of frames
 
@@ -57,7 +56,7 @@ class Whitened:
         return scores
 
 
-@njit(forceinline=True)
+@helper
 def three_rows(matrix: Floats, row: int, a: Any, b: Any, c: Any, frames: Floats, first: int, columns: int) -> Any:
     """Add three rows of matrix × frames to a, b and c. Three at once is what the registers hold."""
     for column in range(columns):
@@ -68,7 +67,7 @@ def three_rows(matrix: Floats, row: int, a: Any, b: Any, c: Any, frames: Floats,
     return a, b, c
 
 
-@njit(forceinline=True)
+@helper
 def _distance(matrix: Floats, shift: Floats, frames: Floats, first: int, total: Any) -> Any:
     odd = len(shift) % 3
     for row in range(odd):
@@ -86,7 +85,7 @@ def _distance(matrix: Floats, shift: Floats, frames: Floats, first: int, total: 
     return total
 
 
-@kernel(_nrt=False)
+@kernel
 def _score(
     features: Floats,
     states: Ints,

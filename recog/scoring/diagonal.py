@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
 from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints, offsets_of, ranges
-from recog.support.kernels import kernel
+from recog.support.kernels import helper, kernel
 
 _SMALLEST_POSTERIOR = 1e-3
 
@@ -72,7 +71,7 @@ class DiagonalMixtures:
         return int(np.diff(self.offsets).max(initial=1))
 
 
-@njit(forceinline=True)
+@helper
 def score_gaussian(block: Floats, scales: Floats, shifts: Floats, peaks: Floats, gaussian: int) -> Floats:
     distance = broadcast(0.0)
     for dimension in range(scales.shape[1]):

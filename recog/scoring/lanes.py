@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import config, njit, types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from recog.support.arrays import Floats
+from recog.support.kernels import helper
 
 
 def _has_avx512() -> bool:
@@ -90,6 +91,20 @@ def copy_line(_: Any, source: Any, start: Any, target: Any, place: Any) -> Any:
         builder.store(builder.load(pointer(0), align=4), pointer(2), align=4)
 
     return types.void(source, types.intp, target, types.intp), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, place: Any) -> Any:
+    """Start to fetch a flat place of a contiguous array into the cache. A place outside it does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, word = context.make_array(signature.args[0])(context, builder, arguments[0]).data, ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, and as data
+
+    return types.void(array, types.intp), generate
 
 
 def _operation(build: Callable[..., Any]) -> Any:
@@ -172,7 +187,7 @@ _LOG2 = _fit(lambda x: np.log2(x + 1.5), 6, -0.5, 0.5)
 _ROUNDER = 1.5 * 2**_MANTISSA_BITS  # adding this leaves the nearest integer in the low bits
 
 
-@njit(forceinline=True)
+@helper
 def exp2(x: Any) -> Any:
     """2^x for x below 127, with a relative error of 4e-6. It levels off at 2^-100."""
     x = maximum(x, -100.0)
@@ -184,7 +199,7 @@ def exp2(x: Any) -> Any:
     return _times_power_of_two(value, rounded)
 
 
-@njit(forceinline=True)
+@helper
 def log2(x: Any) -> Any:
     """The base-2 logarithm of a positive number, with an error of 3e-6."""
     centred = _mantissa_of(x) - 1.5

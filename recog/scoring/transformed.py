@@ -51,7 +51,7 @@ class TransformedMixtures:
         return matrices, biases, scales[order], shifts[order], peaks[order]
 
 
-@kernel(_nrt=False)
+@kernel
 def _score(
     features: Floats,
     offsets: Ints,

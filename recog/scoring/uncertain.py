@@ -40,7 +40,7 @@ class UncertainMixtures:
         return scores
 
 
-@kernel(_nrt=False)
+@kernel
 def _score(
     terms: Floats,
     states: Ints,

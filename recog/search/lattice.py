@@ -8,7 +8,7 @@ import numpy as np
 from recog.graphs.graph import NULL, word_label
 from recog.scoring.combining import frames_at_once
 from recog.scoring.scorer import Scorer
-from recog.search.lattice_kernels import follow, relax
+from recog.search.lattice_kernels import path_to, relax
 from recog.support.arrays import Floats, Ints, totals_by
 
 
@@ -128,7 +128,7 @@ class Lattice:
     def best_path(self) -> Path:
         totals, backs = self.forward(add_up=False)
         totals += self.finals
-        points = follow(backs, totals.argmin())
+        points = path_to(backs, int(totals.argmin()))
         return Path(self.nodes[points], self.labels[points], float(totals.min()), self.complete)
 
     def total_cost(self) -> float:

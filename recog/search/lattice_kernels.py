@@ -1,18 +1,18 @@
 """Pruning a trellis to a lattice, and the dynamic programming over one."""
 
-import heapq
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from recog.graphs.graph import COST, LABEL, NULL, TARGET
 from recog.search.viterbi_kernel import BACK, LINKS, NEXT, NO_LINK, NODE, SOURCE
 from recog.support.arrays import Floats, Ints
-from recog.support.kernels import kernel
+from recog.support.kernels import helper, kernel
+
+_QUANTUM = 1e-6  # of the costs by which the heap is ordered
 
 
-@njit(forceinline=True)
+@helper
 def _link_cost(
     first_arcs: Ints,
     arcs: Ints,
@@ -33,7 +33,6 @@ def _link_cost(
     return cost
 
 
-@kernel
 def prune_trellis(
     first_arcs: Ints,
     arcs: Ints,
@@ -63,51 +62,111 @@ def prune_trellis(
     Return the kept tokens and their acoustic costs; then the sources, targets and other costs of the links
     between them, as places in that list. A link whose source fell outside a narrowed beam has the source −1.
     """
-    costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
-    places = np.zeros(starts[-1], np.int32)  # counted from 1
-    heap = [(extra_costs[i], ends[i]) for i in range(len(ends)) if extra_costs[i] < beam]
-    heapq.heapify(heap)
-    kept, acoustics = [0][:0], [0.0][:0]
-    sources, targets, link_costs = [0][:0], [0][:0], [0.0][:0]
-    while heap:
-        extra_cost, token = heapq.heappop(heap)
-        if len(kept) == most:  # narrow the beam, but let the paths already begun reach the start
-            beam = min(beam, extra_cost + 1e-6)
+    beam = min(beam, _QUANTUM * 2**30)
+    room, close = len(tokens) + len(links), extra_costs < beam
+    places, heap = np.zeros(len(tokens), np.int32), np.empty(room + len(ends), np.int64)
+    heap[: close.sum()] = np.sort((extra_costs[close] / _QUANTUM).astype(np.int64) << 32 | ends[close])
+    kept, sources, targets = np.empty((3, room), np.int32)
+    acoustics, costs = np.empty((2, room), np.float32)
+    inputs = first_arcs, arcs, transitions, penalty, tokens, links, starts, offsets, int(beam / _QUANTUM), most
+    points, count = _walk_back(*inputs, heap, int(close.sum()), places, kept, acoustics, sources, targets, costs)
+    return kept[:points], acoustics[:points], places[sources[:count]] - 1, targets[:count], costs[:count]
+
+
+@kernel
+def _walk_back(
+    first_arcs: Ints,
+    arcs: Ints,
+    transitions: Floats,
+    penalty: Any,
+    tokens: Ints,
+    links: Ints,
+    starts: Ints,
+    offsets: Floats,
+    beam: int,
+    most: int,
+    heap: Ints,
+    waiting: int,
+    places: Ints,
+    kept: Ints,
+    acoustics: Floats,
+    sources: Ints,
+    targets: Ints,
+    link_costs: Floats,
+) -> tuple[int, int]:
+    """The first ten arguments are those of `prune_trellis`, with the beam in quanta.
+
+    heap: its first `waiting` entries each have an extra cost in quanta, above 32 bits of a token's number.
+    places: (tokens,) zeros, filled with each kept token's place, counted from 1.
+    kept, acoustics, sources, targets, link_costs: room for the results, in which a source is a token's number.
+
+    Return how many tokens and how many links were kept.
+    """
+    costs, arc_costs, points, count = tokens.view(np.float32), arcs.view(np.float32), 0, 0
+    while waiting:
+        extra_cost, token = heap[0] >> 32, heap[0] & 0xFFFFFFFF
+        waiting -= 1
+        _replace_least(heap, waiting, heap[waiting])
+        if points == most and extra_cost < beam:  # narrow the beam, but let the paths already begun reach the start
+            beam = extra_cost + 1
         if places[token] or extra_cost >= beam:
             continue
-        kept.append(token)
-        places[token] = len(kept)
-        acoustics.append(0.0)
+        kept[points], acoustics[points], places[token] = token, 0, points + 1
+        points += 1
         if token == 0:
             continue
-        step = np.searchsorted(starts, token, side="right") - 1
-        source, other, best, first_link = (
-            np.int64(tokens[token, BACK]),
-            tokens[token, LINKS],
-            np.inf,
-            len(sources),
-        )
+        step = _step_of(starts, token)
+        source, other, best, first_link = np.int64(tokens[token, BACK]), tokens[token, LINKS], np.inf, count
         while True:
             cost = _link_cost(first_arcs, arcs, arc_costs, transitions, penalty, tokens, source, token)
             arrival = costs[source, COST] + cost + (offsets[step - 1] - offsets[step] if source < starts[step] else 0.0)
             if best == np.inf:
                 best = arrival
-                acoustics[-1] = costs[token, COST] - best if tokens[token, LABEL] >= 0 else 0.0
-            wanted = extra_cost + arrival - best < beam
-            for link in range(first_link, len(sources)):
+                acoustics[points - 1] = costs[token, COST] - best if tokens[token, LABEL] >= 0 else 0.0
+            through = extra_cost + (np.int64((arrival - best) / _QUANTUM) if arrival > best else 0)
+            wanted = through < beam
+            for link in range(first_link, count):
                 wanted &= sources[link] != source
             if wanted:
-                sources.append(int(source))
-                targets.append(len(kept) - 1)
-                link_costs.append(cost)
+                sources[count], targets[count], link_costs[count] = source, points - 1, cost
+                count += 1
                 if not places[source]:
-                    heapq.heappush(heap, (extra_cost + max(arrival - best, 0.0), source))
+                    _push(heap, waiting, through << 32 | source)
+                    waiting += 1
             if other == NO_LINK:
                 break
             source, other = np.int64(links[other, SOURCE]), links[other, NEXT]
-    for link in range(len(sources)):
-        sources[link] = places[sources[link]] - 1
-    return np.array(kept), np.array(acoustics), np.array(sources), np.array(targets), np.array(link_costs)
+    return points, count
+
+
+# numba's heapq and searchsorted would add seconds to the first run.
+@helper
+def _push(heap: Ints, size: int, entry: int) -> None:
+    while size and entry < heap[(size - 1) >> 1]:
+        heap[size] = heap[(size - 1) >> 1]
+        size = (size - 1) >> 1
+    heap[size] = entry
+
+
+@helper
+def _replace_least(heap: Ints, size: int, entry: int) -> None:
+    place, child = 0, 1
+    while child < size:
+        child += child + 1 < size and heap[child + 1] < heap[child]
+        if entry <= heap[child]:
+            break
+        heap[place] = heap[child]
+        place, child = child, 2 * child + 1
+    heap[place] = entry
+
+
+@helper
+def _step_of(starts: Ints, token: int) -> int:
+    low, high = 0, len(starts)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if starts[middle] <= token else (low, middle)
+    return low
 
 
 @kernel
@@ -121,13 +180,15 @@ def relax(sources: Ints, targets: Ints, costs: Floats, totals: Floats, backs: In
             totals[targets[link]] -= np.log1p(np.exp(-abs(new - old)))
 
 
-@kernel
-def follow(backs: Ints, last: int) -> Ints:
+def path_to(backs: Ints, last: int) -> Ints:
     """The path from node 0 to `last`, without node 0."""
-    length, node = 0, last
+    path = np.empty(len(backs), np.int32)
+    return path[: _follow(backs, last, path)][::-1].copy()
+
+
+@kernel
+def _follow(backs: Ints, node: int, path: Ints) -> int:
+    length = 0
     while node > 0:
-        length, node = length + 1, backs[node]
-    path, node = np.empty(length, np.int64), last
-    for place in range(length - 1, -1, -1):
-        path[place], node = node, backs[node]
-    return path
+        path[length], node, length = node, backs[node], length + 1
+    return length

@@ -30,8 +30,15 @@ class LmRescorer:
         words[marks] = self._numbers[word_label(lattice.labels[marks])]
         first_links = offsets_of(np.bincount(lattice.targets, minlength=len(words)))
         arrays = first_links, lattice.sources, lattice.costs, lattice.acoustics, lattice.finals, words
-        points, finals, sources, targets, costs = _expand(*arrays, *self._models, self._starts, self._end, beam)
-        return replace(lattice.at_points(points), finals=finals, sources=sources, targets=targets, costs=costs).pruned(
+        room, most_links = len(words) * _MOST_HISTORIES, len(lattice.sources) * _MOST_HISTORIES
+        points, finals, states = np.zeros(room, np.int32), np.empty(room, np.float32), np.empty((room, 2), np.int64)
+        ends, costs = np.empty((2, most_links), np.int32), np.empty(most_links, np.float32)
+        scratch = np.zeros(room), np.zeros(len(words) + 1, np.int64), np.empty((most_links, 2), np.int64)
+        states[0] = self._starts
+        copies, links = _expand(*arrays, *self._models, self._end, beam, points, finals, ends, costs, states, *scratch)
+        sources, targets = ends[:, :links]
+        copied = lattice.at_points(points[:copies])
+        return replace(copied, finals=finals[:copies], sources=sources, targets=targets, costs=costs[:links]).pruned(
             beam
         )
 
@@ -46,27 +53,33 @@ def _expand(
     words: Ints,
     small: tuple[Ints, ...],
     large: tuple[Ints, ...],
-    starts: tuple[int, int],
     end: int,
     beam: float,
-) -> tuple[Ints, Floats, Ints, Ints, Floats]:
+    points: Ints,
+    new_finals: Floats,
+    ends: Ints,
+    new_costs: Floats,
+    states: Ints,
+    totals: Floats,
+    firsts: Ints,
+    reached: Ints,
+) -> tuple[int, int]:
     """Carry each point's best few pairs of language-model states forward.
 
     first_links: (points + 1,) where the links into each point begin.
     sources, costs, acoustics, finals: the lattice's own.
     words: (points,) the word that each point marks, _NO_WORD or _UNLISTED.
-    small, large: the two models' `PackedNGrams.arrays`, which begin in the states `starts`.
+    small, large: the two models' `PackedNGrams.arrays`.
     end: the word </s>.
     beam: a history this much worse than the best one at its point is dropped.
+    points, new_finals: (room,), filled with the original point and the final cost of each copy.
+    ends, new_costs: (2, room for links) and (room for links,), filled with the new links' two copies and costs.
+    states: (room, 2) each copy's states in the two models. The first row is given.
+    totals, firsts, reached: scratch space of (room,) and (points + 1,) zeros, and of (room for links, 2).
 
-    Return the original point and the final cost of each copy; then the sources, targets and costs of the new links.
+    Return the numbers of copies and of links.
     """
-    room, most_links = len(words) * _MOST_HISTORIES, len(sources) * _MOST_HISTORIES
-    points, states, totals = np.zeros(room, np.int32), np.zeros((room, 2), np.int64), np.zeros(room)
-    new_finals, firsts = np.full(room, np.inf, np.float32), np.zeros(len(words) + 1, np.int64)
-    ends, new_costs = np.zeros((2, most_links), np.int32), np.zeros(most_links, np.float32)
-    reached = np.zeros((most_links, 2), np.int64)
-    states[0, 0], states[0, 1], firsts[1], links = starts[0], starts[1], 1, 0
+    links = 0
     for point in range(len(words)):
         first, last, candidates, best = firsts[point], firsts[point] + (point == 0), links, np.inf
         for link in range(first_links[point], first_links[point + 1]):
@@ -98,9 +111,8 @@ def _expand(
                     best = min(best, totals[source] + cost)
             last += 1
         firsts[point + 1] = last
-        if finals[point] < np.inf:
-            for copy in range(first, last):
-                new_finals[copy] = (
-                    finals[point] + step(large, states[copy, 1], end)[1] - step(small, states[copy, 0], end)[1]
-                )
-    return points[: firsts[-1]], new_finals[: firsts[-1]], ends[0, :links], ends[1, :links], new_costs[:links]
+        for copy in range(first, last):
+            new_finals[copy] = finals[point]
+            if finals[point] < np.inf:
+                new_finals[copy] += step(large, states[copy, 1], end)[1] - step(small, states[copy, 0], end)[1]
+    return firsts[-1], links

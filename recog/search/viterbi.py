@@ -9,8 +9,8 @@ from recog.graphs.graph import COST, LABEL, NULL, Graph
 from recog.scoring.combining import frames_at_once
 from recog.scoring.scorer import Scorer
 from recog.search.lattice import Lattice, Path
-from recog.search.lattice_kernels import follow, prune_trellis
-from recog.search.viterbi_kernel import BACK, NO_LINK, NODE, TOKEN_COLUMNS, advance
+from recog.search.lattice_kernels import path_to, prune_trellis
+from recog.search.viterbi_kernel import BACK, BINS, NO_LINK, NODE, TOKEN_COLUMNS, advance
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError
 
@@ -101,15 +101,16 @@ class Search:
     def best_path(self, *, finished: bool = True) -> Path:
         """Unless the utterance is `finished`, the path may end anywhere."""
         tokens, totals, _, complete = self._endings(finished)
-        path = self._tokens[follow(self._tokens[:, BACK], tokens[totals.argmin()])]
+        path = self._tokens[path_to(self._tokens[:, BACK], tokens[totals.argmin()])]
         return Path(path[:, NODE], path[:, LABEL], float(totals.min()), complete)
 
     def lattice(self) -> Lattice:
         """Every path that the search kept whose cost is within the lattice beam of the best."""
         ends, totals, finals, complete = self._endings(True)
         costs = self._graph.first_arcs, self._graph.arcs, self._transitions * self._scale, self._penalty
-        trellis = self._tokens, self._links, self._starts[: self.frames + 3], self._offsets
-        tokens, acoustics, *links = prune_trellis(
+        used = self._starts[self.frames + 2], self._link_starts[self.frames + 2]
+        trellis = self._tokens[: used[0]], self._links[: used[1]], self._starts[: self.frames + 3], self._offsets
+        tokens, acoustics, sources, targets, link_costs = prune_trellis(
             *costs,
             *trellis,
             ends,
@@ -117,7 +118,7 @@ class Search:
             self._options.lattice_beam + 1e-3,
             self._options.points_per_frame * (self.frames + 10),
         )
-        sources, targets, link_costs = (part[links[0] >= 0] for part in links)
+        sources, targets, link_costs = sources[whole := sources >= 0], targets[whole], link_costs[whole]
         final_costs = np.full(len(tokens), np.inf, np.float32)
         _, places, ending = np.intersect1d(tokens, ends, assume_unique=True, return_indices=True)
         final_costs[places] = finals[ending]
@@ -165,7 +166,9 @@ class Search:
         while True:
             trellis = self._tokens, self._links, self._slots, self._starts, self._link_starts, self._offsets
             remaining = scores[step - self.frames :]
-            step += advance(graph.first_arcs, graph.arcs, remaining, self._transitions, self._settings, *trellis, step)
+            scratch = np.empty(len(self._tokens), np.int32), np.empty(BINS, np.int64), np.empty_like(self._transitions)
+            costs = remaining, self._transitions, self._settings
+            step += advance(graph.first_arcs, graph.arcs, *costs, *trellis, *scratch, step)
             if step == end:
                 return
             size = 4 * len(self._tokens)  # memory that is never touched costs nothing

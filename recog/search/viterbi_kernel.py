@@ -7,11 +7,11 @@ that emit nothing belong to the step that passes through them, so each arc is re
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from recog.graphs.graph import COST, LABEL, NULL, TARGET
+from recog.scoring.lanes import prefetch
 from recog.support.arrays import Floats, Ints
-from recog.support.kernels import kernel
+from recog.support.kernels import helper, kernel
 
 # A token is a row like an arc's (node, label, cost), then the token that it came from and its first link.
 NODE, BACK, LINKS = TARGET, 3, 4
@@ -20,12 +20,13 @@ TOKEN_COLUMNS = 5
 SOURCE, NEXT = 0, 1
 NO_LINK = -1
 
-_BINS = 256
+BINS = 256
+_FAR, _NEAR = 16, 8  # how many tokens ahead a node, and then its arcs, are fetched
 _INFINITY = np.float32(np.inf)
 index = np.uint64  # spares numba the test for negative indices
 
 
-@kernel(error_model="numpy")
+@kernel
 def advance(
     first_arcs: Ints,
     arcs: Ints,
@@ -38,6 +39,9 @@ def advance(
     starts: Ints,
     link_starts: Ints,
     offsets: Floats,
+    queue: Ints,
+    histogram: Ints,
+    emissions: Floats,
     step: int,
 ) -> int:
     """Consume rows of `scores` until they or the room for tokens run out, and return how many.
@@ -52,12 +56,12 @@ def advance(
     starts: (steps + 2,). Step t's tokens are rows starts[t] to starts[t + 1] − 1.
     link_starts: the same for `links`.
     offsets: (steps + 2,). Step t's costs are relative to offsets[t], which keeps them precise in float32.
+    queue, histogram, emissions: scratch space of (room,), (BINS,) and (2, states).
     step: the steps taken so far.
     """
     acoustic_scale, word_penalty, beam, lattice_beam, max_active = settings
     costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
-    stay, enter = np.empty(scores.shape[1], np.float32), np.empty(scores.shape[1], np.float32)
-    queue, histogram = np.empty(len(tokens), np.int32), np.empty(_BINS, np.int64)
+    stay, enter = emissions[0], emissions[1]
     for frame in range(len(scores)):
         for state in range(scores.shape[1]):
             stay[state] = (transitions[0, state] - scores[frame, state]) * acoustic_scale
@@ -75,6 +79,12 @@ def advance(
             node, label = index(tokens[token, NODE]), tokens[token, LABEL]
             cost = costs[token, COST] - best if head < survivors else costs[token, COST]
             followed = max(followed, queue[head])
+            # A large graph is far bigger than the processor's cache.
+            if head + _FAR < survivors:
+                far, near = tokens[index(queue[head + _FAR]), NODE], tokens[index(queue[head + _NEAR]), NODE]
+                prefetch(first_arcs, far)
+                prefetch(slots, far)
+                prefetch(arcs, 3 * first_arcs[index(near)])
             head += 1
             first_arc, last_arc = first_arcs[node], first_arcs[node + index(1)]
             if max(end, queued, link) + last_arc - first_arc >= len(tokens):
@@ -123,7 +133,7 @@ def advance(
     return len(scores)
 
 
-@njit(forceinline=True)
+@helper
 def _survivors(
     tokens: Ints,
     costs: Floats,
@@ -143,14 +153,15 @@ def _survivors(
         return leader, beam, 0
     width = beam
     if last - first > max_active:
-        histogram[:] = 0
-        bins_per_cost = np.float32(_BINS) / beam
+        for place in range(BINS):
+            histogram[place] = 0
+        bins_per_cost = np.float32(BINS) / beam
         for token in range(first, last):
-            place = (costs[index(token), COST] - best) * bins_per_cost
-            if tokens[index(token), LABEL] >= 0 and place < _BINS:
-                histogram[index(place)] += 1
+            depth = (costs[index(token), COST] - best) * bins_per_cost
+            if tokens[index(token), LABEL] >= 0 and depth < BINS:
+                histogram[index(depth)] += 1
         active = 0
-        for full_bins in range(_BINS):
+        for full_bins in range(BINS):
             active += histogram[full_bins]
             if active > max_active:
                 width = np.float32(full_bins) / bins_per_cost

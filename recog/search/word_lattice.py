@@ -37,15 +37,14 @@ class WordLinks:
         forward, (_, nexts) = lattice.forward(add_up=False)[0], lattice.backward(add_up=False)
         first_links = offsets_of(np.bincount(lattice.targets, minlength=len(nodes)))
         arrays = first_links, lattice.sources, lattice.costs, lattice.acoustics, lattice.finals
-        links = _collapse(*arrays, nodes, forward, len(marks) + 1)
+        end, ending = len(marks) + 1, np.count_nonzero(np.isfinite(lattice.finals))
+        origins, counts = np.zeros((len(nodes), _MOST_ORIGINS), np.int32), np.zeros(len(nodes), np.int64)
+        parts, links = np.zeros((*origins.shape, 2), np.float32), np.empty(((end + ending) * _MOST_ORIGINS, 4))
+        links = links[: _collapse(*arrays, nodes, forward, origins, parts, counts, np.zeros(end), links)]
         sources, targets = links[:, :2].astype(np.int64).T
-        ends = _word_ends(
-            marks,
-            nexts,
-            lattice.frames,
-            np.where(lattice.labels >= 0, state_indices[np.maximum(lattice.labels, 0)], -1),
-            frame_count,
-        )
+        ends = np.full(len(marks), frame_count)
+        places = np.where(lattice.labels >= 0, state_indices[np.maximum(lattice.labels, 0)], -1)
+        _word_ends(marks, nexts, lattice.frames, places, ends)
         frames = np.concatenate([[0], ends, [frame_count]])
         # Each end was found along a path of its own, so a word could seem to end before the one that it follows.
         while (early := frames[targets] < frames[sources]).any():
@@ -63,14 +62,23 @@ def _collapse(
     finals: Floats,
     nodes: Ints,
     forward: Floats,
-    end: int,
-) -> Floats:
-    """Carry to each point its best costs from recent word marks. Rows are (source, target, total, acoustic)."""
-    origins = np.zeros((len(nodes), _MOST_ORIGINS), np.int32)
-    parts = np.zeros((len(nodes), _MOST_ORIGINS, 2), np.float32)
-    counts, reached = np.zeros(len(nodes), np.int64), np.zeros(end)
-    counts[0] = 1
-    links = [(0.0, 0.0, 0.0, 0.0)][:0]
+    origins: Ints,
+    parts: Floats,
+    counts: Ints,
+    reached: Floats,
+    links: Floats,
+) -> int:
+    """Carry to each point its best costs from recent word marks, and return how many word links that gives.
+
+    first_links: (points + 1,) where the links into each point begin.
+    sources, costs, acoustics, finals: the lattice's own.
+    nodes: (points,) the word node that each point is, or 0.
+    forward: (points,) the best cost up to each.
+    origins, parts, counts: zeros, for each point's earlier nodes, their total and acoustic costs, and their number.
+    reached: (nodes,) zeros, for each node's forward cost. The end is the node after these.
+    links: room for rows of (source, target, total cost, acoustic cost).
+    """
+    counts[0], made = 1, 0
     for point in range(len(nodes)):
         for link in range(first_links[point], first_links[point + 1]):
             source = sources[link]
@@ -97,33 +105,22 @@ def _collapse(
                     counts[point] = max(counts[point], place + 1)
         if nodes[point]:
             for entry in range(counts[point]):
-                links.append(
-                    (
-                        float(origins[point, entry]),
-                        float(nodes[point]),
-                        float(parts[point, entry, 0]),
-                        float(parts[point, entry, 1]),
-                    )
-                )
+                links[made, 0], links[made, 1] = origins[point, entry], nodes[point]
+                links[made, 2], links[made, 3] = parts[point, entry, 0], parts[point, entry, 1]
+                made += 1
             origins[point, 0], counts[point], reached[nodes[point]] = nodes[point], 1, forward[point]
             parts[point, 0, 0] = parts[point, 0, 1] = 0
         if finals[point] < np.inf:
             for entry in range(counts[point]):
-                links.append(
-                    (
-                        float(origins[point, entry]),
-                        float(end),
-                        float(parts[point, entry, 0] + finals[point]),
-                        float(parts[point, entry, 1]),
-                    )
-                )
-    return np.array(links)
+                links[made, 0], links[made, 1] = origins[point, entry], len(reached)
+                links[made, 2], links[made, 3] = parts[point, entry, 0] + finals[point], parts[point, entry, 1]
+                made += 1
+    return made
 
 
 @kernel
-def _word_ends(marks: Ints, nexts: Ints, frames: Ints, state_indices: Ints, frame_count: int) -> Ints:
+def _word_ends(marks: Ints, nexts: Ints, frames: Ints, state_indices: Ints, ends: Ints) -> None:
     """A mark comes just before its word's last phone, so the word ends where the second phone after it begins."""
-    ends = np.full(len(marks), frame_count)
     for i in range(len(marks)):
         point, begun, step = nexts[marks[i]], 0, -1
         while point:
@@ -134,7 +131,6 @@ def _word_ends(marks: Ints, nexts: Ints, frames: Ints, state_indices: Ints, fram
                 ends[i] = frames[point]
                 break
             point = nexts[point]
-    return ends
 
 
 def best_sequences(

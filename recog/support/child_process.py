@@ -10,8 +10,9 @@ import pickle
 import signal
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from subprocess import PIPE
 from typing import Any, TypeVar
 
@@ -22,6 +23,17 @@ Advance = Callable[[float], None]
 Outcome = TypeVar("Outcome")
 
 _KILLED = -9  # what the system does to the largest process when memory runs out
+_chore: ContextVar[Callable[[], None] | None] = ContextVar("chore", default=None)
+
+
+@contextmanager
+def while_waiting(chore: Callable[[], None]) -> Iterator[None]:
+    """If a child is started in here, this process does `chore` while the child works."""
+    token = _chore.set(chore)
+    try:
+        yield
+    finally:
+        _chore.reset(token)
 
 
 def run_in_child(function: Callable[[Advance], Outcome], advance: Advance) -> Outcome:
@@ -54,6 +66,8 @@ def run_in_child(function: Callable[[Advance], Outcome], advance: Advance) -> Ou
 
 def _converse(child: Any, function: Callable[[Advance], Outcome], advance: Advance) -> Outcome:
     _send(child.stdin, function)
+    if chore := _chore.get():
+        chore()
     while True:
         kind, value = pickle.load(child.stdout)
         if kind == "result":

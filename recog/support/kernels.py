@@ -30,20 +30,26 @@ from recog.support.progress import progress
 
 _SUFFIX = ".kernel"
 _UNUSED_SECONDS = 30 * 24 * 3600
+_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy"}
 _TOOLCHAIN = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 
 
-def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+def kernel(function: Callable[..., Any] | None = None, /, *, fastmath: bool = False, allocates: bool = False) -> Any:
     """Compile a function on its first call, to run without the interpreter's lock, and cache the result.
 
-    Use it as `@kernel` or `@kernel(fastmath=True)`; `options` go to `numba.njit`. A helper that only
-    kernels call needs just `njit`, as its code becomes part of theirs.
+    Use it as `@kernel` or `@kernel(fastmath=True)`. Unless it `allocates`, its caller passes in any scratch
+    space. It then needs none of numba's runtime, and so compiles and loads in half the time.
     """
     if function is None:
-        return functools.partial(kernel, **options)
-    dispatcher = numba.njit(nogil=True, **options)(function)
-    dispatcher._cache = _KernelCache(function)
+        return functools.partial(kernel, fastmath=fastmath, allocates=allocates)
+    dispatcher = numba.njit(nogil=True, fastmath=fastmath, _nrt=allocates, **_OPTIONS)(function)
+    dispatcher._cache = _KernelCache(function, allocates)
     return dispatcher
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function into the kernels that call it. Python cannot call it."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 def kernel_folder() -> Path:
@@ -53,13 +59,14 @@ def kernel_folder() -> Path:
 class _KernelCache(caching.NullCache):
     """What a numba dispatcher asks before it compiles a signature, and tells afterwards."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = function.__name__
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+        self._name, self._allocates = function.__name__, allocates
         # Taken on import, as the files may be upgraded while this process still runs the old code.
         self._source = digest(function.__qualname__, *_ingredients(sys.modules[function.__module__], set()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        if self._allocates:
+            context.refresh()
         path = self._path(signature, context.codegen())
         try:
             checksum, _, code = path.read_bytes().partition(b"\n")
@@ -84,7 +91,7 @@ class _KernelCache(caching.NullCache):
             _remove_unused(path.parent)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        processor, settings = codegen.magic_tuple(), (numba.config.OPT, numba.config.BOUNDSCHECK)
+        processor, settings = codegen.magic_tuple(), (numba.config.OPT, numba.config.BOUNDSCHECK, _OPTIONS)
         key = digest(self._source, str(signature), repr((processor, settings, _TOOLCHAIN)))
         return kernel_folder() / f"{self._name}-{key}{_SUFFIX}"
 

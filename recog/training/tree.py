@@ -31,9 +31,11 @@ class ContextMoments:
     def __add__(self, other: "ContextMoments") -> "ContextMoments":
         distinct, groups = _distinct(np.concatenate([self.contexts, other.contexts]))
         mine, theirs = np.split(groups, [len(self.contexts)])
-        return ContextMoments(
-            distinct, self.moments.pooled(mine, len(distinct)) + other.moments.pooled(theirs, len(distinct))
-        )
+        total = Moments.zeros(len(distinct), self.moments.sums.shape[1])
+        for name, sums in vars(total).items():
+            sums[mine] = getattr(self.moments, name)
+            sums[theirs] += getattr(other.moments, name)
+        return ContextMoments(distinct, total)
 
 
 def _distinct(contexts: Ints) -> tuple[Ints, Ints]:

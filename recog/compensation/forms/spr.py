@@ -16,14 +16,15 @@ from recog.scoring.covariances import in_blocks
 from recog.scoring.scorer import Scorer
 from recog.scoring.shapes import Gaussians
 
-# A Gaussian has about a hundred frames, too few for a full covariance, so its class's regression steadies it.
-_MEAN_PRIOR_FRAMES, _COVARIANCE_PRIOR_FRAMES = 3.0, 100.0
+# A Gaussian has about a hundred frames, so its class's regression steadies it: the more so, the larger its blocks.
+_MEAN_PRIOR_FRAMES = 1.0
+_PRIOR_FRAMES = {"diagonal": 10.0, "block": 25.0, "full": 50.0}
 
 
 def spr(model: Model, settings: SchemeOptions) -> Learner:
     size, dimension = settings.block_size(model.front_end), model.hmm.mixtures.means.shape[1]
     classes = ClassPrediction(model, replace(settings, predictor="stereo"), dimension)
-    clean = classes.clean
+    clean, prior_frames = classes.clean, settings.prior_frames or _PRIOR_FRAMES[settings.covariance]
 
     def learn(stereo: StereoStatistics) -> Scorer:
         assert stereo.gaussians is not None
@@ -32,9 +33,9 @@ def spr(model: Model, settings: SchemeOptions) -> Learner:
         for group, rows in enumerate(classes.members):
             means[rows] += _MEAN_PRIOR_FRAMES * regression.means(group, clean.means[rows])
             predicted = regression.covariances(group, clean.variances[rows])[:, 0]
-            scatter[rows] += _COVARIANCE_PRIOR_FRAMES * in_blocks(predicted, size)
+            scatter[rows] += prior_frames * in_blocks(predicted, size)
         means /= counts[:, None] + _MEAN_PRIOR_FRAMES
-        covariances = scatter / (counts[:, None, None, None] + _COVARIANCE_PRIOR_FRAMES)
+        covariances = scatter / (counts[:, None, None, None] + prior_frames)
         return Gaussians(clean.offsets, clean.weights, means, covariances.astype(np.float32)).scorer()
 
     return learn

@@ -4,7 +4,7 @@ Van Dalen and Gales, "A variational perspective on noise-robust speech recogniti
 Both start from the matched-pair solution, in which each Gaussian keeps its own samples.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_sampler
 from recog.compensation.predictors.points import GRAIN, in_grains
 from recog.compensation.predictors.predictor import products
+from recog.compensation.predictors.sampling import Draw
 from recog.compensation.scheme import Compensator
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.diagonal import DiagonalMixtures
@@ -24,11 +25,10 @@ from recog.scoring.shapes import Gaussians
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats, Ints, offsets_of, ranges
 
-_ITERATIONS = 1  # after the matched-pair start; each costs as much as the sampling
-_ITERATIONS_AFTER_SPLITTING = 3
 _SMALLEST_RESPONSIBILITY = 0.01
 _PRIOR_SAMPLES = 100.0
-_POOL = 8192
+_POOL = 2**15
+_INERTIA = 1.0  # the weight of the fit so far, against that of one iteration's samples
 
 
 @dataclass(frozen=True)
@@ -87,32 +87,32 @@ def responsibilities(singles: Scorer, samples: Floats) -> Floats:
 
 
 def idpmc(model: Model, settings: SchemeOptions) -> Compensator:
-    """Expectation-maximisation of each state's mixture on its samples."""
-    clean, size, count = model.hmm.mixtures, settings.block_size(model.front_end), in_grains(settings.samples)
-    sampler = make_sampler(model, settings, count)
+    """Online expectation-maximisation of each state's mixture, with fresh samples in each iteration.
 
-    def refit(samples: Floats, priors: Floats) -> Fit:
-        weights = np.repeat(priors / count, count).astype(np.float32)
-        shares = np.repeat(np.eye(len(priors), dtype=np.float32), count, axis=1)
+    The paper keeps 100,000 samples of each Gaussian. Iterating on the thousand that we can afford would overfit them.
+    """
+    clean, size, count = model.hmm.mixtures, settings.block_size(model.front_end), in_grains(settings.samples)
+    sampler = make_sampler(model, settings, count, max(1, _POOL // max(count, 1024)))
+
+    def refit(draw: Draw, rows: Ints) -> Fit:
+        def fresh(iteration: int) -> Floats:
+            return np.ascontiguousarray(draw(rows, np.full(len(rows), count), iteration * len(rows) * count).T)
+
+        samples, weights = fresh(0), np.repeat(clean.weights[rows] / count, count).astype(np.float32)
+        shares = np.repeat(np.eye(len(rows), dtype=np.float32), count, axis=1)
         for _ in range(settings.extra_gaussians):
             shares = _halve_heaviest(samples, weights, shares)
-        fit = start = Fit.of(samples, weights, shares, size)
-        # A Gaussian has far fewer samples than the paper's, so its first estimate steadies it.
-        steadying = start.masses * _PRIOR_SAMPLES / np.count_nonzero(shares, axis=1)
-        for _ in range(_ITERATIONS_AFTER_SPLITTING if settings.extra_gaussians else _ITERATIONS):
+        fit = Fit.of(samples, weights, shares, size)
+        for iteration in range(1, 1 + settings.iterations * (len(shares) > 1)):
             singles = CorrelatedMixtures(np.arange(len(shares) + 1), fit.masses, fit.means, fit.covariances)
-            fit = Fit.of(samples, weights, responsibilities(singles, samples), size).towards(start, steadying)
-        return Fit(fit.masses / fit.masses.sum(), fit.means, fit.covariances)
+            samples = fresh(iteration)
+            fit = Fit.of(samples, weights, responsibilities(singles, samples), size).towards(fit, fit.masses * _INERTIA)
+            fit = replace(fit, masses=fit.masses / fit.masses.sum())
+        return fit
 
     def compensate(environment: Environment) -> Scorer:
         draw = sampler.in_environment(environment)
-        fits = [
-            refit(
-                np.ascontiguousarray(draw(np.arange(first, last), np.full(last - first, count)).T),
-                clean.weights[first:last],
-            )
-            for first, last in pairwise(clean.offsets)
-        ]
+        fits = [refit(draw, np.arange(first, last)) for first, last in pairwise(clean.offsets)]
         whole = Fit.joined(fits)
         offsets = offsets_of([len(fit.masses) for fit in fits])
         return Gaussians(offsets, whole.masses, whole.means, whole.covariances).scorer()
@@ -142,7 +142,7 @@ def systematic_counts(priors: Floats, total: int, generator: np.random.Generator
 def variational_pcmllr(model: Model, settings: SchemeOptions) -> Compensator:
     """Every class gets the same number of samples, which then carry its prior as their weight."""
     clean, occupancy, transforms = model.hmm.mixtures, model.hmm.occupancy, ClassTransforms(model, settings)
-    sampler, dimension = make_sampler(model, settings, _POOL), clean.means.shape[1]
+    sampler, dimension = make_sampler(model, settings, 1024, _POOL // 1024), clean.means.shape[1]
     generator = np.random.default_rng(settings.seed)
     counts, sample_weights = np.zeros(len(occupancy), np.int64), np.zeros(len(occupancy), np.float32)
     for rows in transforms.members:
@@ -185,7 +185,7 @@ def variational_pcmllr(model: Model, settings: SchemeOptions) -> Compensator:
         scorer = solve(matched, None)
         # A class may lose all its samples to others, so its own keep a little weight.
         steadying = matched.masses * _PRIOR_SAMPLES / settings.samples + 1e-9
-        for _ in range(_ITERATIONS):
+        for _ in range(settings.iterations):
             fit = Fit.joined([refit(scorer, *state) for state in zip(states, samples, strict=True)]).towards(
                 matched, steadying
             )

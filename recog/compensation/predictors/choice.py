@@ -30,7 +30,7 @@ def make_predictor(model: Model, settings: SchemeOptions, *, per_class: bool) ->
     return DpmcPredictor(Sampler(vts, windows, points), in_grains(settings.samples))
 
 
-def make_sampler(model: Model, settings: SchemeOptions, pool: int) -> Sampler:
+def make_sampler(model: Model, settings: SchemeOptions, pool: int, sets: int = 1) -> Sampler:
     """For the forms that work on each Gaussian's samples themselves."""
     vts = vts_for(model, settings)
-    return Sampler(vts, model.windows, random_points(pool, vts, settings.seed))
+    return Sampler(vts, model.windows, random_points(pool, vts, settings.seed, sets))

@@ -14,7 +14,7 @@ _LOG2_E = 1 / math.log(2)
 _DEEPEST_CANCELLATION = 1e-4  # speech and noise of equal power in anti-phase
 
 
-@kernel(_nrt=False)
+@kernel
 def corrupt(
     means: Floats,
     factors: Floats,

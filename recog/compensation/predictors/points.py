@@ -31,17 +31,17 @@ def in_grains(count: int) -> int:
     return -(-count // GRAIN) * GRAIN
 
 
-def random_points(count: int, vts: Vts, seed: int) -> Points:
-    """A pool of at least `count` samples, for all Gaussians to share.
+def random_points(count: int, vts: Vts, seed: int, sets: int = 1) -> Points:
+    """A pool of `sets` times at least `count` samples, for all Gaussians to share.
 
-    The pool's mean and covariance are made exact, so only the mismatch's curvature leaves a sampling error.
+    Each set's mean and covariance are made exact, so only the mismatch's curvature leaves a sampling error.
     """
     (cepstra, filters), mismatch = vts.dct.shape, vts.mismatch
     generator, count = np.random.default_rng(seed), max(in_grains(count), _SMALLEST_POOL)
-    normals = generator.standard_normal((2 * cepstra * WINDOW, count))
-    normals -= normals.mean(axis=1, keepdims=True)
-    normals = np.linalg.solve(np.linalg.cholesky(normals @ normals.T / count), normals)
-    phase = np.full((filters * WINDOW, count), mismatch.alpha)
+    normals = generator.standard_normal((sets, 2 * cepstra * WINDOW, count))
+    normals -= normals.mean(axis=2, keepdims=True)
+    normals = np.concatenate(np.linalg.inv(np.linalg.cholesky(normals @ normals.mT / count)) @ normals, axis=1)
+    phase = np.full((filters * WINDOW, sets * count), mismatch.alpha, np.float32)
     if mismatch.phase_variances is not None:
         deviations = np.broadcast_to(np.sqrt(np.repeat(mismatch.phase_variances, WINDOW))[:, None], phase.shape)
         outside = np.ones(phase.shape, bool)

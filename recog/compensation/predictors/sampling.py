@@ -1,8 +1,9 @@
 """Predictors that push points through the mismatch function itself: extended DPMC, and the unscented transform."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -16,8 +17,13 @@ from recog.frontend.dynamics import STREAMS, WINDOW
 from recog.scoring.lanes import LANES, aligned_rows
 from recog.support.arrays import Floats, Ints
 
-Draw = Callable[[Ints, Ints], Floats]
 _POINTS_AT_ONCE = 4096
+
+
+class Draw(Protocol):
+    def __call__(self, gaussians: Ints, counts: Ints, skip: int = 0) -> Floats:
+        """(dimension, total count) of corrupted speech. `counts`, and the points to `skip`, are in whole grains."""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +35,6 @@ class Sampler:
     points: Points
 
     def in_environment(self, environment: Environment) -> Draw:
-        """A function from Gaussians and their counts (in whole grains) to (dimension, total count) of speech."""
         dct, gamma = self.vts.dct, float(self.vts.mismatch.gamma)
         cepstra, filters = dct.shape
         deviations = environment.noise_factor().astype(np.float32) @ self.points.noise.astype(np.float32)
@@ -37,11 +42,11 @@ class Sampler:
         means = (self.windows.means + environment.channel[:, None]).astype(np.float32)
         scratch = [aligned_rows(rows) for rows in (cepstra * WINDOW, cepstra * WINDOW, STREAMS * filters)]
 
-        def draw(gaussians: Ints, counts: Ints) -> Floats:
+        def draw(gaussians: Ints, counts: Ints, skip: int = 0) -> Floats:
             blocks = counts // LANES
             owners, draws = (
                 np.repeat(gaussians, blocks),
-                (gaussians[0] * blocks[0] + np.arange(blocks.sum())) % len(noise),
+                (skip // LANES + gaussians[0] * blocks[0] + np.arange(blocks.sum())) % len(noise),
             )
             out = np.empty((STREAMS * cepstra, len(owners) * LANES), np.float32)
             if self.windows.striped:

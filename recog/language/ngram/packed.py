@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,6 +16,7 @@ from recog.language.ngram.model import END, START, NGramModel, find_rows
 from recog.support.archive import Format, is_text, require, within
 from recog.support.arrays import Bools, Floats, Ints, offsets_of
 from recog.support.files import PathName
+from recog.support.kernels import helper, kernel
 
 FORMAT = Format("packed n-grams", 1, "copy or build it again")
 
@@ -138,7 +138,7 @@ class PackedNGrams:
             return cls(tuple(vocabulary), offsets, backoff_states, backoff_costs, words, costs, targets)
 
 
-@numba.njit(nogil=True)
+@kernel
 def step(arrays: tuple[Ints, ...], state: int, word: int) -> tuple[int, float]:
     """The state after `word`, and −ln P(word | state). Made to be called from other kernels.
 
@@ -164,7 +164,7 @@ def step(arrays: tuple[Ints, ...], state: int, word: int) -> tuple[int, float]:
     return targets[arc], cost
 
 
-@numba.njit
+@helper
 def _find_arc(offsets: Ints, words: Ints, state: int, word: int) -> int:
     """The arc that leaves `state` with `word`, or -1."""
     low, end = offsets[state], offsets[state + 1]
@@ -180,7 +180,7 @@ def _find_arc(offsets: Ints, words: Ints, state: int, word: int) -> int:
     return low if low < end and words[low] == word else -1
 
 
-@numba.njit
+@helper
 def _nats(cost: int) -> float:
     return math.inf if cost == _IMPOSSIBLE else cost * _COST_UNIT
 
