@@ -1,7 +1,7 @@
 """Error rates and CPU times on AN4, as tables for docs/benchmarks.md."""
 
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean
 
 from measure import (
     AN4_LEXICON,
@@ -14,13 +14,14 @@ from measure import (
     parser_for,
     show,
     show_header,
-    trained,
     unit,
 )
 
+import recog
+
 COLUMNS = ("Clean", *(f"{snr} dB" for snr in SNRS), "Noisy mean", "Channel", "CPU")
 AT_10_DB = (
-    "--compensate vts",
+    "--noise-components 1",
     "--noise-per utterance",
     "--noise-per incremental",
     "--estimator em",
@@ -45,27 +46,21 @@ def every_set(name: str, sets: Path, model: Path, seconds: float, *options: str)
     show(name, clean, *by_snr, mean(rates), channel, sum(done.cpu for done in runs) / seconds)
 
 
-def basic(sets: Path, model: Path, seconds: float) -> None:
-    arguments = "train", sets / "an4/train-clean", "--lexicon", AN4_LEXICON, "--output", model, "--jobs", 1
-    training = command(*arguments, *AN4_SIZE)
-    show_header("System", *COLUMNS)
-    for scheme in ("none", "vts"):
-        every_set(f"`{scheme}`", sets, model, seconds, "--compensate", scheme)
-    clip = min((sets / "an4/test-clean/wav").iterdir(), key=lambda file: abs(file.stat().st_size - 3 * 2 * 16000))
-    show_header("Job", "Time")
-    show("Train", f"{training.cpu / seconds:.2f} units")
-    show("`recog --help`", f"{median(command('--help').wall for _ in range(5)):.2f} s")
-    show("Decode a 3 s file", f"{median(decode(clip, model, AN4_LM).wall for _ in range(5)):.2f} s")
+def training(corpus: Path, model: Path, seconds: float, *options: object) -> Path:
+    """Train and time a model, unless it is there from an earlier run."""
+    if not model.exists():
+        done = command("train", corpus, "--lexicon", AN4_LEXICON, "--output", model, "--jobs", 1, *AN4_SIZE, *options)
+        print(f"Training {model.name} took {done.cpu / seconds:.2f} units.")
+    recog.build_graph(model, AN4_LM)
+    return model
 
 
 def options(sets: Path, model: Path) -> None:
     folders = [sets / f"an4/test-{noise}-10" for noise in NOISES]
     show_header("Option", "WER at 10 dB")
     for option in AT_10_DB:
-        show(
-            f"`{option}`",
-            mean(decode(folder, model, AN4_LM, *option.split()).wer(folder) for folder in folders),
-        )
+        flags = "--compensate", "vts", *option.split()
+        show(f"`{option}`", mean(decode(folder, model, AN4_LM, *flags).wer(folder) for folder in folders))
 
 
 def main() -> None:
@@ -73,18 +68,20 @@ def main() -> None:
     sets, work, seconds = arguments.sets, arguments.work, unit(arguments.sets)
 
     def model(name: str, corpus: str, *options: object) -> Path:
-        return trained(work / f"{name}.model", sets / "an4" / corpus, AN4_LEXICON, *options)
+        return training(sets / "an4" / corpus, work / f"{name}.model", seconds, *options)
 
     for part in arguments.parts:
         if part == "basic":
-            basic(sets, model("an4", "train-clean", *AN4_SIZE), seconds)
+            show_header("System", *COLUMNS)
+            for scheme in ("none", "vts"):
+                every_set(f"`{scheme}`", sets, model("an4", "train-clean"), seconds, "--compensate", scheme)
         elif part == "options":
-            options(sets, model("an4", "train-clean", *AN4_SIZE))
+            options(sets, model("an4", "train-clean"))
         elif part == "multi":
             show_header("System", *COLUMNS)
-            for kind in ("none", "vts"):
-                own = model(f"an4-multi-{kind}", "train-multi", *AN4_SIZE, "--adaptive", kind)
-                every_set(f"`--adaptive {kind}`, multi-condition", sets, own, seconds)
+            for kind in ("channel", "vts"):
+                own = model(f"an4-multi-{kind}", "train-multi", "--adaptive", kind)
+                every_set(f"`--adaptive {kind}`, multi-condition", sets, own, seconds, "--preset", "balanced")
         else:
             corpus, preset = "train-multi" if "multi" in part else "train-clean", ("--preset", "accurate")
             show_header("System", *COLUMNS)

@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+import soundfile
 from measure import (
     LIBRI_LEXICON,
     LIBRI_LM,
@@ -22,6 +24,7 @@ from measure import (
 )
 
 import recog
+from recog.corpus.layouts import read_corpus
 from recog.graphs.build import decoding_graph
 
 TESTS = ("test-clean", "test-noisy-14", "test-noisy-8")
@@ -78,24 +81,44 @@ def graph(model: Path, seconds: float) -> None:
     show("Load the graph", f"{loading:.2f} s", "")
 
 
-def cores(sets: Path, model: Path) -> None:
-    walls = [
-        command("decode", sets / "libri/test-noisy-14", "--model", model, "--lm", LIBRI_LM, "--jobs", jobs).wall
-        for jobs in (1, 2)
-    ]
+def cores(sets: Path, work: Path, model: Path) -> None:
+    corpus, long = sets / "libri/test-noisy-14", work / "long.wav"
+    soundfile.write(long, np.concatenate([utterance.load(16000) for utterance in read_corpus(corpus)]), 16000)
     show_header("Job", "Two workers against one")
-    show("Decode", f"{walls[0] / walls[1]:.2f}")
+    for name, audio in (("A corpus", corpus), ("The same as one file", long)):
+        options = "--model", model, "--lm", LIBRI_LM, "--preset", "balanced"
+        one, two = (command("decode", audio, *options, "--jobs", jobs).wall for jobs in (1, 2))
+        show(name, f"{one / two:.2f}")
+
+
+def first_run(sets: Path, seconds: float) -> None:
+    """The shipped model on about 7 s of speech. The memory is that of the larger of two processes."""
+    clip = min(read_corpus(sets / "libri/dev-clean"), key=lambda utterance: abs(utterance.duration() - 7)).audio
+    show_header("Run", "CPU", "Seconds", "Peak MB")
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, RECOG_CACHE=empty, NUMBA_CACHE_DIR=""):
+        cold, *warm = (command("decode", clip) for _ in range(6))
+    for name, done in (("First", cold), ("Later, the median of five", sorted(warm, key=lambda done: done.cpu)[2])):
+        show(name, f"{done.cpu / seconds:.3f}", done.wall, round(done.megabytes))
+
+
+def shipped(sets: Path, seconds: float) -> None:
+    command("graph")
+    show_header("No flags", "WER", "CPU", "Peak MB")
+    for name in ("libri/test-clean", "libri/test-noisy-14", "voices/test"):
+        done = command("decode", sets / name, "--jobs", 1)
+        show(f"`{name}`", done.wer(sets / name), done.cpu / seconds, round(done.megabytes))
 
 
 def main() -> None:
-    parts = ("training", "graph", *SYSTEMS, "shipped", "pocketsphinx", "cores")
+    parts = ("training", "graph", *SYSTEMS, "shipped", "first-run", "pocketsphinx", "cores")
     arguments = parser_for(__doc__, parts).parse_args()
     sets, work, seconds = arguments.sets, arguments.work, unit(arguments.sets)
     folders = [sets / "libri" / name for name in TESTS]
 
     def model(preset: str = "balanced") -> Path:
         name = "libri.model" if preset == "balanced" else f"libri-{preset}.model"
-        return trained(work / name, sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE, "--preset", preset)
+        options = ("--preset", preset, *("--mmi", 4) * (preset == "accurate"))
+        return trained(work / name, sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE, *options)
 
     for part in arguments.parts:
         if part == "training":
@@ -103,13 +126,12 @@ def main() -> None:
         elif part == "graph":
             graph(model(), seconds)
         elif part == "cores":
-            cores(sets, model())
+            cores(sets, work, model())
+        elif part in ("shipped", "first-run"):
+            (shipped if part == "shipped" else first_run)(sets, seconds)
         else:
             show_header("System", *TESTS, "CPU", "Peak MB")
-            if part == "shipped":
-                command("graph")
-                runs = {folder: command("decode", folder, "--jobs", 1) for folder in folders[:2]}
-            elif part == "pocketsphinx":
+            if part == "pocketsphinx":
                 runs = {folder: pocketsphinx(folder, LIBRI_LM) for folder in folders[:2]}
             else:
                 own = model("accurate" if part == "accurate" else "balanced")

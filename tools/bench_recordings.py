@@ -1,4 +1,4 @@
-"""Confidences, grammars, long recordings and live audio, as tables for docs/benchmarks.md."""
+"""Confidences, long recordings and live audio, as tables for docs/benchmarks.md."""
 
 import time
 from pathlib import Path
@@ -15,7 +15,6 @@ from recog.corpus.layouts import read_corpus
 from recog.recognition.options import OutputOptions
 
 RATE = 16000
-NUMBERS = ("ZERO", "OH", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE")
 
 
 def confidences(sets: Path, part: str) -> None:
@@ -40,21 +39,6 @@ def confidences(sets: Path, part: str) -> None:
     show(part, *(f"{value:.2f}" for value in (truth.mean(), chances.mean(), area, gain)), fit.round(2).tolist())
 
 
-def grammar(sets: Path, work: Path, part: str) -> None:
-    """With the shipped model. AN4's strings of digits are inside the grammar; utterances with none are not."""
-    (path := work / "digits.gram").write_text(f"#JSGF V1.0;\ngrammar digits;\npublic <s> = ({' | '.join(NUMBERS)})+;")
-    speech = read_corpus(sets / f"an4/{part}-clean")
-    inside = [utterance for utterance in speech if set(utterance.words) <= set(NUMBERS)]
-    outside = [utterance for utterance in speech if not set(utterance.words) & {*NUMBERS, "O"}][:150]
-    show_header("`--garbage-cost`", f"False rejects of {len(inside)} (%)", f"False accepts of {len(outside)} (%)")
-    for cost in (1.0, 2.0, 2.5, 3.0, 5.0):
-        recogniser = recog.Recogniser(lm=path, garbage_cost=cost)
-        accepted = [
-            np.mean([bool(result.words) for result in recogniser.decode_corpus(own)]) for own in (inside, outside)
-        ]
-        show(cost, 100 * (1 - accepted[0]), 100 * accepted[1])
-
-
 def joined(sets: Path) -> tuple[list[recog.Utterance], np.ndarray]:
     """24 minutes: the four 10 dB sets end to end, so that the speaker, the level and the noise all change."""
     speech = [
@@ -66,7 +50,7 @@ def joined(sets: Path) -> tuple[list[recog.Utterance], np.ndarray]:
 
 
 def long(sets: Path, model: Path) -> None:
-    (speech, samples), recogniser = joined(sets), recog.Recogniser(model, AN4_LM)
+    (speech, samples), recogniser = joined(sets), recog.Recogniser(model, AN4_LM, preset="balanced")
     reference = {"all": " ".join(utterance.text or "" for utterance in speech)}
     stream, live, waits = recogniser.stream(RATE), [], []
     for start in range(0, len(samples), RATE // 10):
@@ -104,24 +88,22 @@ def show_waits(name: str, waits: list[float]) -> None:
 def memory(sets: Path, work: Path, model: Path) -> None:
     samples = joined(sets)[1][: 20 * 60 * RATE]
     show_header("Hours", "Peak MB")
-    for hours in (1, 10):
+    for hours in (1, 4):
         with soundfile.SoundFile(path := work / "hours.wav", "w", RATE, 1, "PCM_16") as file:
             for _ in range(3 * hours):
                 file.write(samples)
-        show(hours, round(decode(path, model, AN4_LM).megabytes))
+        show(hours, round(decode(path, model, AN4_LM, "--preset", "fast").megabytes))
         path.unlink()
 
 
 def main() -> None:
-    parts = ("confidence-dev", "confidence-test", "grammar-train", "grammar-test", "long", "latency", "memory")
+    parts = ("confidence-dev", "confidence-test", "long", "latency", "memory")
     arguments = parser_for(__doc__, parts).parse_args()
     sets, work = arguments.sets, arguments.work
     for part in arguments.parts:
         kind, _, which = part.partition("-")
         if kind == "confidence":
             confidences(sets, which)
-        elif kind == "grammar":
-            grammar(sets, work, which)
         elif kind == "latency":
             latency(sets)
         else:

@@ -1,7 +1,7 @@
 """Rooms: errors and CPU time with and without the model of reverberation, and behind WPE.
 
 `dev` writes AN4's held-out training speakers in the development rooms into WORK, for tools/sweep.py.
-`an4` and `libri` measure the test rooms. WPE needs the extra `bench`.
+`an4` and `libri` measure the test rooms, and `babble` a noise that changes. WPE needs the extra `bench`.
 """
 
 from itertools import groupby
@@ -17,6 +17,7 @@ from measure import (
     LIBRI_LEXICON,
     LIBRI_LM,
     LIBRI_SIZE,
+    SNRS,
     decode,
     parser_for,
     show,
@@ -60,9 +61,8 @@ def an4(sets: Path, work: Path, with_wpe: bool) -> None:
     corpora = [sets / "an4/test-clean", *(sets / f"an4/test-room-{room}" for room in ROOMS)]
     show_header("AN4", "Dry and clean", *ROOMS, "Mean of rooms", "CPU, dry", "CPU, rooms")
     for preset in ("balanced",) if with_wpe else ("balanced", "accurate"):
-        model = trained(
-            work / f"an4-{preset}.model", sets / "an4/train-clean", AN4_LEXICON, *AN4_SIZE, "--preset", preset
-        )
+        path = work / ("an4.model" if preset == "balanced" else f"an4-{preset}.model")
+        model = trained(path, sets / "an4/train-clean", AN4_LEXICON, *AN4_SIZE, "--preset", preset)
         inputs = [behind_wpe(corpus, work / f"wpe-{corpus.name}") if with_wpe else corpus for corpus in corpora]
         options, first = ("--preset", preset, *["--speakers-from-folders"] * with_wpe), None
         for reverb in ("none", "auto"):
@@ -74,8 +74,17 @@ def an4(sets: Path, work: Path, with_wpe: bool) -> None:
             show(name, *rates, float(np.mean(rates[1:])), *(f"{ratio:.2f}" for ratio in seconds / first))
 
 
+def babble(sets: Path, work: Path) -> None:
+    model = trained(work / "an4.model", sets / "an4/train-clean", AN4_LEXICON, *AN4_SIZE)
+    corpora = [sets / f"an4/test-babble-{snr}" for snr in SNRS]
+    show_header("AN4 in babble, `balanced`", *(f"{snr} dB" for snr in SNRS), "Mean")
+    for name, options in (("One steady noise", ("--noise-components", 1, "--reverb", "none")), ("By default", ())):
+        rates = [decode(corpus, model, AN4_LM, "--preset", "balanced", *options).wer(corpus) for corpus in corpora]
+        show(name, *rates, float(np.mean(rates)))
+
+
 def libri(sets: Path, work: Path) -> None:
-    model = trained(work / "libri-balanced.model", sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
+    model = trained(work / "libri.model", sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
     recog.build_graph(model, LIBRI_LM)
     corpora, first = [sets / "libri/test-clean", sets / "libri/test-rooms"], None
     show_header("LibriSpeech, `balanced`", "Dry and clean", "Rooms", "CPU, dry", "CPU, rooms")
@@ -87,12 +96,12 @@ def libri(sets: Path, work: Path) -> None:
 
 
 def main() -> None:
-    arguments = parser_for(__doc__, ("dev", "an4", "wpe", "libri")).parse_args()
+    arguments = parser_for(__doc__, ("dev", "an4", "wpe", "libri", "babble")).parse_args()
     for part in arguments.parts:
         if part in ("an4", "wpe"):
             an4(arguments.sets, arguments.work, part == "wpe")
         else:
-            (libri if part == "libri" else development_sets)(arguments.sets, arguments.work)
+            {"libri": libri, "babble": babble, "dev": development_sets}[part](arguments.sets, arguments.work)
 
 
 if __name__ == "__main__":

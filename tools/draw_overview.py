@@ -7,7 +7,7 @@ from recog.evaluation.charts import Series, line_chart, save_chart
 CLEAN_PLACE = 26  # on the SNR axis
 SHOWN = {
     ("`--preset accurate`", "clean"): "recog, accurate",
-    ("`vts`", "clean"): "recog, default",
+    ("`vts`", "clean"): "recog, balanced",
     ("Kaldi triphones", "clean"): "Kaldi triphones",
     ("Kaldi SAT", "clean"): "Kaldi SAT",
     ("Kaldi SAT", "multi"): "Kaldi SAT, trained in noise",

@@ -4,9 +4,8 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-from measure import AN4_LEXICON, AN4_SIZE, DATA, NOISES, ROOT, command, fill, parser_for, table, trained
-from schemes_table import on_an4
+from cross_validation import change, cross_validate
+from measure import AN4_LEXICON, AN4_SIZE, DATA, ROOT, command, fill, parser_for, table, trained
 
 import recog
 from recog.analysis.noise import analyse_noise
@@ -29,14 +28,14 @@ class Claim:
     baseline: str
     direction: int
     paper: int | None = None
-    noises: tuple[str, ...] = NOISES
+    condition: str = "papers"
 
 
 def m_joint(classes: int, more: str = "") -> str:
     return f"jud:predictor=stereo:classes={classes}{more}"
 
 
-DPMC_JUD, FULL = "jud:predictor=dpmc:classes=16", ":covariance=full"
+DPMC, DPMC_JUD, FULL = "dpmc:gamma=1", "jud:predictor=dpmc:classes=16", ":covariance=full"
 CLAIMS = {
     "survey": [
         Claim("Compensating the model removes most errors", "vts", "none", FEWER),
@@ -59,10 +58,10 @@ CLAIMS = {
         Claim("Full transforms beat diagonal ones", m_joint(16, FULL), m_joint(16), FEWER, -42),
     ],
     "covariance": [
-        Claim("Full covariances improve the ideal system", f"spr{FULL}", "spr", FEWER, -40),
-        Claim("Block covariances make VTS worse", "vts:covariance=block", "vts", MORE, 17),
-        Claim("Extended DPMC beats VTS", "dpmc", "vts", FEWER, -12),
-        Claim("Full covariances improve it", f"dpmc{FULL}", "dpmc", FEWER, -8),
+        Claim("Full covariances improve the ideal system", f"spr{FULL}", "spr", FEWER, -40, "papers-single"),
+        Claim("Block covariances make VTS worse", "vts:covariance=block", "vts", MORE, 17, "papers-single"),
+        Claim("Extended DPMC beats VTS", DPMC, "vts", FEWER, -12),
+        Claim("Full covariances improve it", DPMC + FULL, DPMC, FEWER, -8),
         Claim("DPMC is the better predictor for JUD", DPMC_JUD, "jud:classes=16", FEWER, -9),
         Claim("Full covariances improve JUD", DPMC_JUD + FULL, DPMC_JUD, FEWER, -8),
         Claim("Predictive semi-tied keeps that", "pst:classes=16", DPMC_JUD + FULL, ALIKE, -1),
@@ -75,17 +74,9 @@ CLAIMS = {
     ],
     "exact": [
         Claim("DPMC beats VTS with the same mismatch function", f"dpmc{FULL}", "vts:alpha=random", FEWER, -19),
-        Claim("More Gaussians help (`machine` only)", "idpmc:extra_gaussians=6", "idpmc", FEWER, -8, ("machine",)),
+        Claim("More Gaussians help", "idpmc:extra_gaussians=6", "idpmc", FEWER, -8),
     ],
 }
-
-
-def change(score: recog.Score, baseline: recog.Score) -> tuple[float, float, float]:
-    """In percent of the baseline's errors, with a 95% paired bootstrap interval over utterances."""
-    own, other = (np.array([utterance.errors for utterance in each.utterances]) for each in (score, baseline))
-    draws = np.random.default_rng(0).integers(len(own), size=(10_000, len(own)))
-    low, high = np.percentile(100 * (own[draws].sum(axis=1) / other[draws].sum(axis=1) - 1), [2.5, 97.5])
-    return 100 * (own.sum() / other.sum() - 1), low, high
 
 
 def verdict(direction: int, low: float, high: float) -> str:
@@ -98,28 +89,28 @@ def verdict(direction: int, low: float, high: float) -> str:
 
 def claims(sets: Path, work: Path) -> None:
     every, scores = [claim for own in CLAIMS.values() for claim in own], {}
-    for noises in dict.fromkeys(claim.noises for claim in every):
-        labels = dict.fromkeys(label for c in every if c.noises == noises for label in (c.entry, c.baseline))
-        scores |= {(row.scheme, noises): row.score for row in on_an4(sets, work, list(labels), noises).pooled}
+    for condition in dict.fromkeys(claim.condition for claim in every):
+        labels = dict.fromkeys(label for c in every if c.condition == condition for label in (c.entry, c.baseline))
+        outcomes = cross_validate(sets, work, condition, list(labels))
+        scores |= {(label, condition): outcome.score for label, outcome in outcomes.items()}
     for paper, own in CLAIMS.items():
         rows = []
         for claim in own:
-            middle, low, high = change(scores[claim.entry, claim.noises], scores[claim.baseline, claim.noises])
+            middle, low, high = change(scores[claim.entry, claim.condition], scores[claim.baseline, claim.condition])
             theirs = "" if claim.paper is None else f"{claim.paper:+d}"
             ours = f"{middle:+.0f} ({low:+.0f} to {high:+.0f})"
             holds = verdict(claim.direction, low, high)
             rows.append((claim.text, f"`{claim.entry}`", f"`{claim.baseline}`", theirs, ours, holds))
         fill("reproduction.md", paper, table(("Claim", "Scheme", "Against", "Paper", "Ours", "Holds"), rows))
     labels = [f"fe-joint{floor}{lm}" for lm in ("", NO_LM) for floor in ("", ":floor=0.001")]
-    kinds = [
-        (f"`{label}`", s.substitutions, s.deletions, s.insertions) for label in labels for s in [scores[label, NOISES]]
-    ]
+    chosen = {label: scores[label, "papers"] for label in labels}
+    kinds = [(f"`{label}`", own.substitutions, own.deletions, own.insertions) for label, own in chosen.items()]
     fill("reproduction.md", "insertions", table(("Scheme", "Substitutions", "Deletions", "Insertions"), kinds))
 
 
 def analyses(sets: Path, work: Path) -> None:
     corpus = sets / "an4/train-clean"
-    model = trained(work / "an4.model", corpus, AN4_LEXICON, *AN4_SIZE)
+    model = trained(work / "an4-plain.model", corpus, AN4_LEXICON, *AN4_SIZE, "--adaptive", "none")
     for name, snr in (("divergence", 20), ("cross-entropy", 10)):
         options = "--model", model, "--noise", DATA / "noise/test/machine.flac", "--snr", snr, "--format", "json"
         rows = json.loads(command("analyse", name, corpus, *options, "--figure", ROOT / f"docs/{name}.svg").output)[

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model
-from recog.acoustic.narrowband import narrowed
 from recog.acoustic.sat import SatModel
 from recog.compensation.choice import CompensationOptions
 from recog.compensation.estimation.estimator import NoiseEstimator
@@ -19,6 +18,7 @@ from recog.compensation.stored import KnownNoise
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.mfcc import FrontEnd
 from recog.scoring.scorer import Scorer
+from recog.speaker.narrowband import narrowed
 from recog.support.arrays import Floats
 from recog.support.workers import single_threaded_blas
 
@@ -111,5 +111,6 @@ class AcousticsByBandwidth:
     def with_filters(self, filters: int) -> Acoustics:
         with self._lock:
             if filters not in self._made:
-                self._made[filters] = Acoustics.of(narrowed(self.model, filters), self.options, self.known, self.stereo)
+                model = narrowed(self.model, filters, extended=self.options.settings.predictor != "vts")
+                self._made[filters] = Acoustics.of(model, self.options, self.known, self.stereo)
             return self._made[filters]

@@ -1,15 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from builders import environment_at, random_model, sample_frames
 from scipy.stats import multivariate_normal
 
+from recog.adaptation.semi_tied import semi_tied
 from recog.compensation.forms.gaussians import per_gaussian
 from recog.compensation.forms.jud import ClassPrediction, jud, vts_jud
-from recog.compensation.forms.pcmllr import pcmllr
-from recog.compensation.forms.semi_tied import pst, semi_tied
-from recog.compensation.forms.variational import idpmc, systematic_counts, variational_pcmllr
+from recog.compensation.forms.semi_tied import pst
+from recog.compensation.forms.variational import systematic_counts
 from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_sampler
+from recog.compensation.registry import SCHEMES
 from recog.support.arrays import owners_of
 
 MODEL, NOISE = random_model(phones=3), environment_at(5, channel=2)
@@ -72,28 +75,26 @@ def test_the_semi_tied_objective_improves_at_each_iteration():
     assert values[-1] < -0.5 * counts @ np.linalg.slogdet(covariances)[1]
 
 
-def held_out_likelihood(form, environment, **options):
-    """Of fresh samples of corrupted speech."""
-    gaussians = np.arange(len(CLEAN.weights))
-    samples = (
-        make_sampler(MODEL, SchemeOptions(seed=9), 4096)
-        .in_environment(environment)(gaussians, np.full(len(gaussians), 1024))
-        .T
-    )
-    scores = form(MODEL, SchemeOptions(predictor="dpmc", **options))(environment).score(samples)
+def held_out_likelihood(name, environment, **changes):
+    """Of fresh samples of corrupted speech, under a scheme's default settings but for `changes`."""
+    gaussians, scheme = np.arange(len(CLEAN.weights)), SCHEMES[name]
+    sampler = make_sampler(MODEL, replace(scheme.defaults, seed=9), 1024, 16)
+    samples = sampler.in_environment(environment)(gaussians, np.full(len(gaussians), 1024)).T
+    scores = scheme.build(MODEL, replace(scheme.defaults, **changes))(environment).score(samples)
     own = scores[np.arange(len(samples)), np.repeat(owners_of(CLEAN.offsets), 1024)]
     return np.average(own, weights=np.repeat(MODEL.hmm.occupancy, 1024))
 
 
 def test_sharing_samples_within_states_fits_corrupted_speech_better():
     loud = environment_at(-12)
-    assert held_out_likelihood(idpmc, loud, samples=4096, extra_gaussians=2) > held_out_likelihood(
-        per_gaussian, loud, samples=4096
-    )
-    shared = {"classes": 3, "covariance": "full"}
-    assert held_out_likelihood(variational_pcmllr, loud, samples=30000, **shared) > held_out_likelihood(
-        pcmllr, loud, samples=4096, **shared
-    )
+    assert held_out_likelihood("idpmc", loud) > held_out_likelihood("dpmc", loud, covariance="full")
+    assert held_out_likelihood("variational-pcmllr", loud, classes=3) > held_out_likelihood("pcmllr", loud, classes=3)
+
+
+@pytest.mark.parametrize(("name", "changes"), [("idpmc", {}), ("variational-pcmllr", {"classes": 3})])
+def test_the_defaults_are_near_what_far_more_samples_and_iterations_reach(name, changes):
+    limit = held_out_likelihood(name, NOISE, samples=8 * SCHEMES[name].defaults.samples, iterations=6, **changes)
+    assert held_out_likelihood(name, NOISE, **changes) > limit - 0.2
 
 
 def test_systematic_sampling_is_within_one_of_the_expected_counts_and_unbiased():
