@@ -80,7 +80,7 @@ OPTIONS = {
     "extra_gaussians": _option(int, "N", "Gaussians that idpmc adds to each state."),
     "floor": _option(float, "F", "From 0.001 to 1. Higher makes splice-ud and fe-joint less uncertain."),
     "beam": _option(float, "COST", "Wider is slower and more exact. [default: 13]"),
-    "max_active": _option(int, "N", "The most states kept in a frame. [default: 7000]"),
+    "max_active": _option(int, "N", "The most states kept in a frame. [default: 3000 to 7000, by the graph]"),
     "lm_weight": _option(float, "W", "The language model against the acoustics. [default: 11; 14 from 1,000 words]"),
     "word_penalty": _option(float, "COST", "Higher gives fewer words. [default: 0; 1 from 1,000 words]"),
 }

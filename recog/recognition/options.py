@@ -35,15 +35,15 @@ class SearchRequest:
 class SearchDefaults:
     usual: SearchOptions = field(default_factory=SearchOptions)
     # A large vocabulary has a short word to fit any sound, so each word costs more.
-    large_vocabulary: SearchOptions = field(default_factory=lambda: SearchOptions(lm_weight=14.0, word_penalty=1.0))
+    large_vocabulary: SearchOptions = field(
+        default_factory=lambda: SearchOptions(max_active=4000, lm_weight=14.0, word_penalty=1.0)
+    )
     # A grammar has dead ends, in which the best path so far can lead by far, and few paths for a wide beam to keep.
     grammar: SearchOptions = field(default_factory=lambda: SearchOptions(beam=30.0, max_active=3000))
-    outer_silence_bonus: float = (
-        0.7  # for each frame outside a grammar's sentence, so that it does not stretch to clatter
-    )
+    outer_silence_bonus: float = 0.7  # for each frame outside a sentence, so that it does not stretch to clatter
     fast_beam: float = 0.85  # of the beam, for the preset `fast`
     fast_active: float = 0.43  # of the most active tokens, likewise
-    first_beam: float = 0.8  # the same two for a search that another will follow
+    first_beam: float = 0.7  # the same two for a search that another will follow
     first_active: float = 0.4
 
     def for_graph(self, graph: Graph, grammar: Grammar | None) -> SearchOptions:

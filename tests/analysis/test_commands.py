@@ -45,9 +45,9 @@ def test_divergence_ranks_the_schemes(command, files, tmp_path, covariance):
     }
 
 
-def test_divergence_from_twins_estimates_the_noise(command, files):
-    twins = "--stereo", files / "train", files / "train-noisy"
-    status, out, _ = command("analyse", "divergence", *twins, "--model", files / "model", "--compensate", "none,pst")
+def test_divergence_from_pairs_estimates_the_noise(command, files):
+    pairs = "--stereo", files / "train", files / "train-noisy"
+    status, out, _ = command("analyse", "divergence", *pairs, "--model", files / "model", "--compensate", "none,pst")
     none, pst = (float(line.split()[1]) for line in out.splitlines() if line.startswith(("none", "pst")))
     assert (status, out.splitlines()[1].split()) == (0, ["Noise", "estimated"])
     assert pst < none / 5

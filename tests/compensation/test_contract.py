@@ -28,7 +28,7 @@ def variants():
 
 
 def compensator(scheme, options):
-    """With few classes, so that Gaussians share them. One that learns gets twins made in the environment."""
+    """With few classes, so that Gaussians share them. One that learns gets stereo pairs made in the environment."""
     settings = scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {}))
     if scheme.estimates(settings):
         return scheme.build(MODEL, settings)

@@ -14,7 +14,7 @@ from recog.compensation.estimation.objective import Objective
 from recog.compensation.estimation.updates import factor_analysis, newton
 from recog.compensation.forms.jud import jud
 from recog.compensation.mismatch import Mismatch
-from recog.compensation.options import NoiseOptions, SchemeOptions
+from recog.compensation.options import MixtureOptions, NoiseOptions, SchemeOptions
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import windows, with_dynamics
 from recog.scoring.combining import Mixed
@@ -140,7 +140,8 @@ def test_with_known_noise_only_the_channel_moves():
 
 def test_a_planted_mixture_of_two_noises_is_recovered():
     rng, vts = np.random.default_rng(0), Vts(Mismatch(), DCT.astype(np.float32))
-    estimator = NoiseEstimator(MODEL.hmm, vts, MODEL.classes, NoiseOptions(coarse_classes=16))
+    options = NoiseOptions(coarse_classes=16, mixture=MixtureOptions(newton_steps=3, frames=4000))
+    estimator = NoiseEstimator(MODEL.hmm, vts, MODEL.classes, options)
     quiet = environment_at(14, channel=1)
     loud = replace(quiet, noise_mean=environment_at(4).noise_mean)
     drawn = [sample_frames(rng, estimator.compensated(noise), count) for noise, count in ((quiet, 7000), (loud, 3000))]

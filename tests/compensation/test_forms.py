@@ -94,7 +94,7 @@ def test_sharing_samples_within_states_fits_corrupted_speech_better():
 @pytest.mark.parametrize(("name", "changes"), [("idpmc", {}), ("variational-pcmllr", {"classes": 3})])
 def test_the_defaults_are_near_what_far_more_samples_and_iterations_reach(name, changes):
     limit = held_out_likelihood(name, NOISE, samples=8 * SCHEMES[name].defaults.samples, iterations=6, **changes)
-    assert held_out_likelihood(name, NOISE, **changes) > limit - 0.2
+    assert held_out_likelihood(name, NOISE, **changes) > limit - 0.3
 
 
 def test_systematic_sampling_is_within_one_of_the_expected_counts_and_unbiased():

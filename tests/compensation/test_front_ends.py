@@ -18,9 +18,9 @@ from recog.scoring.shapes import Gaussians
 
 MODEL = random_model(phones=3, largest=2)
 CLEAN = MODEL.hmm.mixtures
-TWINS = planted_pairs(MODEL, environment_at(10, channel=1), 1024)
-[BATCH] = TWINS.batches()
-FRONT = StereoStatistics.learn(TWINS, "front-end", 4)
+PAIRS = planted_pairs(MODEL, environment_at(10, channel=1), 1024)
+[BATCH] = PAIRS.batches()
+FRONT = StereoStatistics.learn(PAIRS, "front-end", 4)
 FRAMES = BATCH.noisy[::400]
 
 
@@ -47,7 +47,7 @@ def random_joint(rng, components, size):
     return Joint(means[:, x], means[:, y], whole[..., x, x], whole[..., y, y], whole[..., y, x]), means, whole[:, 0]
 
 
-def test_mmse_gives_the_moments_of_the_clean_samples_whose_noisy_twins_are_near():
+def test_mmse_gives_the_moments_of_the_clean_samples_whose_noisy_copies_are_near():
     rng, weights = np.random.default_rng(1), np.array([0.2, 0.5, 0.3])
     joint, means, covariances = random_joint(rng, 3, 2)
     joint = replace(joint, means=joint.means / 3)
@@ -68,7 +68,7 @@ def test_mmse_ud_adds_the_posterior_variance_to_every_gaussian():
 
 
 def component_differences():
-    """μ̌ and σ̌² of each frame's likeliest component, straight from the twins."""
+    """μ̌ and σ̌² of each frame's likeliest component, straight from the stereo pairs."""
     components = FRONT.components()
     each = norm.logpdf(BATCH.noisy[:, None], components.means, np.sqrt(components.variances)).sum(axis=2)
     shares, gaps = softmax(each + np.log(components.weights), axis=1), BATCH.clean - BATCH.noisy
@@ -135,7 +135,7 @@ def test_m_joint_recovers_a_planted_affine_corruption():
     spread = BATCH.clean.std(axis=0)
     matrix = np.eye(39) * 0.6 + 0.05 * rng.normal(size=(39, 39)) * spread[:, None] / spread
     noisy = BATCH.clean @ matrix.T + 3 + 0.1 * spread * rng.normal(size=BATCH.clean.shape)
-    stereo = StereoStatistics.learn(replace(TWINS, noisy=noisy.astype(np.float32)), "base", 1)
+    stereo = StereoStatistics.learn(replace(PAIRS, noisy=noisy.astype(np.float32)), "base", 1)
     found = Gaussians.of(learned("jud", stereo, predictor="stereo", covariance="full"))
     expected = matrix * CLEAN.variances[:, None] @ matrix.T + np.diag((0.1 * spread) ** 2)
     assert np.abs((found.means - (CLEAN.means @ matrix.T + 3)) / spread).max() < 0.02
@@ -143,10 +143,10 @@ def test_m_joint_recovers_a_planted_affine_corruption():
 
 
 @pytest.mark.parametrize(("covariance", "size"), [("diagonal", 1), ("block", 13), ("full", 39)])
-def test_single_pass_retraining_gives_each_gaussian_the_moments_of_its_noisy_twins(covariance, size):
-    twins = planted_pairs(MODEL, environment_at(10, channel=1), 8192)  # enough to outweigh the prior
-    found = Gaussians.of(learned("spr", StereoStatistics.learn(twins, "gaussian", 4), covariance=covariance))
-    for gaussian, frames in enumerate(np.split(twins.noisy, len(CLEAN.weights))):
+def test_single_pass_retraining_gives_each_gaussian_the_moments_of_its_noisy_copies(covariance, size):
+    pairs = planted_pairs(MODEL, environment_at(10, channel=1), 8192)  # enough to outweigh the prior
+    found = Gaussians.of(learned("spr", StereoStatistics.learn(pairs, "gaussian", 4), covariance=covariance))
+    for gaussian, frames in enumerate(np.split(pairs.noisy, len(CLEAN.weights))):
         deviations = frames.std(axis=0)
         assert np.abs((found.means[gaussian] - frames.mean(axis=0)) / deviations).max() < 0.03
         units = in_blocks(np.outer(deviations, deviations)[None], size)

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from recog import RecogError
-from recog.support.child_process import run_in_child
+from recog.support.child_process import run_in_child, while_waiting
 
 TASKS = """
 import os, time
@@ -41,6 +41,15 @@ def test_the_result_and_the_progress_come_back(tasks, capfd):
     assert run_in_child(partial(tasks.double, b"x" * 200_000), (seen := []).append) == b"x" * 400_000
     assert seen == [0.5]
     assert not capfd.readouterr().out
+
+
+def test_a_chore_is_done_only_while_there_is_a_child_to_wait_for(tasks):
+    seen = []
+    with while_waiting(lambda: seen.append("chore")):
+        assert not seen
+        assert run_in_child(partial(tasks.double, 2), seen.append) == 4
+    run_in_child(partial(tasks.double, 2), seen.append)
+    assert seen == ["chore", 0.5, 0.5]
 
 
 def test_an_interruption_ends_the_child(tasks):
