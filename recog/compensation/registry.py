@@ -102,7 +102,7 @@ SCHEMES = {
             "medium",
             pcmllr,
             _CLASSED,
-            SchemeOptions(covariance="full", predictor="dpmc", classes=32, samples=2048),
+            SchemeOptions(covariance="full", predictor="dpmc", classes=128, samples=2048),
             learn=pcmllr,
         ),
         Scheme(

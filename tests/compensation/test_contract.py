@@ -27,13 +27,15 @@ def variants():
                 yield pytest.param(scheme, options, id=" ".join(map(str, [scheme.name, *options.values()])))
 
 
-def compensator(scheme, options):
+def compensator(scheme, options, pairs=256):
     """With few classes, so that Gaussians share them. One that learns gets stereo pairs made in the environment."""
     settings = scheme.settle(options | ({"classes": 4} if "classes" in scheme.options else {}))
     if scheme.estimates(settings):
         return scheme.build(MODEL, settings)
     learn = scheme.learn(MODEL, settings)
-    return lambda environment: learn(StereoStatistics.learn(planted_pairs(MODEL, environment, 256), scheme.division, 4))
+    return lambda environment: learn(
+        StereoStatistics.learn(planted_pairs(MODEL, environment, pairs), scheme.division, 4)
+    )
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
@@ -51,12 +53,12 @@ def test_scores_are_finite_repeatable_and_the_same_for_chosen_states(scheme, opt
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
 def test_the_clean_scores_come_back_as_the_noise_vanishes(scheme, options):
     own = np.arange(len(FRAMES)), STATES
-    gaps = compensator(scheme, options)(environment_at(250)).score(FRAMES)[own] - MODEL.hmm.mixtures.score(FRAMES)[own]
-    # These fit hundreds of parameters to a part of the shared samples, whose moments are not exact.
-    settings = scheme.settle(options)
-    sampled = ("pcmllr" in scheme.name or "extra_gaussians" in options) and settings.predictor == "dpmc"
-    retrained = scheme.name == "spr" or ("pcmllr" in scheme.name and scheme.learns(settings))
-    assert np.abs(gaps).mean() < (2.5 if sampled or retrained else 0.02)
+    gaps = compensator(scheme, options, pairs=4096)(environment_at(250)).score(FRAMES)[own]
+    gaps -= MODEL.hmm.mixtures.score(FRAMES)[own]
+    # These fit hundreds of parameters to samples whose moments are not exact. The variational form has the most.
+    sampled = ("pcmllr" in scheme.name or "extra_gaussians" in options) and scheme.settle(options).predictor == "dpmc"
+    allowed = 0.2 if scheme.name == "variational-pcmllr" else 0.6 if sampled or scheme.name == "spr" else 0.02
+    assert np.abs(gaps).mean() < allowed
 
 
 @pytest.mark.parametrize(("scheme", "options"), list(variants()))
