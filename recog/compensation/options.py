@@ -56,7 +56,8 @@ class SchemeOptions:
 class RoomOptions:
     t60: float | Literal["auto"] | None = "auto"  # the decay time in seconds; None ignores reverberation
     candidates: tuple[float, ...] = (0.35, 0.5, 0.7, 1.0)  # among which "auto" chooses; the first tests for any room
-    least_gain: float = -0.1  # in log-likelihood per frame, that passes that test; a room gains more once it is fitted
+    hopeless_loss: float = 0.9  # in log-likelihood per frame before any fitting, that fails that test at once
+    least_gain: float = 0.1  # after fitting, that passes it
     fewest_frames: int = 150  # for the test
     trial_frames: int = 1500  # the most that the test and the choice use
     codewords: int = 8  # of the reverberation, each of which costs one compensation of the model

@@ -135,10 +135,12 @@ class NoiseEstimator:
         if len(trial) < options.fewest_frames:
             return dry
         shortest = in_room(dry, options.candidates[0], trial)
-        if self.fit_of(shortest, trial) < self.fit_of(dry, trial) + options.least_gain:
+        if self.fit_of(shortest, trial) < self.fit_of(dry, trial) - options.hopeless_loss:
             return dry
-        # The dry estimate took reverberation for noise, which would make every decay time look alike.
+        # The dry estimate took reverberation for noise, which hides a mild room and makes decay times look alike.
         steady = fitted(shortest, trial)
+        if self.fit_of(steady, trial) < self.fit_of(fitted(dry, trial), trial) + options.least_gain:
+            return dry
         t60 = max(options.candidates, key=lambda t60: self.fit_of(in_room(steady, t60, trial), trial))
         return fitted(in_room(steady, t60, features), features)
 
