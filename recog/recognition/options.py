@@ -41,6 +41,9 @@ class SearchDefaults:
     # A grammar has dead ends, in which the best path so far can lead by far, and few paths for a wide beam to keep.
     grammar: SearchOptions = field(default_factory=lambda: SearchOptions(beam=30.0, max_active=3000))
     outer_silence_bonus: float = 0.7  # for each frame outside a sentence, so that it does not stretch to clatter
+    # Reverberation blurs words, and at their usual costs silence would take their place.
+    room_lm_weight: float = 0.72  # of the usual one
+    room_word_penalty: float = 0.2  # likewise
     fast_beam: float = 0.85  # of the beam, for the preset `fast`
     fast_active: float = 0.43  # of the most active tokens, likewise
     first_beam: float = 0.7  # the same two for a search that another will follow
@@ -149,8 +152,11 @@ class DecodingOptions:
             )
         return cls(compensation, adaptation, request, rejection=rejection, output=output, rescoring=rescoring)
 
-    def search_options(self, graph: Graph, grammar: Grammar | None = None) -> SearchOptions:
+    def search_options(self, graph: Graph, grammar: Grammar | None = None, *, in_room: bool = False) -> SearchOptions:
         own = self.search.for_graph(graph, grammar)
+        if in_room and grammar is None:
+            weight, penalty = self.search.room_lm_weight, self.search.room_word_penalty
+            own = replace(own, lm_weight=weight * own.lm_weight, word_penalty=penalty * own.word_penalty)
         own = replace(own, lm_weight=own.lm_weight * self.compensation.scheme.lm_scale)
         return self.request.overriding(
             own if self.rescoring else own.narrowed(self.search.fast_beam, self.search.fast_active)

@@ -22,7 +22,7 @@ def run_passes(pieces: Sequence[Floats], speaker: SpeakerState, searcher: Search
 
     # A first estimate of the environment needs no search.
     speaker = speaker.start(pieces)
-    return _search(list(map(speaker.observed, pieces)), speaker, searcher)
+    return _search(list(map(speaker.observed, pieces)), speaker, searcher.in_room() if speaker.room else searcher)
 
 
 def _search(pieces: Sequence[Floats], first: SpeakerState, searcher: Searcher) -> Outcome:

@@ -1,6 +1,7 @@
 """Searching one graph under any scorer, and choosing the words of a lattice."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -69,6 +70,12 @@ class Searcher:
         """A grammar is cheap to search again. A costly scheme deserves more than the paths that VTS left to it."""
         compensation = self.options.compensation
         return self.grammar is not None or not compensation.scheme.linearisation(compensation.settings)
+
+    def in_room(self) -> "Searcher":
+        """The same, with the weights for reverberant speech."""
+        own = copy(self)
+        own.search_options = self.options.search_options(self.graph, self.grammar, in_room=True)
+        return own
 
     def new_search(self, *, lattice: bool = True, narrow: bool = False) -> Search:
         options, defaults = self.search_options, self.options.search

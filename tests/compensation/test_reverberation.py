@@ -134,6 +134,18 @@ def test_modelling_the_room_fits_reverberant_speech_better(talker_model, unseen_
     assert fits[1] > fits[0]
 
 
+def test_a_room_lowers_the_lm_weight_unless_one_was_given(talker_model, unseen_talkers):
+    def acoustic_score(speech, **options):
+        recogniser = recog.Recogniser(talker_model, WORDS, preset="fast", reverb=0.9, lattices=True, **options)
+        [result] = recogniser.decode_corpus(speech)
+        return max(link.acoustic for link in result.lattice.links if link.word)
+
+    speech, searcher = in_room(unseen_talkers[:1], 0.9), decoder_of(recog.Recogniser(talker_model, WORDS)).searcher
+    usual, lowered = searcher.search_options.lm_weight, searcher.in_room().search_options.lm_weight
+    assert lowered < usual
+    assert acoustic_score(speech) == pytest.approx(acoustic_score(speech, lm_weight=lowered) * usual / lowered, 1e-3)
+
+
 def test_a_room_is_saved_with_the_noise_and_serves_streams_alignment_and_training(
     talker_model, talker_speech, tmp_path
 ):
