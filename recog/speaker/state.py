@@ -1,6 +1,6 @@
 """What is known of one speaker in their environment, and the scorers that follow from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
@@ -216,15 +216,22 @@ class SpeakerState:
             return self.sat.mixtures
         return self.acoustics.hmm.mixtures if self.acoustics.enhances else self.scheme_scorer
 
-    def _model_features(self, features: Floats) -> Floats:
-        """What the `_unadapted` Gaussians describe."""
-        return self.sat.features(self.enhance(features)) if self.sat else self.enhance(features)
+    @property
+    def _model_features(self) -> Callable[[Floats], Floats]:
+        """Gives what the `_unadapted` Gaussians describe.
 
-    def enhance(self, features: Floats) -> Floats:
-        """The clean speech as a front-end scheme estimates it. Other schemes leave the features as they are."""
+        A cached scorer keeps this. A bound method would make a cycle, which holds the Gaussians until it is collected.
+        """
+        sat, enhance = self.sat, self.enhance
+        return (lambda features: sat.features(enhance(features))) if sat else enhance
+
+    @property
+    def enhance(self) -> Callable[[Floats], Floats]:
+        """Gives the clean speech as a front-end scheme estimates it. Other schemes leave the features as they are."""
         if not self.acoustics.enhances:
-            return features
-        return cast(EnhancedMixtures, self.scheme_scorer).enhancer.enhance(features)[0]
+            return lambda features: features
+        enhancer = cast(EnhancedMixtures, self.scheme_scorer).enhancer
+        return lambda features: enhancer.enhance(features)[0]
 
     @property
     def _adapter(self) -> SpeakerAdapter:

@@ -14,6 +14,7 @@ from recog.acoustic.topology import GARBAGE, SILENCE_PHONE
 from recog.graphs.graph import Graph
 from recog.scoring.statistics import Moments
 from recog.support.errors import RecogError, log
+from recog.support.progress import tracked
 from recog.support.workers import Workers
 from recog.training.canonical import Steps
 from recog.training.conditions import Canonical
@@ -42,7 +43,7 @@ class Iteration:
         aligned, dimension = [self.shards[:: step.shard_step] for step in passes], self.flat.hmm.mixtures.means.shape[1]
         progress = Progress.restore(self.folder, aligned, len(self.flat.phones), dimension) or Progress(self.flat.hmm)
         graph = None
-        for number, step in list(enumerate(passes))[progress.passes :]:
+        for number, step in tracked(list(enumerate(passes))[progress.passes :], "training"):
             if step.sat and progress.sat is None:
                 progress = replace(progress, sat=SatModel(progress.hmm.mixtures, np.eye(dimension)))
             mixtures, canonical = progress.hmm.mixtures, self.canonical(progress, step)

@@ -1,5 +1,6 @@
 """Each option changes the scores or the result, or says that it cannot."""
 
+import gc
 import inspect
 from dataclasses import replace
 from functools import cache
@@ -11,6 +12,7 @@ import recog
 from recog.compensation.registry import SCHEMES
 from recog.corpus.synthetic import LEXICON
 from recog.recognition.recogniser import decoder_of
+from recog.scoring.diagonal import DiagonalMixtures
 
 WORDS = list(LEXICON)
 CHANGES = [
@@ -135,3 +137,22 @@ def test_a_model_with_few_words_says_what_to_give_in_place_of_the_general_langua
     assert not caplog.text
     find_lm(None, talker_model)
     assert "give --lm" in caplog.text
+
+
+@pytest.mark.parametrize("options", [{}, {"reverb": 0.5}, {"noise_components": 2}, {"compensate": "mmse"}])
+def test_a_speakers_gaussians_are_freed_without_the_garbage_collector(sat_model, unseen_talkers, options):
+    """It runs too seldom, so a cycle of references holds every speaker's compensated model."""
+
+    def alive():
+        return sum(type(each) is DiagonalMixtures for each in gc.get_objects())
+
+    recogniser = recog.Recogniser(sat_model, WORDS, preset="accurate", **options)
+    list(recogniser.decode_corpus(unseen_talkers[:8], jobs=1))
+    gc.collect()
+    gc.disable()
+    try:
+        before = alive()
+        list(recogniser.decode_corpus(unseen_talkers[:8], jobs=1))
+        assert alive() == before
+    finally:
+        gc.enable()
