@@ -25,7 +25,7 @@ class AlignmentOptions:
     most_window_tokens: int = 6400
     anchor_tokens: int = 6  # in a row, before a window's match is believed
     reported_frames: int = 50  # of speech that the text lacks, before there is a warning
-    calibration: tuple[float, float] = (1.0, 1.0)  # a logistic map from a word's evidence to its confidence
+    calibration: tuple[float, float] = (1.02, 3.09)  # a logistic map from a word's evidence to its confidence
 
     @classmethod
     def forced(cls) -> "AlignmentOptions":

@@ -60,7 +60,7 @@ class RejectionOptions:
     """The weights give the log odds of being right from the evidence; tools/bench_commands.py fits them."""
 
     sentence_weights: tuple[float, ...] = (10.0, 2.0, -1.0)
-    keyword_weights: tuple[float, ...] = (8.0, 2.0, 2.0, -12.0)
+    keyword_weights: tuple[float, ...] = (7.55, 7.55, 4.14, -22.29)
     garbage_cost: float = 2.5  # each unit more lowers the log odds that a sentence needs by one
     sensitivity: float = 0.5  # a keyword is reported if its confidence is at least 1 less this
     speech_frames: int = 20  # without which no words are silence, and not a rejection
@@ -83,7 +83,7 @@ class OutputOptions:
     nbest: int = 1  # alternatives in each result
     lattices: bool = False  # whether results have word lattices
     # A logistic map from a word's lattice posterior to its chance of being right; tools/bench_recordings.py fits it.
-    calibration: tuple[float, float] = (0.54, -0.79)
+    calibration: tuple[float, float] = (0.54, -0.82)
 
     def __post_init__(self) -> None:
         if not 1 <= self.nbest <= _MOST_ALTERNATIVES:

@@ -1,5 +1,6 @@
 """Mixtures of diagonal Gaussians, one mixture for each state."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -39,10 +40,14 @@ class DiagonalMixtures:
         return rows, DiagonalMixtures(offsets_of(sizes), self.weights[rows], self.means[rows], self.variances[rows])
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        return self.score_whitened(features, states, self.whitening)
+
+    def score_whitened(self, features: Floats, states: Ints | None, whitening: Sequence[Floats]) -> Floats:
+        """The scores of other Gaussians in the same places, which are given in the form of `whitening`."""
         features, states = kernel_inputs(features, self.means.shape[1], states, self.state_count)
         scores = np.empty((len(features), len(states)), np.float32)
         scratch = aligned_rows(features.shape[1]), aligned_rows(self._largest), aligned_rows(TILE)
-        _score(features, states, self.offsets, *self.whitening, *scratch, scores)
+        _score(features, states, self.offsets, *whitening, *scratch, scores)
         return scores
 
     def posteriors(self, features: Floats, alignment: Ints) -> Posteriors:
@@ -69,6 +74,32 @@ class DiagonalMixtures:
     @cached_property
     def _largest(self) -> int:
         return int(np.diff(self.offsets).max(initial=1))
+
+
+class LazyMixtures:
+    """Compensates a state's Gaussians when it is first scored, as a short utterance's lattice needs few of them.
+
+    `predict` gives the means and variances for some rows of `clean`.
+    """
+
+    _MOST_PARTS = 12  # each has a fixed cost, so after this many the rest is done at once
+
+    def __init__(self, clean: DiagonalMixtures, predict: Callable[[Ints], tuple[Floats, Floats]]) -> None:
+        self._clean, self._predict, self._parts = clean, predict, 0
+        self._waiting = np.ones(clean.state_count, bool)
+        self._whitening = [*np.empty((2, *clean.means.shape), np.float32), np.empty(len(clean.weights), np.float32)]
+
+    def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        wanted = np.arange(len(self._waiting)) if states is None or self._parts >= self._MOST_PARTS else states
+        if len(new := wanted[self._waiting[wanted]]):
+            rows, own = self._clean.of_states(new)
+            means, variances = self._predict(rows)
+            for whole, part in zip(
+                self._whitening, replace(own, means=means, variances=variances).whitening, strict=True
+            ):
+                whole[rows] = part
+            self._waiting[new], self._parts = False, self._parts + 1
+        return self._clean.score_whitened(features, states, self._whitening)
 
 
 @helper

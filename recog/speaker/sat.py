@@ -19,10 +19,12 @@ from recog.compensation.estimation.room import codeword_environments
 from recog.compensation.predictors.predictor import batches
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAM_GAINS, STREAMS
-from recog.scoring.diagonal import DiagonalMixtures
+from recog.scoring.diagonal import DiagonalMixtures, LazyMixtures
+from recog.scoring.scorer import Scorer
 from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech, Visited
-from recog.support.arrays import Floats, Ints, members_of
+from recog.support.arrays import Floats, Ints
+from recog.support.kernels import kernel
 
 _CLASSES_AT_ONCE = 64  # their Jacobians stay in the processor's cache
 
@@ -61,6 +63,10 @@ class SatSpeaker:
         if self.environment is None and self.variance_bias is None:
             return clean
         return DiagonalMixtures(clean.offsets, clean.weights, *self.predict(np.arange(len(clean.weights))))
+
+    def scorer(self) -> Scorer:
+        """It scores as `mixtures` does."""
+        return self.mixtures if self.environment is None else LazyMixtures(self.model.mixtures, self.predict)
 
     @cached_property
     def by_codeword(self) -> Sequence["SatSpeaker"]:
@@ -157,12 +163,21 @@ class SatSpeaker:
 
     def _by_class(self, rows: Ints, vectors: Floats, matrices: Floats) -> Floats:
         """Each Gaussian's vector times its class's matrix."""
-        if self.model.classes is None:
-            return np.matvec(matrices[rows], vectors)
         products = np.empty_like(vectors)
-        for matrix, members in zip(matrices, members_of(self.model.classes[rows]), strict=False):
-            products[members] = vectors[members] @ matrix.T
+        _multiply_by_class(np.ascontiguousarray(matrices), self.model.class_of[rows], vectors, products)
         return products
+
+
+@kernel(fastmath=True)
+def _multiply_by_class(matrices: Floats, classes: Ints, vectors: Floats, products: Floats) -> None:
+    """matrices: (classes, size, size). classes: (n,), of each vector. vectors: (n, size). products: filled alike."""
+    for row in range(len(vectors)):
+        matrix, vector = matrices[classes[row]], vectors[row]
+        for i in range(len(matrix)):
+            total = np.float32(0)
+            for j in range(len(vector)):
+                total += matrix[i, j] * vector[j]
+            products[row, i] = total
 
 
 @lru_cache(maxsize=1)

@@ -156,10 +156,9 @@ class SpeakerState:
     def scorer(self) -> Scorer:
         if self.room:
             return Switching([part.scorer for part in self._by_codeword])
-        if self.sat is None and self.transforms is None:
-            return self.scheme_scorer
-        adapted = self.transforms.scorer(self._unadapted) if self.transforms else self._unadapted
-        return Preprocessed(self._model_features, adapted)
+        if self.transforms:
+            return Preprocessed(self._model_features, self.transforms.scorer(self._unadapted))
+        return Preprocessed(self._model_features, self.sat.scorer()) if self.sat else self.scheme_scorer
 
     @cached_property
     def final_scorer(self) -> Scorer:

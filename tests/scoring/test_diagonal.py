@@ -7,12 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from builders import random_mixtures
+from builders import random_mixtures, random_model
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
+from recog.scoring.diagonal import LazyMixtures
 from recog.scoring.statistics import Moments
 
 
@@ -84,3 +85,13 @@ def test_the_kernel_is_right_without_wide_vectors_or_fused_multiply_add(tmp_path
     test = f"{__file__}::test_scores_equal_the_naive_formula_at_any_size"
     run = subprocess.run([sys.executable, "-m", "pytest", "-q", test], env=os.environ | old, capture_output=True)
     assert run.returncode == 0, run.stdout.decode()
+
+
+def test_lazy_mixtures_score_as_whole_ones_and_compensate_each_gaussian_once():
+    rng, clean, asked = np.random.default_rng(0), random_model(phones=30).hmm.mixtures, []
+    moved, features = replace(clean, means=clean.means + 1, variances=2 * clean.variances), clean.means[:20]
+    lazy = LazyMixtures(clean, lambda rows: asked.append(rows) or (moved.means[rows], moved.variances[rows]))
+    for states in [*(rng.choice(clean.state_count, 3, replace=False) for _ in range(20)), None]:
+        np.testing.assert_allclose(lazy.score(features, states), moved.score(features, states), rtol=1e-6)
+    assert len(asked[0]) < len(clean.weights) / 4
+    assert sorted(np.concatenate(asked)) == list(range(len(clean.weights)))
