@@ -23,6 +23,7 @@ from recog.recognition.options import RejectionOptions
 
 ORDERS, RATE = DATA / "orders/orders.gram", 16000
 CONDITIONS = ("clean", "kitchen-24", "kitchen-18", "kitchen-12", "kitchen-6")
+VALID_ODDS = 4  # that an utterance is a command, before it is heard
 Speech = list[recog.Utterance]
 
 
@@ -157,8 +158,8 @@ def fit(arguments: argparse.Namespace, _: str) -> None:
     noisy = list(add_noise(voices[::2], recog.Utterance("n", DATA / "noise/train/restaurant.flac"), snr=8))
     half = sorted({u.text for u in single})[::2]
     listed, unlisted = [u for u in single if u.text in half], [u for u in single if u.text not in half]
-    cases = [(ORDERS, read_corpus(sets / f"orders/dev-{name}"), True) for name in ("clean", "kitchen-6")]
-    cases += [(ORDERS, speech, False) for speech in (voices[1::2], noisy, noise_clips("dev")[::2])]
+    cases = [(ORDERS, read_corpus(sets / f"orders/dev-{name}")[n::2], True) for n, name in enumerate(CONDITIONS[::4])]
+    cases += [(ORDERS, speech, False) for speech in (voices[1::2], noisy, noise_clips("dev"))]
     cases += [(word_grammar(single), single, True), (word_grammar(listed), unlisted, False)]
     rows, truths = [], []
     for grammar, speech, valid in cases:
@@ -172,7 +173,9 @@ def fit(arguments: argparse.Namespace, _: str) -> None:
         )
         rows, truths = rows + evidence, truths + [valid] * len(evidence)
     np.savez(arguments.work / "sentence-evidence.npz", rows=rows, truths=truths)
-    print("sentence_weights:", fitted_logistic(np.array(rows), np.array(truths)))
+    *slopes, intercept = fitted_logistic(np.array(rows), np.array(truths))
+    intercept += np.log(VALID_ODDS * truths.count(False) / truths.count(True))
+    print(f"sentence_weights: {(*slopes, round(float(intercept), 2))}")
 
 
 def main() -> None:

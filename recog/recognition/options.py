@@ -59,10 +59,11 @@ class SearchDefaults:
 class RejectionOptions:
     """The weights give the log odds of being right from the evidence; tools/bench_commands.py fits them."""
 
-    sentence_weights: tuple[float, ...] = (10.0, 2.0, -1.0)
+    sentence_weights: tuple[float, ...] = (8.0, 0.35, -15.0, 1.4)
     keyword_weights: tuple[float, ...] = (7.55, 7.55, 4.14, -22.29)
     garbage_cost: float = 2.5  # each unit more lowers the log odds that a sentence needs by one
     sensitivity: float = 0.5  # a keyword is reported if its confidence is at least 1 less this
+    speech_distinctness: float = 0.78  # the best state's ratio in a frame of speech, over the log of the states' number
     speech_frames: int = 20  # without which no words are silence, and not a rejection
     dividing_pause: int = 60  # frames
 

@@ -46,12 +46,19 @@ def longest_pause(features: Floats, speaker: SpeakerState, shortest: int) -> int
 
 
 def sentence_evidence(hypothesis: Hypothesis, support: Support, searcher: Searcher) -> list[float]:
-    """The share of the whole sentence, with any speech that it leaves out; and that of its worst word."""
-    frames, words = support.speech.copy(), []
-    for first, end in searcher.word_spans(hypothesis.path):
-        frames[first:end] = True
-        words.append(support.share(slice(first, end)))
-    return [support.share(frames), min(words), 1.0]
+    """Three measures, and a constant.
+
+    The share of the sentence and of any speech that it leaves out, scaled by the root of their length, as a longer
+    stretch's varies less. The share of the worst word. And how little the words' frames favour any state at all,
+    which is the mark of noise.
+    """
+    spans, in_words = searcher.word_spans(hypothesis.path), np.zeros_like(support.speech)
+    for first, end in spans:
+        in_words[first:end] = True
+    frames, worst = in_words | support.speech, min(support.share(slice(*span)) for span in spans)
+    distinctness = float(support.possible[in_words].mean() / np.log(len(searcher.silent)))
+    vagueness = max(0.0, searcher.options.rejection.speech_distinctness - distinctness)
+    return [support.share(frames) * np.sqrt(frames.sum() / 100), worst, vagueness, 1.0]
 
 
 def keyword_evidence(spans: Sequence[tuple[int, int]], support: Support) -> list[float]:
