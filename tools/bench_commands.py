@@ -23,7 +23,7 @@ from recog.recognition.options import RejectionOptions
 
 ORDERS, RATE = DATA / "orders/orders.gram", 16000
 CONDITIONS = ("clean", "kitchen-24", "kitchen-18", "kitchen-12", "kitchen-6")
-VALID_ODDS = 4  # that an utterance is a command, before it is heard
+VALID_ODDS = 3  # that an utterance is a command, before it is heard
 Speech = list[recog.Utterance]
 
 
@@ -161,7 +161,7 @@ def fit(arguments: argparse.Namespace, _: str) -> None:
     cases = [(ORDERS, read_corpus(sets / f"orders/dev-{name}")[n::2], True) for n, name in enumerate(CONDITIONS[::4])]
     cases += [(ORDERS, speech, False) for speech in (voices[1::2], noisy, noise_clips("dev"))]
     cases += [(word_grammar(single), single, True), (word_grammar(listed), unlisted, False)]
-    rows, truths = [], []
+    rows, truths, counts = [], [], []
     for grammar, speech, valid in cases:
         evidence.clear()
         list(recog.Recogniser(arguments.model, grammar, garbage_cost=1000).decode_corpus(speech))
@@ -172,9 +172,10 @@ def fit(arguments: argparse.Namespace, _: str) -> None:
             np.quantile(evidence or [[0]], [0.02, 0.1, 0.5, 0.9, 0.98], axis=0).T[:-1].round(2).tolist(),
         )
         rows, truths = rows + evidence, truths + [valid] * len(evidence)
-    np.savez(arguments.work / "sentence-evidence.npz", rows=rows, truths=truths)
-    *slopes, intercept = fitted_logistic(np.array(rows), np.array(truths))
-    intercept += np.log(VALID_ODDS * truths.count(False) / truths.count(True))
+        counts += [100 / len(evidence)] * len(evidence)  # each kind of case counts alike
+    *slopes, intercept = fitted_logistic(np.array(rows), np.array(truths), np.array(counts))
+    commands = sum(valid for *_, valid in cases)
+    intercept += np.log(VALID_ODDS * (len(cases) - commands) / commands)
     print(f"sentence_weights: {(*slopes, round(float(intercept), 2))}")
 
 

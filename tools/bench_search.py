@@ -10,7 +10,6 @@ from measure import (
     LIBRI_LEXICON,
     LIBRI_LM,
     LIBRI_SIZE,
-    ROOT,
     audio_seconds,
     decode,
     parser_for,
@@ -73,7 +72,7 @@ def beams(corpus: Path, model: Path) -> None:
         show(beam, most, points[-1][1], f"{points[-1][0]:.3f}")
     panels = {"As the beam widens": [Series("no compensation", points)]}
     chart = line_chart(panels, x_label="Real-time factor (log scale)", y_label="WER (%)", x_scale="log")
-    save_chart(chart, ROOT / "docs/beam.svg")
+    save_chart(chart, model.with_name("beam.svg"))
 
 
 def main() -> None:

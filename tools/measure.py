@@ -90,13 +90,13 @@ def audio_seconds(corpus: Path) -> float:
     return sum(len(samples) / rate for samples, rate in (u.load_native() for u in read_corpus(corpus)))
 
 
-def fitted_logistic(evidence: np.ndarray, truths: np.ndarray) -> tuple[float, ...]:
-    """The weights of the columns of `evidence` that best give the log odds of `truths`."""
+def fitted_logistic(evidence: np.ndarray, truths: np.ndarray, counts: np.ndarray | float = 1.0) -> tuple[float, ...]:
+    """The weights of the columns of `evidence` that best give the log odds of `truths`. A row counts `counts` times."""
     from scipy.optimize import minimize
 
     signs = np.where(truths, 1, -1)
     found = minimize(
-        lambda w: np.logaddexp(0, -signs * (evidence @ w)).sum() + 0.005 * w @ w, np.zeros(evidence.shape[1])
+        lambda w: (counts * np.logaddexp(0, -signs * (evidence @ w))).sum() + 0.005 * w @ w, np.zeros(evidence.shape[1])
     )
     return tuple(found.x.round(2).tolist())
 

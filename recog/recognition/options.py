@@ -59,7 +59,7 @@ class SearchDefaults:
 class RejectionOptions:
     """The weights give the log odds of being right from the evidence; tools/bench_commands.py fits them."""
 
-    sentence_weights: tuple[float, ...] = (8.0, 0.35, -15.0, 1.4)
+    sentence_weights: tuple[float, ...] = (7.24, 0.05, -12.21, 1.36)
     keyword_weights: tuple[float, ...] = (7.55, 7.55, 4.14, -22.29)
     garbage_cost: float = 2.5  # each unit more lowers the log odds that a sentence needs by one
     sensitivity: float = 0.5  # a keyword is reported if its confidence is at least 1 less this
