@@ -133,12 +133,22 @@ class Stream:
         if pause < options.early_pause or (self._ending and self._ending.frames < frames - pause):
             self._ending = None
         if closing or pause >= needed or frames >= options.longest_utterance:
-            return self._end_utterance()
+            return self._end_utterance() if closing or self._results or self._is_more_than_noise() else []
         if pause >= options.early_pause and not self._ending:
             self._ending = self._last_passes()
         if not len(speech) and frames >= options.idle:
             self._begin_utterance(self._utterance[-options.end_pause :])
         return []
+
+    def _is_more_than_noise(self) -> bool:
+        """Before a first result: an estimate from so few frames can bring speech down to the level of the noise."""
+        if not self._speaker.estimates_noise:
+            return True
+        if len(self._recent) < self._options.first_result:
+            return False
+        if steady := self._speaker.acoustics.estimator.is_steady_noise(self._recent.features(self._front_end)):
+            self._check_noise()
+        return not steady
 
     def _pause_after(self, words: list[str]) -> int:
         """A speaker who is in the middle of a grammar's sentence is given longer to think."""

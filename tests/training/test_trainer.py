@@ -240,6 +240,5 @@ def test_a_wrong_transcript_is_named_and_the_right_ones_are_not(talker_speech, c
     victim = max(talker_speech, key=lambda utterance: len(utterance.words))
     wrong = replace(victim, text=" ".join("SIX" if word != "SIX" else "NINE" for word in victim.words))
     recog.train([wrong if utterance is victim else utterance for utterance in talker_speech], **SMALL)
-    assert [record.message for record in caplog.records if "check the transcripts" in record.message] == [
-        f"1 utterance fit badly; check the transcripts of: {victim.id}"
-    ]
+    # Rounding decides whether it fits badly or will not align at all.
+    assert re.findall("check the transcripts of: (.*)", caplog.text) == [victim.id]
