@@ -141,7 +141,10 @@ class Stream:
         return []
 
     def _is_more_than_noise(self) -> bool:
-        """Before a first result: an estimate from so few frames can bring speech down to the level of the noise."""
+        """Whether the stream so far is known to hold more than steady noise. If it is noise, estimate that afresh.
+
+        An estimate from the first few frames can bring speech down to the level of the noise, and hear words in it.
+        """
         if not self._speaker.estimates_noise:
             return True
         if len(self._recent) < self._options.first_result:

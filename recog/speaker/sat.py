@@ -65,7 +65,7 @@ class SatSpeaker:
         return DiagonalMixtures(clean.offsets, clean.weights, *self.predict(np.arange(len(clean.weights))))
 
     def scorer(self) -> Scorer:
-        """It scores as `mixtures` does."""
+        """Scores z as `mixtures` does, but compensates only the states that it is asked for."""
         return self.mixtures if self.environment is None else LazyMixtures(self.model.mixtures, self.predict)
 
     @cached_property
