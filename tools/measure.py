@@ -1,6 +1,7 @@
 """What the benchmarks share: where the data is, and timing whole commands."""
 
 import argparse
+import compileall
 import os
 import re
 import subprocess
@@ -81,6 +82,7 @@ def pocketsphinx(corpus: Path, *files: Path) -> Run:
 
 def unit(sets: Path) -> float:
     """The unit of CPU time, which lets machines be compared: pocketsphinx decoding clean AN4."""
+    compileall.compile_dir(ROOT / "recog", quiet=1)  # as installing does, so that no timed run compiles the source
     seconds = pocketsphinx(sets / "an4/test-clean", AN4_LM, AN4_LEXICON).cpu
     print(f"One unit is {seconds:.1f} s.\n", flush=True)
     return seconds

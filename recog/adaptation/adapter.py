@@ -30,6 +30,7 @@ from recog.support.arrays import Floats, owners_of
 
 _SWEEPS = 20
 _BIAS_ROUNDS = 3
+_SILENCE_STEP = 4
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,12 @@ class SpeakerAdapter:
         return SpeakerTransforms.identity(classes, speech.features.shape[1])
 
     def weighted(self, speech: AlignedSpeech) -> AlignedSpeech:
-        """With silence counting for less."""
-        return replace(speech, weights=speech.weights * self._state_weights[speech.states])
+        """With silence counting for less. Its frames are much alike, so a few stand for the rest."""
+        silent = self.hmm.silent_states
+        own = speech.selected(~silent[speech.states] | (speech.frames % _SILENCE_STEP == 0))
+        return replace(
+            own, weights=own.weights * np.where(silent, _SILENCE_STEP * self.options.silence_weight, 1)[own.states]
+        )
 
     def improve(
         self, method: str, transforms: SpeakerTransforms, bases: Sequence[DiagonalMixtures], speech: AlignedSpeech

@@ -6,7 +6,7 @@ from recog.adaptation.rows import RowStatistics, weighted_squares
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
 from recog.scoring.statistics import Moments
-from recog.support.arrays import Floats, Ints
+from recog.support.arrays import Floats, Ints, distinct
 
 _PRIOR_GAUSSIANS = 600
 
@@ -32,7 +32,7 @@ def cmllr_statistics(
 
 def frame_statistics(features: Floats, posteriors: Posteriors, mixtures: DiagonalMixtures) -> RowStatistics:
     """The same from frames, which is quicker than a covariance for each Gaussian."""
-    frames, rows = np.unique(posteriors.frames, return_inverse=True)
+    frames, rows = distinct(posteriors.frames)
     precisions = 1 / np.asarray(mixtures.variances, np.float32)
     # Summing the Gaussians' rows for each frame is accumulation with the two roles swapped.
     swapped = Posteriors(posteriors.gaussians, rows.astype(np.int32), posteriors.weights, 0.0)

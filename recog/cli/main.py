@@ -1,5 +1,6 @@
 """The `recog` command: its subcommands, its messages and its exit status."""
 
+import ctypes
 import gc
 import io
 import logging
@@ -14,6 +15,9 @@ import recog
 from recog.cli import adapt, align, analyse, decode, demo, evaluate, features, graph, info, lm, mix, score, train
 from recog.cli.command import Quiet, new_app, subcommand_of
 from recog.support.errors import RecogError, log
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_KEPT_BYTES = 32 << 20
 
 app = new_app(add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -88,6 +92,13 @@ def run(arguments: list[str]) -> int:
     return 1
 
 
+def _keep_freed_memory() -> None:
+    """glibc returns each large array to the system, and fetching the pages again is a tenth of a decode."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for parameter in (_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD):
+            mallopt(parameter, _KEPT_BYTES)
+
+
 def main() -> None:
     # Work is shared among our own workers; idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -97,6 +108,7 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     # Loading numba makes a great many objects that never die. Looking through them is a fifth of a short run.
     gc.set_threshold(100_000)
+    _keep_freed_memory()
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -22,6 +22,19 @@ class Preprocessed:
 
 
 @dataclass(frozen=True, eq=False)
+class Paired:
+    """Each pair of frames gets the scores of its mean, for half the work. It takes the first one's codeword."""
+
+    inner: Scorer
+
+    def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        means, seconds = features[::2].copy(), split_codewords(features[1::2])[0]
+        pairs = np.s_[: len(seconds), : seconds.shape[1]]
+        means[pairs] = (means[pairs] + seconds) / 2
+        return self.inner.score(means, states).repeat(2, axis=0)[: len(features)]
+
+
+@dataclass(frozen=True, eq=False)
 class WeightedSum:
     """A log-linear combination of several models of the same states."""
 

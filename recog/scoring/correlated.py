@@ -57,31 +57,27 @@ class Whitened:
 
 
 @helper
-def three_rows(matrix: Floats, row: int, a: Any, b: Any, c: Any, frames: Floats, first: int, columns: int) -> Any:
-    """Add three rows of matrix × frames to a, b and c. Three at once is what the registers hold."""
+def two_rows(matrix: Floats, shift: Floats, row: int, frames: Floats, first: int, columns: int) -> tuple[Any, Any]:
+    """Two rows of matrix × frames + shift. With three, AVX2 runs out of registers."""
+    upper, lower = np.uint64(row), np.uint64(row + 1)
+    a, b = broadcast(shift[upper]), broadcast(shift[lower])
     for column in range(columns):
         x = load(frames, first + column)
-        a = multiply_add(x, matrix[np.uint64(row), column], a)
-        b = multiply_add(x, matrix[np.uint64(row + 1), column], b)
-        c = multiply_add(x, matrix[np.uint64(row + 2), column], c)
-    return a, b, c
+        a = multiply_add(x, matrix[upper, np.uint64(column)], a)
+        b = multiply_add(x, matrix[lower, np.uint64(column)], b)
+    return a, b
 
 
 @helper
 def _distance(matrix: Floats, shift: Floats, frames: Floats, first: int, total: Any) -> Any:
-    odd = len(shift) % 3
-    for row in range(odd):
-        a = broadcast(shift[row])
-        for column in range(row + 1):
-            a = multiply_add(load(frames, first + column), matrix[row, column], a)
+    size = len(shift)
+    if size % 2:
+        a = multiply_add(load(frames, first), matrix[0, 0], shift[0])
         total = multiply_add(a, a, total)
-    for row in range(odd, len(shift), 3):
-        a, b, c = broadcast(shift[row]), broadcast(shift[row + 1]), broadcast(shift[row + 2])
-        a, b, c = three_rows(matrix, row, a, b, c, frames, first, row + 1)
-        middle, last = load(frames, first + row + 1), load(frames, first + row + 2)
-        b = multiply_add(middle, matrix[row + 1, row + 1], b)
-        c = multiply_add(last, matrix[row + 2, row + 2], multiply_add(middle, matrix[row + 2, row + 1], c))
-        total = multiply_add(c, c, multiply_add(b, b, multiply_add(a, a, total)))
+    for row in range(size % 2, size, 2):
+        a, b = two_rows(matrix, shift, row, frames, first, row + 1)
+        b = multiply_add(load(frames, first + row + 1), matrix[np.uint64(row + 1), np.uint64(row + 1)], b)
+        total = multiply_add(b, b, multiply_add(a, a, total))
     return total
 
 
@@ -108,7 +104,7 @@ def _score(
                 for gaussian in range(first, last):
                     distance = broadcast(0.0)
                     for part in range(shifts.shape[1]):
-                        matrix, shift = matrices[gaussian, part], shifts[gaussian, part]
+                        matrix, shift = matrices[np.uint64(gaussian), part], shifts[np.uint64(gaussian), part]
                         distance = _distance(matrix, shift, frames[block], part * len(shift), distance)
                     store(mixture[block], gaussian - first, peaks[gaussian] - distance)
                 begin = start + block * LANES

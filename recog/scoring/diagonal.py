@@ -13,6 +13,7 @@ from recog.support.arrays import Floats, Ints, offsets_of, ranges
 from recog.support.kernels import helper, kernel
 
 _SMALLEST_POSTERIOR = 1e-3
+_PEAK_OF_UNIT_SCALE = -0.5 * np.log2(np.pi * LOG2_E)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +67,10 @@ class DiagonalMixtures:
 
         This takes the same two multiply-adds as the expanded square, and loses no precision on C0.
         """
-        variances = self.variances.astype(np.float32)
-        scales = np.sqrt(np.float32(0.5 * LOG2_E) / variances)
-        peaks = np.log2(self.weights) - 0.5 * np.log2(np.float32(2 * np.pi) * variances).sum(axis=1)
-        return scales, -scales * self.means.astype(np.float32), peaks.astype(np.float32)
+        scales = np.sqrt(np.float32(0.5 * LOG2_E) / np.asarray(self.variances, np.float32), order="C")
+        shifts = np.multiply(scales, self.means, dtype=np.float32, order="C")
+        peaks = np.log2(self.weights) + np.einsum("ij->i", np.log2(scales)) + scales.shape[1] * _PEAK_OF_UNIT_SCALE
+        return scales, np.negative(shifts, out=shifts), peaks.astype(np.float32)
 
     @cached_property
     def _largest(self) -> int:

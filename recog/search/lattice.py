@@ -9,7 +9,7 @@ from recog.graphs.graph import NULL, word_label
 from recog.scoring.combining import frames_at_once
 from recog.scoring.scorer import Scorer
 from recog.search.lattice_kernels import path_to, relax
-from recog.support.arrays import Floats, Ints, totals_by
+from recog.support.arrays import Floats, Ints, distinct, totals_by
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,7 @@ class Lattice:
         starts = np.arange(0, len(features), size)
         blocks = np.split(emitting, np.searchsorted(self.frames[emitting], starts[1:]))
         for start, points in zip(starts, blocks, strict=False):
-            present = np.bincount(labels := self.labels[points]) > 0
-            states, columns = np.flatnonzero(present), (np.cumsum(present) - 1)[labels]
+            states, columns = distinct(self.labels[points])
             scores = scorer.score(features[start : start + size], states)
             acoustics[points] = -self.acoustic_scale * scores[self.frames[points] - start, columns]
         return replace(self, acoustics=acoustics)

@@ -10,16 +10,18 @@ from recog.acoustic.hmm import Hmm
 from recog.acoustic.topology import SILENCE_PHONE, STATES_PER_PHONE, state_contexts, word_positions
 from recog.graphs.graph import NULL, Graph
 from recog.graphs.lexicon_fst import Variant
+from recog.scoring.combining import frames_at_once
 from recog.scoring.scorer import Scorer
-from recog.search.lattice import Lattice
+from recog.search.lattice import Lattice, Path
 from recog.search.viterbi import Search, SearchOptions
-from recog.support.arrays import Floats, Ints
+from recog.support.arrays import Floats, Ints, distinct
 
 Word = Sequence[Variant]
 Readings = Sequence[Sequence[Word]]
 
 START, END = -1, -2
 _BEAMS = (20.0, 100.0)
+_FEW_STATES, _FRAMES_AT_ONCE = 150, 64
 
 
 @dataclass(frozen=True)
@@ -73,29 +75,60 @@ class Transcript:
             rows[:, :4].astype(np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32), rows[:, 4:]
         )
 
-    def align(self, features: Floats, hmm: Hmm, scorer: Scorer) -> Ints | None:
-        """For each frame, its triphone's index × STATES_PER_PHONE + its step; or None if no path fits the frames."""
-        _, search = self._searched(features, hmm, scorer, SearchOptions(lm_weight=10, lattice_beam=0))
-        path = search.best_path()
+    def align(self, features: Floats, hmm: Hmm, scorer: Scorer, states: Ints | None = None) -> Ints | None:
+        """For each frame, its triphone's index × STATES_PER_PHONE + its step; or None if no path fits the frames.
+
+        `states` spares looking up the tied state of each such index.
+        """
+        _, _, path = self._searched(features, hmm, scorer, SearchOptions(lm_weight=10, lattice_beam=0), states)
         return path.nodes[path.labels >= 0] - 1 if path.complete else None
 
     def lattice(self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions) -> Lattice | None:
         """Of all the alignments near the best one."""
-        used, search = self._searched(features, hmm, scorer, options)
+        used, search, _ = self._searched(features, hmm, scorer, options)
         lattice = search.lattice()
         labels = np.where(lattice.labels >= 0, used[lattice.labels], NULL).astype(np.int32)
         return replace(lattice, labels=labels) if lattice.complete else None
 
-    def _searched(self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions) -> tuple[Ints, Search]:
-        """The tied states that occur, and a search whose labels are places among them."""
-        used, labels = np.unique(hmm.tree.states(state_contexts(self.triphones)), return_inverse=True)
-        graph, scores = self._graph(labels), scorer.score(features, used)
+    def _searched(
+        self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions, states: Ints | None = None
+    ) -> tuple[Ints, Search, Path]:
+        """The tied states that occur, a search whose labels are places among them, and its best path."""
+        states = hmm.tree.states(state_contexts(self.triphones)) if states is None else states
+        used, labels = distinct(states)
+        graph = self._graph(labels)
         for beam in _BEAMS:
             search = Search(graph, hmm.self_loops[used], replace(options, beam=beam, max_active=len(labels) + 1))
-            search.advance(scores)
-            if search.best_path().complete:
+            if len(used) <= _FEW_STATES:
+                search.advance(scorer.score(features, used))
+            else:
+                self._advance_in_blocks(search, features, scorer, used, labels)
+            if (path := search.best_path()).complete:
                 break
-        return used, search
+        return used, search, path
+
+    def _advance_in_blocks(self, search: Search, features: Floats, scorer: Scorer, used: Ints, labels: Ints) -> None:
+        """Each block scores only the states that the search could reach within it."""
+        size = max(_FRAMES_AT_ONCE, frames_at_once(scorer, _FRAMES_AT_ONCE // 2))
+        furthest = self._furthest(size // STATES_PER_PHONE + 1)
+        for start in range(0, len(features), size):
+            block, active = features[start : start + size], (search.active_nodes() - 1) // STATES_PER_PHONE
+            if not len(active):
+                return
+            first, last = max(active.min(), 0), furthest[min(active.max() + 1, len(furthest) - 1)]
+            near = np.flatnonzero(np.bincount(labels[first * STATES_PER_PHONE : (last + 1) * STATES_PER_PHONE]))
+            scores = np.full((len(block), len(used)), -np.inf, np.float32)
+            scores[:, near] = scorer.score(block, used[near])
+            search.advance(scores)
+
+    def _furthest(self, steps: int) -> Ints:
+        """For the start and then each triphone, the last triphone that so many links reach from it or those before."""
+        reach = np.arange(len(self.triphones) + 1)
+        np.maximum.at(reach, self.links[:, 0] + 1, self.links[:, 1] + 1)
+        furthest = reach = np.maximum.accumulate(reach)
+        for _ in range(steps - 1):
+            furthest = reach[furthest]
+        return furthest - 1
 
     def states(self, features: Floats, hmm: Hmm, scorer: Scorer) -> Ints | None:
         """The tied state of each frame."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recog.graphs.graph import COST, LABEL, NULL, Graph
-from recog.scoring.combining import frames_at_once
+from recog.scoring.combining import Paired, frames_at_once
 from recog.scoring.scorer import Scorer
 from recog.search.lattice import Lattice, Path
 from recog.search.lattice_kernels import path_to, prune_trellis
@@ -31,6 +31,7 @@ class SearchOptions:
     word_penalty: float = 0.0
     lattice_beam: float = 7.0  # paths this much worse than the best stay out of the lattice; 0 keeps no lattice
     points_per_frame: int = 150  # in a lattice, on average; in deep noise, nearly every path is close to the best
+    paired: bool = False  # whether two frames share one score, which suits a lattice that will be rescored
 
     def __post_init__(self) -> None:
         for name in ("beam", "max_active", "lm_weight"):
@@ -61,10 +62,8 @@ class Search:
             int(options.max_active),
         )
         self._slots = np.empty(len(graph.finals), np.int32)
-        self._tokens, self._links = (
-            np.empty((1 << 15, TOKEN_COLUMNS), np.int32),
-            np.empty((1 << 15, 2), np.int32),
-        )
+        room = min(max(4 * len(graph.finals), 1 << 15), 1 << 21)
+        self._tokens, self._links = np.empty((room, TOKEN_COLUMNS), np.int32), np.empty((room, 2), np.int32)
         self.restart()
 
     def restart(self) -> None:
@@ -83,7 +82,8 @@ class Search:
         """Advance by these frames. A small graph has only its own states scored."""
         count = self._transitions.shape[1]
         used = self._graph.states if len(self._graph.arcs) < _FEW_ARCS else None
-        size = frames_at_once(scorer, _FRAMES_AT_ONCE)
+        scorer, size = Paired(scorer) if self._options.paired else scorer, frames_at_once(scorer, _FRAMES_AT_ONCE)
+        size *= 1 + self._options.paired
         for start in range(0, len(features), size):
             block = features[start : start + size]
             if used is None or len(used) > _FEW_STATES * count:
@@ -97,6 +97,10 @@ class Search:
         """`scores` is (frames, states)."""
         self._run(scores)
         self.frames += len(scores)
+
+    def active_nodes(self) -> Ints:
+        """Those that hold a token after the last frame."""
+        return self._tokens[self._starts[self.frames] : self._starts[self.frames + 1], NODE]
 
     def best_path(self, *, finished: bool = True) -> Path:
         """Unless the utterance is `finished`, the path may end anywhere."""

@@ -42,3 +42,9 @@ def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     width = math.prod(values.shape[1:])
     places = groups.astype(np.int64)[:, None] * width + np.arange(width)
     return totals_by(places.ravel(), values.ravel(), count * width).reshape(count, *values.shape[1:])
+
+
+def distinct(numbers: Ints) -> tuple[Ints, Ints]:
+    """The values of small natural numbers, in order, and each number's place among them. It needs no sort."""
+    present = np.bincount(numbers) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[numbers]

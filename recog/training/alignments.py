@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from recog.acoustic.topology import STATES_PER_PHONE
 from recog.acoustic.tying import TyingTree
 from recog.compensation.environment import Environment
 from recog.compensation.reverberation import Reverberation
@@ -64,7 +65,8 @@ class Alignment:
                 for utterance in utterances:
                     (transcript, first_row), own = shard.transcript(utterance), shard.spans[utterance]
                     features = speaker.observed(condition.without_channel(shard.features[own]))
-                    found = transcript.align(features, hmm, speaker.first_pass_scorer)
+                    tied = states[first_row : first_row + len(transcript.triphones) * STATES_PER_PHONE]
+                    found = transcript.align(features, hmm, speaker.first_pass_scorer, tied)
                     rows[own] = UNALIGNED if found is None else first_row + found
             if (aligned := rows[span] != UNALIGNED).any():
                 speech = AlignedSpeech.of_states(shard.features[span][aligned], states[rows[span][aligned]])
