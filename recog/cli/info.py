@@ -23,7 +23,7 @@ def info(
     if format == "json":
         print(json.dumps(facts, ensure_ascii=False))
         return
-    if facts.get("words") == 0 or model is None:
+    if facts.get("words") == 0 or facts.get("spelling") == "english":
         facts["words"] = "any English word, with the extra `english`"
     print(Table((), [(name.replace("_", " "), str(value)) for name, value in facts.items()], name_columns=2).text())
 

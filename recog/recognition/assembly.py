@@ -71,10 +71,14 @@ class Assembly:
                         Word(searcher.graph.words[word], *times, _confidence(chance, *self._options.calibration))
                     )
         if self._options.nbest > 1 or self._options.lattices:
-            self._join(links, edges[links.frames].round(3).tolist())
+            self._join(links, edges[links.frames].round(3).tolist(), round(1 / hypothesis.lattice.acoustic_scale, 4))
 
-    def _join(self, links: WordLinks, times: list[float]) -> None:
-        """The piece's start is the end of the lattice so far."""
+    def _join(self, links: WordLinks, times: list[float], lm_weight: float) -> None:
+        """The piece's start is the end of the lattice so far.
+
+        A lattice has one weight, so a piece that was searched with another has its language scores scaled to suit.
+        """
+        self._lm_weight = self._lm_weight if self._links else lm_weight
         searcher, start = self._searcher, len(self._times) - 1
         self._times += times[1:]
         for source, target, acoustic, other in zip(
@@ -85,7 +89,8 @@ class Assembly:
             strict=True,
         ):
             text = searcher.graph.words[links.words[target]] if searcher.spoken[links.words[target]] else None
-            self._links.append(Link(start + source, start + target, text, -acoustic * self._lm_weight, -other))
+            scores = -acoustic * lm_weight, -other * lm_weight / self._lm_weight
+            self._links.append(Link(start + source, start + target, text, *scores))
 
     def result(self, name: str, speaker: str | None, seconds: float) -> Result:
         options, weight = self._options, self._lm_weight

@@ -109,7 +109,6 @@ class StreamOptions:
     longest_utterance: int = 3000  # ends one with no pause at all
     idle: int = 200  # of silence alone is dropped from the search
     first_noise_check: int = 30  # are heard before the first estimate of the noise
-    first_result: int = 100  # are heard before any result, which is enough to tell steady noise from speech
     noise_check_interval: int = 200  # between later checks of whether the noise has changed
     noise_history: int = 600  # on which each check rests
     noise_change: float = 0.3  # the gain in log-likelihood per frame at which a fresh estimate takes over

@@ -22,7 +22,7 @@ def run_passes(pieces: Sequence[Floats], speaker: SpeakerState, searcher: Search
 
     # A first estimate of the environment needs no search.
     speaker = speaker.start(pieces)
-    return _search(list(map(speaker.observed, pieces)), speaker, searcher.in_room() if speaker.room else searcher)
+    return _search(list(map(speaker.observed, pieces)), speaker, searcher.for_place(in_room=bool(speaker.room)))
 
 
 def _search(pieces: Sequence[Floats], first: SpeakerState, searcher: Searcher) -> Outcome:
@@ -97,6 +97,7 @@ def conclude(
 def _run_incrementally(pieces: Sequence[Floats], speaker: SpeakerState, searcher: Searcher) -> Outcome:
     """Each piece is searched once, with the estimate from those before it."""
     speaker, outcomes = speaker.start(pieces[:1]), []
+    searcher = searcher.for_place(in_room=bool(speaker.room))
     for features in pieces:
         piece = speaker.observed(features)
         [hypothesis] = searcher.hypotheses([piece], speaker.scorer)

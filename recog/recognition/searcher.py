@@ -71,10 +71,10 @@ class Searcher:
         compensation = self.options.compensation
         return self.grammar is not None or not compensation.scheme.linearisation(compensation.settings)
 
-    def in_room(self) -> "Searcher":
-        """The same, with the weights for reverberant speech."""
+    def for_place(self, *, in_room: bool) -> "Searcher":
+        """The same, with the weights for reverberant speech or for dry."""
         own = copy(self)
-        own.search_options = self.options.search_options(self.graph, self.grammar, in_room=True)
+        own.search_options = self.options.search_options(self.graph, self.grammar, in_room=in_room)
         return own
 
     def new_search(self, *, lattice: bool = True, narrow: bool = False, rough: bool = False) -> Search:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recog.audio.samples import OVERSHOOT, check_rate
+from recog.compensation.estimation.first_guess import STEADY_NOISE_FRAMES
 from recog.compensation.reverberation import MEMORY
 from recog.frontend.dynamics import WINDOW
 from recog.frontend.mfcc import FULL_SCALE
@@ -56,7 +57,7 @@ class Stream:
         self._speaker, self._front_end = SpeakerState(acoustics, decoder.options.adaptation), acoustics.front_end
         self._spoken: list[AlignedSpeech] = []  # the latest utterances, for adaptation
         self._ending: _Ending | None = None
-        self._search = decoder.searcher.new_search()
+        self._start_search()
         self._next_check, self._results, self._finished = self._options.first_noise_check, 0, False
         self.partial = ""
 
@@ -93,7 +94,12 @@ class Stream:
         self._decoder = Decoder.of(
             old.acoustics, sources_for(old.acoustics.model, lm, old.sources.lexicon), old.options
         )
-        self._search, self._ending, self.partial = self._decoder.searcher.new_search(), None, ""
+        self._ending, self.partial = None, ""
+        self._start_search()
+
+    def _start_search(self) -> None:
+        self._searcher = self._decoder.searcher.for_place(in_room=bool(self._speaker.room))
+        self._search = self._searcher.new_search()
 
     def _as_floats(self, samples: Floats | Ints | bytes) -> Floats:
         """Nothing may be guessed from one chunk, so only forms with one meaning are taken."""
@@ -124,7 +130,7 @@ class Stream:
                 return []
 
         self._search_up_to(len(self._utterance) - (0 if closing else _LOOKAHEAD))
-        path, searcher = self._search.best_path(finished=False), self._decoder.searcher
+        path, searcher = self._search.best_path(finished=False), self._searcher
         words = [searcher.graph.words[word] for word in path.words if searcher.spoken[word]]
         self.partial = "" if searcher.keywords else " ".join(words)
         speech, frames = np.flatnonzero(~searcher.silent[path.states]), len(path.states)
@@ -147,7 +153,7 @@ class Stream:
         """
         if not self._speaker.estimates_noise:
             return True
-        if len(self._recent) < self._options.first_result:
+        if len(self._recent) < STEADY_NOISE_FRAMES:
             return False
         if steady := self._speaker.acoustics.estimator.is_steady_noise(self._recent.features(self._front_end)):
             self._check_noise()
@@ -155,7 +161,7 @@ class Stream:
 
     def _pause_after(self, words: list[str]) -> int:
         """A speaker who is in the middle of a grammar's sentence is given longer to think."""
-        options, searcher = self._options, self._decoder.searcher
+        options, searcher = self._options, self._searcher
         if searcher.grammar is None or searcher.keywords:
             return options.end_pause
         whole, can_go_on = searcher.grammar.ending(words)
@@ -182,11 +188,11 @@ class Stream:
             or fresh.fit(recent) > self._speaker.fit(recent) + options.noise_change
         ):
             self._speaker, self._spoken, self._ending = fresh, [], None  # the earlier speech was in another noise
-            self._search.restart()
+            self._start_search()
 
     def _last_passes(self) -> "_Ending":
         """On the utterance so far. The transforms come from it and from those before it."""
-        frames, searcher, speaker = self._search.frames, self._decoder.searcher, self._speaker
+        frames, searcher, speaker = self._search.frames, self._searcher, self._speaker
         pieces, first = [self._observed(self._utterance[:frames])], searcher.lattice_of(self._search)
         adapts = speaker.can_adapt(frames + sum(len(speech.features) for speech in self._spoken))
         again = searcher.grammar is not None

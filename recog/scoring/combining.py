@@ -83,5 +83,7 @@ def split_codewords(observed: Floats) -> tuple[Floats, Ints | None]:
 
 
 def frames_at_once(scorer: Scorer, usual: int) -> int:
-    """A block is divided among the codewords, and each part should still fill the kernels' lanes."""
+    """A block is halved, or divided among the codewords, and each part should still fill the kernels' lanes."""
+    if isinstance(scorer, Paired):
+        return 2 * frames_at_once(scorer.inner, usual)
     return usual * len(scorer.parts) if isinstance(scorer, Switching) else usual

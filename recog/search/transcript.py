@@ -10,7 +10,7 @@ from recog.acoustic.hmm import Hmm
 from recog.acoustic.topology import SILENCE_PHONE, STATES_PER_PHONE, state_contexts, word_positions
 from recog.graphs.graph import NULL, Graph
 from recog.graphs.lexicon_fst import Variant
-from recog.scoring.combining import frames_at_once
+from recog.scoring.combining import Paired, frames_at_once
 from recog.scoring.scorer import Scorer
 from recog.search.lattice import Lattice, Path
 from recog.search.viterbi import Search, SearchOptions
@@ -20,7 +20,8 @@ Word = Sequence[Variant]
 Readings = Sequence[Sequence[Word]]
 
 START, END = -1, -2
-_BEAMS = (20.0, 100.0)
+_EXACT, _RETRY_BEAM = SearchOptions(beam=20, lm_weight=10, lattice_beam=0), 100.0
+_ROUGH = replace(_EXACT, beam=12, paired=True)
 _FEW_STATES, _FRAMES_AT_ONCE = 150, 64
 
 
@@ -75,17 +76,19 @@ class Transcript:
             rows[:, :4].astype(np.int16), table[:, :2].astype(np.int32), table[:, 2].astype(np.float32), rows[:, 4:]
         )
 
-    def align(self, features: Floats, hmm: Hmm, scorer: Scorer, states: Ints | None = None) -> Ints | None:
+    def align(
+        self, features: Floats, hmm: Hmm, scorer: Scorer, states: Ints | None = None, *, rough: bool = False
+    ) -> Ints | None:
         """For each frame, its triphone's index × STATES_PER_PHONE + its step; or None if no path fits the frames.
 
-        `states` spares looking up the tied state of each such index.
+        `states` spares looking up the tied state of each such index. A `rough` alignment takes about half the time.
         """
-        _, _, path = self._searched(features, hmm, scorer, SearchOptions(lm_weight=10, lattice_beam=0), states)
+        _, _, path = self._searched(features, hmm, scorer, _ROUGH if rough else _EXACT, states)
         return path.nodes[path.labels >= 0] - 1 if path.complete else None
 
     def lattice(self, features: Floats, hmm: Hmm, scorer: Scorer, options: SearchOptions) -> Lattice | None:
         """Of all the alignments near the best one."""
-        used, search, _ = self._searched(features, hmm, scorer, options)
+        used, search, _ = self._searched(features, hmm, scorer, replace(options, beam=_EXACT.beam))
         lattice = search.lattice()
         labels = np.where(lattice.labels >= 0, used[lattice.labels], NULL).astype(np.int32)
         return replace(lattice, labels=labels) if lattice.complete else None
@@ -96,8 +99,8 @@ class Transcript:
         """The tied states that occur, a search whose labels are places among them, and its best path."""
         states = hmm.tree.states(state_contexts(self.triphones)) if states is None else states
         used, labels = distinct(states)
-        graph = self._graph(labels)
-        for beam in _BEAMS:
+        graph, scorer = self._graph(labels), Paired(scorer) if options.paired else scorer
+        for beam in (options.beam, _RETRY_BEAM):
             search = Search(graph, hmm.self_loops[used], replace(options, beam=beam, max_active=len(labels) + 1))
             if len(used) <= _FEW_STATES:
                 search.advance(scorer.score(features, used))

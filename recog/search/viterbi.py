@@ -82,8 +82,8 @@ class Search:
         """Advance by these frames. A small graph has only its own states scored."""
         count = self._transitions.shape[1]
         used = self._graph.states if len(self._graph.arcs) < _FEW_ARCS else None
-        scorer, size = Paired(scorer) if self._options.paired else scorer, frames_at_once(scorer, _FRAMES_AT_ONCE)
-        size *= 1 + self._options.paired
+        scorer = Paired(scorer) if self._options.paired else scorer
+        size = frames_at_once(scorer, _FRAMES_AT_ONCE)
         for start in range(0, len(features), size):
             block = features[start : start + size]
             if used is None or len(used) > _FEW_STATES * count:

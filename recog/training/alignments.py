@@ -53,7 +53,10 @@ class Alignment:
         return cls(rows, [Condition()] * len(shard.speakers))
 
     def improved(self, shard: Shard, canonical: Canonical, step: Pass) -> "Alignment":
-        """Realign under the conditions so far, if the pass does, and then improve them."""
+        """Realign under the conditions so far, if the pass does, and then improve them.
+
+        A rough alignment is enough while the mixtures still grow.
+        """
         rows, conditions, hmm = self.rows.copy(), [], canonical.model.hmm
         states = hmm.tree.states(shard.contexts)
         for utterances, condition in zip(shard.speakers, self.conditions, strict=True):
@@ -66,7 +69,7 @@ class Alignment:
                     (transcript, first_row), own = shard.transcript(utterance), shard.spans[utterance]
                     features = speaker.observed(condition.without_channel(shard.features[own]))
                     tied = states[first_row : first_row + len(transcript.triphones) * STATES_PER_PHONE]
-                    found = transcript.align(features, hmm, speaker.first_pass_scorer, tied)
+                    found = transcript.align(features, hmm, speaker.first_pass_scorer, tied, rough=step.gaussians > 0)
                     rows[own] = UNALIGNED if found is None else first_row + found
             if (aligned := rows[span] != UNALIGNED).any():
                 speech = AlignedSpeech.of_states(shard.features[span][aligned], states[rows[span][aligned]])

@@ -118,7 +118,7 @@ def extended_baum_welch(old: DiagonalMixtures, statistics: MmiStatistics, option
 
 def _search(shard: Shard, aligned: Alignment, canonical: Canonical, graph: Graph) -> LatticePairs:
     hmm, options, pairs = canonical.model.hmm, canonical.options.mmi.search, {}
-    search = Search(graph, hmm.self_loops, options)
+    search = Search(graph, hmm.self_loops, replace(options, paired=True))
     for utterances, condition in zip(shard.speakers, aligned.conditions, strict=True):
         speaker = canonical.aligning_speaker(condition)
         scorer = speaker.first_pass_scorer

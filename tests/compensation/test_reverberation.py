@@ -135,15 +135,23 @@ def test_modelling_the_room_fits_reverberant_speech_better(talker_model, unseen_
 
 
 def test_a_room_lowers_the_lm_weight_unless_one_was_given(talker_model, unseen_talkers):
-    def acoustic_score(speech, **options):
-        recogniser = recog.Recogniser(talker_model, WORDS, preset="fast", reverb=0.9, lattices=True, **options)
-        [result] = recogniser.decode_corpus(speech)
-        return max(link.acoustic for link in result.lattice.links if link.word)
+    def lattice(*, live=False, **options):
+        recogniser = recog.Recogniser(talker_model, WORDS, lattices=True, **{"preset": "fast", "reverb": 0.9} | options)
+        if not live:
+            return next(iter(recogniser.decode_corpus([speech]))).lattice
+        stream = recogniser.stream(speech.native_rate())
+        return [*stream.feed(speech.load_native()[0]), *stream.finish()][0].lattice
 
-    speech, searcher = in_room(unseen_talkers[:1], 0.9), decoder_of(recog.Recogniser(talker_model, WORDS)).searcher
-    usual, lowered = searcher.search_options.lm_weight, searcher.in_room().search_options.lm_weight
-    assert lowered < usual
-    assert acoustic_score(speech) == pytest.approx(acoustic_score(speech, lm_weight=lowered) * usual / lowered, 1e-3)
+    [speech] = in_room(unseen_talkers[:1], 0.9)
+    lowered = lattice().lm_weight
+    assert lowered == pytest.approx(0.72 * lattice(reverb="none").lm_weight)
+    assert lattice(live=True).lm_weight == lattice(noise_per="incremental").lm_weight == lowered
+    assert lattice(lm_weight=9).lm_weight == 9
+    # The acoustic scores are log-likelihoods, whatever the weight.
+    scores = [
+        max(link.acoustic for link in each.links if link.word) for each in (lattice(), lattice(lm_weight=lowered))
+    ]
+    assert scores[0] == pytest.approx(scores[1], 1e-3)
 
 
 def test_a_room_is_saved_with_the_noise_and_serves_streams_alignment_and_training(

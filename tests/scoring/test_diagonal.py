@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
-from recog.scoring.diagonal import LazyMixtures
+from recog.scoring.combining import Paired, Switching, with_codewords
+from recog.scoring.diagonal import DiagonalMixtures, LazyMixtures
 from recog.scoring.statistics import Moments
 
 
@@ -95,3 +96,15 @@ def test_lazy_mixtures_score_as_whole_ones_and_compensate_each_gaussian_once():
         np.testing.assert_allclose(lazy.score(features, states), moved.score(features, states), rtol=1e-6)
     assert len(asked[0]) < len(clean.weights) / 4
     assert sorted(np.concatenate(asked)) == list(range(len(clean.weights)))
+
+
+@pytest.mark.parametrize("frames", [0, 1, 6, 7])
+def test_paired_frames_share_the_scores_of_their_mean_and_the_first_ones_codeword(frames):
+    rng = np.random.default_rng(0)
+    parts = [DiagonalMixtures(np.array([0, 2, 3]), np.ones(3), rng.normal(size=(3, 6)), np.ones((3, 6))) for _ in "ab"]
+    features, codewords = rng.normal(size=(frames, 6)), rng.integers(2, size=frames)
+    scores = Paired(Switching(parts)).score(with_codewords(features, codewords))
+    assert scores.shape == (frames, 2)
+    for frame, first in enumerate(np.arange(frames) // 2 * 2):
+        mean = features[first : first + 2].mean(axis=0, keepdims=True)
+        np.testing.assert_allclose(scores[frame], naive_scores(parts[codewords[first]], mean)[0], rtol=1e-4)

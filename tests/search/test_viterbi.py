@@ -116,3 +116,32 @@ def test_alignment_picks_the_planted_pronunciation_pauses_and_contexts():
 def test_an_empty_transcript_is_silence_and_too_few_frames_do_not_align():
     assert align([], [0])[:, PHONE].tolist() == [0]
     assert align([[(1, 2, 3)]], [1, 2], frames_per_state=1) is None
+
+
+class RandomScorer:
+    """A feature is a frame's number."""
+
+    def __init__(self, table):
+        self.table, self.scored = table.astype(np.float32), 0
+
+    def score(self, features, states):
+        self.scored += len(features) * len(states)
+        return self.table[features[:, 0].astype(int)][:, states]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scoring_only_the_states_within_reach_leaves_an_alignment_as_it_is(seed, monkeypatch):
+    rng, phones = np.random.default_rng(seed), 150
+    hmm = Hmm(TyingTree.monophones(phones), None, np.full(STATES_PER_PHONE * phones, 0.5), None)
+    words = [[tuple(rng.integers(1, phones, rng.integers(1, 6)).tolist()) for _ in range(2)] for _ in range(60)]
+    spoken = [phone for ways in words for phone in ways[rng.integers(2)]]
+    planted = (np.array(spoken)[:, None] * STATES_PER_PHONE + np.arange(STATES_PER_PHONE)).ravel()
+    planted = planted.repeat(1 + seed % 2)  # a frame for each state is as fast as a path can go
+    table = rng.normal(size=(len(planted), STATES_PER_PHONE * phones))
+    table[np.arange(len(planted)), planted] += 20
+    transcript, frames = Transcript.of([[(way, 0.0) for way in ways] for ways in words]), np.arange(len(planted))
+    few, every = RandomScorer(table), RandomScorer(table)
+    found = transcript.states(frames[:, None], hmm, few)
+    monkeypatch.setattr("recog.search.transcript._FEW_STATES", 10**6)
+    assert found.tolist() == transcript.states(frames[:, None], hmm, every).tolist() == planted.tolist()
+    assert few.scored < 0.7 * every.scored

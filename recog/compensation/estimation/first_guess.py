@@ -8,6 +8,7 @@ from recog.frontend.mfcc import DECIBEL
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.support.arrays import Floats
 
+STEADY_NOISE_FRAMES = 100  # the fewest that tell it from speech
 _TRIMMED_FRAMES, _TRIMMED_DROP = 100, 6.0  # the drop is in log power
 _LEAST_SWELL, _HEADROOM = 5.5 * DECIBEL, 25 * DECIBEL
 _SWELL_BANDS, _SWELL_FRAMES = 4, 10
@@ -38,7 +39,7 @@ def with_headroom(channel: Floats, dct: Floats) -> Floats:
 
 def is_steady_noise(features: Floats, dct: Floats) -> bool:
     """Whether this is a second or more in which no band swells much above its quiet level. Speech at 0 dB does."""
-    if len(features) < _TRIMMED_FRAMES:
+    if len(features) < STEADY_NOISE_FRAMES:
         return False
     bands = np.stack([part.mean(axis=1) for part in np.array_split(dct, min(_SWELL_BANDS, dct.shape[1]), axis=1)], 1)
     totals = np.cumsum(features[:, : len(dct)] @ bands, axis=0, dtype=np.float64)
