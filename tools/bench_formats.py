@@ -76,6 +76,9 @@ LOSSLESS = {
 }
 ALTERED = {
     "8-bit": Form(subtype="PCM_U8"),
+    "White noise as strong as 8-bit rounding": Form(
+        change=lambda samples: samples + np.random.default_rng(0).uniform(-1, 1, len(samples)) / 256
+    ),
     "µ-law": Form(subtype="ULAW"),
     "Ogg Vorbis": Form("OGG", "VORBIS"),
     "Opus": Form("OGG", "OPUS"),

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from recog.frontend.dynamics import with_dynamics
-from recog.frontend.mfcc import FrontEnd
+from recog.frontend.mfcc import DECIBEL, FrontEnd
 from recog.support.arrays import Floats, Ints
 
 LONG_SECONDS = 40.0
 """A recording beyond this is cut, and each piece gets a noise estimate of its own."""
 
 _SHORTEST, _LONGEST, _PAUSE = 600, 1500, 30  # frames
+_TRIMMED, _ADDED_PAUSE = range(10, 80), 10  # frames
+_LEAST_SWELL, _PAUSE_DEPTH, _PAUSE_JITTER = 6 * DECIBEL, 3 * DECIBEL, 0.5
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,17 @@ class Spectrogram:
 
     def __getitem__(self, span: slice) -> "Spectrogram":
         return Spectrogram(self.log_mel[span], self.frames[span])
+
+    def with_pauses(self) -> "Spectrogram":
+        """A word that was trimmed tightly gains a pause at each end, just under its quietest level in each filter.
+
+        The noise estimate needs a pause, and the model expects a word to rise out of one. These frames take no time.
+        """
+        if len(self) not in _TRIMMED or np.ptp(self.log_mel.mean(axis=1)) < _LEAST_SWELL:  # or is steady noise
+            return self
+        jitter = np.random.default_rng(0).standard_normal((2, _ADDED_PAUSE, self.log_mel.shape[1]), np.float32)
+        before, after = self.log_mel.min(axis=0) - np.float32(_PAUSE_DEPTH) + _PAUSE_JITTER * jitter
+        return Spectrogram(np.concatenate([before, self.log_mel, after]), np.pad(self.frames, _ADDED_PAUSE, "edge"))
 
     def features(self, front_end: FrontEnd) -> Floats:
         return with_dynamics(front_end.cepstra_of(self.log_mel))

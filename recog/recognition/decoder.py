@@ -97,7 +97,7 @@ class Decoder:
                     if audio.seconds > LONG_SECONDS:
                         results.append(self._decode_long(utterance, audio, jobs))
                     else:
-                        spectrogram = Spectrogram.of(audio.load(front_end.sample_rate), front_end)
+                        spectrogram = Spectrogram.of(audio.load(front_end.sample_rate), front_end).with_pauses()
                         rate = min(audio.rate, front_end.sample_rate)
                         loaded.append(_Loaded(utterance, audio.seconds, rate, spectrogram))
             except RecogError as error:

@@ -9,6 +9,7 @@ from recog.graphs.graph import NULL, Graph, word_label
 from recog.search.viterbi import Search, SearchOptions
 from recog.search.word_lattice import WordLinks
 from recog.speaker.acoustics import Acoustics
+from recog.speaker.sat import SatSpeaker
 from recog.speaker.state import SpeakerState
 
 _FRAMES = 50
@@ -18,6 +19,8 @@ def compile_kernels(model: Model) -> None:
     hmm, labels = model.hmm, np.append([NULL, 0], word_label(np.array([0])))
     frames = hmm.mixtures.means[np.arange(_FRAMES) % len(hmm.mixtures.means)].astype(np.float32)
     speaker = SpeakerState(Acoustics.of(model, CompensationOptions())).start([frames])
+    if model.sat:
+        SatSpeaker(model.sat, speaker.acoustics.estimator.vts, speaker.environment).predict(np.arange(1))
     one_word = Graph.from_arcs(labels, np.arange(2), np.arange(1, 3), np.zeros(2), np.array([np.inf, np.inf, 0]))
     lattice = Search(one_word, hmm.self_loops, SearchOptions()).run(frames, speaker.scorer).lattice()
     lattice.best_path()
