@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -43,8 +43,6 @@ def check_header(header: Mapping[str, Any]) -> None:
     )
     require(header.get("spelling", "lexicon") in get_args(Spelling), "its spelling is unknown")
     require(header.get("gamma") is None or 0.05 <= header["gamma"] <= 10, "its γ is out of range")
-    pauses = header.get("pauses") or {"": 0.5}
-    require("" in pauses and all(0 < each < 1 for each in pauses.values()), "its pauses are out of range")
 
 
 def check_arrays(arrays: Arrays) -> None:
@@ -95,8 +93,6 @@ class Model:
     """Of the mismatch function under which it was trained adaptively, which decoding then takes by default."""
     version: int = MODEL.version
     """Of the file that it came from."""
-    pauses: Mapping[str, float] = field(default_factory=dict)
-    """The probability of a pause after each word, and under "" after any other."""
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -151,7 +147,6 @@ class Model:
             "training": asdict(self.training),
             "spelling": self.spelling,
             "gamma": self.gamma,
-            "pauses": dict(self.pauses),
         }
         arrays = {
             **self.hmm.to_arrays(),
@@ -181,12 +176,7 @@ class Model:
             training = TrainingSummary(**header["training"])
             extended = ExtendedStatistics.from_arrays(arrays, len(hmm.mixtures.weights), front_end.cepstra)
             lexicon, sat = arrays["lexicon"].tobytes(), SatModel.from_arrays(arrays, hmm)
-            recent = (
-                header.get("spelling", "lexicon"),
-                header.get("gamma"),
-                header["version"],
-                header.get("pauses") or {},
-            )
+            recent = header.get("spelling", "lexicon"), header.get("gamma"), header["version"]
             return cls(front_end, phones, hmm, classes, extended, training, lexicon, path, sat, *recent)
 
 

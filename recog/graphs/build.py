@@ -22,7 +22,6 @@ from recog.support.cache import cache_folder, digest
 from recog.support.errors import RecogError, counted, file_error, log, name_some
 from recog.support.files import PathName
 from recog.support.progress import progress
-from recog.support.text import fold
 
 GRAPH = Format("graph", 1, "build it again with `recog graph`")
 _RECIPE = "4"  # part of the cache key: change it when the same inputs should give another graph
@@ -100,7 +99,7 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
 
 
 def _cached(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
-    lexicons = model.packed_lexicon, model.spelling, english_in_use(model), pack_lexicon(extra), repr(model.pauses)
+    lexicons = model.packed_lexicon, model.spelling, english_in_use(model), pack_lexicon(extra)
     key = digest(_RECIPE, _tying_digest(model), *lexicons, language_digest(language))
     path = cache_folder() / "graphs" / f"{key}.graph"
     with suppress(RecogError):
@@ -132,8 +131,5 @@ def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -
             acceptor = words.of_ngrams(ngrams)
     slow = ", which is done only once" if len(acceptor.costs) > 100_000 else ""
     log.info("building the graph of %s%s", counted(words.count, "word"), slow)
-    # Where people pause in a grammar's sentences has little to do with where they did in training.
-    known = {} if isinstance(language, Grammar) else model.pauses
-    pauses = [known.get(fold(word), known[""]) for word in words.spellings] if known else []
-    graph = compile_graph(model.hmm.tree, words.spellings, words.variants, acceptor, words.labels, pauses)
+    graph = compile_graph(model.hmm.tree, words.spellings, words.variants, acceptor, words.labels)
     return BuiltGraph(graph, _tying_digest(model), {"missing": words.missing, "guessed": words.guessed})

@@ -28,11 +28,10 @@ def compile_graph(
     variants: Sequence[Sequence[Variant]],
     grammar: Transducer,
     labels: Labels,
-    pauses: Sequence[float] = (),
 ) -> Graph:
     """`variants[i]` are the pronunciations of `words[i]`, which `grammar` labels `labels.first_word + i`."""
     with progress("building the graph", total=1) as step:
-        build = partial(_hclg, tree, lexicon_transducer(variants, labels, pauses), grammar, labels)
+        build = partial(_hclg, tree, lexicon_transducer(variants, labels), grammar, labels)
         graph = build(step.advance) if len(grammar.costs) < _LARGE_GRAMMAR else run_in_child(build, step.advance)
     return replace(graph, words=tuple(words))
 

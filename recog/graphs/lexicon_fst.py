@@ -13,7 +13,7 @@ from recog.language.lexicon.entries import Pronunciation
 Variant = tuple[tuple[int, ...], float]
 """One way to say a word: phone numbers, and a cost."""
 
-EVEN_CHANCE = 0.5
+SILENCE_COST = NO_SILENCE_COST = math.log(2)
 
 
 @dataclass(frozen=True)
@@ -56,28 +56,24 @@ def unit_labels(phones: Sequence[int]) -> list[int]:
 SILENCE_UNIT = unit_labels([SILENCE_PHONE])[0]
 
 
-def lexicon_transducer(words: Sequence[Sequence[Variant]], labels: Labels, pauses: Sequence[float] = ()) -> Transducer:
-    """L, with no input epsilons. Silence is optional before, between and after words, and may repeat.
-
-    `pauses` gives its probability after each word. Each different one costs a copy of the words' first arcs.
-    """
-    silent, backed_off, finished = range(3)
-    pauses = pauses or [EVEN_CHANCE] * len(words)
-    gaps = {chance: state for state, chance in enumerate(sorted({EVEN_CHANCE, *pauses}), finished + 1)}
-    arcs = [(state, silent, SILENCE_UNIT, 0, -math.log(chance)) for chance, state in gaps.items()]
-    arcs.append((silent, silent, SILENCE_UNIT, 0, -math.log(EVEN_CHANCE)))
+def lexicon_transducer(words: Sequence[Sequence[Variant]], labels: Labels) -> Transducer:
+    """L, with no input epsilons. Silence is optional before, between and after words, and may repeat."""
+    gap, silent, backed_off, finished = range(4)
+    arcs = [(gap, silent, SILENCE_UNIT, 0, SILENCE_COST), (silent, silent, SILENCE_UNIT, 0, SILENCE_COST)]
     # What may follow the optional silence, as (target, input, output, cost).
     onward = [(backed_off, labels.backoff, labels.backoff, 0.0), (finished, labels.end, 0, 0.0)]
-    states = finished + 1 + len(gaps)
-    for word, (variants, pause) in enumerate(zip(words, pauses, strict=True), labels.first_word):
+    states = finished + 1
+    for word, variants in enumerate(words, labels.first_word):
         for phones, cost in variants:
             first, *rest = unit_labels(phones)
             onward.append((states, first, word, cost))
             arcs.extend((states + i, states + i + 1, unit, 0, 0.0) for i, unit in enumerate(rest))
             states += len(phones)
-            arcs.append((states - 1, gaps[pause], word, 0, 0.0))
+            arcs.append((states - 1, gap, word, 0, 0.0))
     targets, inputs, outputs, costs = map(np.array, zip(*onward, strict=True))
-    extras = {state: -math.log1p(-chance) for chance, state in gaps.items()} | {silent: 0, backed_off: 0}
-    groups: list = [(source, targets, inputs, outputs, costs + extra) for source, extra in extras.items()]
+    groups: list = [
+        (source, targets, inputs, outputs, costs + extra)
+        for source, extra in ((gap, NO_SILENCE_COST), (silent, 0), (backed_off, 0))
+    ]
     groups.append(tuple(zip(*arcs, strict=True)))
-    return Transducer.from_groups(groups, np.where(np.arange(states) == finished, 0, np.inf), gaps[EVEN_CHANCE])
+    return Transducer.from_groups(groups, np.where(np.arange(states) == finished, 0, np.inf), gap)

@@ -30,7 +30,7 @@ from recog.training.checking import outliers, worst_fits
 from recog.training.conditions import Canonical
 from recog.training.iteration import Iteration
 from recog.training.options import TrainingOptions
-from recog.training.pronunciations import count_pronunciations, pause_probabilities, with_probabilities
+from recog.training.pronunciations import count_pronunciations, with_probabilities
 from recog.training.schedule import plan
 from recog.training.shards import ShardPlan, plan_shards, prepare_shard
 from recog.training.update import single_gaussians
@@ -162,7 +162,6 @@ def _finished(
         classes=classes,
         extended=estimate_windows(moments, hmm, top),
         packed_lexicon=pack_lexicon(with_probabilities(vocabulary.lexicon, usage)),
-        pauses=pause_probabilities(usage),
         sat=model.sat and model.sat.with_classes(hmm, canonical.options.sat_classes),
     )
 
