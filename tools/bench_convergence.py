@@ -36,7 +36,9 @@ def main() -> None:
     for label in ("vts", *arguments.entries):
         name, *settings = label.split(":")
         fields = {key: value_of(text) for key, text in (each.split("=") for each in settings)}
-        compensate = SCHEMES[name].build(model, replace(SCHEMES[name].settle({"alpha": "random"}), **fields))
+        compensate = SCHEMES[name].build(
+            model, replace(SCHEMES[name].settle({"alpha": "random"}), shrinkage=0.0, **fields)
+        )
         start, scorer = time.process_time(), compensate(environment)
         seconds = time.process_time() - start
         scores = np.concatenate([scorer.score(own, np.array([state]))[:, 0] for state, own in enumerate(samples)])

@@ -6,7 +6,7 @@ An entry is written as for `recog evaluate`, and may also set any field of `Sche
 
 `defaults` has each fold in one of the four test noises, which is estimated for each speaker as a single Gaussian.
 `dev` is the same in the training noises, for tuning.
-`papers` has their conditions: speakers at one level, no channel, a known and steady noise, and γ = 1.
+`papers` has their conditions: speakers at one level, no channel, a known and steady noise, γ = 1 and no shrinkage.
 `papers-single` is that with one Gaussian in each state.
 
 Models, stereo statistics and hypotheses stay in WORK, and are used again.
@@ -109,6 +109,8 @@ class Fold:
         name, *settings = label.split(":")
         scheme, own = SCHEMES[name], {key: value_of(text) for key, text in (each.split("=") for each in settings)}
         settled = scheme.settle({key: value for key, value in own.items() if key in scheme.options})
+        if self.papers and not scheme.refusal("shrinkage", own):
+            own = {"shrinkage": 0.0} | own
         if scheme.learns(settled):
             if not (path := self.path(f"{scheme.division}-{settled.classes}")).exists():
                 save_stereo(path, StereoStatistics.learn(self.pairs, scheme.division, settled.classes), self.model)

@@ -78,7 +78,7 @@ def divergence(
 
 
 def checked_entries(compensate: str | Sequence[str], covariance: str) -> list[tuple[Entry, SchemeOptions]]:
-    """A scheme whose own default is diagonal takes the shape that is being compared."""
+    """A scheme whose own default is diagonal takes the shape that is being compared. None is shrunk unasked."""
     checked = []
     for entry in read_entries(compensate, {}):
         scheme = entry.scheme
@@ -89,7 +89,7 @@ def checked_entries(compensate: str | Sequence[str], covariance: str) -> list[tu
         settings = scheme.settle(({"covariance": covariance} if shaped else {}) | dict(entry.options))
         if settings.extra_gaussians:
             raise RecogError(f"{entry.label}: Gaussians are compared one for one; leave out extra_gaussians")
-        checked.append((entry, settings))
+        checked.append((entry, settings if "shrinkage" in settings.asked else replace(settings, shrinkage=0.0)))
     return checked
 
 

@@ -19,7 +19,7 @@ _HEADINGS = {
     "Results": "format output nbest lattices phones recording_times",
     "Noise and room": "compensate reverb noise_per noise_components estimator known_noise save_noise",
     "Speaker": "adapt speakers_from_folders",
-    "Scheme settings": "gamma alpha covariance predictor classes samples seed extra_gaussians floor",
+    "Scheme settings": "gamma alpha covariance shrinkage predictor classes samples seed extra_gaussians floor",
     "Stereo data": "stereo known_stereo save_stereo",
     "Search": "beam max_active lm_weight word_penalty",
 }

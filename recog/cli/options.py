@@ -74,6 +74,7 @@ OPTIONS = {
     "predictor": _option(
         Literal["vts", "evts", "unscented", "dpmc", "stereo"], None, "What gives each class's moments."
     ),
+    "shrinkage": _option(float, "S", "From 0 to 1: how far each Gaussian's predicted correlations are weakened."),
     "classes": _option(int, "N", "Base classes, or the components of a front end."),
     "samples": _option(int, "N", "Samples for each class, or for each Gaussian if the scheme has no classes."),
     "seed": _option(int, "N", "Seeds the samples."),

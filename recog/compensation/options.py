@@ -25,6 +25,7 @@ class SchemeOptions:
     seed: int = 0  # of the samples
     iterations: int = 2  # of expectation-maximisation in the variational forms, after the matched-pair start
     prior_frames: float | None = None  # that steady the covariances of `spr`; by default, as their shape needs
+    shrinkage: float = 0.5  # of the correlations that are predicted for each Gaussian, towards none
     extra_gaussians: int = 0  # that iterative DPMC adds to each state
     floor: float = 0.9  # under the correlation of clean and noisy speech, in front-end uncertainty decoding
     asked: frozenset[str] = field(default=frozenset(), repr=False)  # the fields that the user gave
@@ -36,6 +37,8 @@ class SchemeOptions:
             raise RecogError(f"--alpha is {self.alpha}; give `random`, or a number above -1 and up to 10")
         if not (isinstance(self.floor, Real) and 0.001 <= self.floor <= 1):
             raise RecogError(f"--floor is {self.floor}; give a number from 0.001 to 1")
+        if not (isinstance(self.shrinkage, Real) and 0 <= self.shrinkage <= 1):
+            raise RecogError(f"--shrinkage is {self.shrinkage}; give a number from 0 to 1")
         one_of("covariance", self.covariance, ("diagonal", "block", "full"))
         one_of("predictor", self.predictor, ("vts", "evts", "unscented", "dpmc", "stereo"))
         for name, (low, high) in _RANGES.items():

@@ -42,7 +42,7 @@ SCHEMES = {
             "First-order vector Taylor series for each Gaussian.",
             "low",
             per_gaussian,
-            _SHAPED,
+            (*_SHAPED, "shrinkage"),
             linearised="gaussians",
             full_covariance=False,
         ),
@@ -51,7 +51,7 @@ SCHEMES = {
             "VTS on each frame of the window, projected to statics and dynamics.",
             "medium",
             per_gaussian,
-            _SHAPED,
+            (*_SHAPED, "shrinkage"),
             SchemeOptions(predictor="evts"),
         ),
         Scheme(
@@ -59,7 +59,7 @@ SCHEMES = {
             "Sigma points through the mismatch function.",
             "medium",
             per_gaussian,
-            _SHAPED,
+            (*_SHAPED, "shrinkage"),
             SchemeOptions(predictor="unscented"),
         ),
         Scheme(
@@ -67,7 +67,7 @@ SCHEMES = {
             "Samples of each Gaussian's window through the mismatch function.",
             "high",
             per_gaussian,
-            _SAMPLED,
+            (*_SAMPLED, "shrinkage"),
             SchemeOptions(1.0, "random", predictor="dpmc"),
         ),
         Scheme(
@@ -75,7 +75,7 @@ SCHEMES = {
             "Each state's mixture refitted to its samples.",
             "highest",
             idpmc,
-            (*_SAMPLED, "extra_gaussians"),
+            (*_SAMPLED, "shrinkage", "extra_gaussians"),
             SchemeOptions(1.0, "random", "full", "dpmc"),
         ),
         Scheme(
@@ -119,8 +119,9 @@ SCHEMES = {
             "medium",
             pst,
             _CLASSED,
-            SchemeOptions(covariance="full", predictor="dpmc", classes=32),
+            SchemeOptions(covariance="full", predictor="dpmc", classes=64),
             learn=pst,
+            lm_scale=0.85,
         ),
         Scheme(
             "spr",

@@ -69,6 +69,8 @@ class Scheme:
             return f"{self.name} with the stereo predictor has no mismatch function, so cannot use {flag(option)}"
         if option in ("samples", "seed") and predictor != "dpmc":
             return f"{self.name} with the {predictor} predictor cannot use {flag(option)}; add --predictor dpmc"
+        if option == "shrinkage" and (given.get("covariance") or self.defaults.covariance) == "diagonal":
+            return f"{self.name} with diagonal covariances has no correlations for --shrinkage; add --covariance"
         if (option, given[option]) == ("covariance", "full") and not self.full_covariance:
             return (
                 f"{self.name} cannot use --covariance full, as it leaves the streams uncorrelated; use block, or evts"

@@ -64,7 +64,7 @@ def refine(
 
     # A second search finds the words that the first one pruned, and its lattices refine the estimates.
     if again:
-        lattices = searcher.lattices(pieces, speaker.scorer, rough=adapts)
+        lattices = searcher.lattices(pieces, speaker.scorer)
     if again and adapts:
         if options.reestimates_noise:
             speaker = speaker.reestimate_noise(AlignedSpeech.of_best_paths(pieces, lattices))

@@ -58,8 +58,8 @@ class Recogniser:
         known_noise: Stored estimates, or a recording of the noise.
         stereo: A clean corpus and its noisy copy, for a scheme to learn from.
         known_stereo: What `save_stereo` stored, in place of `stereo`.
-        gamma, alpha, covariance, predictor, classes, samples, seed, extra_gaussians, floor: The scheme's
-            settings; see docs/schemes.md.
+        gamma, alpha, covariance, shrinkage, predictor, classes, samples, seed, extra_gaussians, floor: The
+            scheme's settings; see docs/schemes.md.
         beam, max_active, lm_weight, word_penalty: Of the search, in Kaldi's units.
     """
 
@@ -88,6 +88,7 @@ class Recogniser:
         gamma: float | None = None,
         alpha: float | Literal["random"] | None = None,
         covariance: Literal["diagonal", "block", "full"] | None = None,
+        shrinkage: float | None = None,
         predictor: Literal["vts", "evts", "unscented", "dpmc", "stereo"] | None = None,
         classes: int | None = None,
         samples: int | None = None,
@@ -111,6 +112,7 @@ class Recogniser:
             gamma=gamma,
             alpha=alpha,
             covariance=covariance,
+            shrinkage=shrinkage,
             predictor=predictor,
             classes=classes,
             samples=samples,

@@ -47,6 +47,11 @@ class Gaussians:
             return self.marginals()
         return CorrelatedMixtures(self.offsets, self.weights, self.means, self.covariances)
 
+    def shrunk(self, shrinkage: float) -> "Gaussians":
+        """With the same variances, and each correlation less this share of it."""
+        kept = 1 - np.float32(shrinkage) * (1 - np.eye(self.covariances.shape[-1], dtype=np.float32))
+        return replace(self, covariances=self.covariances * kept)
+
     def widened(self, scales: Floats, biases: Floats) -> "Gaussians":
         """Each variance times its scale plus its bias. Both are (Gaussians, dimension)."""
         shape = self.covariances.shape[:3]

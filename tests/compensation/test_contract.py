@@ -80,6 +80,8 @@ def test_noisy_speech_fits_far_better_than_under_the_clean_model(scheme, options
         ("vts", {"classes": 4}, "vts cannot use --classes"),
         ("vts", {"covariance": "full"}, "use block"),
         ("jud", {"predictor": "vts", "samples": 500}, "cannot use --samples"),
+        ("evts", {"shrinkage": 0.2}, "no correlations for --shrinkage"),
+        ("idpmc", {"shrinkage": 2}, "from 0 to 1"),
         ("dpmc", {"extra_gaussians": 1}, "cannot use --extra-gaussians"),
         ("vts", {"alpha": 1.0, "gamma": 0.5}, "γ = 1"),
         ("vts", {"alpha": -1.0}, "above -1"),
@@ -92,3 +94,14 @@ def test_noisy_speech_fits_far_better_than_under_the_clean_model(scheme, options
 def test_options_that_cannot_be_used_say_so(name, options, message):
     with pytest.raises(RecogError, match=message):
         SCHEMES[name].settle(options)
+
+
+@pytest.mark.parametrize("name", ["evts", "unscented", "dpmc", "idpmc"])
+def test_shrinkage_weakens_the_correlations_and_keeps_the_variances(name):
+    whole, shrunk = (
+        compensator(SCHEMES[name], {"covariance": "full", "shrinkage": share})(environment_at(5)).covariances[:, 0]
+        for share in (0, 0.25)
+    )
+    diagonal = np.eye(whole.shape[1], dtype=bool)
+    assert np.abs(whole[:, ~diagonal]).max() > 0.01
+    np.testing.assert_allclose(shrunk, np.where(diagonal, whole, 0.75 * whole), rtol=1e-5)

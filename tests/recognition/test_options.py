@@ -34,6 +34,7 @@ CHANGES = [
     ({"gamma": 1.0}, {"alpha": "random"}),
     ({}, {"covariance": "block"}),
     ({"compensate": "jud"}, {"predictor": "evts"}),
+    ({"covariance": "block"}, {"shrinkage": 0.0}),
     ({"compensate": "jud"}, {"classes": 4}),
     ({"compensate": "dpmc"}, {"samples": 64}),
     ({"compensate": "pcmllr"}, {"samples": 8192}),

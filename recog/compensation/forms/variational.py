@@ -115,7 +115,7 @@ def idpmc(model: Model, settings: SchemeOptions) -> Compensator:
         fits = [refit(draw, np.arange(first, last)) for first, last in pairwise(clean.offsets)]
         whole = Fit.joined(fits)
         offsets = offsets_of([len(fit.masses) for fit in fits])
-        return Gaussians(offsets, whole.masses, whole.means, whole.covariances).scorer()
+        return Gaussians(offsets, whole.masses, whole.means, whole.covariances).shrunk(settings.shrinkage).scorer()
 
     return compensate
 
