@@ -48,7 +48,7 @@ class SearchDefaults:
     fast_active: float = 0.43  # of the most active tokens, likewise
     first_beam: float = 0.7  # the same two for a search that another will follow
     first_active: float = 0.4
-    pairs_frames: bool = True  # whether a search that will be rescored shares each score between two frames
+    first_paired: bool = True  # whether that search shares each score between two frames
 
     def for_graph(self, graph: Graph, grammar: Grammar | None) -> SearchOptions:
         if grammar is not None and grammar.filler_cost is None:

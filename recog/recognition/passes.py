@@ -29,7 +29,7 @@ def _search(pieces: Sequence[Floats], first: SpeakerState, searcher: Searcher) -
     adapts = first.can_adapt(sum(map(len, pieces)))
     if searcher.options.rescoring and (first.reestimates_noise or adapts):
         again = adapts or searcher.always_searches_twice
-        lattices = searcher.lattices(pieces, first.first_pass_scorer, narrow=again, rough=True)
+        lattices = searcher.lattices(pieces, first.first_pass_scorer, narrow=again)
         lattices, speaker = refine(pieces, lattices, first, searcher, adapts=adapts, again=again)
         hypotheses = [searcher.decide(lattice) for lattice in lattices]
     else:

@@ -77,18 +77,16 @@ class Searcher:
         own.search_options = self.options.search_options(self.graph, self.grammar, in_room=in_room)
         return own
 
-    def new_search(self, *, lattice: bool = True, narrow: bool = False, rough: bool = False) -> Search:
-        """A `narrow` search will be followed by another. A `rough` one's lattice will be rescored."""
+    def new_search(self, *, lattice: bool = True, narrow: bool = False) -> Search:
+        """A `narrow` search is one that another will follow."""
         options, defaults = self.search_options, self.options.search
-        options = options.narrowed(defaults.first_beam, defaults.first_active) if narrow else options
-        options = replace(options, paired=rough and defaults.pairs_frames and self.grammar is None)
+        if narrow:
+            paired = defaults.first_paired and self.grammar is None
+            options = replace(options.narrowed(defaults.first_beam, defaults.first_active), paired=paired)
         return Search(self.graph, self.hmm.self_loops, options if lattice else replace(options, lattice_beam=0.0))
 
-    def lattices(
-        self, pieces: Sequence[Floats], scorer: Scorer, *, narrow: bool = False, rough: bool = False
-    ) -> list[Lattice]:
-        searches = self._searches(self.new_search(narrow=narrow, rough=rough), pieces, scorer)
-        return [self.lattice_of(search) for search in searches]
+    def lattices(self, pieces: Sequence[Floats], scorer: Scorer, *, narrow: bool = False) -> list[Lattice]:
+        return [self.lattice_of(search) for search in self._searches(self.new_search(narrow=narrow), pieces, scorer)]
 
     def lattice_of(self, search: Search) -> Lattice:
         """With the costs of the larger language model, if there is one."""
