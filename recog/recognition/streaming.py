@@ -15,6 +15,7 @@ from recog.output.results import Result
 from recog.recognition.decoder import Decoder, sources_for
 from recog.recognition.passes import conclude, refine
 from recog.recognition.searcher import Hypothesis
+from recog.recognition.verification import pause_before_unfinished_speech
 from recog.search.aligned import AlignedSpeech
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats, Ints
@@ -139,7 +140,9 @@ class Stream:
         if pause < options.early_pause or (self._ending and self._ending.frames < frames - pause):
             self._ending = None
         if closing or pause >= needed or frames >= options.longest_utterance:
-            return self._end_utterance() if closing or self._results or self._is_more_than_noise() else []
+            return (
+                self._end_utterance(closing=closing) if closing or self._results or self._is_more_than_noise() else []
+            )
         if pause >= options.early_pause and not self._ending:
             self._ending = self._last_passes()
         if not len(speech) and frames >= options.idle:
@@ -204,12 +207,12 @@ class Stream:
             frames, parts, speaker, AlignedSpeech.of_lattices(pieces, [lattice], speaker.adaptation.sharpness)
         )
 
-    def _end_utterance(self) -> list[Result]:
+    def _end_utterance(self, *, closing: bool) -> list[Result]:
         ending, assembly = self._ending or self._last_passes(), self._decoder.new_assembly()
         assembly.add(ending.parts, self._utterance.frames[: ending.frames])
         seconds = self._framer.samples / self._front_end.sample_rate
         result = assembly.result(f"{self._name}-{self._results + 1}", None, seconds)
-        self._begin_utterance(self._utterance[ending.frames :])
+        self._begin_utterance(self._utterance[ending.frames if closing else self._next_start(ending) :])
         if not any(part.rejected for part in ending.parts):  # the words of rejected speech would teach falsehoods
             self._speaker = ending.speaker
             if ending.speaker.adaptation.methods and ending.speaker.speech_frames(ending.speech):
@@ -220,6 +223,14 @@ class Stream:
             return []
         self._results += 1
         return [result]
+
+    def _next_start(self, ending: _Ending) -> int:
+        """A grammar that was stretched over other speech can take a sentence for silence, so that is heard again."""
+        if not all(part.rejected for part in ending.parts):
+            return ending.frames
+        features = self._observed(self._utterance[: ending.frames])
+        lengths = self._decoder.options.rejection.dividing_pause, self._options.early_pause
+        return pause_before_unfinished_speech(features, self._speaker, *lengths) or ending.frames
 
     def _begin_utterance(self, start: Spectrogram) -> None:
         self._utterance, self._ending, self.partial, options = start, None, "", self._options

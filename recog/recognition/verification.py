@@ -9,7 +9,7 @@ from recog.language.grammar.keywords import Keyword
 from recog.recognition.searcher import Hit, Hypothesis, Searcher
 from recog.search.evidence import Background, path_scores
 from recog.speaker.state import SpeakerState
-from recog.support.arrays import Bools, Floats
+from recog.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,26 @@ def verified(hypothesis: Hypothesis, features: Floats, speaker: SpeakerState, se
 
 def longest_pause(features: Floats, speaker: SpeakerState, shortest: int) -> int | None:
     """The middle frame of the longest pause within the speech, if there is one so long."""
-    spoken = np.flatnonzero(Background.of(features, speaker.scheme_scorer, speaker.acoustics.hmm).speech)
-    gaps = np.diff(spoken)
-    return int(spoken[gaps.argmax()] + gaps.max() // 2) if gaps.max(initial=0) >= shortest else None
+    middles, lengths = _pauses(_speech(features, speaker))
+    return int(middles[lengths.argmax()]) if lengths.max(initial=0) >= shortest else None
+
+
+def pause_before_unfinished_speech(features: Floats, speaker: SpeakerState, shortest: int, recent: int) -> int | None:
+    """If most of the `recent` frames are speech, the middle frame of the last pause that is so long."""
+    middles, lengths = _pauses(speech := _speech(features, speaker))
+    return (
+        int(middles[lengths >= shortest][-1]) if speech[-recent:].mean() > 0.5 and (lengths >= shortest).any() else None
+    )
+
+
+def _speech(features: Floats, speaker: SpeakerState) -> Bools:
+    return Background.of(features, speaker.scheme_scorer, speaker.acoustics.hmm).speech
+
+
+def _pauses(speech: Bools) -> tuple[Ints, Ints]:
+    """The middle and the length of each gap between two frames of speech."""
+    spoken = np.flatnonzero(speech)
+    return spoken[:-1] + np.diff(spoken) // 2, np.diff(spoken)
 
 
 def sentence_evidence(hypothesis: Hypothesis, support: Support, searcher: Searcher) -> list[float]:

@@ -89,9 +89,9 @@ def _score(
                 store(moved, row, a)
                 store(moved, row + 1, b)
             for place in range(bounds[group], bounds[group + 1]):
-                row = np.uint64(order[np.uint64(place)])
+                own = np.uint64(order[np.uint64(place)])
                 for line in range(0, LANES, LINE):
-                    prefetch(gaussians, np.int64(row) * LANES + line)
-                store(gaussians, row, score_gaussian(moved, scales, shifts, peaks, np.uint64(chosen[np.uint64(place)])))
+                    prefetch(gaussians, np.int64(own) * LANES + line)
+                store(gaussians, own, score_gaussian(moved, scales, shifts, peaks, np.uint64(chosen[np.uint64(place)])))
         for state in range(len(offsets) - 1):
             put_state(log_sum(gaussians, offsets[state], offsets[state + 1]), tile, scores, start, count, state)

@@ -59,7 +59,8 @@ def test_cross_entropy_is_the_same_for_any_workers_and_ends_at_the_exact_figure(
     first, second = (command("analyse", "cross-entropy", *arguments, "--format", "json", "--jobs", n) for n in (1, 2))
     assert first[:2] == second[:2]
     excess = {(row["method"], row["size"]): row["excess"] for row in json.loads(first[1])["rows"]}
-    assert excess["none", None]["value"] > 5 * excess["vts", None]["value"] > 0
+    # No excess is negative, but over so few observations a small one can seem so.
+    assert excess["none", None]["value"] > 5 * (excess["vts", None]["value"] + excess["vts", None]["margin"]) > 0
     assert excess["sequential resampling", 256]["value"] == 0
     assert "not normalised" in (tmp_path / "c.svg").read_text()
 

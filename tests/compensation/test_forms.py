@@ -22,14 +22,14 @@ FRAMES, STATES = sample_frames(np.random.default_rng(0), per_gaussian(MODEL, Sch
 
 @pytest.mark.parametrize("covariance", ["diagonal", "block"])
 def test_jud_with_a_class_for_each_gaussian_and_no_floor_is_vts(covariance):
-    settings = SchemeOptions(covariance=covariance, classes=1000)
+    settings = SchemeOptions(covariance=covariance, classes=1000, shrinkage=0)
     expected = per_gaussian(MODEL, settings)(NOISE).score(FRAMES)
     np.testing.assert_allclose(jud(MODEL, settings, floor=0)(NOISE).score(FRAMES), expected, rtol=1e-3, atol=0.01)
 
 
 def test_vts_jud_and_pst_with_a_class_for_each_gaussian_are_diagonal_and_block_vts():
     for form, covariance in ((vts_jud, "diagonal"), (pst, "block")):
-        settings = SchemeOptions(covariance=covariance, classes=1000)
+        settings = SchemeOptions(covariance=covariance, classes=1000, shrinkage=0)
         expected = per_gaussian(MODEL, settings)(NOISE).score(FRAMES)
         np.testing.assert_allclose(form(MODEL, settings)(NOISE).score(FRAMES), expected, rtol=1e-3, atol=0.01)
 
