@@ -109,8 +109,8 @@ class Fold:
         name, *settings = label.split(":")
         scheme, own = SCHEMES[name], {key: value_of(text) for key, text in (each.split("=") for each in settings)}
         settled = scheme.settle({key: value for key, value in own.items() if key in scheme.options})
-        if self.papers and not scheme.refusal("shrinkage", own):
-            own = {"shrinkage": 0.0} | own
+        if self.papers and not scheme.refusal("shrinkage", unshrunk := {"shrinkage": 0.0} | own):
+            own = unshrunk
         if scheme.learns(settled):
             if not (path := self.path(f"{scheme.division}-{settled.classes}")).exists():
                 save_stereo(path, StereoStatistics.learn(self.pairs, scheme.division, settled.classes), self.model)
