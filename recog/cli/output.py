@@ -86,6 +86,8 @@ def write_results(
     for result in results:
         if result.error:
             continue
+        if result.rejected and form != "json":
+            log.info("%s: rejected, as it matches none of the phrases; a higher --garbage-cost accepts more", result.id)
         text = render(result)
         if folder is not None:
             write_text(file_for(folder, result.id, _SUFFIXES.get(form, f".{form}"), taken), text + "\n" * bool(text))

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import soundfile
 
 import recog
 from recog import RecogError, Recogniser
@@ -108,3 +109,15 @@ def test_the_command_line_takes_a_file_of_keywords(files, command, tmp_path, uns
 def test_impossible_requests_are_refused(talker_model, options):
     with pytest.raises(RecogError, match=r"--keywords|--sensitivity"):
         Recogniser(talker_model, **options)
+
+
+def test_a_rejection_is_reported_where_the_format_cannot_show_it(talker_model, said, command, tmp_path):
+    valid, other = said
+    talker_model.save(tmp_path / "model")
+    soundfile.write(tmp_path / "other.wav", other.audio, RATE)
+    (tmp_path / "phrases.txt").write_text(valid.text)
+    arguments = "decode", tmp_path / "other.wav", "--model", tmp_path / "model", "--lm", tmp_path / "phrases.txt"
+    status, output, messages = command(*arguments)
+    assert (status, output.split()) == (0, ["other"])
+    assert "other: rejected" in messages
+    assert "other: rejected" not in command(*arguments, "--format", "json")[2]
