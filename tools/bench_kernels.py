@@ -10,6 +10,7 @@ import numpy as np
 from measure import ROOT, show, show_header
 
 from recog.compensation.registry import SCHEMES
+from recog.scoring.combining import Paired
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.transformed import TransformedMixtures
@@ -60,6 +61,8 @@ def kernels() -> None:
         lambda: kaldi.log_likelihoods_matrix(features),
         10,
     )
+    paired = Paired(diagonal)
+    compare("Diagonal, in paired frames", lambda: paired.score(features), "sgemm", sgemm(2 * DIMENSION, GAUSSIANS), 200)
     for name, size in (("Block", DIMENSION // 3), ("Full", DIMENSION)):
         covariances = np.broadcast_to(np.eye(size) + 0.1, (GAUSSIANS, DIMENSION // size, size, size))
         scorer = CorrelatedMixtures(*layout, covariances)
