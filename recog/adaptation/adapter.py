@@ -58,11 +58,9 @@ class SpeakerAdapter:
 
     def weighted(self, speech: AlignedSpeech) -> AlignedSpeech:
         """With silence counting for less. Its frames are much alike, so a few stand for the rest."""
-        silent = self.hmm.silent_states
-        own = speech.selected(~silent[speech.states] | (speech.frames % _SILENCE_STEP == 0))
-        return replace(
-            own, weights=own.weights * np.where(silent, _SILENCE_STEP * self.options.silence_weight, 1)[own.states]
-        )
+        steps = np.where(self.hmm.silent_states, _SILENCE_STEP, 1)
+        own = speech.selected(speech.frames % steps[speech.states] == 0)
+        return replace(own, weights=own.weights * (steps * self._state_weights)[own.states])
 
     def improve(
         self, method: str, transforms: SpeakerTransforms, bases: Sequence[DiagonalMixtures], speech: AlignedSpeech

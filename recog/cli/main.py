@@ -93,7 +93,7 @@ def run(arguments: list[str]) -> int:
 
 
 def _keep_freed_memory() -> None:
-    """glibc returns each large array to the system, and fetching the pages again is a tenth of a decode."""
+    """glibc returns each large array to the system, and fetching the pages again is slow."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for parameter in (_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD):
             mallopt(parameter, _KEPT_BYTES)

@@ -9,7 +9,7 @@ from recog.scoring.combining import split_codewords
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
 from recog.search.lattice import Lattice
-from recog.support.arrays import Bools, Floats, Ints, offsets_of
+from recog.support.arrays import Bools, Floats, Ints, distinct, offsets_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +79,12 @@ class AlignedSpeech:
     def visited(self, mixtures: DiagonalMixtures) -> "Visited":
         count = mixtures.state_count
         keys = self.states if self.codewords is None else self.states + count * self.codewords[self.frames]
-        seen = np.bincount(keys) > 0
-        codewords, states = np.divmod(np.flatnonzero(seen), count)
+        seen, places = distinct(keys)
+        codewords, states = np.divmod(seen, count)
         rows, own = mixtures.of_states(states)
-        bounds = own.offsets[np.searchsorted(codewords, np.arange(len(seen) // count + 2))].tolist()
+        bounds = own.offsets[np.searchsorted(codewords, np.arange(codewords.max(initial=0) + 2))].tolist()
         runs = {k: slice(bounds[k], bounds[k + 1]) for k in range(len(bounds) - 1) if bounds[k] < bounds[k + 1]}
-        return Visited(rows, runs, own, replace(self, states=(np.cumsum(seen) - 1)[keys], codewords=None))
+        return Visited(rows, runs, own, replace(self, states=places, codewords=None))
 
     def posteriors(self, mixtures: DiagonalMixtures) -> Posteriors:
         """Each state's share of a frame, divided among its Gaussians."""

@@ -81,7 +81,8 @@ class Transcript:
     ) -> Ints | None:
         """For each frame, its triphone's index × STATES_PER_PHONE + its step; or None if no path fits the frames.
 
-        `states` spares looking up the tied state of each such index. A `rough` alignment takes about half the time.
+        `states` spares looking up the tied state of each such index. A `rough` alignment has a narrower beam, and
+        shares each score between two frames.
         """
         _, _, path = self._searched(features, hmm, scorer, _ROUGH if rough else _EXACT, states)
         return path.nodes[path.labels >= 0] - 1 if path.complete else None
