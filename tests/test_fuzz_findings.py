@@ -1,4 +1,4 @@
-"""Each kind of fault that tools/fuzz.py has found: files whose checksums pass, but whose contents are wrong."""
+"""Each kind of fault that tools/checks/fuzz.py has found: files whose checksums pass, but whose contents are wrong."""
 
 import io
 import json

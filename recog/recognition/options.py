@@ -58,7 +58,7 @@ class SearchDefaults:
 
 @dataclass(frozen=True)
 class RejectionOptions:
-    """The weights give the log odds of being right from the evidence; tools/bench_commands.py fits them."""
+    """The weights give the log odds of being right from the evidence; tools/benchmarks/commands.py fits them."""
 
     sentence_weights: tuple[float, ...] = (7.24, 0.05, -12.21, 1.36)
     keyword_weights: tuple[float, ...] = (7.55, 7.55, 4.14, -22.29)
@@ -84,7 +84,7 @@ class OutputOptions:
     times: bool = False  # whether results have word times and confidences
     nbest: int = 1  # alternatives in each result
     lattices: bool = False  # whether results have word lattices
-    # A logistic map from a word's lattice posterior to its chance of being right; tools/bench_recordings.py fits it.
+    # A logistic map from a word's posterior to its chance of being right; tools/benchmarks/recordings.py fits it.
     calibration: tuple[float, float] = (0.54, -0.82)
 
     def __post_init__(self) -> None:

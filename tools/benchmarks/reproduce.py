@@ -4,14 +4,13 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from cross_validation import change, cross_validate
-from measure import AN4_LEXICON, AN4_SIZE, DATA, ROOT, command, fill, parser_for, table, trained
-
 import recog
 from recog.analysis.noise import analyse_noise
 from recog.corpus.mixing import add_noise
 from recog.corpus.synthetic import LEXICON, SAMPLE_RATE, synthesise_corpus, synthesise_noise
 from recog.evaluation.charts import save_chart
+from tools.common.measure import AN4_LEXICON, AN4_SIZE, DATA, ROOT, command, fill, parser_for, table, trained
+from tools.tuning.cross_validation import change, cross_validate
 
 FEWER, MORE, ALIKE = -1, 1, 0
 ALIKE_WITHIN = 10  # percent of the errors

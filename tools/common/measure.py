@@ -18,7 +18,7 @@ import recog
 from recog.corpus.layouts import read_corpus
 from recog.support.files import write_text
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("RECOG_DATA", ROOT.parent / "shared/data"))
 AN4_LEXICON, AN4_LM = DATA / "an4/etc/an4.dic", DATA / "an4/etc/an4.lm"
 LIBRI_LEXICON, LIBRI_LM = DATA / "librispeech/cmudict.dict", DATA / "librispeech/trigram.arpa.gz"
@@ -77,7 +77,7 @@ def trained(model: Path, corpus: Path, lexicon: Path, *options: object) -> Path:
 
 
 def pocketsphinx(corpus: Path, *files: Path) -> Run:
-    return run(ROOT / "tools/pocketsphinx_peer.py", corpus, *files)
+    return run(ROOT / "tools/common/pocketsphinx_peer.py", corpus, *files)
 
 
 def unit(sets: Path) -> float:

@@ -3,8 +3,6 @@
 import logging
 from dataclasses import replace
 
-from measure import ROOT, parser_for
-
 import recog
 from recog.acoustic.model import pack_lexicon
 from recog.corpus.layouts import read_corpus
@@ -12,6 +10,7 @@ from recog.language.lexicon.entries import Lexicon
 from recog.support.workers import start_workers
 from recog.training.options import TrainingOptions
 from recog.training.trainer import train_with
+from tools.common.measure import ROOT, parser_for
 
 # The ordinary Gaussians carry the extended statistics, so each takes five times the space of a SAT one.
 OPTIONS = replace(TrainingOptions.of("accurate", states=3000, gaussians=18000, mmi=6), sat_size=1.5)

@@ -1,6 +1,6 @@
 """Train a model at each value of some options, and compare its errors with the first setting's.
 
-    tools/sweep_training.py SETS WORK libri --preset accurate --vary update.occupancy_power=0.4,0.25
+    python -m tools.tuning.sweep_training SETS WORK libri --preset accurate --vary update.occupancy_power=0.4,0.25
 
 A name is a field of `TrainingOptions`. `libri` is tested on its large development sets. `an4` and `an4-multi`
 are cross-validated over their training speakers, who are tested clean and in the training noises at 10 dB.
@@ -14,9 +14,6 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from measure import AN4_LEXICON, AN4_LM, DATA, LIBRI_LEXICON, LIBRI_LM, parser_for, show_header
-from sweep import add_arguments, joined, recogniser_for, scored, settings_of, show_row, with_fields
-
 import recog
 from recog.corpus.layouts import read_corpus
 from recog.corpus.mixing import add_noise
@@ -25,6 +22,8 @@ from recog.support.cache import digest
 from recog.support.workers import start_workers
 from recog.training.options import TrainingOptions
 from recog.training.trainer import train_with
+from tools.common.measure import AN4_LEXICON, AN4_LM, DATA, LIBRI_LEXICON, LIBRI_LM, parser_for, show_header
+from tools.tuning.sweep import add_arguments, joined, recogniser_for, scored, settings_of, show_row, with_fields
 
 FOLDS = 5
 Speech = list[recog.Utterance]

@@ -20,7 +20,7 @@ from recog.language.ngram.perplexity import measure_perplexity
 from recog.support.arrays import Ints
 from recog.support.errors import RecogError
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE", "OH")
 DEVELOPMENT = ("libri/dev-large-clean", "voices/dev")
 # Of books, modern text, and Wikipedia's short and long sentences.
@@ -72,7 +72,7 @@ def report(name: str, model: NGramModel, sets: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("texts", type=Path, help="the folder that tools/gather_text.py wrote")
+    parser.add_argument("texts", type=Path, help="the folder that tools/building/gather_text.py wrote")
     parser.add_argument("sets", type=Path, help="holds the development sets")
     parser.add_argument("--output", type=Path, default=ROOT / "lm", help="the folder to write to")
     options = parser.parse_args()

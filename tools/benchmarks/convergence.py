@@ -8,9 +8,6 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from cross_validation import Fold
-from measure import parser_for, show, show_header
-from sweep import value_of
 
 from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import make_sampler
@@ -18,6 +15,9 @@ from recog.compensation.predictors.points import GRAIN
 from recog.compensation.registry import SCHEMES
 from recog.compensation.stored import KnownNoise
 from recog.support.workers import single_threaded_blas
+from tools.common.measure import parser_for, show, show_header
+from tools.tuning.cross_validation import Fold
+from tools.tuning.sweep import value_of
 
 
 def main() -> None:

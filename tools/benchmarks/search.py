@@ -6,7 +6,16 @@ from pathlib import Path
 import kaldi_hmm_gmm
 import kaldifst
 import numpy as np
-from measure import (
+
+import recog
+from recog.corpus.layouts import read_corpus
+from recog.evaluation.charts import Series, line_chart, save_chart
+from recog.frontend.dynamics import with_dynamics
+from recog.graphs.build import decoding_graph
+from recog.graphs.export import as_transducer
+from recog.recognition.options import DecodingOptions
+from recog.search.viterbi import Search
+from tools.common.measure import (
     LIBRI_LEXICON,
     LIBRI_LM,
     LIBRI_SIZE,
@@ -17,15 +26,6 @@ from measure import (
     show_header,
     trained,
 )
-
-import recog
-from recog.corpus.layouts import read_corpus
-from recog.evaluation.charts import Series, line_chart, save_chart
-from recog.frontend.dynamics import with_dynamics
-from recog.graphs.build import decoding_graph
-from recog.graphs.export import as_transducer
-from recog.recognition.options import DecodingOptions
-from recog.search.viterbi import Search
 
 BEAMS = ((7, 7000), (10, 7000), (13, 7000), (16, 20000))  # each with its --max-active
 

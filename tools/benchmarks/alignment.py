@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measure import DATA, command, fitted_logistic, parser_for, show, show_header
 from scipy.special import logit
-from sweep_training import in_noises
 
 import recog
 from recog.alignment.options import AlignmentOptions
 from recog.corpus.layouts import read_corpus
+from tools.common.measure import DATA, command, fitted_logistic, parser_for, show, show_header
+from tools.tuning.sweep_training import in_noises
 
 RATE, TOLERANCE = 16000, 0.1
 LOST_LINES, EXTRA_LINES, WRONG_WORDS = 0.05, 0.05, 0.02

@@ -1,6 +1,6 @@
 """Rooms: errors and CPU time with and without the model of reverberation, and behind WPE.
 
-`dev` writes AN4's held-out training speakers in the development rooms into WORK, for tools/sweep.py.
+`dev` writes AN4's held-out training speakers in the development rooms into WORK, for tools/tuning/sweep.py.
 `an4` and `libri` measure the test rooms, and `babble` a noise that changes. WPE needs the extra `bench`.
 """
 
@@ -9,7 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measure import (
+
+import recog
+from recog.corpus.layouts import read_corpus
+from tools.common.measure import (
     AN4_LEXICON,
     AN4_LM,
     AN4_SIZE,
@@ -24,10 +27,7 @@ from measure import (
     show_header,
     trained,
 )
-from sweep_training import held_out
-
-import recog
-from recog.corpus.layouts import read_corpus
+from tools.tuning.sweep_training import held_out
 
 ROOMS, RATE = ("bathroom", "office", "lecture"), 16000
 

@@ -1,13 +1,11 @@
 """The scoring kernels beside BLAS and kaldi-hmm-gmm, and JUD's compensation beside VTS's, on one core."""
 
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import kaldi_hmm_gmm
 import numpy as np
-from measure import ROOT, show, show_header
 
 from recog.compensation.registry import SCHEMES
 from recog.scoring.combining import Paired
@@ -15,6 +13,7 @@ from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.workers import single_threaded_blas
+from tools.common.measure import show, show_header
 
 FRAMES, DIMENSION, STATES, EACH, CLASSES = 512, 39, 1200, 8, 64
 GAUSSIANS = STATES * EACH
@@ -82,8 +81,7 @@ def kernels() -> None:
 
 
 def compensation() -> None:
-    sys.path.insert(0, str(ROOT / "tests"))
-    from builders import environment_at, random_model
+    from tests.builders import environment_at, random_model
 
     model, environment = random_model(phones=4000, largest=1), environment_at(10)
     model = replace(model, hmm=replace(model.hmm, mixtures=model.hmm.mixtures.single_precision()))

@@ -1,7 +1,7 @@
 """Fuzz one of the parsers with atheris (pip install atheris).
 
-    python tools/fuzz.py jsgf --seconds 60
-    python tools/fuzz.py jsgf --replay FINDING
+    python -m tools.checks.fuzz jsgf --seconds 60
+    python -m tools.checks.fuzz jsgf --replay FINDING
 
 Anything but success or a one-line RecogError is a finding, and so is a numerical warning, a hang or a
 large allocation. Fix its whole kind, and add it to tests/test_fuzz_findings.py.
@@ -43,7 +43,6 @@ with atheris.instrument_imports(include=["recog"]):
     from recog.language.ngram.arpa import read_language_model
     from recog.support.errors import RecogError
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 ARPA = (
     "\\data\\\nngram 1=4\nngram 2=2\nngram 3=1\n\\1-grams:\n-99 <s> -0.3\n-0.5 </s>\n-0.6 a -0.2\n-inf <UNK>\n"
@@ -132,7 +131,7 @@ def tables_target(path: Path) -> Target:
 
 def audio_target(path: Path) -> Target:
     """The same bytes as a file, whole and in part, and as standard input."""
-    from audio_builders import packed
+    from tests.audio_builders import packed
 
     def read(data: bytes) -> None:
         for start in 0, 0.1:
@@ -144,7 +143,7 @@ def audio_target(path: Path) -> Target:
 
 
 def save_model(path: Path) -> None:
-    from builders import random_model
+    from tests.builders import random_model
 
     random_model(phones=2, largest=1).save(path)
 

@@ -11,8 +11,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, ROOT, fitted_logistic, parser_for, show, show_header
-from sweep import scored
 
 import recog
 from recog.corpus.layouts import read_corpus
@@ -20,6 +18,8 @@ from recog.corpus.mixing import add_noise
 from recog.evaluation.charts import Series, line_chart, save_chart
 from recog.recognition import verification
 from recog.recognition.options import RejectionOptions
+from tools.common.measure import DATA, ROOT, fitted_logistic, parser_for, show, show_header
+from tools.tuning.sweep import scored
 
 ORDERS, RATE = DATA / "orders/orders.gram", 16000
 CONDITIONS = ("clean", "kitchen-24", "kitchen-18", "kitchen-12", "kitchen-6")

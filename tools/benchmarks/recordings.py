@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measure import AN4_LEXICON, AN4_LM, AN4_SIZE, NOISES, decode, parser_for, show, show_header, trained
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 from scipy.stats import mannwhitneyu
@@ -13,6 +12,7 @@ from scipy.stats import mannwhitneyu
 import recog
 from recog.corpus.layouts import read_corpus
 from recog.recognition.options import OutputOptions
+from tools.common.measure import AN4_LEXICON, AN4_LM, AN4_SIZE, NOISES, decode, parser_for, show, show_header, trained
 
 RATE = 16000
 

@@ -1,8 +1,7 @@
 """Draw the README's figure from the AN4 table of docs/benchmarks.md, so that the two cannot disagree."""
 
-from measure import ROOT, SNRS
-
 from recog.evaluation.charts import Series, line_chart, save_chart
+from tools.common.measure import ROOT, SNRS
 
 CLEAN_PLACE = 26  # on the SNR axis
 SHOWN = {

@@ -1,6 +1,6 @@
 """Compare schemes on all 84 of AN4's speakers, each decoded by a model that has not heard them.
 
-    tools/cross_validation.py SETS WORK dev vts spr spr:prior_frames=100
+    python -m tools.tuning.cross_validation SETS WORK dev vts spr spr:prior_frames=100
 
 An entry is written as for `recog evaluate`, and may also set any field of `SchemeOptions`. All noise is at 10 dB.
 
@@ -23,8 +23,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import AN4_LEXICON, AN4_LM, DATA, NOISES, parser_for, show, show_header
-from sweep import recogniser_for, value_of
 
 import recog
 from recog.compensation.environment import Environment
@@ -39,6 +37,8 @@ from recog.recognition.recogniser import decoder_of
 from recog.support.cache import digest
 from recog.support.files import write_text
 from recog.support.workers import single_threaded_blas
+from tools.common.measure import AN4_LEXICON, AN4_LM, DATA, NOISES, parser_for, show, show_header
+from tools.tuning.sweep import recogniser_for, value_of
 
 CONDITIONS = ("defaults", "dev", "papers", "papers-single")
 FOLDS, SNR, RATE, LEVEL = 4, 10, 16000, 0.03

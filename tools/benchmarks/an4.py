@@ -3,7 +3,8 @@
 from pathlib import Path
 from statistics import mean
 
-from measure import (
+import recog
+from tools.common.measure import (
     AN4_LEXICON,
     AN4_LM,
     AN4_SIZE,
@@ -16,8 +17,6 @@ from measure import (
     show_header,
     unit,
 )
-
-import recog
 
 COLUMNS = ("Clean", *(f"{snr} dB" for snr in SNRS), "Noisy mean", "Channel", "CPU")
 AT_10_DB = (

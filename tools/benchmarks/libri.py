@@ -8,7 +8,11 @@ from unittest.mock import patch
 
 import numpy as np
 import soundfile
-from measure import (
+
+import recog
+from recog.corpus.layouts import read_corpus
+from recog.graphs.build import decoding_graph
+from tools.common.measure import (
     LIBRI_LEXICON,
     LIBRI_LM,
     LIBRI_SIZE,
@@ -22,10 +26,6 @@ from measure import (
     trained,
     unit,
 )
-
-import recog
-from recog.corpus.layouts import read_corpus
-from recog.graphs.build import decoding_graph
 
 TESTS = ("test-clean", "test-noisy-14", "test-noisy-8")
 SYSTEMS = {

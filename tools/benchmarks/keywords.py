@@ -13,13 +13,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from measure import DATA, audio_seconds, fitted_logistic, parser_for, show, show_header
-from sweep_training import in_noises
 
 import recog
 from recog.corpus.layouts import read_corpus
 from recog.language.lexicon.english import english_lexicon
 from recog.recognition import verification
+from tools.common.measure import DATA, audio_seconds, fitted_logistic, parser_for, show, show_header
+from tools.tuning.sweep_training import in_noises
 
 KEYWORDS, FEWEST_PHONES, RATE = 60, 6, 16000
 ALARMS = (0.5, 1.0, 3.0)  # for each keyword in an hour

@@ -6,10 +6,9 @@ Each clip is decoded alone, as a user's file would be.
 import argparse
 from pathlib import Path
 
-from measure import DATA, show, show_header
-from sweep import add_arguments, recogniser_for, settings_of
-
 import recog
+from tools.common.measure import DATA, show, show_header
+from tools.tuning.sweep import add_arguments, recogniser_for, settings_of
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Check that pip resolves every dependency for each system, with no need of a compiler. It runs none of them.
 
-    python tools/check_platforms.py [SYSTEM...] [--python 3.13]
+    python -m tools.checks.platforms [SYSTEM...] [--python 3.13]
 
 `pip download --platform` reads environment markers as the machine that it runs on. So this reads them
 for the target, in pyproject.toml and in each wheel, and asks pip again for whatever it left out.
@@ -87,7 +87,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.systems) - set(SYSTEMS):
         parser.error(f"{', '.join(sorted(unknown))}: choose from {', '.join(SYSTEMS)}")
-    project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     lines = [*project["dependencies"], *(line for extra in EXTRAS for line in project["optional-dependencies"][extra])]
     failed, built = False, tempfile.TemporaryDirectory()
     subprocess.run([*PIP, "wheel", "--wheel-dir", built.name, *SOURCE_ONLY], check=True)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measure import AN4_LEXICON, AN4_LM, AN4_SIZE, parser_for, show, show_header, trained
 
 import recog
 from recog.audio.samples import resample
 from recog.corpus.layouts import read_corpus
 from recog.support.arrays import Floats
+from tools.common.measure import AN4_LEXICON, AN4_LM, AN4_SIZE, parser_for, show, show_header, trained
 
 RATE = 16000
 PAUSE_SAMPLES = RATE // 10

@@ -1,6 +1,6 @@
 """Copy a corpus, with a share of each speaker's utterances in a simulated room or in a training noise.
 
-    tools/augment.py SETS/libri/train-clean WORK/train-varied --rooms 0.3 --noises 0.1
+    python -m tools.tuning.augment SETS/libri/train-clean WORK/train-varied --rooms 0.3 --noises 0.1
 
 The utterances that move count as a speaker of their own. Each speaker gets a different room.
 """
@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measure import DATA
 
 import recog
 from recog.corpus.layouts import read_corpus
 from recog.corpus.mixing import corrupt
 from recog.corpus.rooms import Room
 from recog.support.files import write_text
+from tools.common.measure import DATA
 
 RATE = 16000
 DECAY_SECONDS, DIRECT_DB = (0.2, 0.9), (-8, 8)  # T60, and the direct sound against all the rest

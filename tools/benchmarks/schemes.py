@@ -9,9 +9,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from cross_validation import Outcome, change, cross_validate
-from measure import LIBRI_LEXICON, LIBRI_LM, LIBRI_SIZE, fill, parser_for, show, show_header, table, trained
-
 import recog
 from recog.compensation.registry import SCHEMES
 from recog.corpus.layouts import read_corpus
@@ -21,6 +18,18 @@ from recog.recognition.passes import run_passes
 from recog.recognition.recogniser import decoder_of
 from recog.speaker.state import SpeakerState
 from recog.support.workers import single_threaded_blas
+from tools.common.measure import (
+    LIBRI_LEXICON,
+    LIBRI_LM,
+    LIBRI_SIZE,
+    fill,
+    parser_for,
+    show,
+    show_header,
+    table,
+    trained,
+)
+from tools.tuning.cross_validation import Outcome, change, cross_validate
 
 AN4_ENTRIES = [
     *SCHEMES,

@@ -1,6 +1,6 @@
 """Decode development sets at each value of some options, and compare the errors with the first setting's.
 
-    tools/sweep.py SETS/libri/dev-clean --with preset=accurate --vary adaptation.rounds=3,2 --vary search.beam=13,15
+    python -m tools.tuning.sweep SETS/libri/dev-clean --with preset=accurate --vary search.beam=13,15
 
 A name with a dot is a field of `DecodingOptions`, and any other is a keyword of `Recogniser`.
 A set whose transcripts are JSON objects holds orders, and its figure is the share that was not understood.
@@ -18,14 +18,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from measure import show, show_header
-
 import recog
 from recog.corpus.layouts import read_corpus
 from recog.evaluation.error_rates import paired_test
 from recog.recognition.decoder import Decoder
 from recog.recognition.recogniser import decoder_of
 from recog.speaker.acoustics import AcousticsByBandwidth
+from tools.common.measure import show, show_header
 
 
 def value_of(text: str) -> Any:

@@ -8,11 +8,10 @@ import statistics
 import tempfile
 import time
 
-from measure import ROOT, show, show_header
-
 import recog
 from recog.graphs.build import decoding_graph
 from recog.language.lexicon.english import english_words
+from tools.common.measure import ROOT, show, show_header
 
 VERBS = ["turn on", "turn off", "open", "close", "check", "lock", "dim", "start", "stop", "show me"]
 PLACES = ["kitchen", "bedroom", "garage", "hall", "office", "garden", "bathroom", "basement", "upstairs", "living room"]

@@ -1,0 +1,1 @@
+"""The checks that need more than the test suite has: the fuzzer, and installing for other systems."""

@@ -1,0 +1,1 @@
+"""The tools that compare settings on development data."""
