@@ -157,6 +157,7 @@ class Model:
             "class_cuts": self.classes.cuts,
             "lexicon": np.frombuffer(self.packed_lexicon, np.uint8),
         }
+        MODEL.check_writable(path)
         MODEL.write(path, header, arrays)
 
     @classmethod

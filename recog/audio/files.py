@@ -18,6 +18,7 @@ from recog.audio.source import Source, UnknownFormat, warn_of_damage
 from recog.support.arrays import Floats
 from recog.support.errors import file_error
 from recog.support.files import PathName
+from recog.support.guard import note_input
 
 AUDIO_SUFFIXES = (
     *(".wav", ".flac", ".sph", ".nist", ".wave", ".aiff", ".aif", ".aifc", ".au", ".snd", ".caf", ".w64", ".rf64"),
@@ -41,6 +42,7 @@ def read_audio(
 def open_file(path: PathName, sample_rate: int | None = None) -> Iterator[Source]:
     """The audio in a file or a named pipe. `sample_rate` is used only if the file has no header."""
     name = os.fspath(path)
+    note_input(path)
     try:
         with ExitStack() as stack:
             # Opened by its descriptor, a file has no extension that could sway a library.

@@ -7,6 +7,7 @@ from typer import Option
 import recog
 from recog.cli.options import Corpus, ModelFile, ModelOutput
 from recog.support.errors import log
+from recog.support.guard import unguarded
 
 
 def adapt(
@@ -19,7 +20,10 @@ def adapt(
 ) -> None:
     """Adapt a model to one speaker, from a few transcribed minutes."""
     from recog.acoustic.model import MODEL
+    from recog.acoustic.shipped import find_model
 
     MODEL.check_writable(output)
-    recog.adapt(corpus, model=model, method=method).save(output)
+    with unguarded():  # a model may be adapted onto its own file
+        unadapted = find_model(model)
+    recog.adapt(corpus, model=unadapted, method=method).save(output)
     log.info("wrote %s", output)

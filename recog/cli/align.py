@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import recog
 from recog.cli.options import Channel, ExtraLexicon, Jobs, ModelFile, RecordingTimes, ResultFolder, with_options
-from recog.cli.output import renderer, utterances_of, write_results
+from recog.cli.output import ResultWriter, renderer, utterances_of
 from recog.support.errors import file_error
 
 _TRANSCRIPTS = (".txt", ".lab", ".srt", ".vtt", ".textgrid", ".md")
@@ -45,12 +45,13 @@ def align(
         replace(u, text=texts[u.audio], fault=None) if isinstance(u.audio, Path) and u.audio in texts else u
         for u in utterances_of(recordings, channel, format, output)
     ]
+    writer = ResultWriter(format, utterances, output)
     results = recog.align(
         utterances, model=model, lexicon=lexicon, force=force, compensate=compensate, jobs=jobs, **options
     )
     if format in ("srt", "vtt"):
         results = (as_written(result, u.text or "") for result, u in zip(results, utterances, strict=True))
-    write_results(results, renderer(format, utterances, recording_times, phones), format, output)
+    writer.write(results, renderer(format, utterances, recording_times, phones))
 
 
 def _with_texts(arguments: list[Path]) -> tuple[list[Path], dict[object, str]]:

@@ -1,4 +1,4 @@
-"""What every subcommand has in common: -q, and help that lists the options under headings."""
+"""What every subcommand has in common: -q, the guard of its inputs, and help that lists the options under headings."""
 
 import inspect
 import logging
@@ -9,6 +9,7 @@ from typer import Option, Typer
 from typer.core import TyperCommand
 
 from recog.support.errors import log
+from recog.support.guard import guarding_inputs
 
 Function = Callable[..., None]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show warnings and errors, but no progress.")]
@@ -56,7 +57,8 @@ def subcommand_of(app: Typer) -> Callable[[Function], Function]:
         def run(*, quiet: bool, **arguments: Any) -> None:
             if quiet:
                 log.setLevel(logging.WARNING)
-            command(**arguments)
+            with guarding_inputs():
+                command(**arguments)
 
         app.command(cls=_Command)(with_flags(run, command, {"quiet": Quiet}, default=False))
         return command

@@ -21,7 +21,7 @@ from recog.cli.options import (
     SpeakersFromFolders,
     with_options,
 )
-from recog.cli.output import WHOLE_FILES, renderer, utterances_of, write_results
+from recog.cli.output import WHOLE_FILES, ResultWriter, renderer, utterances_of
 from recog.support.errors import RecogError
 
 
@@ -55,6 +55,7 @@ def decode(
     With - as the CORPUS, decode audio from standard input as it comes, a line at each pause.
     """
     from recog.compensation.stereo.stored import STEREO
+    from recog.compensation.stored import NOISE
 
     live = corpus == [Path("-")]
     if nbest > 1 and format not in ("text", "trn", "json"):
@@ -70,16 +71,19 @@ def decode(
         "nbest": nbest,
         "lattices": lattices is not None,
     }
+    writer = ResultWriter(format, utterances, output, lattices)
+    if save_noise is not None:
+        NOISE.check_writable(save_noise)
     if save_stereo is not None:
         STEREO.check_writable(save_stereo)
     recogniser = recog.Recogniser(model, lm, compensate=compensate, **extras, **options)
     if save_stereo is not None:
         recogniser.save_stereo(save_stereo)
     if live:
-        _decode_live(recogniser, rate, channel, format, output, lattices)
+        _decode_live(recogniser, rate, channel, format, writer)
     else:
         results = recogniser.decode_corpus(utterances, jobs=jobs, scheduler=scheduler, save_noise=save_noise)
-        write_results(results, render, format, output, lattices)
+        writer.write(results, render)
 
 
 def _decode_live(
@@ -87,8 +91,7 @@ def _decode_live(
     rate: int | None,
     channel: int | None,
     form: str,
-    output: Path | None,
-    lattices: Path | None,
+    writer: ResultWriter,
 ) -> None:
     """Ctrl-C is the usual way to end a recording, so what was heard is written out first."""
     from recog.audio.pipe import read_pipe
@@ -111,6 +114,6 @@ def _decode_live(
         timings = tuple(word for result in results for word in result.timings)
         words, seconds = tuple(word.text for word in timings), timings[-1].end if timings else 0.0
         results = iter([recog.Result("stdin", words, seconds=seconds, timings=timings)])
-    write_results(results, FORMATS[form], form, output, lattices)
+    writer.write(results, FORMATS[form])
     if interrupted:
         raise KeyboardInterrupt

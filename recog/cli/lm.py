@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from recog.support.guard import note_input
+
 
 def lm(
     text: Annotated[
@@ -36,11 +38,11 @@ def lm(
 
     Punctuation and notes are dropped, numbers are spelt out, and spellings that differ only in case are one word.
     """
-    from recog.language.ngram.estimation import check_output, estimate_lm
+    from recog.language.ngram.estimation import estimate_lm
     from recog.language.ngram.perplexity import measure_perplexity
 
     if test:
-        check_output(output, [test])
+        note_input(test)  # it is not opened until the model has been written
     model = estimate_lm(
         text, output=output, order=order, vocabulary=vocabulary, words=words, prune=prune, language=language
     )

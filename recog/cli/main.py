@@ -63,8 +63,11 @@ class _Messages(logging.Handler):
         print(label + " ".join(record.getMessage().splitlines()), file=sys.stderr, flush=True)
 
 
-def run(arguments: list[str]) -> int:
-    """The exit status is 1 for bad input, 2 for bad usage and 130 for an interruption."""
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command, and return its exit status: 1 for bad input, 2 for bad usage and 130 for an interruption.
+
+    Without `arguments`, Typer reads the process's own. Only then does it expand `*.wav` on Windows, whose shells don't.
+    """
     messages, level = _Messages(), log.level
     log.addHandler(messages)
     try:
@@ -109,6 +112,6 @@ def main() -> None:
     # Loading numba makes a great many objects that never die. Looking through them is a fifth of a short run.
     gc.set_threshold(100_000)
     _keep_freed_memory()
-    status = run(sys.argv[1:])
+    status = run()
     gc.freeze()
     sys.exit(status)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from recog.support.errors import RecogError, file_error, log
-from recog.support.files import write_text
+from recog.support.files import OutputFolder, write_text
 
 if TYPE_CHECKING:
     from recog.corpus.utterance import Utterance
@@ -71,27 +71,32 @@ def renderer(
     return recording_ctm(utterances, phones=phones) if recording_times else phone_ctm if phones else FORMATS[form]
 
 
-def write_results(
-    results: Iterable["Result"],
-    render: Callable[["Result"], str],
-    form: str,
-    folder: Path | None,
-    lattices: Path | None = None,
-) -> None:
-    from recog.output.formats import slf
-    from recog.support.files import file_for
+class ResultWriter:
+    """Prints results, or writes a file for each in `folder`. The files of `utterances` are checked at once."""
 
-    taken: set[str] = set()
-    lattices_taken: set[str] = set()
-    for result in results:
-        if result.error:
-            continue
-        if result.rejected and form != "json":
-            log.info("%s: rejected, as it matches none of the phrases; a higher --garbage-cost accepts more", result.id)
-        text = render(result)
-        if folder is not None:
-            write_text(file_for(folder, result.id, _SUFFIXES.get(form, f".{form}"), taken), text + "\n" * bool(text))
-        elif text:
-            print(text, flush=True)
-        if lattices is not None:
-            write_text(file_for(lattices, result.id, ".slf", lattices_taken), slf(result) + "\n")
+    def __init__(
+        self, form: str, utterances: list["Utterance"], folder: Path | None, lattices: Path | None = None
+    ) -> None:
+        ids = [utterance.id for utterance in utterances]
+        self._form = form
+        self._texts = None if folder is None else OutputFolder(folder, _SUFFIXES.get(form, f".{form}"), ids)
+        self._lattices = None if lattices is None else OutputFolder(lattices, ".slf", ids)
+
+    def write(self, results: Iterable["Result"], render: Callable[["Result"], str]) -> None:
+        """Write each result as it comes. Those that failed have been reported already."""
+        from recog.output.formats import slf
+
+        for result in results:
+            if result.error:
+                continue
+            if result.rejected and self._form != "json":
+                log.info(
+                    "%s: rejected, as it matches none of the phrases; a higher --garbage-cost accepts more", result.id
+                )
+            text = render(result)
+            if self._texts is not None:
+                write_text(self._texts.file_of(result.id), f"{text}\n" if text else "")
+            elif text:
+                print(text, flush=True)
+            if self._lattices is not None:
+                write_text(self._lattices.file_of(result.id), slf(result) + "\n")

@@ -23,6 +23,7 @@ from recog.scoring.shapes import Gaussians
 from recog.support.arrays import Floats
 from recog.support.cache import digest
 from recog.support.errors import RecogError
+from recog.support.guard import note_input
 
 ENTRY_POINTS = "recog.schemes"
 
@@ -122,7 +123,10 @@ def _version(custom: CustomScheme) -> str:
     package = sys.modules.get(type(custom).__module__.partition(".")[0])
     files = [file for folder in getattr(package, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
     try:
-        sources = [file.read_bytes() for file in files or [Path(inspect.getfile(type(custom)))]]
+        files = files or [Path(inspect.getfile(type(custom)))]
+        for file in files:
+            note_input(file)
+        sources = [file.read_bytes() for file in files]
     except (OSError, TypeError):  # typed at a prompt, so nothing says that it is unchanged
         sources = [os.urandom(16)]
     settings = getattr(custom, "__dict__", {}).items()

@@ -14,6 +14,7 @@ from recog.evaluation.rows import Clock
 from recog.support.cache import digest, file_digest
 from recog.support.errors import file_error, log
 from recog.support.files import PathName, check_writable, write_text
+from recog.support.guard import note_input
 from recog.support.version import VERSION
 
 _FORMAT = {"format": "recog evaluation cell", "version": 1}
@@ -93,6 +94,7 @@ def _option_contents(value: Any) -> str:
 def _file_or_name(name: PathName) -> str:
     """What names a file changes when the file does."""
     if os.path.isfile(name):
+        note_input(name)
         return file_digest(name)
     if os.path.exists(name) and Path(name).is_fifo():
         raise file_error(name, "is a pipe, which can be read only once; save it to a file")

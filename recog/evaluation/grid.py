@@ -26,11 +26,13 @@ from recog.recognition.recogniser import Recogniser
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.errors import RecogError, each_problem_once, log, name_some
 from recog.support.files import PathName
+from recog.support.guard import guarding_inputs
 from recog.support.tables import printable
 
 _IN_MEMORY = "(in memory)"
 
 
+@guarding_inputs()
 def evaluate(
     corpora: CorpusSource,
     *,

@@ -10,11 +10,6 @@ from recog.evaluation.rows import CLEAN, Evaluation, interval_of, pool
 _TICKS_ACROSS = 10  # room on the SNR axis
 
 
-def report_charts(evaluation: Evaluation) -> dict[str, Chart | None]:
-    """By the stem of each one's file. None stands for one that this evaluation does not have."""
-    return {"wer-snr": snr_chart(evaluation), "wer-cost": cost_chart(evaluation)}
-
-
 def snr_chart(evaluation: Evaluation) -> Chart | None:
     """WER against SNR, with a panel for each noise in each room. Clean speech ends each line."""
     noisy = [row for row in evaluation.rows if row.noise is not None]

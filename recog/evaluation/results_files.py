@@ -9,7 +9,7 @@ from typing import Any
 
 from recog.evaluation.charts import render, save_chart
 from recog.evaluation.html_report import html_report
-from recog.evaluation.report_charts import report_charts
+from recog.evaluation.report_charts import cost_chart, snr_chart
 from recog.evaluation.rows import CLEAN, Evaluation, Row, against_first, interval_of
 from recog.evaluation.wording import cost_text, interval_text, p_text, set_up
 from recog.support.files import atomic_write, check_writable, write_text
@@ -17,12 +17,14 @@ from recog.support.tables import Table
 from recog.support.version import VERSION
 
 _FORMAT = {"format": "recog evaluation", "version": 1}
+_CHARTS = {"wer-snr": snr_chart, "wer-cost": cost_chart}  # by the stem of each one's files
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def check_folder(folder: Path) -> None:
     """Fail before the work if the results cannot be written."""
-    for name in (*_TEXT_FILES, "report.html"):
+    figures = [f"{stem}.{suffix}" for stem in _CHARTS for suffix in ("svg", "pdf")]
+    for name in (*_TEXT_FILES, *figures, "report.html"):
         check_writable(folder / name)
 
 
@@ -30,7 +32,8 @@ def write_results(evaluation: Evaluation, folder: Path) -> None:
     for name, contents in _TEXT_FILES.items():
         write_text(folder / name, contents(evaluation))
     figures = {}
-    for name, chart in report_charts(evaluation).items():
+    for name, make_chart in _CHARTS.items():
+        chart = make_chart(evaluation)
         svg, pdf = folder / f"{name}.svg", folder / f"{name}.pdf"
         if chart is None:  # an earlier run's figure would pass for this one's
             svg.unlink(missing_ok=True)

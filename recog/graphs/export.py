@@ -7,7 +7,7 @@ import numpy as np
 from recog.graphs.graph import LABEL, NULL, TARGET, Graph, word_label
 from recog.graphs.openfst import Transducer
 from recog.support.arrays import Floats, owners_of
-from recog.support.files import PathName, atomic_write, write_text
+from recog.support.files import PathName, atomic_write, check_writable, write_text
 
 
 def as_transducer(graph: Graph, self_loops: Floats, lm_weight: float, word_penalty: float = 0.0) -> Transducer:
@@ -25,6 +25,12 @@ def as_transducer(graph: Graph, self_loops: Floats, lm_weight: float, word_penal
         costs,
     )
     return Transducer.from_groups([arcs, (looping, looping, states + 1, 0, stay[states])], graph.finals)
+
+
+def check_openfst_folder(folder: PathName) -> None:
+    """Fail before the work if `export_openfst` cannot write its files."""
+    for name in ("HCLG.fst", "words.txt", "states.txt"):
+        check_writable(Path(folder, name))
 
 
 def export_openfst(folder: PathName, graph: Graph, self_loops: Floats, lm_weight: float) -> None:

@@ -10,23 +10,39 @@ import numpy as np
 
 from recog.support.arrays import Floats
 from recog.support.errors import file_error, log
-from recog.support.files import atomic_write, file_for, write_text
+from recog.support.files import OutputFolder, atomic_write, check_writable, write_text
 
 _HTK_USER = 9  # HTK's own MFCC kinds put C0 last, and imply its scaling
 _HTK_TICKS_PER_SECOND = 10_000_000
 
 
-def write_features(features: Iterable[tuple[str, Floats]], folder: Path, form: str, frame_shift: float) -> int:
-    """As "npy" or "htk", a file for each utterance; as "kaldi", feats.ark and feats.scp. Return how many."""
-    if folder.exists() and not folder.is_dir():
-        raise file_error(folder, "is a file; give a folder to write in")
-    if form == "kaldi":
-        return _write_archive(features, Path(os.path.abspath(folder)))
-    taken: set[str] = set()
-    for name, frames in features:
-        with atomic_write(file_for(folder, name, f".{form}", taken)) as stream:
-            stream.write(_npy(frames) if form == "npy" else _htk(frames, frame_shift))
-    return len(taken)
+class FeatureWriter:
+    """Writes "npy" or "htk" as a file for each utterance, and "kaldi" as feats.ark and feats.scp.
+
+    The files that the utterances with these `ids` will need are checked at once.
+    """
+
+    def __init__(self, folder: Path, form: str, ids: Iterable[str]) -> None:
+        if folder.exists() and not folder.is_dir():
+            raise file_error(folder, "is a file; give a folder to write in")
+        self._folder = folder
+        self._form = form
+        if form == "kaldi":
+            check_writable(folder / "feats.ark")
+            check_writable(folder / "feats.scp")
+        else:
+            self._files = OutputFolder(folder, f".{form}", ids)
+
+    def write(self, features: Iterable[tuple[str, Floats]], frame_shift: float) -> int:
+        """Write each id's (frames, dimension) features, and return how many were written. The shift is in seconds."""
+        if self._form == "kaldi":
+            return _write_archive(features, Path(os.path.abspath(self._folder)))
+        count = 0
+        for name, frames in features:
+            with atomic_write(self._files.file_of(name)) as stream:
+                stream.write(_npy(frames) if self._form == "npy" else _htk(frames, frame_shift))
+            count += 1
+        return count
 
 
 def _npy(frames: Floats) -> bytes:
@@ -41,7 +57,8 @@ def _htk(frames: Floats, frame_shift: float) -> bytes:
 
 
 def _write_archive(features: Iterable[tuple[str, Floats]], folder: Path) -> int:
-    archive, lines = folder / "feats.ark", []
+    archive = folder / "feats.ark"
+    lines = []
     with atomic_write(archive) as stream:
         for name, frames in features:
             if name.split() != [name]:

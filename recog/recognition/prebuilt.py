@@ -3,12 +3,14 @@
 from recog.acoustic.model import Model
 from recog.acoustic.shipped import find_lm, find_model
 from recog.graphs.build import GRAPH, LanguageSource, Sources, find_graph
-from recog.graphs.export import export_openfst
+from recog.graphs.export import check_openfst_folder, export_openfst
 from recog.recognition.options import DecodingOptions
 from recog.support.errors import counted, file_error, log
 from recog.support.files import PathName
+from recog.support.guard import guarding_inputs
 
 
+@guarding_inputs()
 def build_graph(
     model: Model | PathName | None = None,
     lm: LanguageSource | None = None,
@@ -23,6 +25,8 @@ def build_graph(
     """
     if output is not None:
         GRAPH.check_writable(output)
+    if openfst is not None:
+        check_openfst_folder(openfst)
     model = find_model(model)
     sources = Sources(find_lm(lm, model), lexicon)
     built = find_graph(model, sources)

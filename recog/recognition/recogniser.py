@@ -12,7 +12,7 @@ from recog.compensation.choice import CompensationOptions, given
 from recog.compensation.custom import CustomScheme
 from recog.compensation.environment import Environment
 from recog.compensation.scheme import Scheme
-from recog.compensation.stereo.stored import save_stereo
+from recog.compensation.stereo.stored import STEREO, save_stereo
 from recog.compensation.stored import NOISE, Key, save_estimates
 from recog.corpus.layouts import CorpusSource, read_corpus, read_one
 from recog.corpus.utterance import Utterance
@@ -28,6 +28,7 @@ from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, log
 from recog.support.files import PathName
+from recog.support.guard import guarding_inputs, inputs_so_far
 from recog.support.progress import tracked
 from recog.support.workers import single_threaded_blas, start_workers
 
@@ -63,6 +64,7 @@ class Recogniser:
         beam, max_active, lm_weight, word_penalty: Of the search, in Kaldi's units.
     """
 
+    @guarding_inputs()
     def __init__(
         self,
         model: Model | PathName | None = None,
@@ -133,6 +135,7 @@ class Recogniser:
         self._decoder = Decoder.of(AcousticsByBandwidth.prepare(model, compensation), sources, options)
         if garbage_cost is not None and self._decoder.searcher.grammar is None:
             raise RecogError("--garbage-cost is only for a JSGF grammar or phrases as --lm; leave it out")
+        self._inputs = inputs_so_far()
 
     def decode(self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None) -> Result:
         """Decode one recording: a file, or samples at `sample_rate`. Bad audio raises RecogError."""
@@ -153,6 +156,8 @@ class Recogniser:
         """Store what was learned from `stereo`, for use as `known_stereo`."""
         if self._decoder.acoustics.stereo is None:
             raise RecogError("--save-stereo has nothing to store; give --stereo, and a scheme that learns from it")
+        with guarding_inputs(self._inputs):
+            STEREO.check_writable(path)
         save_stereo(path, self._decoder.acoustics.stereo, self._decoder.acoustics.model)
 
     def decode_corpus(
@@ -167,12 +172,14 @@ class Recogniser:
 
         `scheduler` is a Dask cluster's address. The noise estimates go to the file `save_noise` once all are made.
         """
-        if save_noise is not None:
-            if not (compensation := self._decoder.options.compensation).estimates:
-                name = compensation.scheme.name
-                raise RecogError(f"the scheme {name} cannot use --save-noise; choose one that estimates the noise")
-            NOISE.check_writable(save_noise)
-        utterances = read_corpus(corpus)
+        compensation = self._decoder.options.compensation
+        if save_noise is not None and not compensation.estimates:
+            name = compensation.scheme.name
+            raise RecogError(f"the scheme {name} cannot use --save-noise; choose one that estimates the noise")
+        with guarding_inputs(self._inputs):
+            utterances = read_corpus(corpus)
+            if save_noise is not None:
+                NOISE.check_writable(save_noise)
         if scheduler:
             utterances = [utterance.portable() for utterance in utterances]
         # An incremental estimate runs through all of a speaker's speech.

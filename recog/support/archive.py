@@ -8,6 +8,7 @@ import errno
 import json
 import math
 import mmap
+import os
 import re
 import struct
 import zipfile
@@ -22,12 +23,14 @@ from numpy.typing import NDArray
 
 from recog.support.errors import file_error
 from recog.support.files import PathName, atomic_write, check_writable
+from recog.support.guard import note_input
 
 Arrays = Mapping[str, NDArray[Any]]
 
 LARGEST = 1e15
 """Far beyond any stored parameter, yet small enough to square in single precision."""
 
+_ZIP_SIGNATURE = b"PK\x03\x04"
 _HEADER = "header.json"
 _FORMAT_NAME = re.compile(r"recog [\w -]{1,40}")
 _FORMAT_BYTES = 80  # the format comes first in the header
@@ -66,14 +69,37 @@ class Format:
     remedy: str
 
     def check_writable(self, path: PathName) -> None:
-        """A slip of a flag must not replace a model, say, with a noise estimate."""
+        """Declare an output that the user named. It may replace only an empty file, or one of this kind."""
+        self._check_kind(path)
         check_writable(path)
+        if os.path.exists(os.path.realpath(path)) and not self._starts_as_ours(path):
+            raise file_error(
+                path, f"is not a recog {self.kind} file, and would be lost; choose another name, or remove it"
+            )
+
+    def _starts_as_ours(self, path: PathName) -> bool:
+        """Return whether a file starts as this kind does, as far as it goes. The rest may be damaged or missing."""
+        try:
+            with open(os.path.realpath(path), "rb") as stream:
+                signature = stream.read(_LOCAL_HEADER_BYTES)[: len(_ZIP_SIGNATURE)]
+                first_member = stream.read(len(_HEADER) + _FORMAT_BYTES)
+        except OSError:
+            return False
+        expected = f'{_HEADER}{{"format": "recog {self.kind}"'.encode()
+        if _ZIP_SIGNATURE.startswith(signature) and expected.startswith(first_member[: len(expected)]):
+            return True
+        return kind_of(path) == self.kind  # another program may have packed it again
+
+    def _check_kind(self, path: PathName) -> None:
+        """A slip of a flag must not replace a model, say, with a noise estimate."""
+        if not os.path.isfile(path):
+            return
         if (found := kind_of(path)) not in (None, self.kind):
             raise file_error(path, f"is a recog {found} file, which would be lost; choose another name, or remove it")
 
     def write(self, path: PathName, header: Mapping[str, Any], arrays: Arrays) -> None:
-        """The same contents always give the same bytes."""
-        self.check_writable(path)
+        """The same contents always give the same bytes. A path that the user named needs `check_writable` first."""
+        self._check_kind(path)
         labelled = {"format": f"recog {self.kind}", "version": self.version, **header}
         with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
             archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(labelled))
@@ -85,6 +111,7 @@ class Format:
     @contextmanager
     def read(self, path: PathName) -> Iterator[tuple[dict[str, Any], Arrays]]:
         """Give the header and the arrays. A missing key or failed `require` in the block means damage."""
+        note_input(path)
         with self.checking(path):
             members = _map_members(path)
             header = json.loads(bytes(members.pop(_HEADER)))
@@ -122,7 +149,7 @@ def is_archive(path: PathName) -> bool:
     """Whether a file starts as ours do, damaged or not."""
     try:
         with open(path, "rb") as stream:
-            return stream.read(4) == b"PK\x03\x04"
+            return stream.read(4) == _ZIP_SIGNATURE
     except OSError:
         return False
 

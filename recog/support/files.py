@@ -4,13 +4,14 @@ import os
 import re
 import unicodedata
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from recog.support.cache import digest
 from recog.support.errors import file_error
+from recog.support.guard import note_output
 
 PathName = str | os.PathLike[str]
 
@@ -20,7 +21,7 @@ def atomic_write(path: PathName) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        check_writable(path)
+        _check_place(path)
         target.parent.mkdir(parents=True, exist_ok=True)
         with open(partial, "wb") as stream:
             yield stream
@@ -40,7 +41,12 @@ def write_text(path: PathName, text: str) -> None:
 
 
 def check_writable(path: PathName) -> None:
-    """Fail now, not after the work, if a file cannot go to `path`."""
+    """Declare an output before the work starts. Fail if a file cannot go to `path`, or if it is an input."""
+    _check_place(path)
+    note_output(path)
+
+
+def _check_place(path: PathName) -> None:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise file_error(path, "is a folder or a device; give the name of a file to write")
@@ -73,6 +79,26 @@ def file_for(folder: PathName, utterance_id: str, suffix: str, taken: set[str]) 
         copy += 1
     taken.add(_folded(name))
     return Path(folder) / name
+
+
+class OutputFolder:
+    """A folder that gets a file for each utterance. The files of the known `ids` are checked at once."""
+
+    def __init__(self, folder: PathName, suffix: str, ids: Iterable[str] = ()) -> None:
+        self._folder = folder
+        self._suffix = suffix
+        self._taken: set[str] = set()
+        self._files: dict[str, Path] = {}
+        for utterance_id in ids:
+            self.file_of(utterance_id)
+
+    def file_of(self, utterance_id: str) -> Path:
+        """Return the utterance's file, which has passed `check_writable`."""
+        if utterance_id not in self._files:
+            path = file_for(self._folder, utterance_id, self._suffix, self._taken)
+            check_writable(path)
+            self._files[utterance_id] = path
+        return self._files[utterance_id]
 
 
 def _folded(name: str) -> str:

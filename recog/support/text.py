@@ -14,6 +14,7 @@ from typing import Any
 
 from recog.support.errors import RecogError, file_error, log
 from recog.support.files import PathName
+from recog.support.guard import note_input
 
 MAX_LINE_CHARACTERS = 4_000_000
 MAX_COMBINING_MARKS = 1000
@@ -144,6 +145,7 @@ class _Rejoined(io.RawIOBase):
 
 
 def _read_blocks(path: PathName) -> Iterator[bytes]:
+    note_input(path)
     try:
         with open(0, "rb", closefd=False) if path == STANDARD_INPUT else open(path, "rb") as file:
             magic = file.read(2)

@@ -24,6 +24,7 @@ from recog.scoring.statistics import Moments
 from recog.support.cache import digest
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.files import PathName
+from recog.support.guard import guarding_inputs
 from recog.support.version import VERSION
 from recog.support.workers import Workers, start_workers
 from recog.training.checking import outliers, worst_fits
@@ -39,6 +40,7 @@ from recog.training.windows import WindowMoments, estimate_windows, gather_windo
 from recog.training.workspace import workspace
 
 
+@guarding_inputs()
 def train(
     corpus: CorpusSource,
     *,
@@ -77,11 +79,12 @@ def train(
     if output is not None:
         MODEL.check_writable(output)
     utterances = read_corpus(corpus, part="train")
+    pronunciations = None if lexicon is None else read_lexicon(lexicon)
     with start_workers(None if scheduler else jobs) as workers:
         utterances = cut_long_recordings(utterances, workers)
     with start_workers(jobs, scheduler) as workers:
         sources = [utterance.portable() for utterance in utterances] if scheduler else utterances
-        return train_with(sources, None if lexicon is None else read_lexicon(lexicon), options, workers, output)
+        return train_with(sources, pronunciations, options, workers, output)
 
 
 def train_with(

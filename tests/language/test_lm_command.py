@@ -2,6 +2,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from recog.cli.command import subcommand_of
 from recog.cli.lm import lm
 from recog.language.ngram.arpa import read_language_model
 
@@ -12,7 +13,7 @@ def run(tmp_path, monkeypatch):
     (tmp_path / "text").write_text("Go left. Now go right, go!")
     (tmp_path / "test").write_text("GO HOME")
     app = typer.Typer()
-    app.command()(lm)
+    subcommand_of(app)(lm)
     return lambda arguments: CliRunner().invoke(app, arguments.split())
 
 

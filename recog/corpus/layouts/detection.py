@@ -17,6 +17,7 @@ from recog.corpus.layouts.sphinx import find_fileids, read_sphinx
 from recog.corpus.utterance import Utterance
 from recog.support.errors import RecogError, file_error, log, name_some
 from recog.support.files import PathName
+from recog.support.guard import note_input
 
 CorpusSource = PathName | Utterance | Iterable[PathName | Utterance]
 
@@ -48,6 +49,9 @@ def read_corpus(
             seen.add(os.path.abspath(item))
             own = _read_path(Path(item), part, alone=len(sources) == 1)
             found += _with_folders_as_speakers(own) if speakers_from_folders else own
+    for entry in found:
+        if isinstance(entry.utterance.audio, str | os.PathLike):
+            note_input(entry.utterance.audio)
     return sorted(with_unique_ids(found), key=lambda utterance: utterance.id)
 
 

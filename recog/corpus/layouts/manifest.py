@@ -14,6 +14,7 @@ from recog.corpus.layouts.paths import AudioFinder, is_audio
 from recog.corpus.tables import single_spaced
 from recog.corpus.utterance import Utterance
 from recog.support.errors import RecogError, file_error, log, name_some
+from recog.support.guard import unguarded
 from recog.support.text import read_lines
 
 _SUFFIXES = (".tsv", ".csv", ".psv", ".jsonl", ".ndjson", ".json", ".manifest")
@@ -29,9 +30,10 @@ def has_manifest_suffix(file: Path) -> bool:
 def is_manifest(file: Path) -> bool:
     """Whether a file reads as a manifest. One that does not, but names recordings, gets a warning."""
     try:
-        return next(read_rows(file), None) is not None
+        with unguarded():  # an earlier run's results may lie in the corpus, and a look does not make them inputs
+            return next(read_rows(file), None) is not None
     except RecogError as error:
-        with suppress(RecogError):
+        with suppress(RecogError), unguarded():
             if any(names_audio(line) for _, line in itertools.islice(read_lines(file), 10)):
                 log.warning("left unread: %s", error)
         return False

@@ -1,9 +1,9 @@
 """From text to an n-gram model."""
 
-import os
 from collections.abc import Iterable
+from pathlib import Path
 
-from recog.language.ngram.arpa import MAX_ORDER, write_arpa
+from recog.language.ngram.arpa import MAX_ORDER, is_arpa, write_arpa
 from recog.language.ngram.kneser_ney import count_ngrams, kneser_ney
 from recog.language.ngram.model import START, NGramModel
 from recog.language.ngram.pruning import prune_ngrams
@@ -11,8 +11,10 @@ from recog.language.ngram.vocabulary import Words, listed_words, number_text
 from recog.language.text.sentences import Paths, as_paths, read_sentences
 from recog.support.errors import RecogError, counted, file_error, log
 from recog.support.files import PathName, check_writable
+from recog.support.guard import guarding_inputs, note_input, unguarded
 
 
+@guarding_inputs()
 def estimate_lm(
     text: Paths = (),
     *,
@@ -43,9 +45,11 @@ def estimate_lm(
     """
     _check_options(order, vocabulary, prune)
     paths = as_paths(text)
-    if output is not None:
-        check_output(output, [*paths, words] if isinstance(words, str | os.PathLike) else paths)
+    for path in paths:  # the later ones are not opened until the work is under way
+        note_input(path)
     allowed = None if words is None else listed_words(words)
+    if output is not None:
+        _check_output(output)
     spellings, numbered = number_text(
         read_sentences(paths, sentences, listed=allowed or (), language=language),
         limit=vocabulary,
@@ -63,10 +67,21 @@ def estimate_lm(
     return model
 
 
-def check_output(output: PathName, inputs: Iterable[PathName]) -> None:
+def _check_output(output: PathName) -> None:
+    """In `recog lm -o *.txt`, with the name forgotten, the first text is the output and not an input."""
     check_writable(output)
-    if os.path.realpath(output) in map(os.path.realpath, inputs):
-        raise file_error(output, "is also an input, which the model would replace; choose another output")
+    existing = Path(output).resolve()
+    with unguarded():
+        is_another_sort = existing.exists() and existing.stat().st_size > 0 and not _reads_as_arpa(existing)
+    if is_another_sort:
+        raise file_error(output, "is not an ARPA model, and would be lost; choose another name, or remove it")
+
+
+def _reads_as_arpa(path: Path) -> bool:
+    try:
+        return is_arpa(path)
+    except RecogError:
+        return False
 
 
 def _check_options(order: int, vocabulary: int | None, prune: float) -> None:
