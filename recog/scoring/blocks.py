@@ -27,7 +27,7 @@ _LN_2 = math.log(2)
 
 
 def kernel_inputs(features: Floats, dimension: int, states: Ints | None, state_count: int) -> tuple[Floats, Ints]:
-    """Checked features and states in the kernels' types."""
+    """Check the features and the states, and return them in the kernels' types. No states means all of them."""
     if features.ndim != 2 or features.shape[1] != dimension:
         raise ValueError(f"features have shape {features.shape}; expected (frames, {dimension})")
     chosen = np.arange(state_count) if states is None else np.ascontiguousarray(states, np.int64)
@@ -38,7 +38,10 @@ def kernel_inputs(features: Floats, dimension: int, states: Ints | None, state_c
 
 @helper
 def gather_block(features: Floats, start: int, block: Floats) -> int:
-    """Transpose up to `LANES` frames into one row per dimension, and return how many there were."""
+    """Transpose up to `LANES` frames from `start` into `block`, and return how many there were.
+
+    `features` is (frames, dimension), and `block` is scratch space with a row for each dimension.
+    """
     count = min(LANES, len(features) - start)
     for lane in range(LANES):
         frame = np.uint64(start + min(lane, count - 1))  # spare lanes must not hold values that are slow to multiply
@@ -49,7 +52,7 @@ def gather_block(features: Floats, start: int, block: Floats) -> int:
 
 @helper
 def log_sum(rows: Floats, first: int, last: int) -> Any:
-    """ln Σ 2^row, over rows first to last − 1."""
+    """Return ln Σ 2^row in each lane, over rows first to last − 1: a state's score from its Gaussians'."""
     peak = load(rows, first)
     if last - first == 1:
         return peak * _LN_2
@@ -67,15 +70,20 @@ TILE = 2 * LINE
 
 @helper
 def put_state(value: Any, tile: Floats, scores: Floats, start: int, count: int, column: int) -> None:
-    """Set scores[start : start + count, column], a cache line at a time. Columns must come in order."""
+    """Set scores[start : start + count, column] to the lanes of `value`. Columns must come in order.
+
+    They wait in `tile` until there are enough to write a cache line at a time, or until the last column.
+    """
     place = column % LINE
     store(tile, place, value)
     if place == LINE - 1:
         # Four perfect shuffles transpose sixteen rows.
         for shuffle in range(4):
-            source, target = shuffle % 2 * LINE, (shuffle + 1) % 2 * LINE
+            source = shuffle % 2 * LINE
+            target = (shuffle + 1) % 2 * LINE
             for row in range(LINE // 2):
-                upper, lower = load(tile, source + row), load(tile, source + row + LINE // 2)
+                upper = load(tile, source + row)
+                lower = load(tile, source + row + LINE // 2)
                 store(tile, target + 2 * row, zip_low(upper, lower))
                 store(tile, target + 2 * row + 1, zip_high(upper, lower))
         for lane in range(count):

@@ -9,16 +9,22 @@ _SMALLEST_PIVOT = 1e-6  # of the diagonal entry; repairs a matrix that rounding 
 
 
 def whitening_matrices(covariances: Floats) -> Floats:
-    """For each (n, n) covariance Σ, the lower-triangular float32 W with W Σ Wᵀ = I."""
-    flat = np.ascontiguousarray(covariances, np.float32).reshape(-1, *covariances.shape[-2:])
+    """Return for each of the (..., size, size) covariances Σ the lower-triangular float32 W with W Σ Wᵀ = I."""
+    shape = covariances.shape[-2:]
+    flat = np.ascontiguousarray(covariances, np.float32).reshape(-1, *shape)
     whitening = np.empty_like(flat)
-    _whiten_all(flat, whitening, np.empty(flat.shape[1:]), np.empty(flat.shape[1:]))
+    lower = np.empty(shape)
+    inverse = np.empty(shape)
+    _whiten_all(flat, whitening, lower, inverse)
     return whitening.reshape(covariances.shape)
 
 
 @kernel(fastmath=True)
 def whiten(covariance: Floats, lower: Floats, inverse: Floats) -> None:
-    """Fill `lower` with the Cholesky factor, and `inverse` with its inverse."""
+    """Fill `lower` with the Cholesky factor of `covariance`, and `inverse` with the factor's inverse.
+
+    All three are (size, size). Only the lower triangles of `covariance` and `lower` are used.
+    """
     size = len(lower)
     for i in range(size):
         for j in range(size):
@@ -42,6 +48,7 @@ def whiten(covariance: Floats, lower: Floats, inverse: Floats) -> None:
 
 @kernel
 def _whiten_all(covariances: Floats, whitening: Floats, lower: Floats, inverse: Floats) -> None:
+    """Fill `whitening` from `covariances`, both (n, size, size). The last two are (size, size) scratch space."""
     for matrix in range(len(covariances)):
         whiten(covariances[matrix], lower, inverse)
         for i in range(len(lower)):

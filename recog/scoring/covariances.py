@@ -7,10 +7,17 @@ import numpy as np
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints, members_of
 
+_SMALLEST_COUNT = 1e-10  # keeps an unseen Gaussian from dividing by zero
+
 
 @dataclass(frozen=True, eq=False)
 class FullMoments:
-    """Σ γ, Σ γ x and Σ γ x xᵀ for each Gaussian, in float64."""
+    """The sums over frames x that estimate each full-covariance Gaussian, in float64.
+
+    counts: (Gaussians,) Σ γ, where γ is the Gaussian's posterior in a frame.
+    sums: (Gaussians, dimension) Σ γ x.
+    squares: (Gaussians, dimension, dimension) Σ γ x xᵀ.
+    """
 
     counts: Floats
     sums: Floats
@@ -18,42 +25,54 @@ class FullMoments:
 
     @classmethod
     def zeros(cls, gaussians: int, dimension: int) -> "FullMoments":
+        """Return the moments of no frames."""
         return cls(np.zeros(gaussians), np.zeros((gaussians, dimension)), np.zeros((gaussians, dimension, dimension)))
 
     def add(self, features: Floats, posteriors: Posteriors) -> None:
-        for gaussian, own in enumerate(members_of(posteriors.gaussians)):
-            if len(own):
-                roots = np.sqrt(posteriors.weights[own], dtype=np.float64)
-                weighted = features[posteriors.frames[own]] * roots[:, None]
+        """Add (frames, dimension) features to these moments, in place."""
+        for gaussian, entries in enumerate(members_of(posteriors.gaussians)):
+            if len(entries):
+                roots = np.sqrt(posteriors.weights[entries], dtype=np.float64)
+                weighted = features[posteriors.frames[entries]] * roots[:, None]
                 self.counts[gaussian] += roots @ roots
                 self.sums[gaussian] += roots @ weighted
                 self.squares[gaussian] += weighted.T @ weighted
 
     def pooled(self, groups: Ints) -> "FullMoments":
+        """Return the moments of each group, where Gaussian m belongs to `groups[m]`."""
         members = members_of(groups)
-        return FullMoments(*(np.array([part[own].sum(axis=0) for own in members]) for part in vars(self).values()))
+
+        def pool(values: Floats) -> Floats:
+            return np.array([values[rows].sum(axis=0) for rows in members])
+
+        return FullMoments(pool(self.counts), pool(self.sums), pool(self.squares))
 
     @property
     def means(self) -> Floats:
-        return self.sums / np.maximum(self.counts, 1e-10)[:, None]
+        """The mean of each Gaussian's frames, (Gaussians, dimension)."""
+        return self.sums / np.maximum(self.counts, _SMALLEST_COUNT)[:, None]
 
     @property
     def scatter(self) -> Floats:
-        """Each covariance times its count."""
+        """Each Gaussian's covariance times its count, (Gaussians, dimension, dimension)."""
         return self.squares - self.sums[:, :, None] * self.means[:, None]
 
     @property
     def covariances(self) -> Floats:
-        return self.scatter / np.maximum(self.counts, 1e-10)[:, None, None]
+        """The covariance of each Gaussian's frames, (Gaussians, dimension, dimension)."""
+        return self.scatter / np.maximum(self.counts, _SMALLEST_COUNT)[:, None, None]
 
 
 def in_blocks(matrices: Floats, size: int) -> Floats:
-    """The diagonal blocks: (n, dimension, dimension) to (n, blocks, size, size)."""
+    """Return the diagonal blocks of (n, dimension, dimension) matrices, as (n, blocks, size, size)."""
     blocks = matrices.shape[1] // size
-    return np.einsum("nbibj->nbij", matrices.reshape(len(matrices), blocks, size, blocks, size)).copy()
+    tiled = matrices.reshape(len(matrices), blocks, size, blocks, size)
+    return np.einsum("nbibj->nbij", tiled).copy()
 
 
 def from_blocks(blocks: Floats) -> Floats:
-    """Block-diagonal matrices: (..., blocks, size, size) to (..., dimension, dimension)."""
-    size = blocks.shape[-3] * blocks.shape[-2]
-    return np.einsum("...bij,bc->...bicj", blocks, np.eye(blocks.shape[-3])).reshape(*blocks.shape[:-3], size, size)
+    """Return the (..., dimension, dimension) block-diagonal matrices that have these (..., blocks, size, size)."""
+    *leading, count, size, _ = blocks.shape
+    dimension = count * size
+    tiled = np.einsum("...bij,bc->...bicj", blocks, np.eye(count))
+    return tiled.reshape(*leading, dimension, dimension)

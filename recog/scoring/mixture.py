@@ -12,51 +12,67 @@ from recog.support.arrays import Floats
 
 _NEGLIGIBLE = 5.0  # in log-likelihood, below the best component
 _FRAMES_AT_ONCE = 1024
-_FRAMES_TO_SPLIT, _FRAMES_TO_KEEP = 60.0, 5.0
-_ROUNDS, _LAST_ROUNDS = 3, 6
+_FRAMES_TO_SPLIT = 60.0
+_FRAMES_TO_KEEP = 5.0
+_ROUNDS = 3  # of re-estimation after each split
+_LAST_ROUNDS = 6  # at the final size
 _SPLIT_DISTANCE = 1.25  # in deviations, over all dimensions
 _VARIANCE_FLOOR = 1e-3  # of the variance of all frames
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """A mixture of diagonal Gaussians. Weights are (components,); means and variances (components, dimension)."""
+
     weights: Floats
     means: Floats
     variances: Floats
 
     @classmethod
     def fit(cls, features: Floats, components: int) -> "Mixture":
-        """Expectation-maximisation, doubling in size up to `components` or as far as the frames allow."""
+        """Fit a mixture to (frames, dimension) features by expectation-maximisation.
+
+        It doubles in size up to `components`, or as far as the frames allow.
+        """
+        mean = features.mean(axis=0, dtype=np.float64)
         variance = features.var(axis=0, dtype=np.float64) + 1e-10
-        mixture = cls(np.ones(1), features.mean(axis=0, dtype=np.float64)[None], variance[None])
+        floor = _VARIANCE_FLOOR * variance
+        mixture = cls(np.ones(1), mean[None], variance[None])
         generator = np.random.default_rng(0)
-        for _ in range((min(components, len(features)) - 1).bit_length() + 1):
+        doublings = (min(components, len(features)) - 1).bit_length()
+        for _ in range(doublings + 1):
             mixture = mixture._split(components, len(features), generator)
             for _ in range(_ROUNDS):
-                mixture = mixture._reestimated(features, _VARIANCE_FLOOR * variance)
+                mixture = mixture._reestimated(features, floor)
         for _ in range(_LAST_ROUNDS):
-            mixture = mixture._reestimated(features, _VARIANCE_FLOOR * variance)
+            mixture = mixture._reestimated(features, floor)
         return mixture
 
     @cached_property
     def singles(self) -> DiagonalMixtures:
-        """Each weighted component as a state of its own."""
+        """The scorer in which each weighted component is a state of its own."""
         return DiagonalMixtures(np.arange(len(self.weights) + 1), self.weights, self.means, self.variances)
 
     def posteriors(self, features: Floats) -> Posteriors:
+        """Share each of the (frames, dimension) features among the components."""
         return component_posteriors(self.singles, features)
 
     def _reestimated(self, features: Floats, floor: Floats) -> "Mixture":
+        """Return the mixture after one round of EM, without the components that have too few frames."""
         moments = Moments.gather(features, self.posteriors(features), len(self.weights))
-        moments = moments[np.flatnonzero(moments.counts >= min(_FRAMES_TO_KEEP, moments.counts.max()))]
-        return Mixture(moments.counts / moments.counts.sum(), moments.means, np.maximum(moments.variances, floor))
+        frames_needed = min(_FRAMES_TO_KEEP, moments.counts.max())
+        moments = moments[np.flatnonzero(moments.counts >= frames_needed)]
+        weights = moments.counts / moments.counts.sum()
+        return Mixture(weights, moments.means, np.maximum(moments.variances, floor))
 
     def _split(self, components: int, frames: int, generator: np.random.Generator) -> "Mixture":
+        """Return the mixture with its heaviest components split in two, so that it has at most `components`."""
         parents = np.argsort(-self.weights, kind="stable")[: components - len(self.weights)]
         parents = parents[self.weights[parents] * frames >= _FRAMES_TO_SPLIT]
         shifts = _SPLIT_DISTANCE * np.sqrt(self.variances[parents] / self.means.shape[1])
         shifts *= generator.choice((-1, 1), shifts.shape)
-        weights, means = self.weights.copy(), self.means.copy()
+        weights = self.weights.copy()
+        means = self.means.copy()
         weights[parents] /= 2
         means[parents] -= shifts
         return Mixture(
@@ -67,12 +83,17 @@ class Mixture:
 
 
 def component_posteriors(singles: Scorer, features: Floats) -> Posteriors:
-    """In order of frame, from a scorer in which each weighted component is a state of its own."""
-    parts, log_likelihood = [], 0.0
+    """Share each frame among the components of a mixture. The posteriors are in order of frame.
+
+    `singles` is a scorer in which each weighted component is a state of its own.
+    """
+    parts = []
+    log_likelihood = 0.0
     for start in range(0, max(len(features), 1), _FRAMES_AT_ONCE):
         scores = singles.score(features[start : start + _FRAMES_AT_ONCE])
         best = scores.max(axis=1)
-        frames, components = np.divmod(np.flatnonzero(scores >= best[:, None] - _NEGLIGIBLE), scores.shape[1])
+        near_best = scores >= best[:, None] - _NEGLIGIBLE
+        frames, components = np.divmod(np.flatnonzero(near_best), scores.shape[1])
         shares = np.exp(scores[frames, components] - best[frames])
         totals = np.bincount(frames, shares)
         log_likelihood += float((best + np.log(totals)).sum())

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,36 +14,74 @@ from recog.support.arrays import Floats, Ints, offsets_of, ranges
 from recog.support.kernels import kernel
 
 
+class _Layout(NamedTuple):
+    """The Gaussians of some states, as the kernel visits them: class by class.
+
+    state_offsets: (states + 1,) where each state's Gaussians start, when they are listed state by state.
+    ranks: (Gaussians,) for each one visited, its row in the `_Parameters`.
+    places: (Gaussians,) for each one visited, its place in the list by state.
+    class_offsets: (classes + 1,) where each class starts in `ranks` and `places`.
+    """
+
+    state_offsets: Ints
+    ranks: Ints
+    places: Ints
+    class_offsets: Ints
+
+
+class _Parameters(NamedTuple):
+    """The model in the kernel's form, in float32.
+
+    matrices, biases: each class's A and b, padded to an even number of rows.
+    scales, shifts, peaks: `DiagonalMixtures.whitening`, sorted by class. The peaks include log₂|det A|.
+    """
+
+    matrices: Floats
+    biases: Floats
+    scales: Floats
+    shifts: Floats
+    peaks: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class TransformedMixtures:
-    """p(y | m) = |det A| N(A y + b; μm, Σm), with the A and b of class `classes[m]`."""
+    """Mixtures with p(y | m) = |det A| N(A y + b; μm, Σm), for the A and b of Gaussian m's class.
+
+    classes: (Gaussians,) the class of each Gaussian.
+    matrices: (classes, dimension, dimension) A.
+    biases: (classes, dimension) b.
+    """
 
     mixtures: DiagonalMixtures
     classes: Ints
     matrices: Floats
-    """(classes, dimension, dimension)."""
     biases: Floats
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
-        dimension, every = self.biases.shape[1], states is None
+        """Return the (frames, states) log-likelihoods of (frames, dimension) features, for all states or a few."""
+        dimension = self.biases.shape[1]
+        wants_every_state = states is None
         features, states = kernel_inputs(features, dimension, states, self.mixtures.state_count)
-        layout = self._every_state if every else self._layout(states)
+        layout = self._every_state if wants_every_state else self._layout(states)
         scores = np.empty((len(features), len(states)), np.float32)
-        scratch = (aligned_rows(rows) for rows in (dimension, dimension + 1, layout[0][-1], TILE))
-        _score(features, *layout, *self._parameters, *scratch, scores)
+        block = aligned_rows(dimension)
+        transformed = aligned_rows(dimension + 1)
+        gaussian_scores = aligned_rows(len(layout.ranks))
+        tile = aligned_rows(TILE)
+        _score(features, *layout, *self._parameters, block, transformed, gaussian_scores, tile, scores)
         return scores
 
-    def _layout(self, states: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-        """These states' offsets. Then, sorted by class, their Gaussians' ranks and places; and the classes' offsets."""
+    def _layout(self, states: Ints) -> _Layout:
         offsets = self.mixtures.offsets
         sizes = offsets[states + 1] - offsets[states]
         gaussians = ranges(offsets[states], sizes)
-        order = np.argsort(ranks := self._ranks[gaussians])
-        bounds = offsets_of(np.bincount(self.classes[gaussians], minlength=len(self.biases)))
-        return offsets_of(sizes), ranks[order], order, bounds
+        ranks = self._ranks[gaussians]
+        places = np.argsort(ranks)
+        class_sizes = np.bincount(self.classes[gaussians], minlength=len(self.biases))
+        return _Layout(offsets_of(sizes), ranks[places], places, offsets_of(class_sizes))
 
     @cached_property
-    def _every_state(self) -> tuple[Ints, Ints, Ints, Ints]:
+    def _every_state(self) -> _Layout:
         return self._layout(np.arange(self.mixtures.state_count))
 
     @cached_property
@@ -51,47 +90,57 @@ class TransformedMixtures:
         return np.argsort(np.argsort(self.classes, kind="stable"))
 
     @cached_property
-    def _parameters(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """The transforms, padded to an even number of rows, and the Gaussians with the determinants."""
+    def _parameters(self) -> _Parameters:
         scales, shifts, peaks = self.mixtures.whitening
-        peaks = (peaks + np.linalg.slogdet(self.matrices)[1][self.classes] / np.log(2)).astype(np.float32)
+        log_determinants = np.linalg.slogdet(self.matrices).logabsdet
+        peaks = (peaks + log_determinants[self.classes] / np.log(2)).astype(np.float32)
         padding = (0, -self.biases.shape[1] % 2)
         matrices = np.pad(self.matrices.astype(np.float32), ((0, 0), padding, (0, 0)))
-        biases, order = np.pad(self.biases.astype(np.float32), ((0, 0), padding)), np.argsort(self._ranks)
-        return matrices, biases, scales[order], shifts[order], peaks[order]
+        biases = np.pad(self.biases.astype(np.float32), ((0, 0), padding))
+        by_class = np.argsort(self._ranks)
+        return _Parameters(matrices, biases, scales[by_class], shifts[by_class], peaks[by_class])
 
 
 @kernel
 def _score(
     features: Floats,
-    offsets: Ints,
-    chosen: Ints,
-    order: Ints,
-    bounds: Ints,
+    state_offsets: Ints,
+    ranks: Ints,
+    places: Ints,
+    class_offsets: Ints,
     matrices: Floats,
     biases: Floats,
     scales: Floats,
     shifts: Floats,
     peaks: Floats,
-    frames: Floats,
-    moved: Floats,
-    gaussians: Floats,
+    block: Floats,
+    transformed: Floats,
+    gaussian_scores: Floats,
     tile: Floats,
     scores: Floats,
 ) -> None:
+    """Fill the (frames, states) `scores`, transforming each block of frames once for each class.
+
+    features: (frames, dimension).
+    state_offsets, ranks, places, class_offsets: a `_Layout`.
+    matrices, biases, scales, shifts, peaks: the `_Parameters`.
+    block, transformed, gaussian_scores, tile: scratch rows; dimension, dimension + 1, Gaussians and `TILE` of them.
+    """
     for start in range(0, len(features), LANES):
-        count = gather_block(features, start, frames)
+        count = gather_block(features, start, block)
         for group in range(len(biases)):
-            if bounds[group] == bounds[group + 1]:
+            if class_offsets[group] == class_offsets[group + 1]:
                 continue
             for row in range(0, biases.shape[1], 2):
-                a, b = two_rows(matrices[group], biases[group], row, frames, 0, features.shape[1])
-                store(moved, row, a)
-                store(moved, row + 1, b)
-            for place in range(bounds[group], bounds[group + 1]):
-                own = np.uint64(order[np.uint64(place)])
+                upper, lower = two_rows(matrices[group], biases[group], row, block, 0, features.shape[1])
+                store(transformed, row, upper)
+                store(transformed, row + 1, lower)
+            for visit in range(class_offsets[group], class_offsets[group + 1]):
+                place = np.uint64(places[np.uint64(visit)])
                 for line in range(0, LANES, LINE):
-                    prefetch(gaussians, np.int64(own) * LANES + line)
-                store(gaussians, own, score_gaussian(moved, scales, shifts, peaks, np.uint64(chosen[np.uint64(place)])))
-        for state in range(len(offsets) - 1):
-            put_state(log_sum(gaussians, offsets[state], offsets[state + 1]), tile, scores, start, count, state)
+                    prefetch(gaussian_scores, np.int64(place) * LANES + line)
+                rank = np.uint64(ranks[np.uint64(visit)])
+                store(gaussian_scores, place, score_gaussian(transformed, scales, shifts, peaks, rank))
+        for state in range(len(state_offsets) - 1):
+            state_score = log_sum(gaussian_scores, state_offsets[state], state_offsets[state + 1])
+            put_state(state_score, tile, scores, start, count, state)
