@@ -10,6 +10,8 @@ METHODS = ("mllr", "cmllr", "ncmllr", "mllr-full")
 
 @dataclass(frozen=True)
 class AdaptationOptions:
+    """Which transforms are estimated for a speaker, and how much speech each shape of transform needs."""
+
     methods: tuple[str, ...] = ()  # estimated in this order in each round; none means no adaptation
     rounds: int = 2  # of estimation and rescoring, before the second search
     late_rounds: int = 2  # after it
@@ -31,10 +33,11 @@ class AdaptationOptions:
 
     @classmethod
     def of(cls, adapt: str) -> "AdaptationOptions":
-        """From the value of --adapt, such as "cmllr+mllr" or "none"."""
+        """Return the options for a value of --adapt, such as "cmllr+mllr" or "none"."""
         names = [one_of("adapt", name, (*METHODS, "none")) for name in re.split("[,+]", adapt)]
         return cls(tuple(name for name in names if name != "none"))
 
     @property
     def transforms_features(self) -> bool:
+        """Whether CMLLR, plain or noisy, is among the methods."""
         return bool({"cmllr", "ncmllr"} & set(self.methods))

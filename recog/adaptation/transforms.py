@@ -12,66 +12,77 @@ from recog.support.arrays import Floats, Ints, members_of, owners_of
 
 
 def affine(transform: Floats, rows: Floats) -> Floats:
-    """[A b] applied to each row."""
+    """Return A x + b for each row x of (n, dimension) `rows`. The transform is [A b]."""
     return rows @ transform[:, :-1].T + transform[:, -1]
 
 
 @dataclass(frozen=True, eq=False)
 class SpeakerTransforms:
-    """p(y | m) = |det A| N(A y + b; W μm + w, s Σm + Σb), with the terms of the regression class of m's state.
+    """The terms of p(y | m) = |det A| N(A y + b; W μm + w, s Σm + Σb), for each regression class.
 
     A class is a set of whole states, so the feature transforms can sit in front of any scorer.
+
+    classes: (states,) the class of each state.
+    features: (classes, dimension, dimension + 1) [A b].
+    means: (classes, dimension, dimension + 1) [W w].
+    scales: (classes, dimension) s.
+    biases: (classes, dimension) the diagonal of Σb.
     """
 
     classes: Ints
-    """Of each state."""
     features: Floats
-    """[A b], (classes, dimension, dimension + 1)."""
     means: Floats
     scales: Floats
-    """(classes, dimension)."""
     biases: Floats
 
     @classmethod
     def identity(cls, classes: Ints, dimension: int) -> "SpeakerTransforms":
+        """Return transforms that change nothing, for the states' (states,) classes."""
         count = int(classes.max()) + 1
         features, means = np.tile(np.eye(dimension, dimension + 1), (2, count, 1, 1))
         return cls(classes, features, means, np.ones((count, dimension)), np.zeros((count, dimension)))
 
     def by_class(self) -> list["SpeakerTransforms"]:
-        """Each class's terms alone, for `moved` and `adapted`."""
+        """Return each class's terms alone, for `moved` and `adapted`."""
+        no_states = self.classes[:0]
         return [
-            SpeakerTransforms(self.classes[:0], *(part[[k]] for part in self._terms)) for k in range(len(self.means))
+            SpeakerTransforms(no_states, self.features[[k]], self.means[[k]], self.scales[[k]], self.biases[[k]])
+            for k in range(len(self.means))
         ]
 
     @classmethod
     def joined(cls, classes: Ints, parts: Sequence["SpeakerTransforms"]) -> "SpeakerTransforms":
-        return cls(classes, *map(np.concatenate, zip(*(part._terms for part in parts), strict=True)))
+        """Put together the transforms that `by_class` took apart."""
+        return cls(
+            classes,
+            features=np.concatenate([part.features for part in parts]),
+            means=np.concatenate([part.means for part in parts]),
+            scales=np.concatenate([part.scales for part in parts]),
+            biases=np.concatenate([part.biases for part in parts]),
+        )
 
     def moved(self, features: Floats) -> Floats:
-        """By the first class's feature transform."""
+        """Return A y + b for (frames, dimension) features, with the first class's transform."""
         return affine(self.features[0].astype(np.float32), features)
 
     def adapted(self, mixtures: DiagonalMixtures) -> DiagonalMixtures:
-        """By the first class's terms for the means and variances."""
-        transform, scales, biases = (part[0].astype(np.float32) for part in self._terms[1:])
-        return replace(
-            mixtures, means=affine(transform, mixtures.means), variances=scales * mixtures.variances + biases
-        )
-
-    @property
-    def _terms(self) -> tuple[Floats, Floats, Floats, Floats]:
-        return self.features, self.means, self.scales, self.biases
+        """Return the mixtures with the first class's terms applied to their means and variances."""
+        means = affine(self.means[0].astype(np.float32), mixtures.means)
+        variances = self.scales[0].astype(np.float32) * mixtures.variances + self.biases[0].astype(np.float32)
+        return replace(mixtures, means=means, variances=variances)
 
     def scorer(self, inner: Scorer) -> Scorer:
-        """`inner` itself where a transform has nothing to do."""
+        """Return the scorer `inner` adapted to the speaker. It is `inner` itself if the transforms change nothing."""
         identity = np.eye(*self.means.shape[1:])
-        if (self.means != identity).any() or (self.scales != 1).any() or self.biases.any():
+        changes_gaussians = (self.means != identity).any() or (self.scales != 1).any() or self.biases.any()
+        if changes_gaussians:
             inner = self.gaussians(Gaussians.of(inner)).scorer()
-        return _Transformed(inner, self.classes, self.features) if (self.features != identity).any() else inner
+        if (self.features != identity).any():
+            return _Transformed(inner, self.classes, self.features)
+        return inner
 
     def gaussians(self, original: Gaussians) -> Gaussians:
-        """The model's half: means and variances."""
+        """Return the Gaussians with their means and variances adapted. The feature transforms play no part."""
         groups = self.classes[owners_of(original.offsets)]
         means = np.empty(original.means.shape, np.float32)
         for rows, transform in zip(members_of(groups), self.means.astype(np.float32), strict=False):
@@ -79,30 +90,36 @@ class SpeakerTransforms:
         return replace(original, means=means).widened(self.scales[groups], self.biases[groups])
 
     def folded(self, original: DiagonalMixtures) -> DiagonalMixtures:
-        """Both halves as diagonal Gaussians over untransformed features, which compensation can take."""
-        moved, groups = (
-            self.gaussians(Gaussians.of(original)).marginals(),
-            self.classes[owners_of(original.offsets)],
-        )
+        """Return all the terms folded into diagonal Gaussians over untransformed features, for compensation to take."""
+        adapted = self.gaussians(Gaussians.of(original)).marginals()
+        groups = self.classes[owners_of(original.offsets)]
         means, variances = np.empty((2, *original.means.shape))
         for group, transform in enumerate(self.features):
-            rows, inverse = groups == group, np.linalg.inv(transform[:, :-1])
-            means[rows] = (moved.means[rows] - transform[:, -1]) @ inverse.T
-            variances[rows] = moved.variances[rows] @ (inverse**2).T
+            rows = groups == group
+            inverse = np.linalg.inv(transform[:, :-1])
+            means[rows] = (adapted.means[rows] - transform[:, -1]) @ inverse.T
+            variances[rows] = adapted.variances[rows] @ (inverse**2).T
         return replace(original, means=means, variances=variances)
 
 
 class _Transformed:
+    """A scorer that sees the features through the [A b] of each state's class."""
+
     def __init__(self, inner: Scorer, classes: Ints, transforms: Floats) -> None:
-        self._inner, self._classes, self._transforms = inner, classes, transforms.astype(np.float32)
-        self._log_determinants = np.linalg.slogdet(transforms[..., :-1])[1].astype(np.float32)
+        self._inner = inner
+        self._classes = classes
+        self._transforms = transforms.astype(np.float32)
+        self._log_determinants = np.linalg.slogdet(transforms[..., :-1]).logabsdet.astype(np.float32)
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        """Return the (frames, states) log-likelihoods, each with the log|det A| of its state's class."""
         states = np.arange(len(self._classes)) if states is None else states
         groups = self._classes[states]
-        parts = [
-            self._inner.score(affine(self._transforms[group], features), states[groups == group])
-            + self._log_determinants[group]
-            for group in np.unique(groups)
-        ]
-        return np.hstack(parts).take(np.argsort(np.argsort(groups, kind="stable")), axis=1)
+        parts = []
+        for group in np.unique(groups):
+            transformed = affine(self._transforms[group], features)
+            scores = self._inner.score(transformed, states[groups == group])
+            parts.append(scores + self._log_determinants[group])
+        # The parts' columns are sorted by class. Put them back in the order of `states`.
+        by_class = np.argsort(groups, kind="stable")
+        return np.hstack(parts).take(np.argsort(by_class), axis=1)
