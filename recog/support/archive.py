@@ -1,13 +1,12 @@
 """The container of every stored format: an uncompressed .npz with a versioned JSON header.
 
-Members start on 64-byte boundaries, so arrays are used straight from a memory map. Nothing is
-compressed or pickled, so a file can neither expand nor run code.
+Nothing is compressed or pickled, so a file can neither expand nor run code. A file is read into memory,
+never mapped: a process dies if a file that it has mapped is overwritten, and Windows cannot replace one.
 """
 
-import errno
+import io
 import json
 import math
-import mmap
 import os
 import re
 import struct
@@ -113,7 +112,7 @@ class Format:
         """Give the header and the arrays. A missing key or failed `require` in the block means damage."""
         note_input(path)
         with self.checking(path):
-            members = _map_members(path)
+            members = _read_members(path)
             header = json.loads(bytes(members.pop(_HEADER)))
             require(_FORMAT_NAME.fullmatch(header["format"]), "its format is unknown")
             if header["format"] != f"recog {self.kind}":
@@ -187,28 +186,38 @@ def _aligned_entry(name: str, position: int) -> zipfile.ZipInfo:
     return entry
 
 
-def _map_members(path: PathName) -> dict[str, memoryview]:
+def _read_members(path: PathName) -> dict[str, memoryview]:
+    """Return the bytes of each member by name, once their checksums have passed."""
     try:
         with open(path, "rb") as stream:
             with zipfile.ZipFile(stream) as archive:
                 entries = archive.infolist()
-            # Copy-on-write arrays count as writable, which spares numba a second compilation.
-            whole = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY))
+            file_bytes = stream.seek(0, io.SEEK_END)
+            require(all(entry.compress_type == zipfile.ZIP_STORED for entry in entries), "it has been compressed")
+            # Members that overlap could have the same bytes read any number of times.
+            require(sum(entry.file_size for entry in entries) <= file_bytes, "it claims more bytes than it has")
+            require(all(0 <= entry.header_offset < file_bytes for entry in entries), "a member lies outside it")
+            return {entry.filename: _read_member(stream, entry) for entry in entries}
     except OSError as error:
-        if error.errno == errno.ENOMEM:
-            raise MemoryError from None
         raise file_error(path, f"cannot be read ({error.strerror}); check the path") from None
-    require(all(entry.compress_type == zipfile.ZIP_STORED for entry in entries), "it has been compressed")
-    # Members that overlap could have the same bytes summed any number of times.
-    require(sum(entry.file_size for entry in entries) <= len(whole), "it claims more bytes than it has")
-    members = {}
-    for entry in entries:
-        name_bytes, extra_bytes = struct.unpack_from("<HH", whole, entry.header_offset + 26)
-        start = entry.header_offset + _LOCAL_HEADER_BYTES + name_bytes + extra_bytes
-        data = whole[start : start + entry.file_size]
-        require(zlib.crc32(data) == entry.CRC, f"{entry.filename} fails its checksum")
-        members[entry.filename] = data
-    return members
+
+
+def _read_member(stream: io.BufferedReader, entry: zipfile.ZipInfo) -> memoryview:
+    """Read a member into a buffer of its own, so that each array's memory is freed when that array is."""
+    stream.seek(entry.header_offset)
+    name_bytes, extra_bytes = struct.unpack("<26xHH", stream.read(_LOCAL_HEADER_BYTES))
+    stream.seek(name_bytes + extra_bytes, io.SEEK_CUR)
+    data = _aligned_buffer(entry.file_size)
+    is_whole = stream.readinto(data) == entry.file_size
+    require(is_whole and zlib.crc32(data) == entry.CRC, f"{entry.filename} fails its checksum")
+    return data
+
+
+def _aligned_buffer(size: int) -> memoryview:
+    """Return `size` bytes that start on a cache line. They are writable, which spares numba a second compilation."""
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + size].data
 
 
 def _view_array(data: memoryview) -> NDArray[Any]:
