@@ -2,13 +2,10 @@
 
 import math
 import os
-import shutil
 import unicodedata
-import uuid
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +14,7 @@ from scipy.io import wavfile
 
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.rooms import Room
+from recog.corpus.unfinished import AUDIO_FOLDER, writing_corpus
 from recog.corpus.utterance import Utterance
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, counted, file_error, log, name_some
@@ -88,20 +86,21 @@ def mix(
         noise: A recording of noise, looped as needed. It may be left out if `room` is given.
         snr: Decibels between the mean power of each speaker's audio and that of the noise.
         room: An impulse response, with which the speech is convolved before the noise is added.
-        output: A new or empty folder, which appears only once it is complete. The audio is 16-bit WAV,
+        output: A new or empty folder, or one that a killed run left unfinished. The audio is 16-bit WAV,
             or floating-point WAV where 16 bits would clip.
         seed: Chooses each utterance's stretch of noise.
     """
     if noise is None and room is None:
         raise RecogError("there is nothing to mix in; give --noise with --snr, or --room, or all three")
-    target = Path(os.path.realpath(output))
     utterances = read_corpus(corpus)
     if noise is not None and not isinstance(noise, Utterance):
         noise = Utterance(Path(noise).stem, noise)
     copies = corrupt(utterances, room=None if room is None else Room.read(room), noise=noise, snr=snr, seed=seed)
-    with _atomic_folder(output, target) as folder:
-        _write_data_directory(copies, folder, target)
-    return target
+    recordings = [source.audio if isinstance(source, Utterance) else source for source in (*utterances, noise, room)]
+    inputs = [audio for audio in recordings if isinstance(audio, str | os.PathLike)]
+    with writing_corpus(output, inputs) as folder:
+        _write_data_directory(copies, folder)
+    return folder
 
 
 def _with_unit_power(noise: Utterance, rate: int) -> Floats:
@@ -137,44 +136,26 @@ def _load_each(utterances: Iterable[Utterance]) -> Iterator[tuple[Utterance, Flo
             yield utterance, samples, rate
 
 
-@contextmanager
-def _atomic_folder(output: PathName, target: Path) -> Iterator[Path]:
-    """Give a folder beside `target`, which takes its place if the block succeeds."""
-    partial = target.parent / f".{uuid.uuid4().hex}.partial"
-    try:
-        if target.exists() and (not target.is_dir() or any(target.iterdir())):
-            raise file_error(output, "exists and is not an empty folder; remove it, or choose another output")
-        if target.exists() and target.samefile(os.curdir):
-            raise file_error(output, "is the working folder, which cannot be replaced; name a folder in it")
-        partial.mkdir(parents=True)
-        yield partial
-        os.replace(partial, target)
-    except OSError as error:
-        raise file_error(output, f"cannot be written ({error.strerror}); check the folder and the free space") from None
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
-
-
-def _write_data_directory(utterances: Iterable[Utterance], folder: Path, final_folder: Path) -> None:
-    (folder / "wav").mkdir()
+def _write_data_directory(utterances: Iterable[Utterance], folder: Path) -> None:
+    (folder / AUDIO_FOLDER).mkdir()
     tables: dict[str, list[str]] = defaultdict(list)
     taken: set[str] = set()
     too_loud = []
     for utterance in utterances:
         # wav.scp is put in this normal form when it is read.
-        file = file_for("wav", unicodedata.normalize("NFC", utterance.id), ".wav", taken)
+        file = file_for(AUDIO_FOLDER, unicodedata.normalize("NFC", utterance.id), ".wav", taken)
         samples = _pcm_if_it_fits(np.asarray(utterance.audio))
         if samples.dtype != np.int16:
             too_loud.append(utterance.id)
         # Not soundfile, which stamps floating-point files with the time, so that two runs would differ.
         wavfile.write(folder / file, utterance.native_rate(), samples)
-        tables["wav.scp"].append(f"{utterance.id} {final_folder / file}\n")
+        tables["wav.scp"].append(f"{utterance.id} {folder / file}\n")
         if utterance.text is not None:
             tables["text"].append(_row(utterance.id, utterance.text))
         if utterance.speaker is not None:
             tables["utt2spk"].append(_row(utterance.id, utterance.speaker))
     if not tables:
-        raise file_error(final_folder, "was not written, as no utterance could be read; check the corpus")
+        raise file_error(folder, "was not written, as no utterance could be read; check the corpus")
     for name, lines in tables.items():
         (folder / name).write_text("".join(lines), encoding="utf-8", errors="surrogateescape")
     if too_loud:

@@ -1,3 +1,6 @@
+import errno
+import subprocess
+import sys
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -154,6 +157,67 @@ def test_a_failed_run_leaves_nothing(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         mix(CORPUS, noise=NOISE, snr=10, output=tmp_path / "out")
     assert not list(tmp_path.iterdir())
+
+
+def test_an_empty_output_is_filled_and_never_replaced(tmp_path, monkeypatch):
+    """Nothing can be renamed onto a mount point, or into it from outside, and its parent may be read-only."""
+
+    def refuse(*_):
+        raise OSError(errno.EBUSY, "Device or resource busy")
+
+    volume = tmp_path / "volume"
+    (volume / "lost+found").mkdir(parents=True)
+    before = volume.stat().st_ino, tmp_path.stat().st_mtime_ns
+    for function in "rename", "replace":
+        monkeypatch.setattr(f"os.{function}", refuse)
+    monkeypatch.chdir(volume)
+    mix(CORPUS, noise=NOISE, snr=10, output=".")
+    assert (volume.stat().st_ino, tmp_path.stat().st_mtime_ns) == before
+    assert sorted(path.name for path in volume.iterdir()) == ["lost+found", "text", "utt2spk", "wav", "wav.scp"]
+    assert [u.id for u in read_corpus(volume)] == ["a1", "a2", "b1"]
+
+
+STALLING_MIX = """
+import sys
+import numpy as np
+from scipy.io import wavfile
+from recog.corpus.mixing import Utterance, mix
+
+def write_and_stall(*arguments, write=wavfile.write):
+    write(*arguments)
+    print("written", flush=True)
+    sys.stdin.read()
+
+wavfile.write = write_and_stall
+sound = Utterance("stale", np.full(800, 0.1), sample_rate=8000)
+mix([sound], noise=sound, snr=10, output=sys.argv[1])
+"""
+
+
+def test_a_killed_run_hides_nothing_and_the_next_starts_afresh(tmp_path):
+    output = tmp_path / "out"
+    arguments = [sys.executable, "-c", STALLING_MIX, output]
+    with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as run:
+        assert run.stdout.readline() == "written\n"
+        with pytest.raises(RecogError, match="is being written by another run"):
+            mix(CORPUS, noise=NOISE, snr=10, output=output)
+        run.kill()
+    assert not list(tmp_path.rglob(".*"))
+
+    for folder in output, tmp_path:
+        with pytest.raises(RecogError, match="out: is from a `recog mix` that has not finished"):
+            read_corpus(folder)
+    with pytest.raises(RecogError, match=r"stale\.wav, which is to be read"):
+        mix(output / "wav", noise=NOISE, snr=10, output=output)
+    (output / "notes").write_text("mine")
+    with pytest.raises(RecogError, match="not an empty folder"):
+        mix(CORPUS, noise=NOISE, snr=10, output=output)
+    (output / "notes").unlink()
+    assert list(contents(output)) == ["stale.wav"]
+
+    mix(CORPUS, noise=NOISE, snr=10, output=output)
+    assert sorted(contents(output)) == ["a1.wav", "a2.wav", "b1.wav"]
+    assert [u.id for u in read_corpus(output)] == ["a1", "a2", "b1"]
 
 
 def test_the_command_writes_what_the_function_does(tmp_path, monkeypatch):

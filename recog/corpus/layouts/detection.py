@@ -14,6 +14,7 @@ from recog.corpus.layouts.librispeech import is_transcript_table, read_librispee
 from recog.corpus.layouts.manifest import choose_manifests, has_manifest_suffix, parts_named, read_manifest
 from recog.corpus.layouts.paths import is_audio, list_files
 from recog.corpus.layouts.sphinx import find_fileids, read_sphinx
+from recog.corpus.unfinished import MARK, refuse_unfinished
 from recog.corpus.utterance import Utterance
 from recog.support.errors import RecogError, file_error, log, name_some
 from recog.support.files import PathName
@@ -66,6 +67,7 @@ def _read_path(path: Path, part: str, *, alone: bool) -> list[Found]:
 
 
 def _read_directory(folder: Path, part: str) -> list[Found]:
+    refuse_unfinished([folder / MARK])
     if (folder / "wav.scp").exists():
         return _found_in(folder, read_kaldi(folder / "wav.scp"))
     if fileids := find_fileids(folder, part):
@@ -74,6 +76,7 @@ def _read_directory(folder: Path, part: str) -> list[Found]:
     if (folder / "clips").is_dir() and (tables := choose_manifests(folder, sorted(folder.glob("[!.]*.tsv")), part)):
         return _read_manifests(folder, tables, [])
     files = list_files(folder)
+    refuse_unfinished(files)
     if inner := next((file for file in files if file.name == "wav.scp"), None):
         raise file_error(folder, f"holds corpora and is not one itself; name one, such as {inner.parent}")
     if any(map(is_transcript_table, files)):
