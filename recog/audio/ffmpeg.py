@@ -22,6 +22,8 @@ _OPTIONS = {
     "nistsphere,ogg,rm,shn,sox,tta,voc,w64,wav,wv",
     "protocol_whitelist": "none",
 }
+# Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 # In other formats, the duration may be a guess from the bit rate.
 _STATE_THEIR_LENGTH = {"ape", "asf", "caf", "flac", "flv", "matroska", "mov", "nistsphere", "tta", "wv"}
 # The clocks of broadcast streams may jump, and that of bare AAC goes wrong if the rate changes.
@@ -57,7 +59,7 @@ class Track:
     def __init__(self, file: Any, name: str, size: float = math.inf, **options: str) -> None:
         try:
             # FFmpeg is never given a name, which it might take for a URL.
-            container = av.open(file, "r", container_options=_OPTIONS | options, metadata_errors="ignore")
+            container = av.open(file, "r", container_options=_OPTIONS | options, **_LENIENT_TAGS)
         except (av.FFmpegError, OSError):
             raise UnknownFormat from None
         tracks, main = container.streams.audio, container.streams.best("audio")
@@ -69,12 +71,13 @@ class Track:
             number = tracks.index(main) + 1
             warn_once(f"{name}: has {len(tracks)} audio tracks; using track {number}, so extract another to use that")
         self.stream, self._container, self._name, self.close = main, container, name, container.close
-        self.rate, self.channels = check_format(main.rate, main.channels, name)
-        self.any_scale = main.codec_context.name.startswith(("pcm_f", "wavpack"))
+        codec = main.codec_context
+        self.rate, self.channels = check_format(codec.sample_rate, codec.channels, name)
+        self.any_scale = codec.name.startswith(("pcm_f", "wavpack"))
         self.seconds = max(container.duration or 0, 0) / av.time_base
         self._origin = (container.start_time or 0) / av.time_base
         self._format = container.format.name.partition(",")[0]
-        claims_more = self._format == "mp3" and self.seconds * (main.bit_rate or 0) / 8 > size
+        claims_more = self._format == "mp3" and self.seconds * (codec.bit_rate or 0) / 8 > size
         self._stated_end = self.seconds if self._format in _STATE_THEIR_LENGTH or claims_more else 0.0
 
     def blocks(self, rate: int, channels: int, seconds: float, skip: float = 0.0) -> Iterator[Floats]:

@@ -302,3 +302,11 @@ def test_damage_gives_samples_or_one_line(tmp_path_factory, container, codec, pl
         assert np.isfinite(read_audio(path)[0]).all()
     except RecogError as error:
         assert str(error).startswith(str(path)) and "\n" not in str(error)
+
+
+def test_a_tag_that_is_not_utf8_is_no_obstacle(tmp_path):
+    data = packed(np.zeros(16000), 16000, "matroska", "pcm_s16le")
+    assert b"Lavf" in data  # the start of the encoder's tag
+    (tmp_path / "latin.mka").write_bytes(data.replace(b"Lavf", b"\xe9t\xe9!"))
+    samples, rate = read_audio(tmp_path / "latin.mka")
+    assert (samples.shape, rate) == ((16000, 1), 16000)
