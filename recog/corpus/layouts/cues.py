@@ -3,6 +3,7 @@
 import html
 import math
 import re
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,7 +59,10 @@ def _read_subtitles(path: Path) -> list[Cue]:
     cues = []
     for number, text in texts.items():
         timing = lines[number].replace(",", ".")
-        events = pysubs2.SSAFile.from_string(f"{timing}\n{' '.join(text)}\n", "vtt" if is_vtt else "srt")
+        with warnings.catch_warnings():
+            # From version 1.9, pysubs2 warns of any line with one time in it. A bad timing is reported below.
+            warnings.filterwarnings("ignore", "Possible missed subtitle")
+            events = pysubs2.SSAFile.from_string(f"{timing}\n{' '.join(text)}\n", "vtt" if is_vtt else "srt")
         if len(events) != 1:
             raise file_error(path, f"{quoted(lines[number])} is not a start and an end; write hh:mm:ss,mmm", number)
         cues.append(

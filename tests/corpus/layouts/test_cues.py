@@ -62,6 +62,7 @@ def test_cues_cut_a_recording_only_for_training(tmp_path):
     assert [Cue(each.start, each.end, each.text) for each in read_corpus(tmp_path, part="train")] == CUES
 
 
+@pytest.mark.filterwarnings("error")
 def test_bad_subtitles_fail_training_but_only_warn_in_decoding(tmp_path, caplog):
     (tmp_path / "a.wav").touch()
     (tmp_path / "a.srt").write_text(SRT.replace("00:01:03,250", "soon"))
