@@ -1,6 +1,7 @@
 """The public API and the command line as lines of text. `python tests/surface.py` prints them."""
 
 import dataclasses
+import dis
 import inspect
 import typing
 from functools import cached_property
@@ -17,7 +18,7 @@ from recog.output.results import Alternative, Link, Missing, Phone, WordLattice
 # These classes also hold the package's own working parts, and the guide names what is public.
 PUBLIC_MEMBERS = {
     "Model": ("load", "save", "describe"),
-    "Stream": ("feed", "finish", "set_grammar"),
+    "Stream": ("feed", "finish", "set_grammar", "partial"),
     "Utterance": ("__init__", "words", "load", "duration"),
     "Evaluation": ("rows", "conditions", "pooled"),
 }
@@ -33,13 +34,20 @@ def parameters(name, function):
         yield f"{name} {parameter.name}: {where}, {default}"
 
 
+def is_set_on_instances(kind, name):
+    """Whether the class declares this attribute, or its constructor assigns it."""
+    instructions = dis.get_instructions(kind.__init__) if inspect.isfunction(kind.__init__) else []
+    assigned = {step.argval for step in instructions if step.opname == "STORE_ATTR"}
+    return name in assigned or name in inspect.get_annotations(kind)
+
+
 def members(kind):
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     own = [name for name in dir(kind) if not name.startswith("_") and name not in dir(Exception)]
     built = ["__init__"] if kind is recog.Recogniser else []
     for name in PUBLIC_MEMBERS.get(kind.__name__, sorted({*built, *fields, *own})):
         member = inspect.getattr_static(kind, name, None)
-        if name in fields or isinstance(member, property | cached_property):
+        if name in fields or isinstance(member, property | cached_property) or is_set_on_instances(kind, name):
             yield f"recog.{kind.__name__}.{name}"
         else:
             yield from parameters(f"recog.{kind.__name__}.{name}", getattr(kind, name))

@@ -50,12 +50,12 @@ def home(tmp_path_factory, files, talker_model, unseen_talkers):
 def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_talkers):
     shutil.copytree(home, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("recog.acoustic.shipped._folder", lambda _: home)
+    monkeypatch.setattr("recog.acoustic.shipped.data_folder", lambda _: home)
     if "--output corpus-babble" in page.read_text():
         shutil.rmtree("corpus-babble")
     if page.name == "commands.md":  # its phrases are English, which the synthetic talker's model cannot say
         shutil.copy(ROOT / "models/english.model", tmp_path)
-        monkeypatch.setattr("recog.acoustic.shipped._folder", lambda _: tmp_path)
+        monkeypatch.setattr("recog.acoustic.shipped.data_folder", lambda _: tmp_path)
     samples = unseen_talkers[0].audio
     names = {"recog": recog, "samples": samples, "chunks": np.array_split(samples, 9)}
     for line, program in EXAMPLE.findall(page.read_text()):

@@ -17,6 +17,7 @@ from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon.entries import Lexicon, Pronunciation
 from recog.support.archive import LARGEST, Arrays, Format, bounded, is_text, require, within
 from recog.support.arrays import sum_by, totals_by
+from recog.support.cache import digest
 from recog.support.files import PathName
 
 Spelling = Literal["lexicon", "english", "letters"]
@@ -104,6 +105,19 @@ class Model:
         """Each Gaussian's striped extended statistics, which project to its mean and variances."""
         with MODEL.checking(self.source), np.errstate(divide="raise", invalid="raise", over="raise"):
             return self.extended.unpack().reconciled(self.hmm.mixtures.means, self.hmm.mixtures.variances)
+
+    @property
+    def tying_digest(self) -> str:
+        """The digest by which a graph names its model. It takes in no Gaussians, so a graph survives adaptation."""
+        tree = self.hmm.tree
+        arrays = (np.asarray(array, "<i8").tobytes() for array in (tree.columns, tree.members, tree.targets))
+        return digest(" ".join(self.phones), *arrays)
+
+    @property
+    def gaussians_digest(self) -> str:
+        """The digest by which stereo statistics name their model: of the ordinary means and the base classes."""
+        means = self.hmm.mixtures.means.astype(np.float32)
+        return digest(means.tobytes(), self.classes.order.astype("<i8").tobytes())
 
     @property
     def relies_on_english(self) -> bool:

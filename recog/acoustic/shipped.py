@@ -15,7 +15,7 @@ _GENERAL_WORDS = 5000  # that a model's lexicon needs for general English
 def find_model(model: Model | PathName | None) -> Model:
     if isinstance(model, Model):
         return model
-    return Model.load(_folder("models") / "english.model" if model is None else model)
+    return Model.load(data_folder("models") / "english.model" if model is None else model)
 
 
 def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:
@@ -31,17 +31,17 @@ def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:
         )
     source = as_source("general" if lm is None else lm)
     if isinstance(source, str | os.PathLike) and not os.path.isfile(source) and os.fspath(source) in _LANGUAGE_MODELS:
-        return _folder("lm") / _LANGUAGE_MODELS[os.fspath(source)]
+        return data_folder("lm") / _LANGUAGE_MODELS[os.fspath(source)]
     return source
 
 
 def rescoring_lm(lm: Source) -> Path | None:
     """The larger model that goes with a shipped one."""
-    larger = _folder("lm") / "general.ngrams"
-    return larger if lm == _folder("lm") / _LANGUAGE_MODELS["general"] and larger.exists() else None
+    larger = data_folder("lm") / "general.ngrams"
+    return larger if lm == data_folder("lm") / _LANGUAGE_MODELS["general"] and larger.exists() else None
 
 
-def _folder(name: str) -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
+def data_folder(name: str) -> Path:
+    """Return the folder `models` or `lm`, which is inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parents[1]
     return package / "data" / name if (package / "data").is_dir() else package.parent / name

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
+from recog.acoustic.migration import migration_of_states
 from recog.acoustic.model import Model, pack_lexicon
 from recog.graphs.graph import Graph
 from recog.graphs.graph_words import GraphWords, with_new_words
@@ -52,11 +51,24 @@ class BuiltGraph:
 
     @classmethod
     def load(cls, path: PathName, model: Model) -> "BuiltGraph":
+        """Read a graph for this model. One that was built for an earlier shipped model is migrated, with a warning."""
         with GRAPH.read(path) as (header, arrays):
-            if header["tying"] != _tying_digest(model):
+            words = tuple(header["words"])
+            remarks = {kind: list(header["remarks"][kind]) for kind in _REMARKS}
+            if header["tying"] == model.tying_digest:
+                graph = Graph.from_arrays(arrays, words, model.hmm.tree.state_count)
+            elif migration := migration_of_states(header["tying"], model):
+                graph = Graph.from_arrays(arrays, words, len(migration.later_states))
+                graph = graph.with_states(migration.later_states)
+                log.warning(
+                    "%s: was built for an earlier shipped model, and has been fitted to today's; "
+                    "for the best results, %s",
+                    path,
+                    GRAPH.remedy,
+                )
+            else:
                 raise file_error(path, "was built for another model; build one for this model with `recog graph`")
-            graph = Graph.from_arrays(arrays, tuple(header["words"]), model.hmm.tree.state_count)
-            return cls(graph, header["tying"], {kind: list(header["remarks"][kind]) for kind in _REMARKS})
+            return cls(graph, model.tying_digest, remarks)
 
 
 @dataclass(frozen=True)
@@ -100,7 +112,7 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
 
 def _cached(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
     lexicons = model.packed_lexicon, model.spelling, english_in_use(model), pack_lexicon(extra)
-    key = digest(_RECIPE, _tying_digest(model), *lexicons, language_digest(language))
+    key = digest(_RECIPE, model.tying_digest, *lexicons, language_digest(language))
     path = cache_folder() / "graphs" / f"{key}.graph"
     with suppress(RecogError):
         return BuiltGraph.load(path, model)
@@ -110,13 +122,6 @@ def _cached(model: Model, language: Language, extra: Lexicon, sources: Sources) 
     except RecogError as error:
         log.warning("the graph is not cached: %s, or set RECOG_CACHE", error)
     return built
-
-
-def _tying_digest(model: Model) -> str:
-    """A graph depends on the tree alone, so it survives adaptation of the Gaussians."""
-    tree = model.hmm.tree
-    arrays = (np.asarray(array, "<i8").tobytes() for array in (tree.columns, tree.members, tree.targets))
-    return digest(" ".join(model.phones), *arrays)
 
 
 def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
@@ -132,4 +137,4 @@ def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -
     slow = ", which is done only once" if len(acceptor.costs) > 100_000 else ""
     log.info("building the graph of %s%s", counted(words.count, "word"), slow)
     graph = compile_graph(model.hmm.tree, words.spellings, words.variants, acceptor, words.labels)
-    return BuiltGraph(graph, _tying_digest(model), {"missing": words.missing, "guessed": words.guessed})
+    return BuiltGraph(graph, model.tying_digest, {"missing": words.missing, "guessed": words.guessed})

@@ -1,6 +1,6 @@
 """The graph that the search walks, in the layout that it reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -62,6 +62,13 @@ class Graph:
         """The tied states that any path can emit from."""
         labels = self.arcs[:, LABEL]
         return np.flatnonzero(np.bincount(labels[labels >= 0]))
+
+    def with_states(self, new_states: Ints) -> "Graph":
+        """Return the same graph with `new_states[s]` in the place of each tied state s."""
+        arcs = self.arcs.copy()
+        emitting = arcs[:, LABEL] >= 0
+        arcs[emitting, LABEL] = new_states[arcs[emitting, LABEL]]
+        return replace(self, arcs=arcs)
 
     def to_arrays(self) -> Arrays:
         return {"first_arcs": self.first_arcs, "arcs": self.arcs, "finals": self.finals}

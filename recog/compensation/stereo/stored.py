@@ -1,13 +1,17 @@
 """The file that holds what was learned from stereo data."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
+from recog.acoustic.migration import Migration, migration_of_gaussians
 from recog.acoustic.model import Model
+from recog.compensation.stereo.migration import migrated
 from recog.compensation.stereo.statistics import Division, StereoStatistics
 from recog.scoring.covariances import FullMoments
 from recog.support.archive import Arrays, Format, bounded, require
-from recog.support.cache import digest
-from recog.support.errors import file_error
+from recog.support.errors import file_error, log
 from recog.support.files import PathName
 
 STEREO = Format("stereo statistics", 1, "save it again with --stereo and --save-stereo")
@@ -21,7 +25,7 @@ def save_stereo(path: PathName, stereo: StereoStatistics, model: Model) -> None:
         "division": stereo.division,
         "classes": stereo.classes,
         "front_end": model.front_end.settings,
-        "model": _fingerprint(model),
+        "model": model.gaussians_digest,
     }
     parts = {"pairs": stereo.pairs, "gaussians": stereo.gaussians}
     arrays = {f"{name}_{key}": value for name, part in parts.items() if part for key, value in _packed(part).items()}
@@ -29,32 +33,61 @@ def save_stereo(path: PathName, stereo: StereoStatistics, model: Model) -> None:
 
 
 def read_stereo(path: PathName, model: Model, division: Division, classes: int | None) -> StereoStatistics:
-    """`classes` is None unless the user asked for a number."""
+    """Read statistics for this model, divided as a scheme needs them. `classes` is None unless the user gave one.
+
+    Those that were learned with an earlier shipped model are migrated, with a warning.
+    """
     with STEREO.read(path) as (header, arrays):
-        stored, count = header["division"], header["classes"]
-        require(stored in SERVES and isinstance(count, int) and 0 < count <= 10**9, "its classes are unknown")
-        if stored != division and (stored, division) != ("gaussian", "base"):
-            raise file_error(path, f"serves {SERVES[stored]}, not {SERVES[division]}; {STEREO.remedy}")
-        if classes not in (None, count):
-            raise file_error(path, f"was learned with --classes {count}; leave that option out, or {STEREO.remedy}")
-        same_model = stored == "front-end" or header["model"] == _fingerprint(model)
-        if header["front_end"] != model.front_end.settings or not same_model:
-            raise file_error(path, f"was learned with another model; {STEREO.remedy}")
-        gaussians, dimension = model.hmm.mixtures.means.shape
+        _check_request(path, header, division, classes)
+        migration = _migration_needed(path, header, model)
+        count = header["classes"]
+        gaussian_count, dimension = model.hmm.mixtures.means.shape
+        if migration:
+            gaussian_count = len(migration.earlier_classes.order)
+
         pairs = _unpacked(arrays, "pairs", 2 * dimension)
-        own = _unpacked(arrays, "gaussians", dimension) if division == "gaussian" else None
-        require(
-            (stored == "front-end" or len(pairs.counts) == min(count, gaussians))
-            and (own is None or len(own.counts) == gaussians),
-            "its arrays disagree in size",
+        if division != "front-end":
+            require(len(pairs.counts) == min(count, gaussian_count), "its arrays disagree in size")
+        gaussians = None
+        if division == "gaussian":
+            gaussians = _unpacked(arrays, "gaussians", dimension)
+            require(len(gaussians.counts) == gaussian_count, "its arrays disagree in size")
+
+        stereo = StereoStatistics(division, count, pairs, gaussians)
+        if migration:
+            stereo = migrated(stereo, migration, model)
+        _, covariances = stereo.moments()
+        np.linalg.cholesky(covariances)  # fails unless they are positive definite
+    if migration:
+        log.warning(
+            "%s: was learned with an earlier shipped model, and has been fitted to today's; for the best results, %s",
+            path,
+            STEREO.remedy,
         )
-        stereo = StereoStatistics(division, count, pairs, own)
-        np.linalg.cholesky(stereo.moments()[1])
-        return stereo
+    return stereo
 
 
-def _fingerprint(model: Model) -> str:
-    return digest(model.hmm.mixtures.means.astype(np.float32).tobytes(), model.classes.order.astype("<i8").tobytes())
+def _check_request(path: PathName, header: Mapping[str, Any], division: Division, classes: int | None) -> None:
+    """Refuse a file that is divided otherwise than the scheme needs or the user asked."""
+    stored = header["division"]
+    count = header["classes"]
+    require(stored in SERVES and isinstance(count, int) and 0 < count <= 10**9, "its classes are unknown")
+    holds_base_classes_too = stored == "gaussian" and division == "base"
+    if stored != division and not holds_base_classes_too:
+        raise file_error(path, f"serves {SERVES[stored]}, not {SERVES[division]}; {STEREO.remedy}")
+    if classes not in (None, count):
+        raise file_error(path, f"was learned with --classes {count}; leave that option out, or {STEREO.remedy}")
+
+
+def _migration_needed(path: PathName, header: Mapping[str, Any], model: Model) -> Migration | None:
+    """Return the migration that fits the file to the model, or None if it fits as it is. Refuse any other file."""
+    if header["front_end"] == model.front_end.settings:
+        # A front end's statistics have their own mixture, so they suit any Gaussians.
+        if header["division"] == "front-end" or header["model"] == model.gaussians_digest:
+            return None
+        if migration := migration_of_gaussians(header["model"], model):
+            return migration
+    raise file_error(path, f"was learned with another model; {STEREO.remedy}")
 
 
 def _packed(moments: FullMoments) -> Arrays:
