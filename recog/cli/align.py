@@ -11,7 +11,7 @@ from recog.cli.options import Channel, ExtraLexicon, Jobs, ModelFile, RecordingT
 from recog.cli.output import ResultWriter, renderer, utterances_of
 from recog.support.errors import file_error
 
-_TRANSCRIPTS = (".txt", ".lab", ".srt", ".vtt", ".textgrid", ".md")
+_TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".srt", ".vtt", ".textgrid", ".md")
 
 
 @with_options("reverb", "stereo", "known_stereo")
@@ -40,36 +40,54 @@ def align(
     """Find when each word and phone of a known transcript was said, and where the two disagree."""
     from recog.output.subtitles import as_written
 
-    recordings, texts = _with_texts(corpus)
-    utterances = [
-        replace(u, text=texts[u.audio], fault=None) if isinstance(u.audio, Path) and u.audio in texts else u
-        for u in utterances_of(recordings, channel, format, output)
-    ]
+    recordings, texts = _recordings_and_texts(corpus)
+    utterances = utterances_of(recordings, channel, format, output)
+    utterances = [_with_named_text(utterance, texts) for utterance in utterances]
     writer = ResultWriter(format, utterances, output)
     results = recog.align(
         utterances, model=model, lexicon=lexicon, force=force, compensate=compensate, jobs=jobs, **options
     )
     if format in ("srt", "vtt"):
-        results = (as_written(result, u.text or "") for result, u in zip(results, utterances, strict=True))
+        pairs = zip(results, utterances, strict=True)
+        results = (as_written(result, utterance.text or "") for result, utterance in pairs)
     writer.write(results, renderer(format, utterances, recording_times, phones))
 
 
-def _with_texts(arguments: list[Path]) -> tuple[list[Path], dict[object, str]]:
-    """The arguments that are not transcripts, and the text that was named for any of them."""
+def _recordings_and_texts(arguments: list[Path]) -> tuple[list[Path], dict[Path, str]]:
+    """Return the arguments that are not transcripts, and the text that was named for any of them."""
     from recog.corpus.layouts import read_transcript
 
-    recordings, scripts = list[Path](), []
+    recordings: list[Path] = []
+    transcripts: list[tuple[Path, Path | None]] = []
     for path in arguments:
-        if path.suffix.lower() in _TRANSCRIPTS and not path.is_dir():
-            scripts.append((path, recordings[-1] if recordings else None))
+        if path.suffix.lower() in _TRANSCRIPT_SUFFIXES and not path.is_dir():
+            preceding = recordings[-1] if recordings else None
+            transcripts.append((path, preceding))
         else:
             recordings.append(path)
-    texts: dict[object, str] = {}
-    for path, before in scripts:
-        # A shell pattern lists the files by name, so a namesake comes before the recording that is next to it.
-        owner = next((each for each in recordings if each.with_suffix("") == path.with_suffix("")), before)
-        owner = owner or (recordings[0] if len(recordings) == 1 else None)
-        if owner is None or owner in texts or owner.is_dir():
-            raise file_error(path, "is a transcript of no one recording; give each audio file, and then its text")
-        texts[owner] = read_transcript(path)
+
+    texts: dict[Path, str] = {}
+    for transcript, preceding in transcripts:
+        recording = _recording_of(transcript, preceding, recordings)
+        if recording is None or recording in texts or recording.is_dir():
+            raise file_error(transcript, "is a transcript of no one recording; give each audio file, and then its text")
+        texts[recording] = read_transcript(transcript)
     return recordings, texts
+
+
+def _recording_of(transcript: Path, preceding: Path | None, recordings: list[Path]) -> Path | None:
+    """Return the recording that a transcript belongs to: its namesake, the one before it, or the only one."""
+    # A shell pattern lists the files by name, so a namesake comes before the recording that is next to it.
+    for recording in recordings:
+        if recording.with_suffix("") == transcript.with_suffix(""):
+            return recording
+    if preceding is not None:
+        return preceding
+    return recordings[0] if len(recordings) == 1 else None
+
+
+def _with_named_text(utterance: "recog.Utterance", texts: dict[Path, str]) -> "recog.Utterance":
+    """Give an utterance the text that was named for its recording, in place of any that lies beside it."""
+    if isinstance(utterance.audio, Path) and utterance.audio in texts:
+        return replace(utterance, text=texts[utterance.audio], fault=None)
+    return utterance

@@ -58,14 +58,18 @@ def divergence(
     from recog.compensation.stereo.pairs import StereoPairs
 
     files = _files_to_write("divergence", figure, output)
-    entries, loaded = analysis.checked_entries(compensate, covariance), find_model(model)
-    if corpus and noise and snr is not None and not options:
-        pairs, known = analysis.mixed_pairs(loaded, corpus, noise, snr)
-    elif options and not (corpus or noise or snr is not None):
-        pairs, known = StereoPairs.read(loaded, options["stereo"]), None
+    entries = analysis.checked_entries(compensate, covariance)
+    loaded_model = find_model(model)
+    stereo = options.get("stereo")
+    if corpus and noise and snr is not None and not stereo:
+        pairs, known_noise = analysis.mixed_pairs(loaded_model, corpus, noise, snr)
+    elif stereo and not corpus and not noise and snr is None:
+        pairs = StereoPairs.read(loaded_model, stereo)
+        known_noise = None
     else:
         raise RecogError("give either a CORPUS with --noise and --snr, or --stereo CLEAN NOISY")
-    _show(analysis.divergence(pairs, known, entries, covariance), format, files)
+    outcome = analysis.divergence(pairs, known_noise, entries, covariance)
+    _show(outcome, format, files)
 
 
 @subcommand_of(app)
@@ -94,8 +98,10 @@ def cross_entropy(
 
     files = _files_to_write("cross-entropy", figure, output)
     corruption, facts = analysis.measure_corruption(find_model(model), corpus, noise, snr, state)
-    sizes = {"observations": observations, "samples": samples, "gaussians": gaussians}
-    _show(analysis.cross_entropy(corruption, facts, **sizes, seed=seed, jobs=jobs), format, files)
+    outcome = analysis.cross_entropy(
+        corruption, facts, observations=observations, samples=samples, gaussians=gaussians, seed=seed, jobs=jobs
+    )
+    _show(outcome, format, files)
 
 
 @subcommand_of(app)
@@ -124,12 +130,14 @@ def noise(
     from recog.corpus.layouts import read_one
 
     files = _files_to_write("noise", figure, output)
-    [utterance] = in_channel([replace(read_one(recording, "name an audio file"), start=start)], channel)
-    _show(analyse_noise(utterance, find_model(model), lm, compensate, options), format, files)
+    whole_recording = read_one(recording, "name an audio file")
+    [utterance] = in_channel([replace(whole_recording, start=start)], channel)
+    outcome = analyse_noise(utterance, find_model(model), lm, compensate, options)
+    _show(outcome, format, files)
 
 
 def _files_to_write(name: str, figure: Path | None, output: Path | None) -> list[Path]:
-    """Those that --figure and --output ask for, checked before the work."""
+    """Return the files that --figure and --output ask for, having checked that they can be written."""
     from recog.evaluation.charts import FORMATS
 
     if figure and figure.suffix[1:].lower() not in FORMATS:
@@ -143,6 +151,7 @@ def _files_to_write(name: str, figure: Path | None, output: Path | None) -> list
 
 
 def _show(analysis: "Analysis", form: str, files: list[Path]) -> None:
+    """Print the analysis's table in this form, and write each file as its suffix says: a table or the figure."""
     from recog.evaluation.charts import save_chart
 
     print(getattr(analysis, form)())

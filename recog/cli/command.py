@@ -28,18 +28,28 @@ _MOST_WITHOUT_HEADINGS = 16
 
 
 class _Command(TyperCommand):
+    """A subcommand whose help groups its options under headings, if it has many."""
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
+        """Write the help's sections of arguments and options."""
         parameters = self.get_params(ctx)
         headings = _HEADINGS if len(parameters) > _MOST_WITHOUT_HEADINGS else {}
-        other = "Other options" if headings else "Options"
-        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *headings, other)}
+        last_heading = "Other options" if headings else "Options"
+        heading_of = {name: heading for heading, names in headings.items() for name in names.split()}
+
+        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *headings, last_heading)}
         for parameter in parameters:
-            if record := parameter.get_help_record(ctx):
-                if parameter.param_type_name == "argument":  # its first word is its name, and the rest a Python type
-                    sections["Arguments"].append((record[0].split()[0], record[1]))
-                else:
-                    own = (heading for heading, names in headings.items() if parameter.name in names.split())
-                    sections[next(own, other)].append(record)
+            record = parameter.get_help_record(ctx)
+            if not record:
+                continue
+            usage, description = record
+            if parameter.param_type_name == "argument":
+                name = usage.split()[0]  # the rest is a Python type
+                sections["Arguments"].append((name, description))
+            else:
+                heading = heading_of.get(parameter.name or "", last_heading)
+                sections[heading].append(record)
+
         for heading, records in sections.items():
             if records:
                 with formatter.section(heading):
@@ -47,11 +57,12 @@ class _Command(TyperCommand):
 
 
 def new_app(**settings: Any) -> Typer:
+    """Return a group of commands with plain help, which -h shows too."""
     return Typer(rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}, **settings)
 
 
 def subcommand_of(app: Typer) -> Callable[[Function], Function]:
-    """A decorator that makes a function a subcommand."""
+    """Return a decorator that makes a function a subcommand of `app`, with -q and with its inputs guarded."""
 
     def add(command: Function) -> Function:
         def run(*, quiet: bool, **arguments: Any) -> None:
@@ -60,7 +71,8 @@ def subcommand_of(app: Typer) -> Callable[[Function], Function]:
             with guarding_inputs():
                 command(**arguments)
 
-        app.command(cls=_Command)(with_flags(run, command, {"quiet": Quiet}, default=False))
+        register = app.command(cls=_Command)
+        register(with_flags(run, command, {"quiet": Quiet}, default=False))
         return command
 
     return add
@@ -71,7 +83,8 @@ def with_flags(wrapper: Function, command: Function, flags: Mapping[str, Any], *
     parameters = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "options"]
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters += [inspect.Parameter(name, keyword, default=default, annotation=flags[name]) for name in flags]
-    wrapper.__name__, wrapper.__doc__ = command.__name__, command.__doc__
+    wrapper.__name__ = command.__name__
+    wrapper.__doc__ = command.__doc__
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper

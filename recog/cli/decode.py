@@ -1,7 +1,7 @@
 """The `recog decode` command."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -64,19 +64,19 @@ def decode(
         raise RecogError("standard input cannot go with --save-noise or --scheduler; name a file")
     if live and lattices and format in WHOLE_FILES:
         raise RecogError(f"--format {format} of standard input cannot go with --lattices; use ctm or json")
+
     utterances = [] if live else utterances_of(corpus, channel, format, output, rate, speakers_from_folders)
     render = renderer(format, utterances, recording_times and not live)
-    extras: dict[str, Any] = {
-        "times": format not in ("text", "trn"),
-        "nbest": nbest,
-        "lattices": lattices is not None,
-    }
     writer = ResultWriter(format, utterances, output, lattices)
     if save_noise is not None:
         NOISE.check_writable(save_noise)
     if save_stereo is not None:
         STEREO.check_writable(save_stereo)
-    recogniser = recog.Recogniser(model, lm, compensate=compensate, **extras, **options)
+
+    needs_times = format not in ("text", "trn")
+    recogniser = recog.Recogniser(
+        model, lm, compensate=compensate, times=needs_times, nbest=nbest, lattices=lattices is not None, **options
+    )
     if save_stereo is not None:
         recogniser.save_stereo(save_stereo)
     if live:
@@ -93,14 +93,18 @@ def _decode_live(
     form: str,
     writer: ResultWriter,
 ) -> None:
-    """Ctrl-C is the usual way to end a recording, so what was heard is written out first."""
+    """Decode standard input as it comes.
+
+    Ctrl-C is the usual way to end a recording, so what was heard is written out first.
+    """
     from recog.audio.pipe import read_pipe
     from recog.output.formats import FORMATS
 
     sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel)
-    stream, interrupted = recogniser.stream(sample_rate, name="stdin"), False
+    stream = recogniser.stream(sample_rate, name="stdin")
+    interrupted = False
 
-    def utterances() -> Iterator[recog.Result]:
+    def results_as_they_come() -> Iterator[recog.Result]:
         nonlocal interrupted
         try:
             for block in blocks:
@@ -109,11 +113,17 @@ def _decode_live(
             interrupted = True
         yield from stream.finish()
 
-    results = utterances()
+    results: Iterable[recog.Result] = results_as_they_come()
     if form in WHOLE_FILES:  # subtitles are one file, so they come at the end
-        timings = tuple(word for result in results for word in result.timings)
-        words, seconds = tuple(word.text for word in timings), timings[-1].end if timings else 0.0
-        results = iter([recog.Result("stdin", words, seconds=seconds, timings=timings)])
+        results = [_joined(results)]
     writer.write(results, FORMATS[form])
     if interrupted:
         raise KeyboardInterrupt
+
+
+def _joined(results: Iterable["recog.Result"]) -> "recog.Result":
+    """Return one result that holds the timed words of all of a stream's."""
+    timings = tuple(word for result in results for word in result.timings)
+    words = tuple(word.text for word in timings)
+    seconds = timings[-1].end if timings else 0.0
+    return recog.Result("stdin", words, seconds=seconds, timings=timings)

@@ -13,10 +13,14 @@ def demo(jobs: Jobs = None) -> None:
     from recog.corpus.synthetic import LEXICON, synthesise_corpus, synthesise_noise
 
     log.info("synthesising spoken digits; a first run also compiles the kernels")
-    model = recog.train(synthesise_corpus(speakers=16, utterances=15, seed=1), lexicon=LEXICON, jobs=jobs)
+    training = synthesise_corpus(speakers=16, utterances=15, seed=1)
+    model = recog.train(training, lexicon=LEXICON, jobs=jobs)
     clean = synthesise_corpus(speakers=6, utterances=12, seed=2)
     noise = recog.Utterance("noise", synthesise_noise(20, seed=3), sample_rate=16000)
-    conditions = {"clean": clean} | {f"{snr} dB": list(add_noise(clean, noise, snr=snr)) for snr in _SNRS}
+    conditions = {"clean": clean}
+    for snr in _SNRS:
+        conditions[f"{snr} dB"] = list(add_noise(clean, noise, snr=snr))
+
     print("Word error rates on synthetic speech (unseen talkers, clean training). Real speech is harder.\n")
     print(f"{'scheme':8}" + "".join(f"{name:>8}" for name in conditions))
     for scheme in ("none", "vts"):

@@ -40,12 +40,13 @@ def features(
     from recog.corpus.layouts import read_corpus
     from recog.output.feature_files import FeatureWriter
 
-    loaded, utterances = find_model(model), in_channel(read_corpus(corpus), channel)
+    loaded = find_model(model)
+    utterances = in_channel(read_corpus(corpus), channel)
     writer = FeatureWriter(output, format, [utterance.id for utterance in utterances])
-    found = recog.extract_features(
+    extracted = recog.extract_features(
         utterances, model=loaded, compensate=compensate, noise_per=noise_per, predictor=predictor, jobs=jobs, **options
     )
     columns = slice(loaded.front_end.cepstra if statics else None)
-    chosen = ((name, frames[:, columns]) for name, frames in found)
+    chosen = ((name, frames[:, columns]) for name, frames in extracted)
     count = writer.write(chosen, loaded.front_end.frame_shift)
     log.info("wrote the features of %s to %s", counted(count, "utterance"), output)

@@ -25,7 +25,8 @@ def info(
         return
     if facts.get("words") == 0 or facts.get("spelling") == "english":
         facts["words"] = "any English word, with the extra `english`"
-    print(Table((), [(name.replace("_", " "), str(value)) for name, value in facts.items()], name_columns=2).text())
+    rows = [(name.replace("_", " "), str(value)) for name, value in facts.items()]
+    print(Table((), rows, name_columns=2).text())
 
 
 def schemes() -> None:
@@ -37,6 +38,7 @@ def schemes() -> None:
     for scheme in SCHEMES.values():
         rows.append((scheme.name, f"{scheme.summary} Cost: {scheme.cost}."))
         if scheme.options:
-            rows.append(("", " ".join(f"{flag(name)} {getattr(scheme.defaults, name)}" for name in scheme.options)))
+            defaults = [f"{flag(name)} {getattr(scheme.defaults, name)}" for name in scheme.options]
+            rows.append(("", " ".join(defaults)))
     rows += [(name, "From an installed package.") for name in installed_names()]
     print(Table((), rows, name_columns=2).text())

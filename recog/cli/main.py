@@ -16,8 +16,14 @@ from recog.cli import adapt, align, analyse, decode, demo, evaluate, features, g
 from recog.cli.command import Quiet, new_app, subcommand_of
 from recog.support.errors import RecogError, log
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+# The parameters of glibc's `mallopt`, from malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_TOP_PAD = -2
+_M_MMAP_THRESHOLD = -3
 _KEPT_BYTES = 32 << 20
+
+_BAD_INPUT_STATUS = 1
+_INTERRUPTED_STATUS = 130
 
 app = new_app(add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -58,9 +64,11 @@ class _Messages(logging.Handler):
     failed = False
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Write the record as one line, labelled if it is a warning or an error."""
         self.failed |= record.levelno >= logging.ERROR
         label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        print(label + " ".join(record.getMessage().splitlines()), file=sys.stderr, flush=True)
+        message = " ".join(record.getMessage().splitlines())
+        print(label + message, file=sys.stderr, flush=True)
 
 
 def run(arguments: list[str] | None = None) -> int:
@@ -68,7 +76,8 @@ def run(arguments: list[str] | None = None) -> int:
 
     Without `arguments`, Typer reads the process's own. Only then does it expand `*.wav` on Windows, whose shells don't.
     """
-    messages, level = _Messages(), log.level
+    messages = _Messages()
+    earlier_level = log.level
     log.addHandler(messages)
     try:
         status = app(arguments, prog_name="recog", standalone_mode=False)
@@ -77,32 +86,33 @@ def run(arguments: list[str] | None = None) -> int:
     except RecogError as error:
         log.error("%s", error)
     except typer.TyperException as error:
-        log.error(
-            "%s See `%s --help`.",
-            error.format_message(),
-            getattr(getattr(error, "ctx", None), "command_path", "recog"),
-        )
+        context = getattr(error, "ctx", None)
+        command_path = getattr(context, "command_path", "recog")
+        log.error("%s See `%s --help`.", error.format_message(), command_path)
         return error.exit_code
     except (KeyboardInterrupt, typer.Abort):
-        return 130
+        return _INTERRUPTED_STATUS
     except MemoryError:
         log.error("out of memory; try fewer --jobs, a smaller language model or a narrower --beam")
     except OSError as error:
         log.error("%s: %s", error.filename or "input or output failed", error.strerror or error)
     finally:
         log.removeHandler(messages)
-        log.setLevel(level)
-    return 1
+        log.setLevel(earlier_level)
+    return _BAD_INPUT_STATUS
 
 
 def _keep_freed_memory() -> None:
-    """glibc returns each large array to the system, and fetching the pages again is slow."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for parameter in (_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD):
-            mallopt(parameter, _KEPT_BYTES)
+    """Stop glibc from returning each large array to the system, as fetching the pages again is slow."""
+    if sys.platform == "linux":
+        mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+        if mallopt is not None:
+            for parameter in (_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD):
+                mallopt(parameter, _KEPT_BYTES)
 
 
 def main() -> None:
+    """Set up the process, run the command in its arguments, and exit."""
     # Work is shared among our own workers; idle BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Unwinding removes partial files.

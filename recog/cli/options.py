@@ -34,6 +34,7 @@ ResultFolder = Annotated[
 
 
 def _number_or_random(text: str) -> float | str:
+    """Parse the value of --alpha."""
     try:
         return text if text == "random" else float(text)
     except ValueError:
@@ -41,6 +42,7 @@ def _number_or_random(text: str) -> float | str:
 
 
 def _option(kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
+    """Return the annotation of a flag whose value is None unless the user gives one."""
     return Annotated[kind | None, Option(metavar=metavar, help=help, **more)]
 
 
@@ -92,7 +94,8 @@ def with_options(*names: str) -> Callable[[Function], Function]:
 
     def decorate(command: Function) -> Function:
         def wrapper(**arguments: Any) -> None:
-            given = {name: value for name in names if (value := arguments.pop(name)) is not None}
+            values = {name: arguments.pop(name) for name in names}
+            given = {name: value for name, value in values.items() if value is not None}
             command(**arguments, options=given)
 
         return with_flags(wrapper, command, {name: OPTIONS[name] for name in names})

@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from recog.output.results import Result
 
 WHOLE_FILES = ("srt", "vtt", "textgrid")
-"""Forms that cannot hold two utterances."""
+"""The forms that cannot hold two utterances."""
 
 _SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
-_FILE_SUFFIXES = {".txt": "text"} | {f".{form}": form for form in ("trn", "json", "ctm", *WHOLE_FILES)}
+_FORM_OF_SUFFIX = {".txt": "text"} | {f".{form}": form for form in ("trn", "json", "ctm", *WHOLE_FILES)}
 
 
 def utterances_of(
@@ -28,47 +28,66 @@ def utterances_of(
     rate: int | None = None,
     speakers_from_folders: bool = False,
 ) -> list["Utterance"]:
-    """`rate` is that of any file with no header."""
-    from recog.audio.files import read_audio
+    """Read the corpus, and check that its results can go to `folder`, or be printed, in this form.
+
+    `rate` is the sample rate of any file with no header.
+    """
     from recog.corpus.layouts import read_corpus
-    from recog.corpus.utterance import Utterance
 
-    def from_pipe(path: Path) -> Utterance:
-        samples, own_rate = read_audio(path, sample_rate=rate)
-        return Utterance(path.stem, samples, sample_rate=own_rate)
-
-    utterances = read_corpus(
-        [from_pipe(path) if rate and path.is_fifo() else path for path in corpus],
-        speakers_from_folders=speakers_from_folders,
-    )
+    sources = [_read_pipe(path, rate) if rate and path.is_fifo() else path for path in corpus]
+    utterances = read_corpus(sources, speakers_from_folders=speakers_from_folders)
     if rate is not None:
         utterances = [replace(utterance, sample_rate=utterance.sample_rate or rate) for utterance in utterances]
-    if form in WHOLE_FILES and folder is None and len(utterances) > 1:
+    if folder is not None:
+        _check_folder(folder, form, utterances)
+    elif form in WHOLE_FILES and len(utterances) > 1:
         raise RecogError(f"--format {form} holds one recording, and there are {len(utterances)}; give --output DIR")
-    if folder is not None and folder.suffix.lower() in _FILE_SUFFIXES and not folder.is_dir():
-        own = _FILE_SUFFIXES[folder.suffix.lower()]
-        log.warning("--output makes a folder named %s; for one file, use `--format %s > %s`", folder, own, folder)
-    if folder is not None and form == "text":
-        homes = {Path(u.audio).parent.resolve() for u in utterances if isinstance(u.audio, str | PathLike)}
-        if folder.resolve() in homes:
-            raise file_error(folder, "holds the recordings, and .txt files there are their transcripts; choose another")
     return in_channel(utterances, channel)
 
 
+def _read_pipe(path: Path, rate: int) -> "Utterance":
+    """Read all of a named pipe, whose samples are at `rate` unless a header says otherwise."""
+    from recog.audio.files import read_audio
+    from recog.corpus.utterance import Utterance
+
+    samples, actual_rate = read_audio(path, sample_rate=rate)
+    return Utterance(path.stem, samples, sample_rate=actual_rate)
+
+
+def _check_folder(folder: Path, form: str, utterances: list["Utterance"]) -> None:
+    """Warn of a folder that is named like a file, and refuse one in which results would pass for transcripts."""
+    meant_form = _FORM_OF_SUFFIX.get(folder.suffix.lower())
+    if meant_form and not folder.is_dir():
+        log.warning(
+            "--output makes a folder named %s; for one file, use `--format %s > %s`", folder, meant_form, folder
+        )
+    if form == "text":
+        recordings = [utterance.audio for utterance in utterances if isinstance(utterance.audio, str | PathLike)]
+        audio_folders = {Path(recording).parent.resolve() for recording in recordings}
+        if folder.resolve() in audio_folders:
+            raise file_error(folder, "holds the recordings, and .txt files there are their transcripts; choose another")
+
+
 def in_channel(utterances: list["Utterance"], channel: int | None) -> list["Utterance"]:
-    return utterances if channel is None else [replace(utterance, channel=channel) for utterance in utterances]
+    """Return the utterances with this channel chosen, or as they are if `channel` is None."""
+    if channel is None:
+        return utterances
+    return [replace(utterance, channel=channel) for utterance in utterances]
 
 
 def renderer(
     form: str, utterances: list["Utterance"], recording_times: bool, phones: bool = False
 ) -> Callable[["Result"], str]:
+    """Return the function that turns a result into text of this form."""
     from recog.output.formats import FORMATS, phone_ctm, recording_ctm
 
     if form != "ctm":
         if recording_times:
             raise RecogError("--recording-times is for CTM; add --format ctm")
         return FORMATS[form]
-    return recording_ctm(utterances, phones=phones) if recording_times else phone_ctm if phones else FORMATS[form]
+    if recording_times:
+        return recording_ctm(utterances, phones=phones)
+    return phone_ctm if phones else FORMATS[form]
 
 
 class ResultWriter:
