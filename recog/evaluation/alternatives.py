@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice, pairwise, product
+from operator import itemgetter
 from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
@@ -15,8 +16,14 @@ _BRACE_OR_SLASH = re.compile(r"[{}]|(?<!\d)/|/(?!\d)")
 # Fewest errors first; then fewest substitutions, as in sclite; then the likeliest readings.
 _ERROR = 1 << 40
 _SUBSTITUTION = 1 << 20
-# The surer a place is to lie on the best path, the shorter the piece that may end there.
-_SHORT_PIECE, _MEDIUM_PIECE, _LONG_PIECE, _ANCHOR = 40, 80, 400, 6
+# The surer a place is to lie on the best path, the shorter the piece that may end there. Lengths are in slots.
+_SHORT_PIECE = 40
+_MEDIUM_PIECE = 80
+_LONG_PIECE = 400
+_ANCHOR = 6  # the middle of this many words that agree is a sure place
+
+_Tokeniser = Callable[[str], list[Token]]
+_KeysOf = Callable[[Reading], list[int]]
 
 
 class Slot(NamedTuple):
@@ -27,7 +34,10 @@ class Slot(NamedTuple):
 
 
 class _Arc(NamedTuple):
-    """Into a node of a text's graph. An empty reading has no `key`. The first arc of a reading has its `choice`."""
+    """An arc of a text's graph, stored with the node that it enters.
+
+    An empty reading has no `key`. The first arc of a reading has its `choice`: the slot's index and the reading's rank.
+    """
 
     source: int
     key: int | None
@@ -35,31 +45,43 @@ class _Arc(NamedTuple):
     choice: tuple[int, int] | None
 
 
-def slots_of(text: str, tokenise: Callable[[str], list[Token]], depth: int = 0) -> list[Slot]:
-    """The tokens of a text, with each of sclite's `{ ok / okay / @ }` as one slot."""
-    slots, done = [], 0
-    for marks in _alternations(text) if "{" in text and depth < _DEEPEST_BRACES else ():
+_Graph = list[list[_Arc]]
+"""The arcs into each node, in topological order."""
+
+_Ranks = dict[int, int]
+"""The rank of the chosen reading, by the index of its slot."""
+
+
+def slots_of(text: str, tokenise: _Tokeniser, depth: int = 0) -> list[Slot]:
+    """Return a slot for each token of a text, and one for each of sclite's `{ ok / okay / @ }`."""
+    if "{" not in text or depth >= _DEEPEST_BRACES:
+        return _token_slots(text, tokenise)
+    slots = []
+    done = 0
+    for marks in _alternations(text):
         slots += _token_slots(text[done : marks[0]], tokenise)
-        options = (text[start + 1 : end] for start, end in pairwise(marks))
-        readings = (
-            tuple(chain(*parts))
-            for option in options
-            for parts in islice(
-                product(*(slot.readings for slot in slots_of(option, tokenise, depth + 1) if option.strip() != "@")),
-                _MOST_READINGS,
-            )
-        )
+        readings: list[Reading] = []
+        for start, end in pairwise(marks):
+            readings += _readings_of_option(text[start + 1 : end], tokenise, depth + 1)
         slots.append(Slot(tuple(dict.fromkeys(readings))))
         done = marks[-1] + 1
     return slots + _token_slots(text[done:], tokenise)
 
 
+def _readings_of_option(option: str, tokenise: _Tokeniser, depth: int) -> list[Reading]:
+    """Return the ways to read one option between braces. sclite's @ stands for no word."""
+    slots = [] if option.strip() == "@" else slots_of(option, tokenise, depth)
+    combinations = product(*(slot.readings for slot in slots))
+    return [tuple(chain(*parts)) for parts in islice(combinations, _MOST_READINGS)]
+
+
 def _alternations(text: str) -> Iterator[list[int]]:
-    """The offsets of the opening brace, the slashes and the closing brace of each outermost group."""
+    """Yield the offsets of the opening brace, the slashes and the closing brace of each outermost group."""
     depth = 0
     marks: list[int] = []
     for mark in _BRACE_OR_SLASH.finditer(text):
-        depth += mark[0] == "{"
+        if mark[0] == "{":
+            depth += 1
         if depth == 1:
             marks.append(mark.start())
         if mark[0] == "}" and depth:
@@ -70,7 +92,9 @@ def _alternations(text: str) -> Iterator[list[int]]:
                 marks = []
 
 
-def _token_slots(text: str, tokenise: Callable[[str], list[Token]]) -> list[Slot]:
+def _token_slots(text: str, tokenise: _Tokeniser) -> list[Slot]:
+    """Return a slot for each token of a text that has no alternations."""
+
     def is_optional(token: Token) -> bool:
         # NIST also writes (%hesitation), and the broken words (th-) and (-ing).
         bracketed = text.endswith(("(", "(%", "(-"), 0, token.start) and text.startswith((")", "-)"), token.end)
@@ -79,46 +103,66 @@ def _token_slots(text: str, tokenise: Callable[[str], list[Token]]) -> list[Slot
     return [Slot(token.readings, is_optional(token)) for token in tokenise(text)]
 
 
-def best_readings(
-    said: Sequence[Slot], heard: Sequence[Slot], keys_of: Callable[[Reading], list[int]]
-) -> tuple[list[Reading], list[Reading]]:
-    """A reading of each slot of both texts, such that the edit distance between their keys is least."""
-    chosen: tuple[list[Reading], list[Reading]] = [], []
-    for (i, j), (k, m) in pairwise(_cuts(said, heard, keys_of)):
-        pieces = said[i:k], heard[j:m]
-        has_choice = any(len(slot.readings) > 1 for slot in chain(*pieces))
-        ranks = _best_ranks(*(_graph(piece, keys_of) for piece in pieces)) if has_choice else ({}, {})
-        for readings, piece, own in zip(chosen, pieces, ranks, strict=True):
-            readings += [slot.readings[own.get(index, 0)] for index, slot in enumerate(piece)]
-    return chosen
+def best_readings(said: Sequence[Slot], heard: Sequence[Slot], keys_of: _KeysOf) -> tuple[list[Reading], list[Reading]]:
+    """Choose a reading of each slot of both texts, such that the edit distance between their keys is least."""
+    said_readings: list[Reading] = []
+    heard_readings: list[Reading] = []
+    for (said_start, heard_start), (said_end, heard_end) in pairwise(_cuts(said, heard, keys_of)):
+        said_piece = said[said_start:said_end]
+        heard_piece = heard[heard_start:heard_end]
+        said_ranks: _Ranks = {}
+        heard_ranks: _Ranks = {}
+        if any(len(slot.readings) > 1 for slot in chain(said_piece, heard_piece)):
+            said_ranks, heard_ranks = _best_ranks(_graph(said_piece, keys_of), _graph(heard_piece, keys_of))
+        said_readings += _chosen_readings(said_piece, said_ranks)
+        heard_readings += _chosen_readings(heard_piece, heard_ranks)
+    return said_readings, heard_readings
 
 
-def _cuts(
-    said: Sequence[Slot], heard: Sequence[Slot], keys_of: Callable[[Reading], list[int]]
-) -> list[tuple[int, int]]:
-    """Where to divide long texts, as the search is quadratic: inside runs of words that agree, if there are any."""
+def _chosen_readings(slots: Sequence[Slot], ranks: _Ranks) -> list[Reading]:
+    return [slot.readings[ranks.get(index, 0)] for index, slot in enumerate(slots)]
+
+
+def _cuts(said: Sequence[Slot], heard: Sequence[Slot], keys_of: _KeysOf) -> list[tuple[int, int]]:
+    """Return pairs of places at which to divide the two texts, from their starts to their ends.
+
+    The search is quadratic, so long texts are divided: inside runs of words that agree, if there are any.
+    """
     cuts = [(0, 0)]
     if max(len(said), len(heard)) > _SHORT_PIECE:
-        ours, theirs = (
-            [tuple(keys_of(slot.readings[0])) if len(slot.readings) == 1 else side for slot in slots]
-            for side, slots in enumerate((said, heard))
-        )
-        for tag, i, k, j, m in Levenshtein.opcodes(ours, theirs).as_list():
-            length = max(k - i, m - j)
+        said_keys = _certain_keys(said, keys_of, uncertain=0)
+        heard_keys = _certain_keys(heard, keys_of, uncertain=1)
+        runs = Levenshtein.opcodes(said_keys, heard_keys).as_list()
+        for tag, said_start, said_end, heard_start, heard_end in runs:
+            length = max(said_end - said_start, heard_end - heard_start)
             for step in range(length):
-                cut = min(i + step, k), min(j + step, m)
+                said_cut = min(said_start + step, said_end)
+                heard_cut = min(heard_start + step, heard_end)
                 margin = min(step, length - step) if tag == "equal" else 0
-                least = _SHORT_PIECE if 2 * margin >= _ANCHOR else _MEDIUM_PIECE if margin else _LONG_PIECE
-                if max(cut[0] - cuts[-1][0], cut[1] - cuts[-1][1]) >= least:
-                    cuts.append(cut)
+                last_said_cut, last_heard_cut = cuts[-1]
+                if max(said_cut - last_said_cut, heard_cut - last_heard_cut) >= _shortest_piece(margin):
+                    cuts.append((said_cut, heard_cut))
     return [*cuts, (len(said), len(heard))]
 
 
-def _graph(slots: Sequence[Slot], keys_of: Callable[[Reading], list[int]]) -> list[list[_Arc]]:
-    """The arcs into each node, in topological order."""
-    nodes: list[list[_Arc]] = [[]]
+def _certain_keys(slots: Sequence[Slot], keys_of: _KeysOf, uncertain: int) -> list[tuple[int, ...] | int]:
+    """Return the keys of each slot that has one reading. The others get `uncertain`, which the other text lacks."""
+    return [tuple(keys_of(slot.readings[0])) if len(slot.readings) == 1 else uncertain for slot in slots]
+
+
+def _shortest_piece(margin: int) -> int:
+    """Return how long a piece must be to end at a place with `margin` words that agree on each side."""
+    if 2 * margin >= _ANCHOR:
+        return _SHORT_PIECE
+    return _MEDIUM_PIECE if margin else _LONG_PIECE
+
+
+def _graph(slots: Sequence[Slot], keys_of: _KeysOf) -> _Graph:
+    """Return a graph with a path for each way to read the slots."""
+    nodes: _Graph = [[]]
     for index, slot in enumerate(slots):
-        start, last_arcs = len(nodes) - 1, []
+        start = len(nodes) - 1
+        last_arcs = []
         for rank, reading in enumerate(slot.readings):
             keys = keys_of(reading)
             # sclite would rather substitute an optional word than leave it out and insert another.
@@ -132,29 +176,38 @@ def _graph(slots: Sequence[Slot], keys_of: Callable[[Reading], list[int]]) -> li
     return nodes
 
 
-def _best_ranks(said: list[list[_Arc]], heard: list[list[_Arc]]) -> tuple[dict[int, int], dict[int, int]]:
-    """Edit distance between two graphs. Gives the reading of each slot on the best path through each."""
+def _best_ranks(said: _Graph, heard: _Graph) -> tuple[_Ranks, _Ranks]:
+    """Find the least edit distance between two graphs, and return the readings on the best path through each."""
     costs = [[0] * len(heard) for _ in said]
 
-    def steps(i: int, j: int) -> Iterator[tuple[int, _Arc | None, _Arc | None]]:
-        for ours in said[i]:
-            yield costs[ours.source][j] + ours.cost + _ERROR * (ours.key is not None), ours, None
-        for theirs in heard[j]:
-            yield costs[i][theirs.source] + theirs.cost + _ERROR * (theirs.key is not None), None, theirs
-            for ours in said[i]:
-                if ours.key is not None and theirs.key is not None:
-                    error = (_ERROR + _SUBSTITUTION) * (ours.key != theirs.key)
-                    yield costs[ours.source][theirs.source] + ours.cost + theirs.cost + error, ours, theirs
+    def steps_into(i: int, j: int) -> Iterator[tuple[int, _Arc | None, _Arc | None]]:
+        """Yield the total cost of each way into a pair of nodes, and the arc that it takes in each graph, if any."""
+        for said_arc in said[i]:
+            deletion = _ERROR * (said_arc.key is not None)
+            yield costs[said_arc.source][j] + said_arc.cost + deletion, said_arc, None
+        for heard_arc in heard[j]:
+            insertion = _ERROR * (heard_arc.key is not None)
+            yield costs[i][heard_arc.source] + heard_arc.cost + insertion, None, heard_arc
+            for said_arc in said[i]:
+                if said_arc.key is not None and heard_arc.key is not None:
+                    substitution = (_ERROR + _SUBSTITUTION) * (said_arc.key != heard_arc.key)
+                    before = costs[said_arc.source][heard_arc.source]
+                    yield before + said_arc.cost + heard_arc.cost + substitution, said_arc, heard_arc
 
-    for i, j in islice(product(range(len(said)), range(len(heard))), 1, None):
-        costs[i][j] = min([step[0] for step in steps(i, j)])
+    for i, j in product(range(len(said)), range(len(heard))):
+        if i or j:
+            costs[i][j] = min([cost for cost, _, _ in steps_into(i, j)])
 
-    ranks: tuple[dict[int, int], dict[int, int]] = {}, {}
-    i, j = len(said) - 1, len(heard) - 1
+    said_choices = []
+    heard_choices = []
+    i = len(said) - 1
+    j = len(heard) - 1
     while i or j:
-        _, ours, theirs = next(step for step in steps(i, j) if step[0] == costs[i][j])
-        for own, arc in zip(ranks, (ours, theirs), strict=True):
-            if arc and arc.choice:
-                own.update([arc.choice])
-        i, j = ours.source if ours else i, theirs.source if theirs else j
-    return ranks
+        _, said_arc, heard_arc = min(steps_into(i, j), key=itemgetter(0))
+        if said_arc:
+            said_choices.append(said_arc.choice)
+            i = said_arc.source
+        if heard_arc:
+            heard_choices.append(heard_arc.choice)
+            j = heard_arc.source
+    return dict(filter(None, said_choices)), dict(filter(None, heard_choices))

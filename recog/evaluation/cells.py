@@ -22,8 +22,9 @@ _FORMAT = {"format": "recog evaluation cell", "version": 1}
 
 @dataclass(frozen=True)
 class Cell:
-    """The words, not their score, so that new transcripts or equated words need no decoding.
+    """What one scheme heard in one condition, and how long it took.
 
+    It holds the words, not their score, so that new transcripts or equated words need no decoding.
     `hypotheses` and `failures` map ids to words and to messages.
     """
 
@@ -34,6 +35,8 @@ class Cell:
 
 
 class CellStore:
+    """A folder of finished cells, from which an evaluation resumes."""
+
     def __init__(
         self, folder: Path, model: Model | PathName | None, lm: PathName | list[str] | None, clock: Clock
     ) -> None:
@@ -42,13 +45,17 @@ class CellStore:
         self._shared = digest(json.dumps(_FORMAT), VERSION, _contents(model), _contents(lm), clock)
 
     def key(self, condition: Condition, entry: Entry, stereo: str | None = None) -> str:
-        """`stereo` is a digest of the stereo data, which stands for its names."""
+        """Return a digest of all that decides a cell.
+
+        `stereo` is a digest of the stereo data, which stands for its names.
+        """
         given = entry.options if stereo is None else {**entry.options, "stereo": stereo}
         options = (f"{name}={_option_contents(value)}" for name, value in sorted(given.items()))
         scheme = entry.scheme
         return digest(self._shared, condition.digest, scheme.name, scheme.version, repr(scheme.defaults), *options)
 
     def load(self, key: str) -> Cell | None:
+        """Return the cell stored under this key, or None if it is missing or damaged."""
         path = self._path(key)
         try:
             stored = json.loads(path.read_bytes())
@@ -62,8 +69,10 @@ class CellStore:
         return None
 
     def save(self, key: str, cell: Cell) -> None:
+        """Store a cell under this key."""
         fields = asdict(cell)
-        write_text(self._path(key), json.dumps({**_FORMAT, "checksum": _checksum(key, fields), "cell": fields}))
+        stored = {**_FORMAT, "checksum": _checksum(key, fields), "cell": fields}
+        write_text(self._path(key), json.dumps(stored))
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{key}.json"
@@ -74,6 +83,7 @@ def _checksum(key: str, fields: Any) -> str:
 
 
 def _contents(source: Model | PathName | list[str] | None) -> str:
+    """Return a string that changes whenever this model or language model does."""
     if source is None:
         return "shipped"  # and so fixed by the version
     if isinstance(source, list):
@@ -86,13 +96,14 @@ def _contents(source: Model | PathName | list[str] | None) -> str:
 
 
 def _option_contents(value: Any) -> str:
+    """Return a string that changes with an option's value, and with any file that it names."""
     if isinstance(value, str | os.PathLike):
         return digest(os.fspath(value), _file_or_name(value))
     return repr(value)
 
 
 def _file_or_name(name: PathName) -> str:
-    """What names a file changes when the file does."""
+    """Return a digest of the file with this name, or else the name itself."""
     if os.path.isfile(name):
         note_input(name)
         return file_digest(name)

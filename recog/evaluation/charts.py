@@ -1,6 +1,7 @@
 """Drawing with matplotlib: the house style, line charts, and files that are the same on every run."""
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -16,10 +17,11 @@ from recog.support.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 Chart = Callable[["Figure"], None]
-"""Draws on an empty figure. Nothing is drawn, and matplotlib is not loaded, until the chart is rendered."""
+"""A function that draws on an empty figure. Matplotlib is not loaded until the chart is rendered."""
 
 Pair = tuple[float, float]
 Scale = Literal["linear", "log"]
@@ -51,8 +53,13 @@ _STYLE = {
 }
 # Okabe and Ito's colours without the yellow, which is lost on white. Markers and dashes back them up.
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_MARKERS, _DASHES = "os^DvP", ("-", "--", ":")
-_LEGEND_CHARACTERS, _LEGEND_LINE_INCHES = 80, 0.2
+_MARKERS = "os^DvP"
+_DASHES = ("-", "--", ":")
+_TITLE_CHARACTERS = 45
+_LEGEND_CHARACTERS = 80  # across the whole legend
+_LEGEND_NAME_CHARACTERS = 65
+_LEGEND_HANDLE_CHARACTERS = 8  # the room that a line's sample takes beside its name
+_LEGEND_LINE_INCHES = 0.2
 
 
 @dataclass(frozen=True)
@@ -65,14 +72,18 @@ class Series:
 
 
 def render(chart: Chart, form: str) -> bytes:
-    """The contents of a file in one of `FORMATS`. The user's matplotlib settings are neither used nor changed."""
+    """Return the chart as the contents of a file in one of `FORMATS`.
+
+    The user's matplotlib settings are neither used nor changed.
+    """
     from matplotlib import style
     from matplotlib.figure import Figure
 
     contents = io.BytesIO()
     with style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as complaints:
         warnings.simplefilter("always", UserWarning)
-        chart(figure := Figure())
+        figure = Figure()
+        chart(figure)
         figure.savefig(contents, format=form, metadata=FORMATS[form])
     if form != "svg" and any("missing from" in str(complaint.message) for complaint in complaints):
         log.warning("the %s figure's font lacks some of its characters; use the SVG figure", form.upper())
@@ -95,15 +106,19 @@ def line_chart(
     y_scale: Scale = "linear",
     x_ticks: Mapping[float, str] | None = None,
 ) -> Chart:
-    """`panels` maps titles to series. All share the y axis and the legend, so each lists the same names in order."""
+    """Return a chart with a panel for each title in `panels`, and a line for each of its series.
+
+    All the panels share the y axis and the legend, so each lists the same names in order.
+    """
 
     def draw(figure: "Figure") -> None:
         columns = min(len(panels), 2)
-        rows = -(-len(panels) // columns)
+        rows = math.ceil(len(panels) / columns)
         figure.set_size_inches(3.2 + 2.8 * columns, 0.5 + 2.9 * rows)
         for place, (title, series) in enumerate(panels.items(), 1):
-            axes = figure.add_subplot(rows, columns, place, sharey=figure.axes[0] if figure.axes else None)
-            axes.set(title=textwrap.fill(printable(title), 45), xlabel=x_label, ylabel=y_label)
+            first_axes = figure.axes[0] if figure.axes else None
+            axes = figure.add_subplot(rows, columns, place, sharey=first_axes)
+            axes.set(title=textwrap.fill(printable(title), _TITLE_CHARACTERS), xlabel=x_label, ylabel=y_label)
             plot(axes, series, x_scale, y_scale)
             if x_ticks:
                 axes.set_xticks(list(x_ticks), list(x_ticks.values()))
@@ -113,22 +128,25 @@ def line_chart(
 
 
 def plot(axes: "Axes", series: Sequence[Series], x_scale: Scale = "linear", y_scale: Scale = "linear") -> None:
-    """A series' place in the list decides its look. Points that a scale cannot show, such as log 0, are left out."""
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+    """Draw a line for each series, whose place in the list decides its look.
 
-    for number, one in enumerate(series):
-        x, y = np.array(one.points, float).reshape(-1, 2).T
-        x, y = _shown(x, x_scale), _shown(y, y_scale)
-        turn, marker = divmod(number, len(_MARKERS))
+    Points that a scale cannot show, such as log 0, are left out.
+    """
+    for number, line in enumerate(series):
+        x, y = np.array(line.points, float).reshape(-1, 2).T
+        x = _shown(x, x_scale)
+        y = _shown(y, y_scale)
+        error_bars = np.abs(np.transpose(line.intervals) - y) if line.intervals else None
+        cycle, marker = divmod(number, len(_MARKERS))
         axes.errorbar(
             x,
             y,
-            np.abs(np.transpose(one.intervals) - y) if one.intervals else None,
-            label=printable(one.name),
+            error_bars,
+            label=printable(line.name),
             color=_COLOURS[number % len(_COLOURS)],
             marker=_MARKERS[marker],
-            markerfacecolor="white" if turn % 2 else None,
-            linestyle=_DASHES[turn % len(_DASHES)] if len(x) > 1 else "none",
+            markerfacecolor="white" if cycle % 2 else None,
+            linestyle=_DASHES[cycle % len(_DASHES)] if len(x) > 1 else "none",
             elinewidth=0.7,
             capsize=2,
         )
@@ -137,22 +155,37 @@ def plot(axes: "Axes", series: Sequence[Series], x_scale: Scale = "linear", y_sc
         axes.set(xscale=x_scale, yscale=y_scale)
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         if axis.get_scale() == "log":
-            # Plain numbers, as 20 reads better than 2 × 10¹.
-            decades = LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
-            axis.set_major_locator(decades if high > 6 * low else MaxNLocator(5, steps=(1, 2, 5, 10)))
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_locator(NullLocator())
+            _tick_plain_numbers(axis, low, high)
+
+
+def _tick_plain_numbers(axis: "Axis", low: float, high: float) -> None:
+    """Label a log axis that runs from `low` to `high` with plain numbers, as 20 reads better than 2 × 10¹."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    if high > 6 * low:
+        ticks_in_a_decade = (1, 2, 5) if high < 1000 * low else (1,)
+        axis.set_major_locator(LogLocator(subs=ticks_in_a_decade))
+    else:
+        axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def _shown(values: np.ndarray, scale: Scale) -> np.ndarray:
-    return np.where(np.isfinite(values) & ((values > 0) | (scale == "linear")), values, np.nan)
+    """Return the values, with NaN for those that the scale cannot show."""
+    can_be_shown = np.isfinite(values)
+    if scale == "log":
+        can_be_shown &= values > 0
+    return np.where(can_be_shown, values, np.nan)
 
 
 def _legend_below(figure: "Figure", series: Sequence[Series]) -> None:
-    """The figure grows to hold it."""
-    names = [textwrap.fill(printable(one.name), _LEGEND_CHARACTERS - 15) for one in series]
-    columns = max(1, min(len(names), _LEGEND_CHARACTERS // (max(map(len, names)) + 8)))
-    lines = -(-sum(name.count("\n") + 1 for name in names) // columns)
-    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE_INCHES * lines)
+    """Put a legend below the panels, and make the figure taller to hold it."""
+    names = [textwrap.fill(printable(line.name), _LEGEND_NAME_CHARACTERS) for line in series]
+    column_characters = max(map(len, names)) + _LEGEND_HANDLE_CHARACTERS
+    columns = max(1, min(len(names), _LEGEND_CHARACTERS // column_characters))
+    text_lines = sum(name.count("\n") + 1 for name in names)
+    rows = math.ceil(text_lines / columns)
+    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE_INCHES * rows)
     handles: list = figure.axes[0].containers
     figure.legend(handles, names, loc="outside lower center", ncols=columns)

@@ -3,19 +3,22 @@
 import functools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count, zip_longest
+from itertools import chain, zip_longest
 from typing import Literal, NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
 from recog.corpus.utterance import spoken_words
 from recog.evaluation.alternatives import Slot, best_readings, slots_of
-from recog.language.text.normalise import is_plain, tokenise
+from recog.language.text.normalise import Reading, is_plain, tokenise
 from recog.support.errors import RecogError
 from recog.support.text import fold, fold_for
 
 Outcome = Literal["correct", "substitution", "deletion", "insertion"]
 Unit = Literal["word", "character"]
+
+_Parsed = tuple[str, ...] | list[Slot]
+"""A text's words where it can be read in only one way, and otherwise its slots."""
 
 _OUTCOMES: dict[str, Outcome] = {
     "equal": "correct",
@@ -38,22 +41,24 @@ class Comparer:
 
     def __init__(self, equate: Iterable[str], exact: bool, unit: Unit, language: str | None) -> None:
         self._equations = [_equated_words(item) for item in equate]
-        self._exact, self._unit, self._language = exact, unit, language
+        self._exact = exact
+        self._unit = unit
+        self._language = language
         # An equated word keeps its punctuation and digits, as in x-ray=xray.
         equated = set(map(fold, chain(*self._equations)))
         self._tokenise = functools.partial(tokenise, listed=lambda word: fold(word) in equated, language=language)
 
     def align_all(self, texts: Iterable[tuple[str, str]]) -> list[tuple[WordPair, ...]]:
-        """The alignment of each transcript with its hypothesis. All the words together decide how case is folded."""
+        """Align each transcript with its hypothesis. All the words together decide how case is folded."""
         parsed = [(self._parse(said), self._parse(heard)) for said, heard in texts]
         spellings: set[str] = set()
         for text in chain(*parsed):
-            spellings.update(text if isinstance(text, tuple) else (w for slot in text for w in chain(*slot.readings)))
+            spellings.update(_possible_words(text))
         units = _Units(spellings, self._equations, self._unit, self._language)
         return [units.align(said, heard) for said, heard in parsed]
 
-    def _parse(self, text: str) -> tuple[str, ...] | list[Slot]:
-        """Just the words, where the text can be read in only one way."""
+    def _parse(self, text: str) -> _Parsed:
+        """Return the text's slots, or just its words where it can be read in only one way."""
         if is_plain(text):
             return tuple(text.split())
         if self._exact:
@@ -68,48 +73,81 @@ class _Units:
     """Divides words into the units that are scored, and numbers them so that those which match are equal."""
 
     def __init__(self, spellings: set[str], equations: list[list[str]], unit: Unit, language: str | None) -> None:
-        key_of = fold_for(spellings, language)
-        standard = _standard_words([list(map(key_of, words)) for words in equations])
-        keys = {word: standard.get(key := key_of(word), key) for word in spellings}
+        fold_case = fold_for(spellings, language)
+        standard = _standard_words([list(map(fold_case, words)) for words in equations])
+        keys = {}
+        for word in spellings:
+            folded = fold_case(word)
+            keys[word] = standard.get(folded, folded)
         self._characters = keys if unit == "character" else None
-        numbers: dict[str, int] = defaultdict(count().__next__)
-        self._numbers = {word: numbers[key] for word, key in keys.items()}
+        numbers: dict[str, int] = {}
+        self._numbers = {word: numbers.setdefault(key, len(numbers)) for word, key in keys.items()}
 
     def split(self, words: Sequence[str]) -> Sequence[str]:
-        return words if self._characters is None else "".join(map(self._characters.__getitem__, words))
+        """Return the units of these words: the words themselves, or their characters."""
+        if self._characters is None:
+            return words
+        return "".join([self._characters[word] for word in words])
 
     def numbered(self, words: Sequence[str]) -> list[int]:
+        """Return the number of each unit of these words."""
         if self._characters is None:
-            return list(map(self._numbers.__getitem__, words))
+            return [self._numbers[word] for word in words]
         return list(map(ord, self.split(words)))
 
-    def align(self, said: tuple[str, ...] | list[Slot], heard: tuple[str, ...] | list[Slot]) -> tuple[WordPair, ...]:
+    def align(self, said: _Parsed, heard: _Parsed) -> tuple[WordPair, ...]:
+        """Align the readings of two texts that agree best."""
         if isinstance(said, tuple) and isinstance(heard, tuple):
             return tuple(self._pairs(said, heard))
-        said, heard = (
-            text if isinstance(text, list) else [Slot(((word,),)) for word in text] for text in (said, heard)
-        )
-        ours, theirs = best_readings(said, heard, self.numbered)
+        said_slots = _as_slots(said)
+        said_readings, heard_readings = best_readings(said_slots, _as_slots(heard), self.numbered)
+        left_out = self._left_out(said_slots, said_readings)
+        pairs = left_out.pop(0, [])
+        position = 0
+        for pair in self._pairs(tuple(chain(*said_readings)), tuple(chain(*heard_readings))):
+            if pair.reference is not None:
+                position += 1
+            pairs.append(pair)
+            pairs += left_out.pop(position, [])
+        return tuple(pairs)
+
+    def _left_out(self, slots: list[Slot], readings: list[Reading]) -> dict[int, list[WordPair]]:
+        """Return the optional words that were left out, which count as correct, by the number of units before them."""
         left_out: dict[int, list[WordPair]] = defaultdict(list)
         position = 0
-        for slot, reading in zip(said, ours, strict=True):
+        for slot, reading in zip(slots, readings, strict=True):
             if slot.optional and not reading:
                 left_out[position] += [WordPair(unit, None, "correct") for unit in self.split(slot.readings[0])]
             position += len(self.split(reading))
-        pairs, position = left_out.pop(0, []), 0
-        for pair in self._pairs(tuple(chain(*ours)), tuple(chain(*theirs))):
-            position += pair.reference is not None
-            pairs += [pair, *left_out.pop(position, [])]
-        return tuple(pairs)
+        return left_out
 
     def _pairs(self, said: Sequence[str], heard: Sequence[str]) -> Iterator[WordPair]:
-        ours, theirs = self.split(said), self.split(heard)
-        for tag, i, k, j, m in Levenshtein.opcodes(self.numbered(said), self.numbered(heard)).as_list():
-            for reference, hypothesis in zip_longest(ours[i:k], theirs[j:m]):
+        """Yield the columns of an alignment with the fewest errors."""
+        said_units = self.split(said)
+        heard_units = self.split(heard)
+        runs = Levenshtein.opcodes(self.numbered(said), self.numbered(heard)).as_list()
+        for tag, said_start, said_end, heard_start, heard_end in runs:
+            columns = zip_longest(said_units[said_start:said_end], heard_units[heard_start:heard_end])
+            for reference, hypothesis in columns:
                 yield WordPair(reference, hypothesis, _OUTCOMES[tag])
 
 
+def _as_slots(text: _Parsed) -> list[Slot]:
+    if isinstance(text, list):
+        return text
+    return [Slot(readings=((word,),)) for word in text]
+
+
+def _possible_words(text: _Parsed) -> Iterable[str]:
+    """Return the words of all the readings of a text."""
+    if isinstance(text, tuple):
+        return text
+    readings = chain.from_iterable(slot.readings for slot in text)
+    return chain.from_iterable(readings)
+
+
 def _equated_words(item: str) -> list[str]:
+    """Return the words of an equation such as O=OH."""
     parts = item.split("=")
     if len(parts) < 2 or any(len(part.split()) != 1 for part in parts):
         raise RecogError(f"cannot equate {item!r}; join two or more single words with '=', as in O=OH")
@@ -117,9 +155,10 @@ def _equated_words(item: str) -> list[str]:
 
 
 def _standard_words(equations: list[list[str]]) -> dict[str, str]:
-    """The one word that stands for each equated word. A=B and B=C make A and C one too."""
+    """Return the one word that stands for each equated word. A=B and B=C make A and C one too."""
     standard: dict[str, str] = {}
     for words in equations:
         joined = {standard[word] for word in words if word in standard}
-        standard |= dict.fromkeys([*words, *(word for word in standard if standard[word] in joined)], words[0])
+        equated_earlier = [word for word in standard if standard[word] in joined]
+        standard |= dict.fromkeys([*words, *equated_earlier], words[0])
     return standard

@@ -23,6 +23,7 @@ from recog.support.tables import printable
 Source = PathName | Utterance
 Snrs = str | float | Iterable[str | float]
 
+_MOST_SOURCES_NAMED = 3  # in a message
 _DRY = "none"  # in place of a room
 _BATCH_SAMPLES = 1 << 26  # 256 MiB, or 70 minutes at 16 kHz
 # A bare digit, as in an4, or a long number, as in dev-2024, is no SNR.
@@ -40,32 +41,42 @@ class Speech:
 
     @classmethod
     def survey(cls, sources: Sequence[Source]) -> "Speech":
+        """Read a corpus through, to find the length of each utterance and a digest of all the audio."""
         utterances = read_corpus(sources)
-        place = ", ".join(os.fspath(s) for s in sources[:3] if not isinstance(s, Utterance)) or "the corpus"
+        paths = [os.fspath(source) for source in sources[:_MOST_SOURCES_NAMED] if not isinstance(source, Utterance)]
+        place = ", ".join(paths) or "the corpus"
         if not any(utterance.words for utterance in utterances):
             raise file_error(place, "has no transcripts to score against; give a transcribed corpus")
-        lengths, parts, fault = {}, [], None
+        lengths = {}
+        digest_parts = []
+        first_fault = None
         for utterance in map(_in_memory, utterances):
-            parts += [utterance.id, repr(utterance.speaker), utterance.fault or _audio_digest(utterance)]
-            fault = fault or utterance.fault
-            if not utterance.fault:
+            digest_parts += [utterance.id, repr(utterance.speaker), utterance.fault or _audio_digest(utterance)]
+            if utterance.fault:
+                first_fault = first_fault or utterance.fault
+            else:
                 lengths[utterance.id] = np.asarray(utterance.audio).size
         if not lengths:
-            raise file_error(place, f"has no utterance that can be read: {fault}")
-        return cls(utterances, lengths, digest(*parts))
+            raise file_error(place, f"has no utterance that can be read: {first_fault}")
+        return cls(utterances, lengths, digest(*digest_parts))
 
     def batches(self) -> Iterator[list[Utterance]]:
-        """No speaker is split, as the noise's level and its estimate both come from all their audio."""
+        """Yield the utterances in batches that fit in memory.
+
+        No speaker is split, as the noise's level and its estimate both come from all their audio.
+        """
         speakers: dict[str | Utterance, list[Utterance]] = defaultdict(list)
         for utterance in self.utterances:
-            speakers[utterance if utterance.speaker is None else utterance.speaker].append(utterance)
+            speaker = utterance if utterance.speaker is None else utterance.speaker
+            speakers[speaker].append(utterance)
         batch: list[Utterance] = []
         held = 0
         for group in speakers.values():
             size = sum(self.lengths.get(utterance.id, 0) for utterance in group)
             if batch and held + size > _BATCH_SAMPLES:
                 yield batch
-                batch, held = [], 0
+                batch = []
+                held = 0
             batch += group
             held += size
         yield batch
@@ -88,22 +99,26 @@ class Condition:
     response: Room | None = None
 
     def corrupt(self, clean: Sequence[Utterance]) -> Iterator[Utterance]:
-        """Any speech as it would sound in this room and noise."""
+        """Return any speech as it would sound in this room and noise."""
         return corrupt(clean, room=self.response, noise=self.recording, snr=self.snr if self.recording else None)
 
     def load(self, batch: Sequence[Utterance]) -> list[Utterance]:
-        """The audio in memory, so that reading and mixing it are not timed as decoding."""
+        """Return a batch with its audio in memory, so that reading and mixing it are not timed as decoding."""
         if self.recording is None and self.response is None:
             return [_in_memory(utterance) for utterance in batch]
         readable = [utterance for utterance in batch if utterance.id in self.speech.lengths]
         mixed = {utterance.id: utterance for utterance in self.corrupt(readable)}
-        return [mixed.get(u.id) or replace(u, fault=_fault_of(u)) for u in batch]
+        return [mixed.get(utterance.id) or replace(utterance, fault=_fault_of(utterance)) for utterance in batch]
 
 
 def read_conditions(
     corpora: CorpusSource, noise: Source | Iterable[Source], snr: Snrs, room: Source | Iterable[Source] = ()
 ) -> list[Condition]:
-    sources, noises, snrs, rooms = listed(corpora), listed(noise), read_snrs(snr), listed(room)
+    """Return a condition for each room, noise and SNR. With no room or noise, each corpus is a condition."""
+    sources = listed(corpora)
+    noises = listed(noise)
+    snrs = read_snrs(snr)
+    rooms = listed(room)
     if not sources:
         raise RecogError("there is no corpus to evaluate; give one or more")
     if noises and not snrs:
@@ -115,7 +130,9 @@ def read_conditions(
     responses = [None if source == _DRY else Room.read(source) for source in rooms]
     names = _names(rooms, stems=True)
     dry = _mixtures(sources, noises, snrs or [CLEAN])
-    conditions = [_in_room(one, *pair) for pair in zip(names, responses, strict=True) for one in dry] or dry
+    conditions = [] if rooms else dry
+    for name, response in zip(names, responses, strict=True):
+        conditions += [_in_room(condition, name, response) for condition in dry]
     for name, count in Counter(condition.name for condition in conditions).items():
         if count > 1:
             raise RecogError(f"two conditions would be called {name!r}; rename a room's or a noise's file")
@@ -123,6 +140,7 @@ def read_conditions(
 
 
 def _in_room(dry: Condition, name: str, room: Room | None) -> Condition:
+    """Return a dry condition as it is in this room. With no room, it stays dry."""
     if room is None:
         return dry
     contents = digest(dry.digest, "room", str(room.rate), room.response.tobytes())
@@ -130,7 +148,9 @@ def _in_room(dry: Condition, name: str, room: Room | None) -> Condition:
 
 
 def _mixtures(sources: list[Source], noises: list[Source], snrs: list[float]) -> list[Condition]:
-    recordings = dict(zip(_names(noises, stems=True), map(_read_noise, noises), strict=True))
+    """Return the dry conditions: clean speech if `snrs` lists it, and then each noise at each SNR."""
+    names = _names(noises, stems=True)
+    recordings = {name: _read_noise(noise) for name, noise in zip(names, noises, strict=True)}
     levels = [snr for snr in snrs if snr != CLEAN]
     for recording in recordings.values():
         # Mixing nothing is enough to refuse a silent noise or an impossible SNR.
@@ -138,82 +158,113 @@ def _mixtures(sources: list[Source], noises: list[Source], snrs: list[float]) ->
     speech = Speech.survey(sources)
     conditions = [Condition("clean", None, CLEAN, speech, speech.digest)] if CLEAN in snrs else []
     for name, recording in recordings.items():
-        contents = _audio_digest(recording)
-        conditions += [
-            Condition(f"{name} {snr:g} dB", name, snr, speech, digest(speech.digest, contents, repr(snr)), recording)
-            for snr in levels
-        ]
+        noise_digest = _audio_digest(recording)
+        for snr in levels:
+            mixture_digest = digest(speech.digest, noise_digest, repr(snr))
+            conditions.append(Condition(f"{name} {snr:g} dB", name, snr, speech, mixture_digest, recording))
     return conditions
 
 
 def _ready_sets(sources: list[Source]) -> list[Condition]:
+    """Return a condition for each path, and one for all the utterances that were given in memory."""
     paths: list[Source] = [source for source in sources if not isinstance(source, Utterance)]
     sets = {name: [path] for name, path in zip(_names(paths, stems=False), paths, strict=True)}
-    if loose := [source for source in sources if isinstance(source, Utterance)]:
-        sets["utterances" if "utterances" not in sets else "utterances/"] = list(loose)
+    in_memory: list[Source] = [source for source in sources if isinstance(source, Utterance)]
+    if in_memory:
+        name = "utterances/" if "utterances" in sets else "utterances"
+        sets[name] = in_memory
     conditions = []
     for name, members in sets.items():
         speech = Speech.survey(members)
-        conditions.append(Condition(name, *noise_and_snr(name), speech, speech.digest))
+        noise, snr = noise_and_snr(name)
+        conditions.append(Condition(name, noise, snr, speech, speech.digest))
     return conditions
 
 
 def noise_and_snr(name: str) -> tuple[str | None, float | None]:
-    """What a ready set's name says about it."""
-    if match := _ENDS_IN_SNR.fullmatch(name):
+    """Return the noise and the SNR that a ready set's name gives, with None for what it does not give."""
+    match = _ENDS_IN_SNR.fullmatch(name)
+    if match:
         return match[1], float(match[2])
-    return None, CLEAN if _ENDS_IN_CLEAN.fullmatch(name) else None
+    if _ENDS_IN_CLEAN.fullmatch(name):
+        return None, CLEAN
+    return None, None
 
 
 def listed(sources: Source | Iterable[Source]) -> list[Source]:
-    each = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
-    for source in each:
+    """Return one source or several as a list, and refuse anything that is no source."""
+    items = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
+    for source in items:
         if not isinstance(source, str | os.PathLike | Utterance):
             raise RecogError(
                 f"corpora, noises and rooms are paths or utterances, not {type(source).__name__}; "
                 "give samples as Utterance(id, samples, sample_rate=...)"
             )
-    return each
+    return items
 
 
 def read_snrs(snr: Snrs) -> list[float]:
-    items = snr.split(",") if isinstance(snr, str) else snr if isinstance(snr, Iterable) else [snr]
+    """Return the SNRs in decibels, from a number, a list or text such as "clean,10,0"."""
+    if isinstance(snr, str):
+        snr = snr.split(",")
+    items = snr if isinstance(snr, Iterable) else [snr]
     snrs: list[float] = []
     for item in items:
-        try:
-            # Adding zero turns -0 into 0.
-            value = CLEAN if str(item).strip().lower() == "clean" else float(item) + 0.0
-        except (TypeError, ValueError):
-            value = math.nan
-        if math.isnan(value):
-            raise RecogError(f"--snr has {item!r}; give decibels or `clean`, as in --snr clean,10,0,-5")
-        if f"{value:g}" in (f"{earlier:g}" for earlier in snrs):
+        value = _read_snr(item)
+        # Two SNRs that print alike would give two conditions one name.
+        if any(f"{value:g}" == f"{earlier:g}" for earlier in snrs):
             raise RecogError(f"--snr lists {item} twice; list each once")
         snrs.append(value)
     return snrs
 
 
+def _read_snr(item: str | float) -> float:
+    if str(item).strip().lower() == "clean":
+        return CLEAN
+    try:
+        value = float(item) + 0.0  # adding zero turns -0 into 0
+    except (TypeError, ValueError):
+        value = math.nan
+    if math.isnan(value):
+        raise RecogError(f"--snr has {item!r}; give decibels or `clean`, as in --snr clean,10,0,-5")
+    return value
+
+
 def _names(sources: Sequence[Source], *, stems: bool) -> list[str]:
-    """The shortest ends of the paths that tell them apart."""
-    paths = [(s.id,) if isinstance(s, Utterance) else Path(os.path.abspath(s)).parts for s in sources]
-    attempts = [[Path(parts[-1]).stem for parts in paths]] if stems else []
-    for depth in range(1, max(map(len, paths), default=1) + 1):
+    """Return the shortest ends of the paths that tell the sources apart. With `stems`, a suffix may go too."""
+    paths = [_path_parts(source) for source in sources]
+    attempts = []
+    if stems:
+        attempts.append([Path(parts[-1]).stem for parts in paths])
+    deepest = max(map(len, paths), default=1)
+    for depth in range(1, deepest + 1):
         attempts.append([os.path.join(*parts[-depth:]) for parts in paths])
     for names in attempts:
         if len(set(names)) == len(names):
             return [printable(name) for name in names]
-    raise file_error(next(name for name in names if names.count(name) > 1), "is given twice; give it once")
+    whole_paths = attempts[-1]
+    repeated = next(path for path in whole_paths if whole_paths.count(path) > 1)
+    raise file_error(repeated, "is given twice; give it once")
+
+
+def _path_parts(source: Source) -> tuple[str, ...]:
+    """Return the parts of a source's absolute path. An utterance has only its id."""
+    if isinstance(source, Utterance):
+        return (source.id,)
+    return Path(os.path.abspath(source)).parts
 
 
 def _read_noise(noise: Source) -> Utterance:
-    recording = _in_memory(noise if isinstance(noise, Utterance) else Utterance(os.fspath(noise), noise))
+    """Load a recording of noise, or raise its fault."""
+    utterance = noise if isinstance(noise, Utterance) else Utterance(os.fspath(noise), noise)
+    recording = _in_memory(utterance)
     if recording.fault:
         raise RecogError(recording.fault)
     return recording
 
 
 def _in_memory(utterance: Utterance) -> Utterance:
-    """One that cannot be read keeps its fault, for the decoder to report."""
+    """Load an utterance's samples. One that cannot be read keeps its fault, for the decoder to report."""
     try:
         samples, rate = utterance.load_native()
     except RecogError as error:
@@ -222,6 +273,7 @@ def _in_memory(utterance: Utterance) -> Utterance:
 
 
 def _fault_of(unmixed: Utterance) -> str:
+    """Return why an utterance could not be mixed."""
     return _in_memory(unmixed).fault or f"{unmixed.id}: its audio changed during the run; run again"
 
 

@@ -22,47 +22,56 @@ _EXCLUSIVE = ({"gamma", "alpha"}, {"stereo", "known_stereo"})
 
 @dataclass(frozen=True)
 class Entry:
-    """`label` is the entry as it was typed. `options` are keywords of `Recogniser`."""
+    """One of the schemes to compare, with its options.
+
+    `label` is the entry as it was typed. `options` are keywords of `Recogniser`.
+    """
 
     label: str
     scheme: Scheme
     options: Mapping[str, Any]
 
     def compensation(self, **changes: Any) -> CompensationOptions:
-        """The entry's checked options for its scheme and the noise."""
+        """Return the entry's checked options for its scheme and the noise, with these changes."""
         names = (*vars(self.scheme.defaults), *NOISE_SOURCES)
-        own = {name: value for name, value in self.options.items() if name in names}
-        return CompensationOptions.of(self.scheme, **own | changes)
+        options = {name: value for name, value in self.options.items() if name in names}
+        return CompensationOptions.of(self.scheme, **options | changes)
 
     @property
     def needs_stereo(self) -> bool:
-        return self.scheme.learns(_predictor_settings(self.scheme, self.options)) and "known_stereo" not in self.options
+        """Whether the scheme learns from stereo data, and was given no stored statistics."""
+        settings = _predictor_settings(self.scheme, self.options)
+        return self.scheme.learns(settings) and "known_stereo" not in self.options
 
 
 Schemes = str | CustomScheme | Iterable[str | CustomScheme]
 
 
 def read_entries(compensate: Schemes, shared: Mapping[str, Any]) -> list[Entry]:
-    """Entries such as `dpmc:covariance=full`, each with those of the shared options that it can use."""
-    listed = compensate.split(",") if isinstance(compensate, str) else compensate
-    given = [listed] if isinstance(listed, CustomScheme) else list(listed)
-    labels = [each.strip() if isinstance(each, str) else type(each).__name__ for each in given]
+    """Read entries such as `dpmc:covariance=full`, and give each those of the shared options that it can use."""
+    requests = _as_list(compensate)
+    labels = [request.strip() if isinstance(request, str) else type(request).__name__ for request in requests]
     if not labels:
         raise RecogError("--compensate lists no scheme; give some, as in none,vts")
     shared = {name: value for name, value in shared.items() if value is not None}
     for name in shared:
-        _type_of(name)
+        _type_of(name)  # refuses an unknown option
+
     entries: list[Entry] = []
     refusals: dict[str, dict[str, str]] = {name: {} for name in shared}
-    for label, each in zip(labels, given, strict=True):
+    for label, request in zip(labels, requests, strict=True):
         if labels.count(label) > 1:
             raise RecogError(f"--compensate lists {label!r} twice; list each once")
-        scheme, own = _parse(label) if isinstance(each, str) else (find_scheme(each), {})
-        replaced = {name for pair in _EXCLUSIVE if pair & own.keys() for name in pair}
-        offered = {name: value for name, value in shared.items() if name not in replaced} | own
+        if isinstance(request, str):
+            scheme, entry_options = _parse(label)
+        else:
+            scheme = find_scheme(request)
+            entry_options = {}
+        offered = _not_replaced(shared, entry_options) | entry_options
         options = dict(offered)
-        for name in offered.keys() - own.keys():
-            if refusal := _refusal(scheme, name, offered):
+        for name in offered.keys() - entry_options.keys():
+            refusal = _refusal(scheme, name, offered)
+            if refusal:
                 refusals[name][label] = refusal
                 del options[name]
         entries.append(Entry(label, scheme, options))
@@ -70,7 +79,25 @@ def read_entries(compensate: Schemes, shared: Mapping[str, Any]) -> list[Entry]:
     return entries
 
 
+def _as_list(compensate: Schemes) -> list[str | CustomScheme]:
+    if isinstance(compensate, str):
+        return list(compensate.split(","))
+    if isinstance(compensate, CustomScheme):
+        return [compensate]
+    return list(compensate)
+
+
+def _not_replaced(shared: Mapping[str, Any], entry_options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the shared options, less each exclusive pair of which the entry sets either."""
+    replaced: set[str] = set()
+    for pair in _EXCLUSIVE:
+        if not pair.isdisjoint(entry_options):
+            replaced |= pair
+    return {name: value for name, value in shared.items() if name not in replaced}
+
+
 def _refusal(scheme: Scheme, name: str, offered: Mapping[str, Any]) -> str | None:
+    """Return why the scheme cannot use the offered option with this name, or None if it can."""
     if name in NOISE_SOURCES:
         return source_refusal(scheme, _predictor_settings(scheme, offered), name)
     belongs_to_schemes = any(name in other.options for other in SCHEMES.values())
@@ -78,12 +105,16 @@ def _refusal(scheme: Scheme, name: str, offered: Mapping[str, Any]) -> str | Non
 
 
 def _predictor_settings(scheme: Scheme, options: Mapping[str, Any]) -> SchemeOptions:
-    """Enough to tell whether the scheme learns or estimates."""
+    """Return enough of the settings to tell whether the scheme learns or estimates."""
     stereo = options.get("predictor") == "stereo" and scheme.learn is not None
     return replace(scheme.defaults, predictor="stereo") if stereo else scheme.defaults
 
 
 def _report(refusals: Mapping[str, Mapping[str, str]], entries: int) -> None:
+    """Say which entries cannot use each shared option, and refuse an option that none can use.
+
+    `refusals` holds the reasons, by option and then by label. `entries` is the number of entries.
+    """
     for name, reasons in refusals.items():
         if len(reasons) == entries:
             raise RecogError(f"no listed scheme can use {flag(name)}: {list(reasons.values())[-1]}")
@@ -92,24 +123,26 @@ def _report(refusals: Mapping[str, Mapping[str, str]], entries: int) -> None:
 
 
 def _parse(label: str) -> tuple[Scheme, dict[str, Any]]:
+    """Return the scheme that an entry names, and the options that follow its colons."""
     scheme_name, *settings = label.split(":")
-    scheme, own = find_scheme(scheme_name), {}
+    scheme = find_scheme(scheme_name)
+    options = {}
     for setting in settings:
         name, _, text = setting.partition("=")
         name = name.strip().lstrip("-").replace("-", "_")
         try:
-            if name in own:
+            if name in options:
                 raise RecogError(f"{flag(name)} is set twice; set it once")
             if name == "stereo":
                 raise RecogError("stereo corpora cannot follow a colon; give --stereo, or known_stereo=FILE")
-            own[name] = _convert(name, text.strip())
+            options[name] = _convert(name, text.strip())
         except RecogError as error:
             raise RecogError(f"--compensate {label}: {error}") from None
-    return scheme, own
+    return scheme, options
 
 
 def _type_of(name: str) -> Any:
-    """Taken from `Recogniser`, so that a new option needs no change here."""
+    """Return an option's type. It is taken from `Recogniser`, so that a new option needs no change here."""
     hints = get_type_hints(Recogniser.__init__)
     types = {option: kind for option, kind in hints.items() if option not in _NOT_OPTIONS}
     if name not in types:
@@ -118,9 +151,14 @@ def _type_of(name: str) -> Any:
 
 
 def _convert(name: str, text: str) -> Any:
-    kind = _type_of(name)
-    kinds = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
-    choices = {str(value): value for kind in kinds if get_origin(kind) is Literal for value in get_args(kind)}
+    """Return the value that this text gives an option, by the option's type."""
+    annotation = _type_of(name)
+    is_union = get_origin(annotation) in (Union, UnionType)
+    kinds = get_args(annotation) if is_union else (annotation,)
+    choices: dict[str, Any] = {}
+    for kind in kinds:
+        if get_origin(kind) is Literal:
+            choices |= {str(value): value for value in get_args(kind)}
     if bool in kinds:
         choices |= _TRUTHS
     if text in choices:

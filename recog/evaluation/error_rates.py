@@ -31,11 +31,12 @@ class Counts:
 
     @property
     def errors(self) -> int:
+        """The number of errors of all three kinds."""
         return self.substitutions + self.deletions + self.insertions
 
     @property
     def wer(self) -> float:
-        """In percent. Where nothing was said, errors are counted against one word."""
+        """The word error rate, in percent. Where nothing was said, errors are counted against one word."""
         return 100 * self.errors / max(self.words, 1)
 
 
@@ -60,13 +61,16 @@ class Score(Counts):
     def interval(self) -> tuple[float, float]:
         """The 95% interval of `wer`, from a bootstrap over utterances."""
         # Utterances with the same counts are interchangeable, so it is enough to draw how many of each.
-        kinds, sizes = np.unique([(u.errors, u.words) for u in self.utterances], axis=0, return_counts=True)
-        random, total = _generator(self.seed), len(self.utterances)
+        counts = [(utterance.errors, utterance.words) for utterance in self.utterances]
+        kinds, sizes = np.unique(counts, axis=0, return_counts=True)
+        random = _generator(self.seed)
+        total = len(self.utterances)
         batches = [
             random.multinomial(total, sizes / total, _BOOTSTRAP_BATCH_SIZE) @ kinds for _ in range(_BOOTSTRAP_BATCHES)
         ]
         errors, words = np.concatenate(batches).T
-        low, high = np.percentile(100 * errors / np.maximum(words, 1), [2.5, 97.5])
+        error_rates = 100 * errors / np.maximum(words, 1)
+        low, high = np.percentile(error_rates, [2.5, 97.5])
         return float(low), float(high)
 
     @cached_property
@@ -114,60 +118,80 @@ def score(
         The language of the texts, such as "de", for their numbers and capitals. By default numbers are English.
     """
     unit: Unit = "character" if characters else "word"
-    comparer = Comparer([equate] if isinstance(equate, str) else equate, exact, unit, language)
+    equations = [equate] if isinstance(equate, str) else equate
+    comparer = Comparer(equations, exact, unit, language)
     texts = pair_texts(reference, hypotheses, ids)
     alignments = comparer.align_all((text.reference, text.hypothesis) for text in texts)
-    result = _add_up(list(map(_count, texts, alignments)), seed, unit)
+    utterances = [_score_utterance(text, pairs) for text, pairs in zip(texts, alignments, strict=True)]
+    result = _add_up(utterances, seed, unit)
     if not result.words:
         raise RecogError("the reference has no transcripts, only marks and notes; give one that has words")
-    if not characters and 2 * sum(bool(_UNSPACED.search(text.reference)) for text in texts) > len(texts):
+    if not characters and _mostly_unspaced(texts):
         log.warning("the reference is in a script without spaces between words; score it with --characters")
     return result
 
 
 def paired_test(a: Score, b: Score, seed: int = 0) -> float:
-    """The two-sided p-value that two systems are equally good on the same utterances.
+    """Return the two-sided p-value that two systems are equally good on the same utterances.
 
     It is how often the gap in errors is at least as wide when each utterance's two results are swapped
     at random. The smallest value that it can give is about 0.0001.
     """
-    if a.unit != b.unit or [u.id for u in a.utterances] != [u.id for u in b.utterances]:
+    a_ids = [utterance.id for utterance in a.utterances]
+    b_ids = [utterance.id for utterance in b.utterances]
+    if a.unit != b.unit or a_ids != b_ids:
         raise RecogError("the two scores are of different utterances; score both against one reference")
     gaps = Counter(abs(x.errors - y.errors) for x, y in zip(a.utterances, b.utterances, strict=True))
     random = _generator(seed)
     totals = np.zeros(_PERMUTATIONS, np.int64)
     for gap, count in sorted(gaps.items()):
-        totals += gap * (2 * random.binomial(count, 0.5, _PERMUTATIONS) - count)
-    as_wide = int(np.count_nonzero(np.abs(totals) >= abs(a.errors - b.errors)))
+        in_favour = random.binomial(count, 0.5, _PERMUTATIONS)
+        totals += gap * (2 * in_favour - count)
+    observed_gap = abs(a.errors - b.errors)
+    as_wide = int(np.count_nonzero(np.abs(totals) >= observed_gap))
     return (as_wide + 1) / (_PERMUTATIONS + 1)
 
 
 def commonest_errors(score: Score, limit: int = 10) -> list[tuple[WordPair, int]]:
-    """Errors and their counts, commonest first. Each is spelt as it was first seen."""
+    """Return errors and their counts, commonest first. Each is spelt as it was first seen."""
     spellings: dict[tuple[str, str], WordPair] = {}
     counts: Counter[WordPair] = Counter()
     for utterance in score.utterances:
         for pair in utterance.pairs:
             if pair.outcome != "correct":
                 key = fold(pair.reference or ""), fold(pair.hypothesis or "")
-                counts[spellings.setdefault(key, pair)] += 1
+                first_seen = spellings.setdefault(key, pair)
+                counts[first_seen] += 1
     return counts.most_common(limit)
 
 
-def _count(text: TextPair, pairs: tuple[WordPair, ...]) -> UtteranceScore:
+def _mostly_unspaced(texts: list[TextPair]) -> bool:
+    """Return whether most of the transcripts are in a script with no spaces between words."""
+    unspaced = [text for text in texts if _UNSPACED.search(text.reference)]
+    return 2 * len(unspaced) > len(texts)
+
+
+def _score_utterance(text: TextPair, pairs: tuple[WordPair, ...]) -> UtteranceScore:
+    """Count the errors in one utterance's alignment."""
     tally = Counter(pair.outcome for pair in pairs)
-    words = len(pairs) - tally["insertion"]
     return UtteranceScore(
-        words, tally["substitution"], tally["deletion"], tally["insertion"], text.id, text.speaker, pairs
+        words=len(pairs) - tally["insertion"],
+        substitutions=tally["substitution"],
+        deletions=tally["deletion"],
+        insertions=tally["insertion"],
+        id=text.id,
+        speaker=text.speaker,
+        pairs=pairs,
     )
 
 
 def _add_up(utterances: list[UtteranceScore], seed: int, unit: Unit) -> Score:
+    """Return the total score of these utterances."""
     return Score(
-        words=sum(u.words for u in utterances),
-        substitutions=sum(u.substitutions for u in utterances),
-        deletions=sum(u.deletions for u in utterances),
-        insertions=sum(u.insertions for u in utterances),
+        words=sum(utterance.words for utterance in utterances),
+        substitutions=sum(utterance.substitutions for utterance in utterances),
+        deletions=sum(utterance.deletions for utterance in utterances),
+        insertions=sum(utterance.insertions for utterance in utterances),
         utterances=tuple(utterances),
         seed=seed,
         unit=unit,

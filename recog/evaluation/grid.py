@@ -66,7 +66,8 @@ def evaluate(
         scheduler: The address of a Dask cluster on which to decode.
         options: Keywords of `Recogniser`, which go to the schemes that can use them.
     """
-    folder, clock = Path(output), clock_for(scheduler)
+    folder = Path(output)
+    clock = clock_for(scheduler)
     language = lm if lm is None or isinstance(lm, str | os.PathLike) else list(lm)
     equated = (equate,) if isinstance(equate, str) else tuple(equate)
     with each_problem_once(), tempfile.TemporaryDirectory(prefix="recog-") as scratch:
@@ -74,27 +75,18 @@ def evaluate(
         score({"trial": "word"}, {"trial": "word"}, equate=equated)  # refuses a bad `equate` before the work
         check_folder(folder)
         store = CellStore(folder / "cells", model, language, clock)
-        sources, noises, snrs, rooms = listed(corpora), listed(noise), read_snrs(snr), listed(room)
+        sources = listed(corpora)
+        noises = listed(noise)
+        snrs = read_snrs(snr)
+        rooms = listed(room)
         conditions = read_conditions(sources, noises, snrs, rooms)
         stereo = _stereo_source(entries, conditions, model, training, Path(scratch))
 
         def new_decoder(entry: Entry, options: Mapping[str, Any]) -> TimedDecoder:
-            return TimedDecoder(Recogniser(model, language, compensate=entry.scheme, **options), jobs, scheduler)
+            recogniser = Recogniser(model, language, compensate=entry.scheme, **options)
+            return TimedDecoder(recogniser, jobs, scheduler)
 
-        decoders = {entry.label: new_decoder(entry, entry.options) for entry in entries if not entry.needs_stereo}
-
-        def decode(condition: Condition, entry: Entry) -> Cell:
-            if stereo and entry.needs_stereo:
-                return new_decoder(entry, stereo.options(condition, entry)).decode(condition)
-            return decoders[entry.label].decode(condition)
-
-        grid, rows = list(product(conditions, entries)), []
-        for number, (condition, entry) in enumerate(grid, 1):
-            title = f"[{number}/{len(grid)}] {condition.name}, {printable(entry.label)}"
-            key = store.key(condition, entry, stereo.digest if stereo and entry.needs_stereo else None)
-            cell = _find_or_decode(store, key, condition, partial(decode, condition, entry), title)
-            rows.append(_scored(condition, entry, cell, equated))
-            log.info("%s: WER %.1f%%", title, rows[-1].score.wer)
+        rows = _run_grid(conditions, entries, new_decoder, stereo, store, equated)
     flags = {
         "model": None if model is None else _name_of(model),
         "lm": None if language is None else _name_of(language),
@@ -108,18 +100,50 @@ def evaluate(
         "output": _name_of(folder),
     }
     evaluation = Evaluation(
-        tuple(rows),
-        clock,
-        _name_of(model),
-        _name_of(language),
-        equated,
-        {printable(entry.label): _without_folders(entry.options) for entry in entries},
+        rows=tuple(rows),
+        clock=clock,
+        model=_name_of(model),
+        lm=_name_of(language),
+        equate=equated,
+        options={printable(entry.label): _without_folders(entry.options) for entry in entries},
         corpus=name_some(_names_of(sources)),
         command=shlex.join(["recog", "evaluate", *_names_of(sources), *as_flags(flags)]),
     )
     write_results(evaluation, folder)
     log.info("the report is %s", folder / "report.html")
     return evaluation
+
+
+def _run_grid(
+    conditions: list[Condition],
+    entries: list[Entry],
+    new_decoder: Callable[[Entry, Mapping[str, Any]], TimedDecoder],
+    stereo: StereoSource | None,
+    store: CellStore,
+    equate: tuple[str, ...],
+) -> list[Row]:
+    """Return a scored row for each entry in each condition, decoding only the cells that the store lacks."""
+    # A scheme that learns from stereo data needs a new decoder in each condition. The others keep one throughout.
+    decoders = {entry.label: new_decoder(entry, entry.options) for entry in entries if not entry.needs_stereo}
+
+    def decode(condition: Condition, entry: Entry) -> Cell:
+        if stereo and entry.needs_stereo:
+            decoder = new_decoder(entry, stereo.options(condition, entry))
+        else:
+            decoder = decoders[entry.label]
+        return decoder.decode(condition)
+
+    grid = list(product(conditions, entries))
+    rows = []
+    for number, (condition, entry) in enumerate(grid, 1):
+        title = f"[{number}/{len(grid)}] {condition.name}, {printable(entry.label)}"
+        stereo_digest = stereo.digest if stereo and entry.needs_stereo else None
+        key = store.key(condition, entry, stereo_digest)
+        cell = _find_or_decode(store, key, condition, partial(decode, condition, entry), title)
+        row = _scored(condition, entry, cell, equate)
+        log.info("%s: WER %.1f%%", title, row.score.wer)
+        rows.append(row)
+    return rows
 
 
 def _stereo_source(
@@ -129,6 +153,7 @@ def _stereo_source(
     training: CorpusSource | None,
     scratch: Path,
 ) -> StereoSource | None:
+    """Return the checked stereo data for the entries that learn from it, or None if none does."""
     learners = [entry for entry in entries if entry.needs_stereo]
     if not learners:
         if training is not None:
@@ -145,7 +170,9 @@ def _stereo_source(
 
 
 def _find_or_decode(store: CellStore, key: str, condition: Condition, decode: Callable[[], Cell], title: str) -> Cell:
-    if cell := store.load(key):
+    """Return the stored cell with this key, or else decode it and store it."""
+    cell = store.load(key)
+    if cell is not None:
         log.info("%s: already decoded", title)
         for message in cell.failures.values():
             log.error("%s", message)
@@ -159,33 +186,38 @@ def _find_or_decode(store: CellStore, key: str, condition: Condition, decode: Ca
 
 
 def _scored(condition: Condition, entry: Entry, cell: Cell, equate: tuple[str, ...]) -> Row:
+    """Score a cell's words against its condition's transcripts."""
     return Row(
-        condition.name,
-        condition.noise,
-        condition.snr,
-        printable(entry.label),
-        score(condition.speech.utterances, cell.hypotheses, equate=equate),
-        cell.audio_seconds,
-        cell.decoding_seconds,
-        tuple(sorted(cell.failures)),
-        condition.room,
+        condition=condition.name,
+        noise=condition.noise,
+        snr=condition.snr,
+        scheme=printable(entry.label),
+        score=score(condition.speech.utterances, cell.hypotheses, equate=equate),
+        audio_seconds=cell.audio_seconds,
+        decoding_seconds=cell.decoding_seconds,
+        failed=tuple(sorted(cell.failures)),
+        room=condition.room,
     )
 
 
 def _without_folders(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Files and stereo corpora are shown by name."""
-    named = {name: _name_of(value) if isinstance(value, os.PathLike) else value for name, value in options.items()}
-    return named | ({"stereo": tuple(map(_name_of, options["stereo"]))} if options.get("stereo") else {})
+    """Return the options as a report shows them, with files and stereo corpora by name."""
+    shown = {name: _name_of(value) if isinstance(value, os.PathLike) else value for name, value in options.items()}
+    if options.get("stereo"):
+        shown["stereo"] = tuple(map(_name_of, options["stereo"]))
+    return shown
 
 
 def _names_of(sources: list[Source]) -> list[str]:
-    """Utterances in memory are named once, however many there are."""
-    paths = [_name_of(source) for source in sources if isinstance(source, str | os.PathLike)]
-    return paths + [_IN_MEMORY] * (len(paths) < len(sources))
+    """Return the name of each source. Utterances in memory are named once, however many there are."""
+    names = [_name_of(source) for source in sources if isinstance(source, str | os.PathLike)]
+    if len(names) < len(sources):
+        names.append(_IN_MEMORY)
+    return names
 
 
 def _name_of(source: object) -> str:
-    """Without its folder, as reports get passed on."""
+    """Return a source's name without its folder, as reports get passed on."""
     if isinstance(source, str | os.PathLike):
         return printable(Path(os.path.abspath(source)).name)
     return "(shipped)" if source is None else _IN_MEMORY

@@ -16,31 +16,41 @@ _SIGNIFICANCE = 0.05
 
 
 def html_report(evaluation: Evaluation, figures: Mapping[str, bytes]) -> str:
-    """`figures` holds the SVG file of each of the report's charts."""
+    """Return the page. `figures` holds the SVG file of each of the report's charts."""
     jinja = Environment(autoescape=True, trim_blocks=True, undefined=StrictUndefined, finalize=_shown)
+    source = files("recog.evaluation").joinpath("report.html.jinja").read_text("utf-8")
     helpers = against_first, commonest_errors, cost_text, counted, interval_text, name_some, p_text, set_up
-    return jinja.from_string(files("recog.evaluation").joinpath("report.html.jinja").read_text("utf-8")).render(
+    return jinja.from_string(source).render(
         {helper.__name__: helper for helper in helpers},
         change=_change,
         verdict=_verdict,
         evaluation=evaluation,
         significance=_SIGNIFICANCE,
         failed=sorted({name for row in evaluation.pooled for name in row.failed}),
-        figures={name: Markup(svg[svg.index(b"<svg") :].decode()) for name, svg in figures.items()},
+        figures={name: _inline(svg) for name, svg in figures.items()},
     )
 
 
+def _inline(svg: bytes) -> Markup:
+    """Return an SVG file's element, without the XML preamble that a page cannot hold."""
+    start = svg.index(b"<svg")
+    return Markup(svg[start:].decode())
+
+
 def _shown(value: object) -> object:
+    """Make any value but our own markup printable."""
     return value if isinstance(value, Markup) else printable(str(value))
 
 
 def _change(row: Row, first: Row) -> str:
+    """Return the change in errors from the first row: a percentage, or a count if that row has none."""
     if not first.score.errors:
         return f"{row.score.errors:+,}"
     return f"{row.score.errors / first.score.errors - 1:+.0%}".replace("-", "−")
 
 
 def _verdict(row: Row, first: Row, p: float | None) -> str:
+    """Return the mark for significantly fewer or more errors than the first row has, or no mark."""
     if p is None or p >= _SIGNIFICANCE:
         return ""
     return "▼" if row.score.errors < first.score.errors else "▲"

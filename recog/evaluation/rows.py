@@ -35,13 +35,15 @@ class Row:
 
     @property
     def real_time_factor(self) -> float:
+        """The seconds of decoding for each second of audio."""
         return self.decoding_seconds / self.audio_seconds if self.audio_seconds else 0.0
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`rows` go by condition, then by scheme. `options` holds those that each scheme was given.
+    """The results of every scheme in every condition, and how they were obtained.
 
+    `rows` go by condition, then by scheme. `options` holds those that each scheme was given.
     `command` is a command line for the same evaluation, with files named without their folders.
     """
 
@@ -57,16 +59,20 @@ class Evaluation:
     @cached_property
     def conditions(self) -> dict[str, tuple[Row, ...]]:
         """The rows of each condition."""
-        names = dict.fromkeys(row.condition for row in self.rows)
-        return {name: tuple(row for row in self.rows if row.condition == name) for name in names}
+        groups = defaultdict(list)
+        for row in self.rows:
+            groups[row.condition].append(row)
+        return {name: tuple(rows) for name, rows in groups.items()}
 
     @cached_property
     def pooled(self) -> tuple[Row, ...]:
         """A row for each scheme, over all conditions."""
-        return tuple(_pool_rows(rows) for rows in zip(*self.conditions.values(), strict=True))
+        rows_by_scheme = zip(*self.conditions.values(), strict=True)
+        return tuple(_pool_rows(rows) for rows in rows_by_scheme)
 
     @property
     def cost_unit(self) -> str:
+        """The unit of the real-time factors, in words."""
         return f"{'CPU' if self.clock == 'cpu' else 'wall-clock'} seconds per second of audio"
 
 
@@ -79,38 +85,45 @@ def pool(scores: Iterable[Score]) -> Score:
     for score in scores:
         for utterance in score.utterances:
             versions[utterance.id].append(utterance)
-    merged = tuple(
-        UtteranceScore(*_totals(group), name, group[0].speaker, tuple(p for u in group for p in u.pairs))
-        for name, group in sorted(versions.items())
-    )
+    merged = tuple(_merged(versions[name]) for name in sorted(versions))
     return Score(*_totals(merged), merged)
 
 
+def _merged(versions: Sequence[UtteranceScore]) -> UtteranceScore:
+    """Add up the scores of one utterance in several conditions."""
+    pairs = tuple(pair for version in versions for pair in version.pairs)
+    return UtteranceScore(*_totals(versions), versions[0].id, versions[0].speaker, pairs)
+
+
 def against_first(rows: Sequence[Row]) -> list[tuple[Row, float | None]]:
-    """Each row, with the p-value of its paired test against the first."""
+    """Return each row, with the p-value of its paired test against the first."""
     first, *others = rows
-    return [(first, None), *((row, paired_test(first.score, row.score)) for row in others)]
+    tested = [(row, paired_test(first.score, row.score)) for row in others]
+    return [(first, None), *tested]
 
 
 def interval_of(score: Score) -> tuple[float, float] | None:
-    """None for a single utterance, as resampling it would claim certainty."""
+    """Return the score's 95% interval, or None for a single utterance, as resampling it would claim certainty."""
     return score.interval if len(score.utterances) > 1 else None
 
 
 def _pool_rows(rows: Sequence[Row]) -> Row:
+    """Add up the rows of one scheme."""
+    failed = {name for row in rows for name in row.failed}
     return Row(
-        "all conditions",
-        None,
-        None,
-        rows[0].scheme,
-        pool(row.score for row in rows),
-        sum(row.audio_seconds for row in rows),
-        sum(row.decoding_seconds for row in rows),
-        tuple(sorted({name for row in rows for name in row.failed})),
+        condition="all conditions",
+        noise=None,
+        snr=None,
+        scheme=rows[0].scheme,
+        score=pool(row.score for row in rows),
+        audio_seconds=sum(row.audio_seconds for row in rows),
+        decoding_seconds=sum(row.decoding_seconds for row in rows),
+        failed=tuple(sorted(failed)),
     )
 
 
 def _totals(parts: Sequence[Counts]) -> tuple[int, int, int, int]:
+    """Return the sum of each field of `Counts`, in their order."""
     return (
         sum(part.words for part in parts),
         sum(part.substitutions for part in parts),

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich.cells import cell_len
 
@@ -16,8 +16,16 @@ _ALIGNMENT_WIDTH = 100
 _RATES = {"word": "WER", "character": "CER"}
 
 
+class _Column(NamedTuple):
+    """The three cells of one column of an alignment, padded to the same width."""
+
+    reference: str
+    hypothesis: str
+    mark: str
+
+
 def text_report(score: Score, *, per_speaker: bool = False, alignments: bool = False) -> str:
-    """The summary comes last, where a long report leaves it on the screen."""
+    """Return the score as text. The summary comes last, where a long report leaves it on the screen."""
     sections = [alignment_view(utterance, score.unit) for utterance in score.utterances] if alignments else []
     if per_speaker and score.speakers:
         sections.append(speaker_table(score))
@@ -25,18 +33,17 @@ def text_report(score: Score, *, per_speaker: bool = False, alignments: bool = F
 
 
 def json_report(score: Score, *, per_speaker: bool = False, alignments: bool = False) -> str:
+    """Return the score as one JSON object."""
     report = _totals(score) | {"unit": score.unit}
     if per_speaker:
         report["speakers"] = {name: _totals(part) for name, part in score.speakers.items()}
     if alignments:
-        report["alignments"] = [
-            {"id": u.id, "speaker": u.speaker, **_counts(u), "pairs": [pair._asdict() for pair in u.pairs]}
-            for u in score.utterances
-        ]
+        report["alignments"] = [_alignment_fields(utterance) for utterance in score.utterances]
     return json.dumps(report, ensure_ascii=False, indent=2)
 
 
 def summary_line(score: Score) -> str:
+    """Return the error rate, its interval and the counts, on one line."""
     low, high = score.interval
     # Resampling one utterance would claim certainty.
     interval = f" (95% interval {low:.1f} to {high:.1f})" if len(score.utterances) > 1 else ""
@@ -48,6 +55,7 @@ def summary_line(score: Score) -> str:
 
 
 def speaker_table(score: Score) -> str:
+    """Return a table of each speaker's errors."""
     headings = "Speaker", "Utterances", f"{score.unit.capitalize()}s", "Sub", "Del", "Ins", _RATES[score.unit]
     rows = []
     for name, part in score.speakers.items():
@@ -57,29 +65,42 @@ def speaker_table(score: Score) -> str:
 
 
 def alignment_view(utterance: UtteranceScore, unit: Unit = "word") -> str:
-    """The reference above the hypothesis, with S, D or I beneath each error."""
-    errors, words = counted(utterance.errors, "error"), counted(utterance.words, unit)
-    lines = [f"{printable(utterance.id)}: {errors} in {words}"]
+    """Return the reference above the hypothesis, with S, D or I beneath each error."""
+    errors = counted(utterance.errors, "error")
+    length = counted(utterance.words, unit)
+    lines = [f"{printable(utterance.id)}: {errors} in {length}"]
     for columns in _wrap([_column(pair) for pair in utterance.pairs]):
-        for label, cells in zip(("REF", "HYP", "   "), zip(*columns, strict=True), strict=True):
-            lines.append(f"  {label}  {' '.join(cells)}".rstrip())
-    return "\n".join(filter(None, lines))
+        lines.append(_line("REF", [column.reference for column in columns]))
+        lines.append(_line("HYP", [column.hypothesis for column in columns]))
+        marks = _line("   ", [column.mark for column in columns])
+        if marks:
+            lines.append(marks)
+    return "\n".join(lines)
 
 
-def _column(pair: WordPair) -> list[str]:
-    words = [printable(word or "") for word in (pair.reference, pair.hypothesis)]
-    width = max(1, *map(cell_len, words))
-    return [_pad(cell, width) for cell in (*(word or "*" * width for word in words), _MARKS[pair.outcome])]
+def _line(label: str, cells: list[str]) -> str:
+    return f"  {label}  {' '.join(cells)}".rstrip()
 
 
-def _wrap(columns: list[list[str]]) -> Iterator[list[list[str]]]:
-    line: list[list[str]] = []
+def _column(pair: WordPair) -> _Column:
+    """Return the column that shows a pair. Stars stand for a missing word."""
+    reference = printable(pair.reference or "")
+    hypothesis = printable(pair.hypothesis or "")
+    width = max(1, cell_len(reference), cell_len(hypothesis))
+    stars = "*" * width
+    return _Column(_pad(reference or stars, width), _pad(hypothesis or stars, width), _pad(_MARKS[pair.outcome], width))
+
+
+def _wrap(columns: list[_Column]) -> Iterator[list[_Column]]:
+    """Yield as many columns at a time as fit on a line."""
+    line: list[_Column] = []
     used = 0
     for column in columns:
-        width = cell_len(column[0]) + 1
+        width = cell_len(column.reference) + 1
         if line and used + width > _ALIGNMENT_WIDTH:
             yield line
-            line, used = [], 0
+            line = []
+            used = 0
         line.append(column)
         used += width
     if line:
@@ -91,10 +112,18 @@ def _pad(text: str, width: int) -> str:
     return text + " " * (width - cell_len(text))
 
 
+def _alignment_fields(utterance: UtteranceScore) -> dict[str, Any]:
+    """Return the JSON fields of one utterance's alignment."""
+    pairs = [pair._asdict() for pair in utterance.pairs]
+    return {"id": utterance.id, "speaker": utterance.speaker, **_counts(utterance), "pairs": pairs}
+
+
 def _totals(score: Score) -> dict[str, Any]:
+    """Return the JSON fields of a score over several utterances."""
     return {**_counts(score), "interval": score.interval, "utterances": len(score.utterances)}
 
 
 def _counts(counts: Counts) -> dict[str, Any]:
+    """Return the JSON fields that every score has."""
     names = "wer", "errors", "words", "substitutions", "deletions", "insertions"
     return {name: getattr(counts, name) for name in names}

@@ -21,59 +21,70 @@ from recog.support.workers import single_threaded_blas
 
 
 class StereoSource:
-    """Keeps only the latest condition's pairs, and stores what is learned from them in `folder`."""
+    """The stereo data of an evaluation.
+
+    It keeps only the latest condition's pairs, and stores what is learned from them in `folder`.
+    """
 
     def __init__(
         self, model: Model, training: CorpusSource | None, stereo: Sequence[CorpusSource] | None, folder: Path
     ) -> None:
         if (training is None) == (stereo is None):
             raise RecogError("a listed scheme learns from stereo data; give either --training CORPUS or --stereo")
-        self._model, self._folder = model, folder
+        self._model = model
+        self._folder = folder
         self._noisy: list[Utterance] | None = None
         if training is not None:
             self._clean = read_corpus(training, part="train")
         elif stereo is not None:
             self._clean, self._noisy = read_stereo_corpora(stereo)
         self.digest = digest(corpus_digest(self._clean), corpus_digest(self._noisy or []))
-        self._latest: tuple[Condition, StereoPairs] | None = None
+        self._paired_condition: Condition | None = None
+        self._latest_pairs: StereoPairs | None = None
         self._learned: set[Path] = set()
 
     def check(self, conditions: Sequence[Condition]) -> None:
+        """Refuse a condition whose noise is unknown, and stereo data that holds any of the test speech."""
         for condition in conditions:
             if self._noisy is None and condition.recording is None and condition.snr != CLEAN:
                 raise RecogError(
                     f"--training needs --noise, as the noise in {condition.name} is unknown; "
                     "give that, or pairs with --stereo"
                 )
-        for speech in {id(condition.speech): condition.speech for condition in conditions}.values():
+        distinct_speech = {id(condition.speech): condition.speech for condition in conditions}
+        for speech in distinct_speech.values():
             tested = {utterance.id: utterance for utterance in speech.utterances}
             for utterance in (*self._clean, *(self._noisy or ())):
                 if utterance.id in tested and _same_speech(utterance, tested[utterance.id]):
                     raise RecogError(f"the stereo data holds the test utterance {utterance.id}; give training speech")
 
     def options(self, condition: Condition, entry: Entry) -> Mapping[str, Any]:
-        """The entry's, with the file that it needs in this condition."""
-        if self._latest is None or (self._noisy is None and self._latest[0] is not condition):
-            self._latest, self._learned = (condition, self._pairs(condition)), set()
+        """Return the entry's options, with the file of stereo statistics that it needs in this condition."""
+        pairs_are_stale = self._noisy is None and self._paired_condition is not condition
+        if self._latest_pairs is None or pairs_are_stale:
+            self._latest_pairs = self._pairs(condition)
+            self._paired_condition = condition
+            self._learned = set()
         classes = entry.compensation(stereo=None, known_stereo=self._folder).settings.classes
         path = self._folder / f"{entry.scheme.division}-{classes}"
         if path not in self._learned:
             with single_threaded_blas():
-                save_stereo(path, StereoStatistics.learn(self._latest[1], entry.scheme.division, classes), self._model)
+                statistics = StereoStatistics.learn(self._latest_pairs, entry.scheme.division, classes)
+                save_stereo(path, statistics, self._model)
             self._learned.add(path)
         return {**entry.options, "stereo": None, "known_stereo": path}
 
     def _pairs(self, condition: Condition) -> StereoPairs:
+        """Return the given pairs, or else pair the training speech with itself in this condition's noise."""
         if self._noisy is None and condition.recording and condition.snr is not None:
-            return StereoPairs.of(
-                self._model, self._clean, add_noise(self._clean, condition.recording, snr=condition.snr)
-            )
+            mixed = add_noise(self._clean, condition.recording, snr=condition.snr)
+            return StereoPairs.of(self._model, self._clean, mixed)
         pairs = StereoPairs.of(self._model, self._clean, self._noisy or self._clean)
         return pairs.checked() if self._noisy else pairs
 
 
 def _same_speech(one: Utterance, other: Utterance) -> bool:
-    """Of two with the same id. Their audio may differ by its noise."""
+    """Return whether two utterances with one id are the same speech. Their audio may differ by its noise."""
     with suppress(RecogError):
         return one.words in ([], other.words) and abs(one.duration() - other.duration()) < 1e-3
     return False

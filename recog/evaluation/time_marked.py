@@ -40,11 +40,12 @@ class Segment:
 
     @property
     def name(self) -> str:
+        """An id for the segment, made of its recording, its channel and its times."""
         return f"{self.recording}-{self.channel}-{self.start:08.2f}-{self.end:08.2f}"
 
 
 def read_segments(path: PathName, lines: Sequence[tuple[int, str]]) -> list[Segment] | None:
-    """The lines of an STM or CTM file, in order of time, or None for another kind of file."""
+    """Return the lines of an STM or CTM file in order of time, or None for another kind of file."""
     lines = [(number, line) for number, line in lines if not line.startswith(";;")]
     form = _form_of(path, [line for _, line in lines[:_LINES_THAT_SHOW_THE_FORM]])
     if form is None:
@@ -62,22 +63,27 @@ def read_segments(path: PathName, lines: Sequence[tuple[int, str]]) -> list[Segm
 
 
 def words_by_segment(segments: Sequence[Segment], words: Iterable[Segment]) -> list[str]:
-    """The text heard in each segment of one channel. Both are in order of time.
+    """Return the text heard in each segment of one channel. Both are in order of time.
 
     As in sclite, a word goes to the first segment that ends after its middle, or else to the last.
     """
     ends = list(accumulate((segment.end for segment in segments), max))
     heard: dict[int, list[str]] = defaultdict(list)
     for word in words:
-        heard[min(bisect_left(ends, (word.start + word.end) / 2), len(ends) - 1)].append(word.text or "")
+        middle = (word.start + word.end) / 2
+        index = min(bisect_left(ends, middle), len(ends) - 1)
+        heard[index].append(word.text or "")
     return [" ".join(heard[index]) for index in range(len(segments))]
 
 
 def _form_of(path: PathName, lines: list[str]) -> str | None:
-    if (suffix := PurePath(str(path).lower().removesuffix(".gz")).suffix) in _FORMS:
+    """Return ".ctm", ".stm" or None, by the file's suffix, or else by its first lines."""
+    unpacked_name = str(path).lower().removesuffix(".gz")
+    suffix = PurePath(unpacked_name).suffix
+    if suffix in _FORMS:
         return suffix
     for form, pattern in _FORMS.items():
-        matches = [match for line in lines if (match := pattern.fullmatch(line))]
+        matches = list(filter(None, map(pattern.fullmatch, lines)))
         # Without a fraction of a second, the line might be an id and some digits.
         if len(matches) == len(lines) and any("." in match["start"] for match in matches):
             return form
@@ -85,15 +91,20 @@ def _form_of(path: PathName, lines: list[str]) -> str | None:
 
 
 def _segment(fields: dict[str, str]) -> Segment:
+    """Return the segment that the named fields of a line describe."""
+
     def seconds(name: str) -> float:
         return float(fields[name].replace(",", "."))
 
-    start, text, channel = seconds("start"), fields["text"] or "", fields["channel"].lower()
+    start = seconds("start")
+    end = seconds("end") if "end" in fields else start + seconds("duration")
+    channel = fields["channel"].lower()
+    text = fields["text"] or ""
     return Segment(
-        fields["recording"],
-        _CHANNEL_LETTERS.get(channel, channel),
-        start,
-        seconds("end") if "end" in fields else start + seconds("duration"),
-        None if text.upper() == "IGNORE_TIME_SEGMENT_IN_SCORING" else text,
-        fields.get("speaker"),
+        recording=fields["recording"],
+        channel=_CHANNEL_LETTERS.get(channel, channel),
+        start=start,
+        end=end,
+        text=None if text.upper() == "IGNORE_TIME_SEGMENT_IN_SCORING" else text,
+        speaker=fields.get("speaker"),
     )

@@ -19,11 +19,13 @@ _SECONDS_BETWEEN_REPORTS = 30
 
 
 def clock_for(scheduler: str | None) -> Clock:
-    """This process cannot see the CPU time of a cluster."""
+    """Return the clock by which to time decoding. This process cannot see the CPU time of a cluster."""
     return "cpu" if scheduler is None else "wall"
 
 
 class TimedDecoder:
+    """Decodes conditions with one recogniser, and times only the decoding."""
+
     def __init__(self, recogniser: Recogniser, jobs: int | None, scheduler: str | None) -> None:
         self._recogniser = recogniser
         self._workers: dict[str, Any] = {"jobs": jobs}
@@ -33,8 +35,10 @@ class TimedDecoder:
         self._warm = False
 
     def decode(self, condition: Condition) -> Cell:
+        """Decode all of a condition's speech, a batch at a time."""
         results: list[Result] = []
-        spent, reported = 0.0, time.monotonic()
+        decoding_seconds = 0.0
+        reported = time.monotonic()
         for batch in condition.speech.batches():
             audio = condition.load(batch)
             self._warm_up(audio)
@@ -44,13 +48,13 @@ class TimedDecoder:
                 if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS:
                     log.info("  %d of %d utterances", len(results), len(condition.speech.utterances))
                     reported = time.monotonic()
-            spent += self._now() - start
+            decoding_seconds += self._now() - start
             del audio  # or two batches would be held at once
         return Cell(
-            {result.id: result.text for result in results},
-            {result.id: result.error for result in results if result.error},
-            sum(result.seconds for result in results),
-            spent,
+            hypotheses={result.id: result.text for result in results},
+            failures={result.id: result.error for result in results if result.error},
+            audio_seconds=sum(result.seconds for result in results),
+            decoding_seconds=decoding_seconds,
         )
 
     def _results(self, audio: Sequence[Utterance]) -> Iterator[Result]:
@@ -61,8 +65,13 @@ class TimedDecoder:
         if self._warm:
             return
         for utterance in audio:
-            if not utterance.fault and (samples := np.asarray(utterance.audio)).any():
-                peak, second = int(np.abs(samples).argmax()), utterance.native_rate()
-                list(self._results([replace(utterance, audio=samples[max(peak - second, 0) : peak + second])]))
+            if utterance.fault:
+                continue
+            samples = np.asarray(utterance.audio)
+            if samples.any():
+                peak = int(np.abs(samples).argmax())
+                one_second = utterance.native_rate()
+                excerpt = samples[max(peak - one_second, 0) : peak + one_second]
+                list(self._results([replace(utterance, audio=excerpt)]))
                 self._warm = True
                 return

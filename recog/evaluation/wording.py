@@ -11,10 +11,14 @@ from recog.support.version import VERSION
 
 
 def set_up(evaluation: Evaluation) -> dict[str, str]:
-    """What a reader needs in order to repeat the evaluation."""
-    facts = {"Corpus": evaluation.corpus, "Command": evaluation.command}
-    facts |= {"Model": evaluation.model, "Language model": evaluation.lm}
-    facts["Words counted as one"] = ", ".join(evaluation.equate)
+    """Return the facts that a reader needs in order to repeat the evaluation, by their headings."""
+    facts = {
+        "Corpus": evaluation.corpus,
+        "Command": evaluation.command,
+        "Model": evaluation.model,
+        "Language model": evaluation.lm,
+        "Words counted as one": ", ".join(evaluation.equate),
+    }
     for scheme, options in evaluation.options.items():
         facts[f"Options of {scheme}"] = shlex.join(as_flags(options)) or "the defaults"
     facts["Version"] = f"recog {VERSION}"
@@ -22,25 +26,32 @@ def set_up(evaluation: Evaluation) -> dict[str, str]:
 
 
 def as_flags(options: Mapping[str, Any]) -> Iterator[str]:
-    """Keywords as the words of a command line. A list repeats its flag, and a tuple follows one flag."""
+    """Yield keywords as the words of a command line. A list repeats its flag, and a tuple follows one flag."""
     for name, given in options.items():
-        for value in given if isinstance(given, list) else [given]:
-            if value is True:
-                yield flag(name)
-            elif value is not None and value is not False:
-                yield from (flag(name), *map(str, value if isinstance(value, tuple) else [value]))
+        values = given if isinstance(given, list) else [given]
+        for value in values:
+            if value is None or value is False:
+                continue
+            yield flag(name)
+            if isinstance(value, tuple):
+                yield from map(str, value)
+            elif value is not True:
+                yield str(value)
 
 
 def interval_text(score: Score) -> str:
+    """Return the score's 95% interval as text, which is empty if it has none."""
     interval = interval_of(score)
     return "" if interval is None else f"{interval[0]:.1f} to {interval[1]:.1f}"
 
 
 def p_text(p: float | None) -> str:
+    """Return a p-value as text, which is empty if there was no test."""
     if p is None:
         return ""
     return "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def cost_text(real_time_factor: float) -> str:
+    """Return a real-time factor as text."""
     return f"{real_time_factor:.4f}"
