@@ -12,6 +12,7 @@ from recog.support.arrays import Floats
 from recog.support.errors import file_error, log
 from recog.support.files import OutputFolder, atomic_write, check_writable, write_text
 
+_VALUE_BYTES = 4  # of a float32 or an int32
 _HTK_USER = 9  # HTK's own MFCC kinds put C0 last, and imply its scaling
 _HTK_TICKS_PER_SECOND = 10_000_000
 
@@ -46,17 +47,29 @@ class FeatureWriter:
 
 
 def _npy(frames: Floats) -> bytes:
+    """Return the contents of a NumPy file of float32 frames."""
     stream = io.BytesIO()
     np.save(stream, frames.astype("<f4"), allow_pickle=False)
     return stream.getvalue()
 
 
 def _htk(frames: Floats, frame_shift: float) -> bytes:
+    """Return the contents of an HTK parameter file, which is big-endian."""
+    frame_count, dimension = frames.shape
     period = round(frame_shift * _HTK_TICKS_PER_SECOND)
-    return struct.pack(">iihh", len(frames), period, 4 * frames.shape[1], _HTK_USER) + frames.astype(">f4").tobytes()
+    header = struct.pack(">iihh", frame_count, period, _VALUE_BYTES * dimension, _HTK_USER)
+    return header + frames.astype(">f4").tobytes()
+
+
+def _kaldi_matrix(frames: Floats) -> bytes:
+    """Return a float matrix in Kaldi's binary form, in which each integer follows its size in bytes."""
+    rows, columns = frames.shape if len(frames) else (0, 0)  # Kaldi's empty matrix has no columns
+    shape = struct.pack("<bibi", _VALUE_BYTES, rows, _VALUE_BYTES, columns)
+    return b"\0BFM " + shape + frames.astype("<f4").tobytes()
 
 
 def _write_archive(features: Iterable[tuple[str, Floats]], folder: Path) -> int:
+    """Write Kaldi's feats.ark and its index feats.scp, and return how many utterances they hold."""
     archive = folder / "feats.ark"
     lines = []
     with atomic_write(archive) as stream:
@@ -66,8 +79,7 @@ def _write_archive(features: Iterable[tuple[str, Floats]], folder: Path) -> int:
                 continue
             stream.write(name.encode(errors="surrogateescape") + b" ")
             lines.append(f"{name} {archive}:{stream.tell()}\n")
-            rows, columns = frames.shape if len(frames) else (0, 0)  # Kaldi's empty matrix has no columns
-            stream.write(b"\0BFM " + struct.pack("<bibi", 4, rows, 4, columns) + frames.astype("<f4").tobytes())
+            stream.write(_kaldi_matrix(frames))
         if not lines:
             raise file_error(archive, "was not written, as no utterance could be used; check the corpus")
         # An old index would point into the middle of the new archive.

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from recog.language.text.normalise import sentence_ends, tokenise
 from recog.output.results import Result, Word, milliseconds, timed_words
@@ -16,19 +17,30 @@ _PAUSE_SECONDS = 0.5
 # When a full cue must be broken, a second of pause counts for as much as this many characters.
 _CHARACTERS_PER_PAUSE_SECOND = 200
 _REST_OF_TOKEN = re.compile(r"[^\s\[(]*(?: +[—–!?»”:;]+(?!\S))?")
+_CUE_NUMBER = re.compile(r"(?<=\n\n)\d+\n")
+
+
+class _Cue(NamedTuple):
+    """One subtitle. Its times are in milliseconds, and its text has one line or two."""
+
+    start: int
+    end: int
+    text: str
 
 
 def srt(result: Result) -> str:
+    """Return the result as SubRip subtitles."""
     return _written(result, "srt", _escape_srt)
 
 
 def vtt(result: Result) -> str:
-    # WebVTT's cues need no numbers.
-    return re.sub(r"(?<=\n\n)\d+\n", "", _written(result, "vtt", lambda text: html.escape(text, quote=False)))
+    """Return the result as WebVTT subtitles, whose cues need no numbers."""
+    numbered = _written(result, "vtt", _escape_vtt)
+    return _CUE_NUMBER.sub("", numbered)
 
 
 def as_written(result: Result, text: str) -> Result:
-    """An alignment with the transcript's own tokens for its words: their case, their digits and their punctuation."""
+    """Return an alignment with the transcript's own tokens for its words: their case, digits and punctuation."""
     words: list[Word] = []
     last_end = 0
     for word in result.timings:
@@ -39,49 +51,73 @@ def as_written(result: Result, text: str) -> Result:
             continue
         while start > last_end and not text[start - 1].isspace():
             start -= 1
-        last_end = end + len(_REST_OF_TOKEN.match(text, end)[0])  # type: ignore[index]  # it always matches
+        rest_of_token = _REST_OF_TOKEN.match(text, end)
+        assert rest_of_token is not None  # the pattern can match nothing at all
+        last_end = rest_of_token.end()
         words.append(Word(text[start:last_end], word.start, word.end))
     return replace(result, timings=tuple(words))
 
 
 def _written(result: Result, form: str, escape: Callable[[str], str]) -> str:
+    """Return the text of a subtitle file, in a form that pysubs2 knows."""
     import pysubs2
 
     subtitles = pysubs2.SSAFile()
-    for start, end, text in _cues(result):
+    for cue in _cues(result):
         # pysubs2 takes \N for a line break, so backslashes pass through it as NULs.
-        subtitles.append(pysubs2.SSAEvent(start, end, escape(text).replace("\\", "\0")))
-    return subtitles.to_string(form, keep_ssa_tags=True).replace("\0", "\\").rstrip("\n")
+        text = escape(cue.text).replace("\\", "\0")
+        subtitles.append(pysubs2.SSAEvent(cue.start, cue.end, text))
+    contents = subtitles.to_string(form, keep_ssa_tags=True)
+    return contents.replace("\0", "\\").rstrip("\n")
+
+
+def _escape_vtt(text: str) -> str:
+    return html.escape(text, quote=False)
 
 
 def _escape_srt(text: str) -> str:
-    """Some players show entities as they are written, so an ampersand that is not ambiguous stays."""
+    """Escape what a player would take for markup.
+
+    Some players show entities as they are written, so an ampersand that is not ambiguous stays.
+    """
     if html.unescape(text) != text:
         text = text.replace("&", "&amp;")
     return text.replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _cues(result: Result) -> Iterator[tuple[int, int, str]]:
-    """The start and the end of each in milliseconds, and its text."""
-    groups = [group for phrase in _phrases(timed_words(result)) for group in _divided(phrase)]
-    for number, group in enumerate(groups, 1):
+def _cues(result: Result) -> Iterator[_Cue]:
+    """Yield the result's cues in order of time."""
+    groups: list[Sequence[Word]] = []
+    for phrase in _phrases(timed_words(result)):
+        groups += _divided(phrase)
+    for following, words in enumerate(groups, 1):
         # A brief cue lingers into the pause after it, to be read.
-        limit = groups[number][0].start if number < len(groups) else result.seconds
-        start = milliseconds(group[0].start)
-        end = milliseconds(max(group[-1].end, min(group[0].start + _SHORTEST_SECONDS, limit)))
-        yield start, max(end, start + 1), "\n".join(_lines(group))
+        pause_end = groups[following][0].start if following < len(groups) else result.seconds
+        lingers_until = min(words[0].start + _SHORTEST_SECONDS, pause_end)
+        start = milliseconds(words[0].start)
+        end = milliseconds(max(words[-1].end, lingers_until))
+        yield _Cue(start, max(end, start + 1), "\n".join(_lines(words)))
 
 
 def _phrases(words: Sequence[Word]) -> list[Sequence[Word]]:
-    """The words from pause to pause, divided also where their punctuation ends a sentence."""
+    """Divide the words at each pause, and wherever their punctuation ends a sentence."""
     text = " ".join(word.text for word in words)
-    ends = set(sentence_ends(text, tokenise(text))[:-1])
-    breaks = {n for n, offset in enumerate(accumulate(len(word.text) + 1 for word in words), 1) if offset - 1 in ends}
-    breaks |= {n for n in range(1, len(words)) if words[n].start - words[n - 1].end >= _PAUSE_SECONDS}
-    return [words[first:last] for first, last in pairwise(sorted({0, *breaks, len(words)}))]
+    sentence_end_offsets = set(sentence_ends(text, tokenise(text))[:-1])
+    breaks = {0, len(words)}
+    next_word_offsets = accumulate(len(word.text) + 1 for word in words)
+    for place, offset in enumerate(next_word_offsets, 1):
+        ends_sentence = offset - 1 in sentence_end_offsets
+        if ends_sentence or (place < len(words) and _pause_before(words, place) >= _PAUSE_SECONDS):
+            breaks.add(place)
+    return [words[first:last] for first, last in pairwise(sorted(breaks))]
+
+
+def _pause_before(words: Sequence[Word], place: int) -> float:
+    return words[place].start - words[place - 1].end
 
 
 def _divided(phrase: Sequence[Word]) -> Iterator[Sequence[Word]]:
+    """Yield the words of each cue that a phrase needs."""
     first = 0
     while first < len(phrase):
         last = first + 1
@@ -94,25 +130,29 @@ def _divided(phrase: Sequence[Word]) -> Iterator[Sequence[Word]]:
 
 
 def _best_break(phrase: Sequence[Word], first: int, latest: int) -> int:
-    """Prefer a short pause, and then a full cue, unless that would strand a few words in the next."""
+    """Return where to end the cue that starts at the word `first`, and is full at `latest`.
+
+    Prefer a short pause, and then a full cue, unless that would strand a few words in the next.
+    """
     full = len(_joined(phrase[first:latest]))
     ends_soon = len(phrase) - latest < latest - first
     target = len(_joined(phrase[first:])) / 2 if ends_soon else full
 
     def merit(place: int) -> float:
-        pause = phrase[place].start - phrase[place - 1].end
-        return _CHARACTERS_PER_PAUSE_SECOND * pause - abs(len(_joined(phrase[first:place])) - target)
+        characters = len(_joined(phrase[first:place]))
+        return _CHARACTERS_PER_PAUSE_SECOND * _pause_before(phrase, place) - abs(characters - target)
 
     return max(range(first + 1, latest + 1), key=merit)
 
 
 def _fits(words: Sequence[Word]) -> bool:
+    """Return whether these words fit in one cue, in time and in width."""
     brief = words[-1].end - words[0].start <= _LONGEST_SECONDS
     return brief and max(map(len, _lines(words))) <= _LINE_CHARACTERS
 
 
 def _lines(words: Sequence[Word]) -> tuple[str, ...]:
-    """One line, or the two that are most nearly equal."""
+    """Return the words as one line, or as the two that are most nearly equal."""
     text = _joined(words)
     spaces = [place for place, character in enumerate(text) if character == " "]
     if len(text) <= _LINE_CHARACTERS or not spaces:

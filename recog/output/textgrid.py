@@ -12,16 +12,20 @@ _SHORTEST_SECONDS = 0.001
 
 
 class _Interval(NamedTuple):
+    """A stretch of a tier, in seconds. Its text is empty in a pause."""
+
     start: float
     end: float
     text: str
 
 
 def textgrid(result: Result) -> str:
+    """Return the result as a TextGrid, with a tier of words and a tier of phones."""
     from praatio.utilities.textgrid_io import getTextgridAsStr
 
     words = timed_words(result)
-    end = _rounded(result.seconds or max((word.end for word in words), default=0)) or _SHORTEST_SECONDS
+    seconds = result.seconds or max((word.end for word in words), default=0)
+    end = _rounded(seconds) or _SHORTEST_SECONDS
     span = {"xmin": 0, "xmax": end}
     tiers = [
         {"class": "IntervalTier", "name": name, "entries": _intervals(units, end), **span}
@@ -31,22 +35,30 @@ def textgrid(result: Result) -> str:
 
 
 def _intervals(units: Sequence[Word | Phone], total: float) -> list[_Interval]:
-    """Intervals that tile 0 to `total`. Praat allows none of no length, so such a unit joins a neighbour."""
+    """Return intervals that tile 0 to `total` seconds.
+
+    Praat allows no interval of zero length, so such a unit joins a neighbour.
+    """
     intervals: list[_Interval] = []
-    reached, waiting = 0.0, []
+    reached = 0.0
+    unplaced_texts = []
     for unit in units:
-        start, end = max(_rounded(unit.start), reached), min(_rounded(unit.end), total)
-        waiting.append(unit.text)
+        start = max(_rounded(unit.start), reached)
+        end = min(_rounded(unit.end), total)
+        unplaced_texts.append(unit.text)
         if start < end:
             if reached < start:
                 intervals.append(_Interval(reached, start, ""))
-            intervals.append(_Interval(start, end, " ".join(waiting)))
-            reached, waiting = end, []
+            intervals.append(_Interval(start, end, " ".join(unplaced_texts)))
+            reached = end
+            unplaced_texts = []
     if reached < total:
         intervals.append(_Interval(reached, total, ""))
-    last = intervals.pop()
-    return [*intervals, last._replace(text=" ".join([last.text, *waiting]).strip())]
+    last_text = " ".join([intervals[-1].text, *unplaced_texts]).strip()
+    intervals[-1] = intervals[-1]._replace(text=last_text)
+    return intervals
 
 
 def _rounded(seconds: float) -> float:
+    """Return a time as the file will hold it."""
     return round(float(seconds), _DECIMALS) if seconds >= _SHORTEST_SECONDS else 0.0

@@ -18,6 +18,7 @@ PathName = str | os.PathLike[str]
 
 @contextmanager
 def atomic_write(path: PathName) -> Iterator[BinaryIO]:
+    """Give a stream whose contents take the place of the file at `path` only if the block succeeds."""
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
@@ -36,6 +37,7 @@ def atomic_write(path: PathName) -> Iterator[BinaryIO]:
 
 
 def write_text(path: PathName, text: str) -> None:
+    """Write a UTF-8 file atomically."""
     with atomic_write(path) as stream:
         stream.write(text.encode(errors="surrogateescape"))
 
@@ -47,6 +49,7 @@ def check_writable(path: PathName) -> None:
 
 
 def _check_place(path: PathName) -> None:
+    """Fail if `path` is not the name of a file in a folder that can be written, or made."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise file_error(path, "is a folder or a device; give the name of a file to write")
@@ -63,17 +66,19 @@ _LONGEST_STEM_BYTES = 200
 
 
 def file_for(folder: PathName, utterance_id: str, suffix: str, taken: set[str]) -> Path:
-    """A file directly inside `folder`, named after the id. `suffix` includes its dot.
+    """Return a file directly inside `folder`, named after the id. `suffix` includes its dot.
 
-    `taken` starts empty and records the names given, so that each is distinct even where the file
-    system ignores case and Unicode normal form.
+    `taken` starts empty and records the names given, so that each is distinct even where the file system ignores case
+    and Unicode normal form.
     """
-    stem = _UNSAFE.sub("_", utterance_id).encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
+    safe_id = _UNSAFE.sub("_", utterance_id)
+    stem = safe_id.encode()[:_LONGEST_STEM_BYTES].decode(errors="ignore")
     if not stem or _WINDOWS_DEVICE.match(stem):
         stem = f"_{stem}"
     # An altered id is always marked, or it could take the name of an ordinary one that comes later.
     marked = f"{stem}-{digest(ascii(utterance_id))[:8]}"
-    name, copy = (stem if stem == utterance_id else marked) + suffix, 1
+    name = (stem if stem == utterance_id else marked) + suffix
+    copy = 1
     while _folded(name) in taken:
         name = f"{marked}{suffix}" if copy == 1 else f"{marked}-{copy}{suffix}"
         copy += 1
@@ -102,4 +107,5 @@ class OutputFolder:
 
 
 def _folded(name: str) -> str:
+    """Return a name as a file system that ignores case and normal form sees it."""
     return unicodedata.normalize("NFD", name).casefold()
