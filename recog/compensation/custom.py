@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -23,7 +23,6 @@ from recog.scoring.shapes import Gaussians
 from recog.support.arrays import Floats
 from recog.support.cache import digest
 from recog.support.errors import RecogError
-from recog.support.guard import note_input
 
 ENTRY_POINTS = "recog.schemes"
 
@@ -56,17 +55,20 @@ class CustomScheme(ABC):
 
 
 def as_scheme(custom: CustomScheme, name: str | None = None) -> Scheme:
+    """Wrap a user's scheme as a `Scheme`. Its name is that of its class, unless one is given."""
     name = name or type(custom).__name__
 
     def build(model: Model, _: SchemeOptions) -> Compensator:
         clean = model.hmm.mixtures
 
         def compensate(environment: Environment) -> Scorer:
-            variance, statics = environment.noise_variance.flatten(), environment.noise_mean
+            variance = environment.noise_variance.flatten()
+            statics = environment.noise_mean
             mean = np.pad(statics, (0, len(variance) - len(statics)))
             noise = Noise(mean, variance, environment.channel.copy(), model.front_end.dct.copy())
             noisy = custom.compensate(clean.means.astype(np.float64), clean.variances.astype(np.float64), noise)
-            return Gaussians(clean.offsets, clean.weights, *_checked(name, noisy, clean.means.shape)).scorer()
+            means, covariances = _checked(name, noisy, clean.means.shape)
+            return Gaussians(clean.offsets, clean.weights, means, covariances).scorer()
 
         return compensate
 
@@ -76,27 +78,43 @@ def as_scheme(custom: CustomScheme, name: str | None = None) -> Scheme:
 
 
 def installed_names() -> list[str]:
+    """Return the names of the schemes that installed packages offer as entry points."""
     return sorted({entry.name for entry in entry_points(group=ENTRY_POINTS)})
 
 
 def load_scheme(name: str) -> Scheme | None:
-    """From an entry point or a dotted name, which gives an instance, a subclass, or a module with one subclass."""
+    """Load the scheme that an entry point or a dotted name gives, or return None if the name is neither.
+
+    The name may lead to an instance, a subclass, or a module with one subclass.
+    """
     entry = next(iter(entry_points(group=ENTRY_POINTS, name=name)), None)
     if entry is None and not ("." in name or os.path.isfile(f"{name}.py")):
         return None
     if os.getcwd() not in sys.path:  # as under `python -m`, a module in the working folder can be named
         sys.path.append(os.getcwd())
     try:
-        found = entry.load() if entry else import_module(name[:-3]) if name.endswith(".py") else resolve_name(name)
-        if inspect.ismodule(found):
-            own = [kind for kind in vars(found).values() if _is_scheme_class(kind) and not inspect.isabstract(kind)]
-            found = own[0] if len(own) == 1 else None
-        found = found() if found and _is_scheme_class(found) else found
+        custom = _instance_from(_imported(name, entry))
     except Exception as error:  # the user's own code can raise anything
         raise RecogError(f"the scheme {name} cannot be loaded ({type(error).__name__}: {error}); check it") from error
-    if not isinstance(found, CustomScheme):
+    if not isinstance(custom, CustomScheme):
         raise RecogError(f"{name} is not one recog.CustomScheme; name a subclass, or a module that holds just one")
-    return as_scheme(found, name)
+    return as_scheme(custom, name)
+
+
+def _imported(name: str, entry: EntryPoint | None) -> Any:
+    if entry:
+        return entry.load()
+    if name.endswith(".py"):
+        return import_module(name.removesuffix(".py"))
+    return resolve_name(name)
+
+
+def _instance_from(imported: Any) -> Any:
+    """Make an instance of a subclass, or of a module's only subclass. Anything else is left for the caller to judge."""
+    if inspect.ismodule(imported):
+        classes = [kind for kind in vars(imported).values() if _is_scheme_class(kind) and not inspect.isabstract(kind)]
+        return classes[0]() if len(classes) == 1 else None
+    return imported() if _is_scheme_class(imported) else imported
 
 
 def _is_scheme_class(value: Any) -> bool:
@@ -104,7 +122,7 @@ def _is_scheme_class(value: Any) -> bool:
 
 
 def _checked(name: str, noisy: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The means, and the covariances in blocks."""
+    """Check what a user's `compensate` returned. Return the means, and the covariances in blocks."""
     with suppress(TypeError, ValueError):
         means, spreads = (np.asarray(part, np.float32) for part in noisy)
         if means.shape == shape and np.isfinite(means).all() and np.isfinite(spreads).all():
@@ -119,15 +137,17 @@ def _checked(name: str, noisy: Any, shape: tuple[int, ...]) -> tuple[Floats, Flo
 
 
 def _version(custom: CustomScheme) -> str:
-    """Changes with the object's settings, and with any source file of its class's package."""
-    package = sys.modules.get(type(custom).__module__.partition(".")[0])
-    files = [file for folder in getattr(package, "__path__", ()) for file in sorted(Path(folder).rglob("*.py"))]
+    """Return a digest that changes with the object's settings, and with any source file of its class's package."""
+    package_name = type(custom).__module__.partition(".")[0]
+    folders = getattr(sys.modules.get(package_name), "__path__", ())
+    files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
     try:
         files = files or [Path(inspect.getfile(type(custom)))]
-        for file in files:
-            note_input(file)
         sources = [file.read_bytes() for file in files]
     except (OSError, TypeError):  # typed at a prompt, so nothing says that it is unchanged
         sources = [os.urandom(16)]
-    settings = getattr(custom, "__dict__", {}).items()
-    return digest(*sources, *(v.tobytes() if isinstance(v, np.ndarray) else f"{k}={v!r}" for k, v in settings))
+    settings = [
+        value.tobytes() if isinstance(value, np.ndarray) else f"{name}={value!r}"
+        for name, value in getattr(custom, "__dict__", {}).items()
+    ]
+    return digest(*sources, *settings)

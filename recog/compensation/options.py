@@ -16,6 +16,8 @@ _MOST_NOISE_COMPONENTS = 8
 
 @dataclass(frozen=True)
 class SchemeOptions:
+    """The settings of a compensation scheme. Each scheme has its own defaults, and says which a user may set."""
+
     gamma: float = 0.5  # speech and noise add as powers (1) or as magnitudes (1/2)
     alpha: float | Literal["random"] = 0.0  # the phase factor
     covariance: str = "diagonal"  # the shape of the covariances or transforms
@@ -47,16 +49,20 @@ class SchemeOptions:
                 raise RecogError(f"{flag(name)} is {value}; give a whole number from {low} to {high:,}")
 
     def mismatch(self, front_end: FrontEnd) -> Mismatch:
+        """Return the mismatch function that `gamma` and `alpha` describe."""
         if self.alpha == "random":
             return Mismatch.random_phase(front_end.filterbank)
         return Mismatch(float(self.gamma), float(self.alpha))
 
     def block_size(self, front_end: FrontEnd) -> int:
+        """Return the size of the diagonal blocks that `covariance` describes."""
         return {"diagonal": 1, "block": front_end.cepstra, "full": STREAMS * front_end.cepstra}[self.covariance]
 
 
 @dataclass(frozen=True)
 class RoomOptions:
+    """How a room's reverberation is detected, and how finely it is modelled."""
+
     t60: float | Literal["auto"] | None = "auto"  # the decay time in seconds; None ignores reverberation
     candidates: tuple[float, ...] = (0.35, 0.5, 0.7, 1.0)  # among which "auto" chooses; the first tests for any room
     hopeless_loss: float = 0.9  # in log-likelihood per frame before any fitting, that fails that test at once
@@ -68,18 +74,20 @@ class RoomOptions:
 
     @classmethod
     def of(cls, reverb: str | float) -> "RoomOptions":
-        """From the value of --reverb."""
-        if reverb in ("auto", "none"):
-            return cls("auto" if reverb == "auto" else None)
+        """Return the options for a value of --reverb."""
+        if reverb == "auto":
+            return cls(t60="auto")
+        if reverb == "none":
+            return cls(t60=None)
         with suppress(TypeError, ValueError):
             if 0.05 <= float(reverb) <= 10:
-                return cls(float(reverb))
+                return cls(t60=float(reverb))
         raise RecogError(f"--reverb is {reverb}; give auto, none, or a decay time from 0.05 to 10 seconds")
 
 
 @dataclass(frozen=True)
 class MixtureOptions:
-    """Of noise that comes and goes."""
+    """When noise that comes and goes is modelled by a mixture of Gaussians, and how that is fitted."""
 
     usual_components: int = 3  # if none are asked for, and the noise passes the next two tests
     least_deviation: float = 1.8  # of its level from frame to frame, in decibels
@@ -92,6 +100,8 @@ class MixtureOptions:
 
 @dataclass(frozen=True)
 class NoiseOptions:
+    """How the noise and the channel are estimated, and which speech shares an estimate."""
+
     estimator: str = "newton"  # or "em", or "monte-carlo"
     per: str = "speaker"  # what shares an estimate: also "utterance" or "incremental"
     components: int | None = None  # Gaussians in the noise model of the last pass; by default, as the noise needs
@@ -108,6 +118,7 @@ class NoiseOptions:
 
     @property
     def asks_for_mixture(self) -> bool:
+        """Whether the user asked for more than one Gaussian in the noise model."""
         return (self.components or 1) > 1
 
     def __post_init__(self) -> None:

@@ -22,11 +22,13 @@ _LLOYD_ITERATIONS = 5
 _FIRST_VARIANCES = (2.0, 0.06, 0.01)  # of the true reverberation about its prediction, in each stream
 
 MEMORY = 128
-"""Frames, beyond which the past is forgotten."""
+"""The number of frames beyond which the past is forgotten."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reverberation:
+    """A room's late reverberation: how to predict it from the frames before, and its codebook."""
+
     t60: float  # seconds in which it falls by 60 dB
     steady: Floats  # (filters,) log powers of the steady noise, which does not count as speech that reverberates
     level: Floats  # (cepstra,) added to the prediction, which makes up for the distance and the room's colour
@@ -36,43 +38,56 @@ class Reverberation:
 
     @classmethod
     def of(cls, features: Floats, steady: Floats, t60: float, codewords: int) -> "Reverberation":
-        """With a codebook for these (frames, dimension) features, by k-means."""
+        """Return a room with this decay time, and a codebook fitted to (frames, dimension) features by k-means."""
         cepstra = features.shape[1] // STREAMS
         variance = np.outer(_FIRST_VARIANCES, np.ones(cepstra))
-        room = cls(t60, steady, np.zeros(cepstra), variance, features[:0], features[:0])
+        room = cls(t60, steady, level=np.zeros(cepstra), variance=variance, codebook=features[:0], spreads=features[:0])
         late = room.predicted(features)
+        # The codewords start with equal shares of the frames, in order of level.
         ranks = np.argsort(np.argsort(late[:, 0], kind="stable"))
-        labels = ranks * codewords // len(late)
+        labels: Ints = ranks * codewords // len(late)
         for iteration in range(_LLOYD_ITERATIONS + 1):
-            labels = np.unique(room.nearest(late) if iteration else labels, return_inverse=True)[1]
-            shares = (labels == np.arange(labels.max() + 1)[:, None]) / np.bincount(labels)[:, None]
+            if iteration > 0:
+                labels = room.nearest(late)
+            _, labels = np.unique(labels, return_inverse=True)  # drops any codeword that has no frames
+            membership = labels == np.arange(labels.max() + 1)[:, None]
+            shares = membership / np.bincount(labels)[:, None]
             room = replace(room, codebook=shares @ late)
         return replace(room, spreads=shares @ (late - room.codebook[labels]) ** 2)
 
     def predicted(self, features: Floats) -> Floats:
-        """The features of the late reverberation in each frame. With a the decay in a frame and d the delay,
+        """Return the (frames, dimension) features of the late reverberation R, from those of consecutive frames Y.
+
+        In mel powers, with a the decay in one frame, d the delay and N the steady noise,
 
         R[t] = a (1 − κ) R[t − 1] + κ a^d (Y[t − d] − N)
         """
         dct = dct_matrix(len(self.level), len(self.steady)).astype(np.float32)
+        steady = self.steady.astype(np.float32)
         decay = 10 ** (-6 / (self.t60 * _FRAMES_PER_SECOND))
-        ratios = np.exp(np.minimum(features[:, : len(dct)] @ dct - self.steady.astype(np.float32), 60))
-        late = np.zeros_like(ratios)
+        log_powers = features[:, : len(dct)] @ dct
+        ratios = np.exp(np.minimum(log_powers - steady, 60))  # Y / N
+        late = np.zeros_like(ratios)  # R / N
         late[_DELAY:] = _DIFFUSE_SHARE * decay**_DELAY * np.maximum(ratios[:-_DELAY] - 1, 0)
         for doubling in range(MEMORY.bit_length() - 1):  # each step doubles the frames that the sum reaches back
             lag = 1 << doubling
             late[lag:] += np.float32((decay * (1 - _DIFFUSE_SHARE)) ** lag) * late[:-lag]
-        return with_dynamics((np.log(late + _FLOOR) + self.steady.astype(np.float32)) @ dct.T)
+        late_log_powers = np.log(late + _FLOOR) + steady
+        return with_dynamics(late_log_powers @ dct.T)
 
     def nearest(self, late: Floats) -> Ints:
+        """Return the nearest codeword to each of the (frames, dimension) predictions."""
         weighted = self.codebook * np.repeat(_STREAM_WEIGHTS, len(self.level)) ** 2
-        return (2 * late @ weighted.T - (weighted * self.codebook).sum(axis=1)).argmax(axis=1)
+        # This is the negated squared distance, but for a term that all the codewords share.
+        closeness = 2 * late @ weighted.T - (weighted * self.codebook).sum(axis=1)
+        return closeness.argmax(axis=1)
 
     def codewords_of(self, features: Floats) -> Ints:
-        """For each of a stretch of consecutive frames."""
+        """Return the codeword of each frame, for the (frames, dimension) features of consecutive frames."""
         return self.nearest(self.predicted(features))
 
     def without_channel(self, channel: Floats) -> "Reverberation":
+        """Return the same room, for features from which the (cepstra,) channel has been subtracted."""
         shift = np.pad(channel, (0, self.codebook.shape[1] - len(channel)))
         steady = self.steady - channel @ dct_matrix(len(channel), len(self.steady))
         return replace(self, steady=steady, codebook=self.codebook - shift)

@@ -19,33 +19,40 @@ from recog.support.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Vts:
+    """The compensation of diagonal Gaussians by a first-order expansion of a mismatch function."""
+
     mismatch: Mismatch
     dct: Floats
-    """C, (cepstra, filters). Its type sets the precision of the work."""
+    """The DCT matrix C, (cepstra, filters). Its type sets the precision of the work."""
 
     @cached_property
     def table(self) -> Floats:
-        """C diag(f) Cᵀ is linear in f: this (filters, cepstra²) matrix maps f to it, flattened."""
+        """The (filters, cepstra²) matrix that maps f to C diag(f) Cᵀ, flattened, since that is linear in f."""
         return np.einsum("if,jf->fij", self.dct, self.dct).reshape(self.dct.shape[1], -1)
 
     def sandwich(self, diagonals: Floats) -> Floats:
-        """C diag(f) Cᵀ for each f: (..., filters) to (..., cepstra, cepstra)."""
+        """Return C diag(f) Cᵀ for each f: (..., filters) gives (..., cepstra, cepstra)."""
         flat = diagonals.reshape(-1, diagonals.shape[-1]) @ self.table
         return flat.reshape(*diagonals.shape[:-1], len(self.dct), len(self.dct))
 
     def expand(self, means: Floats, variances: Floats, environment: Environment) -> "Expansion":
-        """Expand about each of the clean Gaussians, whose parameters are (Gaussians, streams × cepstra)."""
-        shape, precision = (len(means), STREAMS, len(self.dct)), self.dct.dtype
-        clean_means, clean_variances = (np.asarray(part, precision).reshape(shape) for part in (means, variances))
-        heard = clean_means[:, 0] + environment.channel.astype(precision)
+        """Expand about each of the clean Gaussians, whose means and variances are (Gaussians, streams × cepstra)."""
+        shape = (len(means), STREAMS, len(self.dct))
+        precision = self.dct.dtype
+        clean_means = np.asarray(means, precision).reshape(shape)
+        clean_variances = np.asarray(variances, precision).reshape(shape)
+
+        heard = clean_means[:, 0] + environment.channel.astype(precision)  # μx + h
         gap = (environment.noise_mean.astype(precision) - heard) @ self.dct
         noise_jacobian = self.sandwich(self.mismatch.noise_share(gap))
         jacobian = np.eye(len(self.dct), dtype=precision) - noise_jacobian
+
         # Both Jacobians are symmetric, so row vectors need no transposes.
         noisy_means = clean_means @ jacobian
         if environment.noise_dynamics is not None:
             noisy_means += environment.noise_means.astype(precision) @ noise_jacobian
         noisy_means[:, 0] = heard + self.mismatch.lift(gap) @ self.dct.T
+
         noise_variance = environment.noise_variance.astype(precision)
         noisy_variances = clean_variances @ jacobian**2 + noise_variance @ noise_jacobian**2
         if self.mismatch.phase_variances is not None:
@@ -53,7 +60,10 @@ class Vts:
         return Expansion(gap, jacobian, noise_jacobian, noisy_means, noisy_variances)
 
     def predict(self, means: Floats, variances: Floats, environment: Environment) -> tuple[Floats, Floats]:
-        """The means and variances that `expand` gives, but flat, in single precision, and several times sooner."""
+        """Return the means and variances that `expand` gives, several times sooner.
+
+        They are (Gaussians, dimension), as the clean ones are, and in single precision.
+        """
         cepstra = len(self.dct)
         noise = np.append(environment.noise_means, environment.noise_variance)
         statics, noisy_means, noisy_variances = self._through_jacobians(means, means, variances, environment, noise)
@@ -64,32 +74,58 @@ class Vts:
         return noisy_means, noisy_variances
 
     def compensate(self, clean: DiagonalMixtures, environment: Environment) -> DiagonalMixtures:
-        return DiagonalMixtures(clean.offsets, clean.weights, *self.predict(clean.means, clean.variances, environment))
+        """Return the mixtures with every Gaussian compensated for an environment."""
+        means, variances = self.predict(clean.means, clean.variances, environment)
+        return DiagonalMixtures(clean.offsets, clean.weights, means, variances)
 
     def clean_gradients(
         self, means: Floats, by_mean: Floats, by_variance: Floats, environment: Environment
     ) -> tuple[Floats, Floats]:
-        """From gradients of the noisy Gaussians to those of the clean ones with these `means`, with J held still."""
-        return self._through_jacobians(means, by_mean, by_variance, environment, np.zeros(2 * means.shape[1]))[1:]
+        """Turn gradients with respect to the noisy means and variances into those for the clean ones.
+
+        `means` are the clean means, and J is held still. All the arrays are (Gaussians, dimension).
+        """
+        no_noise = np.zeros(2 * means.shape[1])
+        _, by_clean_mean, by_clean_variance = self._through_jacobians(
+            means, by_mean, by_variance, environment, no_noise
+        )
+        return by_clean_mean, by_clean_variance
 
     def _phase_variances(self, gap: Floats) -> Floats:
-        """What a random phase factor adds, (Gaussians, streams, cepstra)."""
-        phase = self.mismatch.phase_slope(gap) ** 2 * np.asarray(self.mismatch.phase_variances, gap.dtype)
-        return (phase @ (self.dct**2).T)[:, None] * STREAM_GAINS[:, None].astype(gap.dtype)
+        """Return the variance that a random phase factor adds, (Gaussians, streams, cepstra)."""
+        in_filters = self.mismatch.phase_slope(gap) ** 2 * np.asarray(self.mismatch.phase_variances, gap.dtype)
+        in_cepstra = in_filters @ (self.dct**2).T
+        return in_cepstra[:, None] * STREAM_GAINS[:, None].astype(gap.dtype)
 
     def _through_jacobians(
         self, means: Floats, vectors: Floats, diagonals: Floats, environment: Environment, noise: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        (cepstra, filters), mismatch = self.dct.shape, self.mismatch
+        """Expand about the static means x. Return x + C g(u), J v + Jn v(noise), and J² w + Jn² w(noise).
+
+        means, vectors, diagonals: (Gaussians, dimension) the clean means, v and w.
+        noise: (2 × dimension,) the noise's v, and then its w.
+        """
+        cepstra, filters = self.dct.shape
         inputs = np.concatenate([means[:, :cepstra], vectors, diagonals], axis=1, dtype=np.float32)
-        levels, outputs = (environment.noise_mean - environment.channel) @ self.dct, np.empty_like(inputs)
-        constants = *self._kernel_tables, float(mismatch.gamma), float(mismatch.alpha)
-        scratch = aligned_rows(7 * cepstra), aligned_rows(2 * filters + 11 * cepstra)
-        through_jacobians(inputs, noise.astype(np.float32), levels.astype(np.float32), *constants, *scratch, outputs)
-        return outputs[:, :cepstra], outputs[:, cepstra : 4 * cepstra], outputs[:, 4 * cepstra :]
+        outputs = np.empty_like(inputs)
+        noise_levels = (environment.noise_mean - environment.channel) @ self.dct
+        through_jacobians(
+            inputs,
+            noise.astype(np.float32),
+            noise_levels.astype(np.float32),
+            *self._kernel_tables,
+            float(self.mismatch.gamma),
+            float(self.mismatch.alpha),
+            aligned_rows(7 * cepstra),
+            aligned_rows(2 * filters + 11 * cepstra),
+            outputs,
+        )
+        first_diagonal = (1 + STREAMS) * cepstra
+        return outputs[:, :cepstra], outputs[:, cepstra:first_diagonal], outputs[:, first_diagonal:]
 
     @cached_property
     def _kernel_tables(self) -> tuple[Floats, ...]:
+        """The arguments `dct`, `cosines` and `scales` of `through_jacobians`."""
         cepstra, filters = self.dct.shape
         cosines = np.cos(np.outer(np.arange(2 * cepstra - 1), np.arange(filters) + 0.5) * np.pi / filters)
         scales = self.dct[:, 0] / cosines[:cepstra, 0]
@@ -98,17 +134,20 @@ class Vts:
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """For each Gaussian, with u = Cᵀ(μn − μx − h), Jn = C diag(g′(u)) Cᵀ and J = I − Jn:
+    """The noisy Gaussians, with the terms of the expansion that gave them.
+
+    For each Gaussian, with u = Cᵀ(μn − μx − h), Jn = C diag(g′(u)) Cᵀ and J = I − Jn:
 
     μy = μx + h + C g(u), μΔy = J μΔx + Jn μΔn, and in every stream Σy = diag(J Σx Jᵀ + Jn Σn Jnᵀ).
     A random phase factor adds its own first-order variance.
+
+    gap: (Gaussians, filters) u.
+    jacobian, noise_jacobian: (Gaussians, cepstra, cepstra) J and Jn.
+    means, variances: (Gaussians, streams, cepstra) μy and the diagonal of Σy.
     """
 
     gap: Floats
-    """u, (Gaussians, filters)."""
     jacobian: Floats
-    """J, (Gaussians, cepstra, cepstra)."""
     noise_jacobian: Floats
     means: Floats
-    """(Gaussians, streams, cepstra)."""
     variances: Floats

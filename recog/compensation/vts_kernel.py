@@ -40,17 +40,21 @@ def through_jacobians(
     dct: C, (cepstra, filters).
     cosines: (2 × cepstra − 1, filters), cos(k θ).
     scales: (cepstra, cepstra), nᵢ nⱼ / 2.
-    gamma, alpha: of the mismatch function g.
+    gamma, alpha: the parameters of the mismatch function g.
     block: scratch space for 7 × cepstra rows.
     work: scratch space for 2 × filters + 11 × cepstra rows.
     outputs: like `inputs`, filled with x + C g(u), then J v + Jn v(noise), then J² w + Jn² w(noise).
     """
     cepstra, filters = dct.shape
     # The first row of each part of `work`.
-    lifts, shares, sums = 0, filters, 2 * filters
-    slopes, results = sums + 2 * cepstra, sums + 4 * cepstra
+    lifts = 0  # g(u), in each filter
+    shares = filters  # f = g′(u), in each filter
+    sums = 2 * filters  # c[k]
+    slopes = sums + 2 * cepstra  # one row of Jn
+    results = sums + 4 * cepstra  # the outputs
     for start in range(0, len(inputs), LANES):
         count = gather_block(inputs, start, block)
+        # The mismatch function and its slope, in each filter.
         for f in range(filters):
             gap = broadcast(noise_levels[f])
             for k in range(cepstra):
@@ -60,28 +64,35 @@ def through_jacobians(
             total = multiply_add(ratio, ratio + 2 * alpha, 1.0)
             store(work, lifts + f, multiply_add(log2(total), _LN_2 / gamma, excess))
             store(work, shares + f, ratio * (ratio + alpha) / total)
+        # The sums c[k], of which Jn is made.
         for k in range(len(cosines)):
             total = broadcast(0.0)
             for f in range(filters):
                 total = multiply_add(load(work, shares + f), cosines[k, f], total)
             store(work, sums + k, total)
+        # Row i of Jn, and with it cepstrum i of each output.
         for i in range(cepstra):
             total = load(block, i)
             for f in range(filters):
                 total = multiply_add(load(work, lifts + f), dct[i, f], total)
             store(work, results + i, total)
             for j in range(cepstra):
-                store(work, slopes + j, (load(work, sums + abs(i - j)) + load(work, sums + i + j)) * scales[i, j])
+                cosine_sums = load(work, sums + abs(i - j)) + load(work, sums + i + j)
+                store(work, slopes + j, cosine_sums * scales[i, j])
             for first in range(0, STREAMS * cepstra, cepstra):
-                v, w = cepstra + first, (1 + STREAMS) * cepstra + first
+                # The first rows of this stream's v and w.
+                v = cepstra + first
+                w = (1 + STREAMS) * cepstra + first
                 # With J = I − Jn, only the diagonal term differs between J² and Jn².
-                vector, diagonal = load(block, v + i), load(block, w + i) * (1.0 - load(work, slopes + i) * 2.0)
+                vector = load(block, v + i)
+                diagonal = load(block, w + i) * (1.0 - load(work, slopes + i) * 2.0)
                 for j in range(cepstra):
                     slope = load(work, slopes + j)
                     vector = multiply_add(slope, noise[v - cepstra + j] - load(block, v + j), vector)
                     diagonal = multiply_add(slope * slope, load(block, w + j) + noise[w - cepstra + j], diagonal)
                 store(work, results + v + i, vector)
                 store(work, results + w + i, diagonal)
+        # From lanes back to a row for each Gaussian.
         for lane in range(count):
             for column in range(outputs.shape[1]):
                 outputs[np.uint64(start + lane), column] = work[np.uint64((results + column) * LANES + lane)]

@@ -1,5 +1,6 @@
 """From frames, and then from their alignment, to an environment."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from recog.acoustic.hmm import Hmm
 from recog.compensation.environment import Environment
 from recog.compensation.estimation.first_guess import first_guess, is_steady_noise, with_headroom
 from recog.compensation.estimation.monte_carlo import monte_carlo
-from recog.compensation.estimation.objective import Objective
+from recog.compensation.estimation.objective import Objective, ParameterLayout
 from recog.compensation.estimation.room import RoomObjective, codeword_environments
 from recog.compensation.estimation.updates import factor_analysis, newton
 from recog.compensation.linearisation import Linearisation
@@ -22,11 +23,19 @@ from recog.scoring.statistics import Moments
 from recog.search.aligned import AlignedSpeech, Visited
 from recog.support.arrays import Floats, Ints
 
+_COARSE_NEWTON_STEPS = 2  # in each round on the small mixture
+
 
 class NoiseEstimator:
-    """Maximises the likelihood of VTS, or of diagonal JUD if `jud_classes` gives a number of classes.
+    """The maximum-likelihood estimator of a model's environment.
 
-    With `known_noise`, only the channel and the room move.
+    The likelihood is that of VTS, or of diagonal JUD if `jud_classes` gives a number of classes.
+    With `known_noise`, only the channel and the room move. Features are always (frames, dimension).
+
+    model: the clean Gaussians with their anchors.
+    clean: the clean mixtures.
+    coarse: one small mixture of base classes, which stands for all speech before there is an alignment.
+    loud_level: the C0 that clean speech seldom exceeds.
     """
 
     def __init__(
@@ -39,31 +48,36 @@ class NoiseEstimator:
         jud_classes: int | None = None,
         known_noise: Environment | None = None,
     ) -> None:
-        self.vts, self.options, self._known_noise = vts, options, known_noise
+        self.vts = vts
+        self.options = options
+        self._known_noise = known_noise
         if jud_classes is None:
             self.model = Linearisation.of(vts, hmm.mixtures)
         else:
             self.model = Linearisation.of_classes(vts, hmm, classes.assign(jud_classes))
-        self.clean, self.coarse = hmm.mixtures, hmm.class_mixture(classes.assign(options.coarse_classes))
+        self.clean = hmm.mixtures
+        self.coarse = hmm.class_mixture(classes.assign(options.coarse_classes))
         self._coarse_model = Linearisation.of(vts, self.coarse)
         self.loud_level = float(np.quantile(self.clean.means[:, 0], 0.95, weights=hmm.occupancy, method="inverted_cdf"))
 
     @property
     def noise_is_recorded(self) -> bool:
+        """Whether the noise was given, so that only the channel and the room are estimated."""
         return self._known_noise is not None
 
     def compensated(self, environment: Environment) -> DiagonalMixtures:
+        """Return the mixtures compensated for a steady environment, as the estimator's likelihood has them."""
         return DiagonalMixtures(self.clean.offsets, self.clean.weights, *self.model.predict(environment))
 
     def first_estimate(self, features: Floats) -> Environment:
-        """Start from the quietest and loudest frames, then fit one small mixture, which needs no search."""
+        """Estimate with no search: start from the quietest and loudest frames, and then fit the small mixture."""
         sample = self._sample(features)
         frames = sample.features[sample.frames]
         environment = first_guess(frames, self.coarse, self.loud_level, self.vts.dct, self.options.quiet_share)
-        environment = replace(self._known_noise, channel=environment.channel) if self._known_noise else environment
-        if self.is_steady_noise(
-            features
-        ):  # a channel fitted to this would bring speech down to hear words in the noise
+        if self._known_noise:
+            environment = replace(self._known_noise, channel=environment.channel)
+        if self.is_steady_noise(features):
+            # A channel fitted to this would bring speech down to hear words in the noise.
             noise = self._known_noise or Environment.of_frames(frames)
             return replace(noise, channel=with_headroom(environment.channel, self.vts.dct))
         for _ in range(self.options.coarse_rounds):
@@ -71,56 +85,65 @@ class NoiseEstimator:
         return self._with_room(environment, features) if self.options.room.t60 else environment
 
     def is_steady_noise(self, features: Floats) -> bool:
+        """Tell whether these frames are a second or more of steady noise, with no speech."""
         return is_steady_noise(features, self.vts.dct)
 
     def fit_of(self, environment: Environment, features: Floats) -> float:
-        """The log-likelihood per frame under the small mixture."""
+        """Return the features' log-likelihood per frame, under the small mixture in this environment."""
         sample = self._sample(features, environment.reverberation)
-        return _posteriors(self._coarse_model, sample.visited(self.coarse), environment).log_likelihood / len(
-            sample.frames
-        )
+        posteriors = _posteriors(self._coarse_model, sample.visited(self.coarse), environment)
+        return posteriors.log_likelihood / len(sample.frames)
 
     def refine(self, environment: Environment, speech: AlignedSpeech) -> Environment:
-        """One round of expectation-maximisation on aligned frames."""
+        """Return the environment after one round of expectation-maximisation on aligned frames."""
         objectives = {codeword: objective for codeword, (_, objective) in self.objectives(environment, speech).items()}
         if self.options.estimator != "monte-carlo" or environment.reverberation:
             return self._update(objectives, environment, self.options.newton_steps)
-        posteriors, generator, size = (
-            self.posteriors(environment, speech),
-            np.random.default_rng(0),
-            len(environment.channel),
-        )
-        chances = posteriors.weights.astype(np.float64)
-        drawn = generator.choice(len(chances), self.options.sampled_frames, p=chances / chances.sum())
-        gaussians, known = posteriors.gaussians[drawn], self._known_noise is not None
-        statics = (
-            speech.features[posteriors.frames[drawn], :size],
-            self.model.means[gaussians, 0],
-            self.model.variances[gaussians, 0],
-        )
-        environment = monte_carlo(self.vts, *statics, environment, self.options.em_steps, generator, channel_only=known)
+        environment = self._monte_carlo(environment, speech)
+        if self.noise_is_recorded:
+            return environment
         # The dynamics have no mismatch function of their own to sample.
-        return (
-            environment
-            if known
-            else newton(objectives[0], environment, self.options.newton_steps, slice(3 * size, None))
-        )
+        layout = ParameterLayout(len(environment.channel))
+        return newton(objectives[0], environment, self.options.newton_steps, layout.dynamic_variances)
 
     def fit(self, environment: Environment, moments: Moments) -> Environment:
-        """The same from the moments of all the Gaussians, in a dry environment."""
+        """Return a dry environment after one update, from the moments of all the model's Gaussians."""
         return self._update({0: Objective(self.model, moments)}, environment, self.options.newton_steps)
 
     def posteriors(self, environment: Environment, speech: AlignedSpeech) -> Posteriors:
+        """Share the aligned frames among the model's Gaussians, compensated for this environment."""
         visited = speech.visited(self.clean)
         return _posteriors(self.model, visited, environment).pooled(visited.rows.astype(np.int32))
 
     def objectives(self, environment: Environment, speech: AlignedSpeech) -> dict[int, tuple[Ints, Objective]]:
-        """For each codeword: the numbers of the Gaussians that its frames visit, and their auxiliary function."""
+        """Return for each codeword the numbers of the Gaussians that its frames visit, and their auxiliary function."""
         return _objectives(self.model, speech.visited(self.clean), environment)
 
+    def _monte_carlo(self, environment: Environment, speech: AlignedSpeech) -> Environment:
+        """Update the static noise and the channel, from pairs of a frame and a Gaussian drawn by their posteriors."""
+        posteriors = self.posteriors(environment, speech)
+        generator = np.random.default_rng(0)
+        chances = posteriors.weights.astype(np.float64)
+        drawn = generator.choice(len(chances), self.options.sampled_frames, p=chances / chances.sum())
+        gaussians = posteriors.gaussians[drawn]
+        statics = speech.features[posteriors.frames[drawn], : len(environment.channel)]
+        means = self.model.means[gaussians, 0]
+        variances = self.model.variances[gaussians, 0]
+        return monte_carlo(
+            self.vts,
+            statics,
+            means,
+            variances,
+            environment,
+            self.options.em_steps,
+            generator,
+            channel_only=self.noise_is_recorded,
+        )
+
     def _with_room(self, dry: Environment, features: Floats) -> Environment:
-        """The likeliest decay time, unless even the shortest explains the frames worse than no room does."""
-        options, trial = self.options.room, features[: self.options.room.trial_frames]
+        """Add a room with the likeliest decay time, unless the shortest explains the frames no better than none."""
+        options = self.options.room
+        trial = features[: options.trial_frames]
 
         def in_room(environment: Environment, t60: float, heard: Floats) -> Environment:
             count = int(np.clip(len(heard) // options.frames_per_codeword, 2, options.codewords))
@@ -145,31 +168,39 @@ class NoiseEstimator:
         return fitted(in_room(steady, t60, features), features)
 
     def _sample(self, features: Floats, room: Reverberation | None = None) -> AlignedSpeech:
-        """Evenly spaced frames, in the small mixture's one state."""
-        frames = np.arange(0, len(features), -(-len(features) // self.options.sampled_frames))
+        """Return evenly spaced frames, aligned to the small mixture's one state."""
+        stride = math.ceil(len(features) / self.options.sampled_frames)
+        frames = np.arange(0, len(features), stride)
+        states = np.zeros(len(frames), np.int64)
         codewords = room.codewords_of(features) if room else None
-        return AlignedSpeech(features, frames, np.zeros(len(frames), np.int64), np.ones(len(frames)), codewords)
+        return AlignedSpeech(features, frames, states, np.ones(len(frames)), codewords)
 
     def _coarse_round(self, environment: Environment, sample: AlignedSpeech) -> Environment:
-        objectives = _objectives(self._coarse_model, sample.visited(self.coarse), environment)
-        return self._update({codeword: objective for codeword, (_, objective) in objectives.items()}, environment, 2)
+        """Return the environment after one round of expectation-maximisation on the small mixture."""
+        by_codeword = _objectives(self._coarse_model, sample.visited(self.coarse), environment)
+        objectives = {codeword: objective for codeword, (_, objective) in by_codeword.items()}
+        return self._update(objectives, environment, _COARSE_NEWTON_STEPS)
 
     def _update(self, objectives: dict[int, Objective], environment: Environment, newton_steps: int) -> Environment:
-        size = len(environment.channel)
+        """Raise the sum of the codewords' auxiliary functions. A dry environment has only codeword 0."""
+        layout = ParameterLayout(len(environment.channel))
+        everything = slice(None)
         if environment.reverberation:
-            free = slice(None) if self._known_noise is None else np.r_[size : 2 * size, 5 * size : 9 * size]
-            return newton(RoomObjective(objectives), environment, newton_steps, free)
-        own = slice(None) if self._known_noise is None else slice(size, 2 * size)
+            channel_and_room = np.r_[layout.channel, layout.room_level, layout.room_variances]
+            free_in_room = channel_and_room if self.noise_is_recorded else everything
+            return newton(RoomObjective(objectives), environment, newton_steps, free_in_room)
         if not objectives:
             return environment
+        free = layout.channel if self.noise_is_recorded else everything
         if self.options.estimator == "em":
-            return factor_analysis(objectives[0], environment, self.options.em_steps, own)
-        return newton(objectives[0], environment, newton_steps, own)
+            return factor_analysis(objectives[0], environment, self.options.em_steps, free)
+        return newton(objectives[0], environment, newton_steps, free)
 
 
 def compensate_visited(model: Linearisation, visited: Visited, environment: Environment) -> DiagonalMixtures:
+    """Return the mixtures of the visited states, each compensated for its codeword of the environment."""
     environments = codeword_environments(environment)
-    return visited.compensated(lambda codeword, own: model[visited.rows[own]].predict(environments[codeword]))
+    return visited.compensated(lambda codeword, run: model[visited.rows[run]].predict(environments[codeword]))
 
 
 def _posteriors(model: Linearisation, visited: Visited, environment: Environment) -> Posteriors:
@@ -180,7 +211,10 @@ def _objectives(model: Linearisation, visited: Visited, environment: Environment
     if not len(visited.rows):
         return {}
     moments = Moments.gather(visited.speech.features, _posteriors(model, visited, environment), len(visited.rows))
-    found = {
-        k: (visited.rows[own], Objective(model[visited.rows[own]], moments[own])) for k, own in visited.runs.items()
-    }
-    return {k: (rows[objective.seen], objective) for k, (rows, objective) in found.items() if objective.frames}
+    objectives = {}
+    for codeword, run in visited.runs.items():
+        rows = visited.rows[run]
+        objective = Objective(model[rows], moments[run])
+        if objective.frames:
+            objectives[codeword] = rows[objective.seen], objective
+    return objectives

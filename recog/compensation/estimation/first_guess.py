@@ -9,39 +9,60 @@ from recog.scoring.diagonal import DiagonalMixtures
 from recog.support.arrays import Floats
 
 STEADY_NOISE_FRAMES = 100  # the fewest that tell it from speech
-_TRIMMED_FRAMES, _TRIMMED_DROP = 100, 6.0  # the drop is in log power
-_LEAST_SWELL, _HEADROOM = 5.5 * DECIBEL, 25 * DECIBEL
-_SWELL_BANDS, _SWELL_FRAMES = 4, 10
+_LOUD_QUANTILE = 0.95
+_SILENCE_PRIOR_FRAMES = 10  # that draw the noise's variance towards that of the model's silence
+_TRIMMED_FRAMES = 100  # a shorter clip may have no pause
+_TRIMMED_DROP = 6.0  # in log power: the most that its noise is put below its quietest frames
+_HEADROOM = 25 * DECIBEL
+_LEAST_SWELL = 5.5 * DECIBEL  # of speech above the quiet level of a band
+_SWELL_BANDS = 4
+_SWELL_FRAMES = 10  # over which a band's level is averaged
 
 
 def first_guess(
     features: Floats, speech: DiagonalMixtures, loud_level: float, dct: Floats, quiet_share: float
 ) -> Environment:
-    """`speech` is a mixture of clean speech, whose C0 seldom exceeds `loud_level`."""
-    size = len(dct)
+    """Guess the environment of (frames, dimension) features, with no search and no fitting.
+
+    speech: a mixture of clean speech.
+    loud_level: the C0 that clean speech seldom exceeds.
+    dct: (cepstra, filters).
+    quiet_share: the share of the frames, the quietest, that is taken for noise.
+    """
+    cepstra, filters = dct.shape
     ranked = features[np.argsort(features[:, 0], kind="stable")].astype(np.float64)
-    channel = np.zeros(size)
-    channel[0] = np.quantile(ranked[:, 0], 0.95) - loud_level
+    channel = np.zeros(cepstra)
+    channel[0] = np.quantile(ranked[:, 0], _LOUD_QUANTILE) - loud_level
     quiet = ranked[: max(1, round(quiet_share * len(ranked)))]
-    silence = speech.variances[speech.means[:, 0].argmin()]
+
     # Frames picked for being quiet vary too little, and may be very few.
-    variance = (len(quiet) * quiet.var(axis=0) + 10 * silence) / (len(quiet) + 10)
-    mean = quiet[:, :size].mean(axis=0)
+    silence_variance = speech.variances[speech.means[:, 0].argmin()]
+    scatter = len(quiet) * quiet.var(axis=0) + _SILENCE_PRIOR_FRAMES * silence_variance
+    variance = scatter / (len(quiet) + _SILENCE_PRIOR_FRAMES)
+
     # A tightly trimmed word has no pause, so its quietest frames only bound the noise.
-    mean[0] -= _TRIMMED_DROP * np.sqrt(dct.shape[1]) * max(0, 1 - len(features) / _TRIMMED_FRAMES)
-    return Environment(mean, variance.reshape(STREAMS, size), channel)
+    mean = quiet[:, :cepstra].mean(axis=0)
+    shortness = max(0, 1 - len(features) / _TRIMMED_FRAMES)
+    mean[0] -= _TRIMMED_DROP * np.sqrt(filters) * shortness
+    return Environment(mean, variance.reshape(STREAMS, cepstra), channel)
 
 
 def with_headroom(channel: Floats, dct: Floats) -> Floats:
-    """The channel of speech that would be well above what has been heard."""
+    """Return the (cepstra,) channel of speech that would be well above what has been heard."""
     return channel + np.eye(len(channel))[0] * _HEADROOM * np.sqrt(dct.shape[1])
 
 
 def is_steady_noise(features: Floats, dct: Floats) -> bool:
-    """Whether this is a second or more in which no band swells much above its quiet level. Speech at 0 dB does."""
+    """Tell whether these frames are a second or more in which no band swells much above its quiet level.
+
+    Speech does swell, even at 0 dB. The features are (frames, dimension), and `dct` is (cepstra, filters).
+    """
     if len(features) < STEADY_NOISE_FRAMES:
         return False
-    bands = np.stack([part.mean(axis=1) for part in np.array_split(dct, min(_SWELL_BANDS, dct.shape[1]), axis=1)], 1)
-    totals = np.cumsum(features[:, : len(dct)] @ bands, axis=0, dtype=np.float64)
+    cepstra, filters = dct.shape
+    bands = np.array_split(dct, min(_SWELL_BANDS, filters), axis=1)
+    to_band_levels = np.stack([band.mean(axis=1) for band in bands], axis=1)
+    totals = np.cumsum(features[:, :cepstra] @ to_band_levels, axis=0, dtype=np.float64)
     levels = (totals[_SWELL_FRAMES:] - totals[:-_SWELL_FRAMES]) / _SWELL_FRAMES
-    return bool((levels.max(axis=0) - np.quantile(levels, 0.2, axis=0)).max() < _LEAST_SWELL)
+    swells = levels.max(axis=0) - np.quantile(levels, 0.2, axis=0)
+    return bool(swells.max() < _LEAST_SWELL)

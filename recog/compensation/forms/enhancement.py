@@ -13,7 +13,7 @@ from recog.compensation.predictors.predictor import Joint, predict_joint
 from recog.compensation.scheme import Compensator
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.mixture import component_posteriors
-from recog.scoring.scorer import Scorer
+from recog.scoring.scorer import Posteriors, Scorer
 from recog.scoring.shapes import Gaussians
 from recog.scoring.uncertain import UncertainMixtures
 from recog.support.arrays import Floats, Ints, totals_by
@@ -24,37 +24,47 @@ _FRAMES_AT_ONCE = 1024
 
 @dataclass(frozen=True, eq=False)
 class Enhancer:
-    """Component n says that the clean speech is A y + b, give or take `variances[n]`."""
+    """A mixture of noisy speech, in which each component says that the clean speech is A y + b.
+
+    components: the scorer in which each weighted component is a state of its own.
+    matrices: (components, blocks, size, size) A.
+    biases: (components, dimension) b.
+    variances: (components, dimension) of the clean speech about A y + b.
+    blends: whether every component counts by its posterior, or only the likeliest.
+    """
 
     components: Scorer
-    """Each weighted component of the noisy speech, as a state of its own."""
     matrices: Floats
-    """A, (components, blocks, size, size)."""
     biases: Floats
     variances: Floats
     blends: bool = False
-    """Whether every component counts by its posterior, or only the likeliest."""
 
     def likeliest(self, features: Floats) -> Ints:
+        """Return the likeliest component for each of the (frames, dimension) features."""
         blocks = np.array_split(features, len(features) // _FRAMES_AT_ONCE + 1)
         return np.concatenate([self.components.score(block).argmax(axis=1) for block in blocks])
 
     def enhance(self, features: Floats, chosen: Ints | None = None) -> tuple[Floats, Floats]:
-        """The mean and the variance of each frame's clean speech. `chosen` spares finding the likeliest again."""
+        """Return the mean and the variance of each frame's clean speech, both (frames, dimension).
+
+        `chosen` is what `likeliest` gave for these frames, and spares finding it again.
+        """
         features = np.ascontiguousarray(features, np.float32)
         if self.blends:
-            found = component_posteriors(self.components, features)
-            shares = found.frames, found.gaussians, found.weights
+            shares = component_posteriors(self.components, features)
         else:
-            chosen = self.likeliest(features) if chosen is None else chosen
-            shares = np.arange(len(chosen), dtype=np.int32), chosen.astype(np.int32), np.ones(len(chosen), np.float32)
-        totals, means, squares = np.zeros(len(features)), np.zeros(features.shape), np.zeros(features.shape)
-        _blend(features, *shares, *self._parameters, totals, means, squares)
-        means /= totals[:, None]
-        return means.astype(np.float32), np.maximum(squares / totals[:, None] - means**2, 0).astype(np.float32)
+            shares = Posteriors.certain(self.likeliest(features) if chosen is None else chosen)
+        totals = np.zeros(len(features))
+        sums = np.zeros(features.shape)
+        squares = np.zeros(features.shape)
+        _blend(features, shares.frames, shares.gaussians, shares.weights, *self._parameters, totals, sums, squares)
+        means = sums / totals[:, None]
+        variances = np.maximum(squares / totals[:, None] - means**2, 0)
+        return means.astype(np.float32), variances.astype(np.float32)
 
     @cached_property
     def _parameters(self) -> list[Floats]:
+        """The matrices, biases and variances, in the kernel's type."""
         return [np.ascontiguousarray(part, np.float32) for part in (self.matrices, self.biases, self.variances)]
 
 
@@ -62,10 +72,12 @@ class EnhancedMixtures:
     """The clean model behind an enhancer. Scores omit log|det A|, which is the same for all of a frame's states."""
 
     def __init__(self, enhancer: Enhancer, clean: DiagonalMixtures, *, uncertain: bool) -> None:
-        self.enhancer, self.clean = enhancer, clean
+        self.enhancer = enhancer
+        self.clean = clean
         self._uncertain = UncertainMixtures(clean) if uncertain else None
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        """Return the (frames, states) log-likelihoods of the enhanced features, for all states or a few."""
         means, variances = self.enhancer.enhance(features)
         return self._uncertain.score(means, variances, states) if self._uncertain else self.clean.score(means, states)
 
@@ -83,9 +95,19 @@ def _blend(
     sums: Floats,
     squares: Floats,
 ) -> None:
+    """Sum the moments of each frame's clean speech x over its components.
+
+    features: (frames, dimension) y.
+    frames, components, weights: the arrays of the components' `Posteriors`.
+    matrices, biases, variances: the arrays of the `Enhancer`.
+    totals: (frames,) zeros, for Σ γ.
+    sums, squares: (frames, dimension) zeros, for Σ γ E[x] and Σ γ E[x²].
+    """
     size = matrices.shape[2]
     for i in range(len(frames)):
-        frame, component, weight = np.uint64(frames[i]), np.uint64(components[i]), np.float64(weights[i])
+        frame = np.uint64(frames[i])
+        component = np.uint64(components[i])
+        weight = np.float64(weights[i])
         totals[frame] += weight
         for block in range(matrices.shape[1]):
             for row in range(size):
@@ -98,16 +120,22 @@ def _blend(
 
 
 def posterior_enhancer(weights: Floats, joint: Joint) -> Enhancer:
-    """x | y, n ~ N(μx + A (y − μy), Σx − A Σyx), with A = Σxy Σy⁻¹."""
+    """Return the MMSE enhancer for components n with these (components,) weights and joint Gaussians.
+
+    x | y, n ~ N(μx + A (y − μy), Σx − A Σyx), with A = Σxy Σy⁻¹.
+    """
     matrices = np.linalg.solve(joint.covariances, joint.cross).swapaxes(2, 3)
-    moved = np.matvec(matrices, joint.means.reshape(matrices.shape[:3])).reshape(joint.means.shape)
-    variances = np.diagonal(joint.clean_covariances - matrices @ joint.cross, axis1=2, axis2=3).reshape(moved.shape)
+    biases = joint.biases_for(matrices)
+    covariances = joint.clean_covariances - matrices @ joint.cross
+    variances = np.diagonal(covariances, axis1=2, axis2=3).reshape(biases.shape)
     components = Gaussians(np.arange(len(weights) + 1), weights, joint.means, joint.covariances).scorer()
-    return Enhancer(components, matrices, joint.clean_means - moved, np.maximum(variances, 0), blends=True)
+    return Enhancer(components, matrices, biases, np.maximum(variances, 0), blends=True)
 
 
 def mmse(model: Model, settings: SchemeOptions, *, uncertain: bool = False) -> Compensator:
-    predictor, size = make_predictor(model, settings, per_class=True), settings.block_size(model.front_end)
+    """Prepare MMSE enhancement by a mixture of the base classes. If `uncertain`, its variances widen the model's."""
+    predictor = make_predictor(model, settings, per_class=True)
+    size = settings.block_size(model.front_end)
     counts = totals_by(model.classes.assign(settings.classes), model.hmm.occupancy)
 
     def compensate(environment: Environment) -> EnhancedMixtures:

@@ -22,27 +22,34 @@ _MOST_BYTES = 1.3e9  # of the copies of the model that correlated biases need
 
 
 def joint_transforms(joint: Joint, floor: float) -> tuple[Floats, Floats, Floats]:
-    """A = Σx Σyx⁻¹, b = μx − A μy and Σb = A Σy Aᵀ − Σx.
+    """Return each component's A = Σx Σyx⁻¹, b = μx − A μy and Σb = A Σy Aᵀ − Σx.
+
+    A and Σb are (components, blocks, size, size), and b is (components, dimension).
 
     Where noise masks the speech, Σyx vanishes, Σb drowns every difference between Gaussians, and words
     are inserted freely. So each canonical correlation of x and y is raised to `floor`. For diagonal
     covariances, these are the paper's correlation coefficients.
     """
-    clean, noisy = np.linalg.cholesky(joint.clean_covariances), np.linalg.cholesky(joint.covariances)
-    whitening = np.linalg.inv(noisy)
-    correlation = whitening @ joint.cross @ np.linalg.inv(clean).swapaxes(2, 3)
+    clean_factor = np.linalg.cholesky(joint.clean_covariances)
+    noisy_whitening = np.linalg.inv(np.linalg.cholesky(joint.covariances))
+    correlation = noisy_whitening @ joint.cross @ np.linalg.inv(clean_factor).mT
     if correlation.shape[-1] == 1:  # a negative one is chance, and keeping its sign would turn the features over
         correlation = np.maximum(correlation, floor)
     left, correlations, right = np.linalg.svd(correlation)
-    axes, correlations = clean @ right.swapaxes(2, 3), np.clip(correlations, floor, 1)[..., None, :]
-    matrices = axes / correlations @ left.swapaxes(2, 3) @ whitening
-    moved = np.matvec(matrices, joint.means.reshape(matrices.shape[:3])).reshape(joint.means.shape)
-    return matrices, joint.clean_means - moved, axes * (correlations**-2 - 1) @ axes.swapaxes(2, 3)
+    correlations = np.clip(correlations, floor, 1)[..., None, :]
+    axes = clean_factor @ right.mT
+    matrices = axes / correlations @ left.mT @ noisy_whitening
+    widenings = axes * (correlations**-2 - 1) @ axes.mT
+    return matrices, joint.biases_for(matrices), widenings
 
 
 def fe_joint(model: Model, settings: SchemeOptions) -> Learner:
-    clean, size = model.hmm.mixtures, settings.block_size(model.front_end)
-    if size > 1 and settings.classes > (most := max(1, int(_MOST_BYTES / (4 * clean.means.size * size)))):
+    """Prepare front-end joint uncertainty decoding, which learns its components from stereo data."""
+    clean = model.hmm.mixtures
+    size = settings.block_size(model.front_end)
+    bytes_per_copy = 4 * clean.means.size * size
+    most = max(1, int(_MOST_BYTES / bytes_per_copy))
+    if size > 1 and settings.classes > most:
         raise RecogError(
             f"fe-joint with --covariance {settings.covariance} holds a copy of the model for each class; "
             f"learn it from --stereo with --classes {most} or fewer"
@@ -58,21 +65,31 @@ def fe_joint(model: Model, settings: SchemeOptions) -> Learner:
 
 
 class _Widened(EnhancedMixtures):
-    """A correlated bias makes every Gaussian correlated, in a different way for each component."""
+    """The clean model behind an enhancer whose variance bias Σb is correlated.
+
+    That makes every Gaussian correlated, in a different way for each component, so each has its copy of the model.
+    """
 
     def __init__(self, enhancer: Enhancer, clean: DiagonalMixtures, widenings: Floats) -> None:
         super().__init__(enhancer, clean, uncertain=False)
-        self._widenings, self._copy = widenings.astype(np.float32), cache(self._make_copy)
+        self._widenings = widenings.astype(np.float32)
+        self._copy = cache(self._make_copy)
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
+        """Return the (frames, states) log-likelihoods, each frame's from the copy for its likeliest component."""
         chosen = self.enhancer.likeliest(features)
         means, _ = self.enhancer.enhance(features, chosen)
-        scores = np.empty((len(features), self.clean.state_count if states is None else len(states)), np.float32)
+        state_count = self.clean.state_count if states is None else len(states)
+        scores = np.empty((len(features), state_count), np.float32)
         for component in np.unique(chosen).tolist():
-            scores[chosen == component] = self._copy(component).score(means[chosen == component], states)
+            frames = chosen == component
+            scores[frames] = self._copy(component).score(means[frames], states)
         return scores
 
     def _make_copy(self, component: int) -> Whitened:
-        clean, widening = self.clean.single_precision(), self._widenings[component]
-        own = clean.variances.reshape(-1, *widening.shape[:2], 1) * np.eye(widening.shape[1], dtype=np.float32)
-        return CorrelatedMixtures(clean.offsets, clean.weights, clean.means, own + widening).whitened
+        """Return the model with the covariances Σm + Σb, for one component's Σb."""
+        clean = self.clean.single_precision()
+        widening = self._widenings[component]
+        blocks, size, _ = widening.shape
+        covariances = clean.variances.reshape(-1, blocks, size, 1) * np.eye(size, dtype=np.float32)
+        return CorrelatedMixtures(clean.offsets, clean.weights, clean.means, covariances + widening).whitened

@@ -13,13 +13,16 @@ from recog.scoring.shapes import Gaussians
 
 
 def per_gaussian(model: Model, settings: SchemeOptions) -> Compensator:
-    clean, size = model.hmm.mixtures, settings.block_size(model.front_end)
-    if (settings.predictor, size) == ("vts", 1):
+    """Prepare to replace each Gaussian by what the settings' predictor gives, in their shape of covariance."""
+    clean = model.hmm.mixtures
+    size = settings.block_size(model.front_end)
+    if settings.predictor == "vts" and size == 1:  # diagonal VTS has a kernel of its own
         return partial(vts_for(model, settings).compensate, clean)
     predictor = make_predictor(model, settings, per_class=False)
 
     def compensate(environment: Environment) -> Scorer:
-        gaussians = Gaussians(clean.offsets, clean.weights, *predict(predictor, environment, size))
+        means, covariances = predict(predictor, environment, size)
+        gaussians = Gaussians(clean.offsets, clean.weights, means, covariances)
         return gaussians.shrunk(settings.shrinkage).scorer()
 
     return compensate

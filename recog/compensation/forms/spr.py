@@ -22,14 +22,19 @@ _PRIOR_FRAMES = {"diagonal": 10.0, "block": 25.0, "full": 50.0}
 
 
 def spr(model: Model, settings: SchemeOptions) -> Learner:
-    size, dimension = settings.block_size(model.front_end), model.hmm.mixtures.means.shape[1]
+    """Prepare single-pass retraining, which learns each Gaussian's noisy mean and covariance from stereo data."""
+    size = settings.block_size(model.front_end)
+    dimension = model.hmm.mixtures.means.shape[1]
     classes = ClassPrediction(model, replace(settings, predictor="stereo"), dimension)
-    clean, prior_frames = classes.clean, settings.prior_frames or _PRIOR_FRAMES[settings.covariance]
+    clean = classes.clean
+    prior_frames = settings.prior_frames or _PRIOR_FRAMES[settings.covariance]
 
     def learn(stereo: StereoStatistics) -> Scorer:
         assert stereo.gaussians is not None
-        regression, counts = classes.regression(stereo), stereo.gaussians.counts
-        means, scatter = stereo.gaussians.sums.copy(), in_blocks(stereo.gaussians.scatter, size)
+        regression = classes.regression(stereo)
+        counts = stereo.gaussians.counts
+        means = stereo.gaussians.sums.copy()
+        scatter = in_blocks(stereo.gaussians.scatter, size)
         for group, rows in enumerate(classes.members):
             means[rows] += _MEAN_PRIOR_FRAMES * regression.means(group, clean.means[rows])
             predicted = regression.covariances(group, clean.variances[rows])[:, 0]

@@ -25,15 +25,21 @@ from recog.scoring.shapes import Gaussians
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.arrays import Floats, Ints, offsets_of, ranges
 
-_SMALLEST_RESPONSIBILITY = 0.01
-_PRIOR_SAMPLES = 100.0
-_POOL = 2**15
+_SMALLEST_RESPONSIBILITY = 0.01  # for a sample to count towards a Gaussian
+_PRIOR_SAMPLES = 100.0  # of a class's own, that steady it
+_POOL = 2**15  # the random points that all the states share
+_SMALLEST_SET = 1024  # of the sets into which they are divided
 _INERTIA = 1.0  # the weight of the fit so far, against that of one iteration's samples
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The mass, mean and covariance of the samples that each Gaussian of a state is responsible for."""
+    """The moments of the samples that each Gaussian of a state is responsible for.
+
+    masses: (Gaussians,) the sum of the samples' weights times their responsibilities.
+    means: (Gaussians, dimension).
+    covariances: (Gaussians, blocks, size, size).
+    """
 
     masses: Floats
     means: Floats
@@ -41,72 +47,94 @@ class Fit:
 
     @classmethod
     def of(cls, samples: Floats, weights: Floats, responsibilities: Floats, size: int) -> "Fit":
-        """`samples` is (count, dimension), and `responsibilities` is (Gaussians, count)."""
+        """Fit Gaussians, with covariances in blocks of `size`, to (count, dimension) samples.
+
+        The samples' `weights` are (count,), and `responsibilities` is (Gaussians, count).
+        """
+        gaussians = len(responsibilities)
         dimension = samples.shape[1]
-        masses, means = (
-            np.zeros(len(responsibilities)),
-            np.zeros((len(responsibilities), dimension), np.float32),
-        )
-        covariances = np.zeros((len(means), dimension // size, size, size), np.float32)
+        masses = np.zeros(gaussians)
+        means = np.zeros((gaussians, dimension), np.float32)
+        covariances = np.zeros((gaussians, dimension // size, size, size), np.float32)
         for gaussian, row in enumerate(responsibilities):
-            if len(own := np.flatnonzero(row > _SMALLEST_RESPONSIBILITY)):
-                shares, points = row[own] * weights[own], samples.take(own, axis=0)
-                masses[gaussian] = shares.sum()
-                shares /= np.float32(masses[gaussian])
-                means[gaussian] = shares @ points
-                points -= means[gaussian]
-                points *= np.sqrt(shares)[:, None]
-                covariances[gaussian] = products(points.T[None], points.T[None], size)[0]
+            chosen = np.flatnonzero(row > _SMALLEST_RESPONSIBILITY)
+            if not len(chosen):
+                continue
+            shares = row[chosen] * weights[chosen]
+            points = samples.take(chosen, axis=0)
+            masses[gaussian] = shares.sum()
+            shares /= np.float32(masses[gaussian])
+            means[gaussian] = shares @ points
+            points -= means[gaussian]
+            points *= np.sqrt(shares)[:, None]
+            covariances[gaussian] = products(points.T[None], points.T[None], size)[0]
         return cls(masses, means, covariances)
 
     def towards(self, prior: "Fit", masses: Floats) -> "Fit":
-        """As if each Gaussian had also seen this much mass from its counterpart in `prior`."""
+        """Return the fit as if each Gaussian had also seen this much mass from its counterpart in `prior`."""
         totals = self.masses + masses
         share = (masses / totals).astype(np.float32)
         gap = (prior.means - self.means).reshape(self.covariances.shape[:3])
         weight = share[:, None, None, None]
         spread = prior.covariances - self.covariances + (1 - weight) * gap[..., None] * gap[..., None, :]
-        return Fit(
-            totals,
-            self.means + share[:, None] * gap.reshape(self.means.shape),
-            self.covariances + weight * spread,
-        )
+        means = self.means + share[:, None] * gap.reshape(self.means.shape)
+        return Fit(totals, means, self.covariances + weight * spread)
 
     @classmethod
     def joined(cls, fits: list["Fit"]) -> "Fit":
-        return cls(
-            *(np.concatenate([getattr(fit, name) for fit in fits]) for name in ("masses", "means", "covariances"))
-        )
+        """Return the Gaussians of several states' fits, one state after another."""
+        masses = np.concatenate([fit.masses for fit in fits])
+        means = np.concatenate([fit.means for fit in fits])
+        covariances = np.concatenate([fit.covariances for fit in fits])
+        return cls(masses, means, covariances)
 
 
 def responsibilities(singles: Scorer, samples: Floats) -> Floats:
-    """(Gaussians, count), from a scorer in which each weighted Gaussian is a state of its own."""
+    """Return each Gaussian's posterior for each of the (count, dimension) samples, as (Gaussians, count).
+
+    `singles` is a scorer in which each weighted Gaussian is a state of its own.
+    """
     scores = np.ascontiguousarray(singles.score(samples).T)
     shares = np.exp(np.maximum(scores - scores.max(axis=0), -40))
     return shares / shares.sum(axis=0)
 
 
-def idpmc(model: Model, settings: SchemeOptions) -> Compensator:
-    """Online expectation-maximisation of each state's mixture, with fresh samples in each iteration.
+def _matched_pairs(gaussians: int, counts: Ints | int) -> Floats:
+    """Return the responsibilities by which each Gaussian keeps the `counts` samples that were drawn from it."""
+    return np.repeat(np.eye(gaussians, dtype=np.float32), counts, axis=1)
 
-    The paper keeps 100,000 samples of each Gaussian. Iterating on the thousand that we can afford would overfit them.
+
+def idpmc(model: Model, settings: SchemeOptions) -> Compensator:
+    """Prepare iterative DPMC: online expectation-maximisation of each state's mixture.
+
+    Each iteration has fresh samples. The paper keeps 100,000 samples of each Gaussian, but iterating on the
+    thousand that we can afford would overfit them.
     """
-    clean, size, count = model.hmm.mixtures, settings.block_size(model.front_end), in_grains(settings.samples)
-    sampler = make_sampler(model, settings, count, max(1, _POOL // max(count, 1024)))
+    clean = model.hmm.mixtures
+    size = settings.block_size(model.front_end)
+    count = in_grains(settings.samples)
+    sampler = make_sampler(model, settings, count, sets=max(1, _POOL // max(count, _SMALLEST_SET)))
 
     def refit(draw: Draw, rows: Ints) -> Fit:
-        def fresh(iteration: int) -> Floats:
-            return np.ascontiguousarray(draw(rows, np.full(len(rows), count), iteration * len(rows) * count).T)
+        """Fit the mixture of the state whose Gaussians are these rows."""
 
-        samples, weights = fresh(0), np.repeat(clean.weights[rows] / count, count).astype(np.float32)
-        shares = np.repeat(np.eye(len(rows), dtype=np.float32), count, axis=1)
+        def fresh_samples(iteration: int) -> Floats:
+            samples = draw(rows, np.full(len(rows), count), skip=iteration * len(rows) * count)
+            return np.ascontiguousarray(samples.T)
+
+        samples = fresh_samples(0)
+        weights = np.repeat(clean.weights[rows] / count, count).astype(np.float32)
+        shares = _matched_pairs(len(rows), count)
         for _ in range(settings.extra_gaussians):
             shares = _halve_heaviest(samples, weights, shares)
         fit = Fit.of(samples, weights, shares, size)
-        for iteration in range(1, 1 + settings.iterations * (len(shares) > 1)):
+        if len(shares) == 1:  # a lone Gaussian has no other to share samples with
+            return fit
+        for iteration in range(1, 1 + settings.iterations):
             singles = CorrelatedMixtures(np.arange(len(shares) + 1), fit.masses, fit.means, fit.covariances)
-            samples = fresh(iteration)
-            fit = Fit.of(samples, weights, responsibilities(singles, samples), size).towards(fit, fit.masses * _INERTIA)
+            samples = fresh_samples(iteration)
+            latest = Fit.of(samples, weights, responsibilities(singles, samples), size)
+            fit = latest.towards(fit, fit.masses * _INERTIA)
             fit = replace(fit, masses=fit.masses / fit.masses.sum())
         return fit
 
@@ -121,75 +149,92 @@ def idpmc(model: Model, settings: SchemeOptions) -> Compensator:
 
 
 def _halve_heaviest(samples: Floats, weights: Floats, shares: Floats) -> Floats:
-    """Add a Gaussian, by parting the heaviest one's samples at their median energy, along which noise skews them."""
+    """Return the (Gaussians, count) responsibilities `shares` with one more Gaussian, if any has samples to spare.
+
+    The heaviest one's samples are parted at their median energy, along which noise skews them.
+    """
     divisible = np.count_nonzero(shares, axis=1) >= 4 * samples.shape[1]
     if not divisible.any():
         return shares
     parent = np.argmax(shares @ weights * divisible)
-    own = np.flatnonzero(shares[parent])
-    louder = own[np.argsort(samples[own, 0], kind="stable")[len(own) // 2 :]]
+    members = np.flatnonzero(shares[parent])
+    by_energy = members[np.argsort(samples[members, 0], kind="stable")]
+    louder = by_energy[len(members) // 2 :]
     shares = np.vstack([shares, np.zeros_like(shares[0])])
-    shares[parent, louder], shares[-1, louder] = 0, 1
+    shares[parent, louder] = 0
+    shares[-1, louder] = 1
     return shares
 
 
 def systematic_counts(priors: Floats, total: int, generator: np.random.Generator) -> Ints:
-    """How many of `total` evenly spaced points, with one random offset, fall in each prior's interval."""
+    """Return how many of `total` evenly spaced points, with one random offset, fall in each prior's interval."""
     edges = np.floor(np.cumsum(priors) / priors.sum() * total + generator.random())
     return np.diff(np.minimum(edges, total), prepend=0).astype(np.int64)
 
 
 def variational_pcmllr(model: Model, settings: SchemeOptions) -> Compensator:
-    """Every class gets the same number of samples, which then carry its prior as their weight."""
-    clean, occupancy, transforms = model.hmm.mixtures, model.hmm.occupancy, ClassTransforms(model, settings)
-    sampler, dimension = make_sampler(model, settings, 1024, _POOL // 1024), clean.means.shape[1]
-    generator = np.random.default_rng(settings.seed)
-    counts, sample_weights = np.zeros(len(occupancy), np.int64), np.zeros(len(occupancy), np.float32)
-    for rows in transforms.members:
-        counts[rows] = systematic_counts(occupancy[rows], settings.samples, generator)
-        sample_weights[rows] = occupancy[rows].sum() / settings.samples
-    drawn = -(-counts // GRAIN) * GRAIN
+    """Prepare variational predictive CMLLR, which fits each class's transform to samples shared within each state.
+
+    Every class gets the same number of samples, which then carry its prior as their weight.
+    """
+    clean = model.hmm.mixtures
+    dimension = clean.means.shape[1]
+    transforms = ClassTransforms(model, settings)
+    members = transforms.members
+    sampler = make_sampler(model, settings, _SMALLEST_SET, sets=_POOL // _SMALLEST_SET)
+    counts, sample_weights = _allot_samples(model.hmm.occupancy, members, settings)
     states = [np.arange(first, last) for first, last in pairwise(clean.offsets)]
 
-    def solve(fit: Fit, start: TransformedMixtures | None) -> TransformedMixtures:
-        members = transforms.members
-        return transforms.fit(
-            fit.masses, lambda group: (fit.means[members[group]], fit.covariances[members[group]]), start
-        )
+    def draw_state(draw: Draw, rows: Ints) -> Floats:
+        """Return one state's (count, dimension) samples. They are drawn in whole grains, and the spare ones dropped."""
+        drawn = -(-counts[rows] // GRAIN) * GRAIN
+        wanted = ranges(offsets_of(drawn)[:-1], counts[rows])
+        return draw(rows, drawn).T[wanted]
 
-    def refit(scorer: TransformedMixtures, rows: Ints, samples: Floats) -> Fit:
-        own = np.arange(len(rows))
-        singles = DiagonalMixtures(
-            np.arange(len(rows) + 1), clean.weights[rows], clean.means[rows], clean.variances[rows]
-        )
-        groups = scorer.classes[rows]
-        shares = responsibilities(
-            TransformedMixtures(singles, own, scorer.matrices[groups], scorer.biases[groups]), samples
-        )
+    def fit_state(rows: Ints, samples: Floats, scorer: TransformedMixtures | None) -> Fit:
+        """Fit one state's Gaussians to its samples, shared out by the scorer, or else in matched pairs."""
+        if scorer is None:
+            shares = _matched_pairs(len(rows), counts[rows])
+        else:
+            shares = responsibilities(_singles(scorer, rows), samples)
         return Fit.of(samples, np.repeat(sample_weights[rows], counts[rows]), shares, dimension)
+
+    def solve(fit: Fit, start: TransformedMixtures | None) -> TransformedMixtures:
+        def class_moments(group: int) -> tuple[Floats, Floats]:
+            return fit.means[members[group]], fit.covariances[members[group]]
+
+        return transforms.fit(fit.masses, class_moments, start)
 
     def compensate(environment: Environment) -> Scorer:
         draw = sampler.in_environment(environment)
-        samples = [draw(rows, drawn[rows]).T[ranges(offsets_of(drawn[rows])[:-1], counts[rows])] for rows in states]
-        matched = Fit.joined(
-            [
-                Fit.of(
-                    points,
-                    np.repeat(sample_weights[rows], counts[rows]),
-                    np.repeat(np.eye(len(rows), dtype=np.float32), counts[rows], axis=1),
-                    dimension,
-                )
-                for rows, points in zip(states, samples, strict=True)
-            ]
-        )
+        sampled = [(rows, draw_state(draw, rows)) for rows in states]
+        matched = Fit.joined([fit_state(rows, samples, None) for rows, samples in sampled])
         scorer = solve(matched, None)
         # A class may lose all its samples to others, so its own keep a little weight.
         steadying = matched.masses * _PRIOR_SAMPLES / settings.samples + 1e-9
         for _ in range(settings.iterations):
-            fit = Fit.joined([refit(scorer, *state) for state in zip(states, samples, strict=True)]).towards(
-                matched, steadying
-            )
+            fit = Fit.joined([fit_state(rows, samples, scorer) for rows, samples in sampled])
+            fit = fit.towards(matched, steadying)
             scorer = solve(fit, scorer)
         return scorer
 
     return compensate
+
+
+def _allot_samples(occupancy: Floats, members: list[Ints], settings: SchemeOptions) -> tuple[Ints, Floats]:
+    """Return how many of its class's samples each Gaussian gets, and the weight of one. Both are (Gaussians,)."""
+    generator = np.random.default_rng(settings.seed)
+    counts = np.zeros(len(occupancy), np.int64)
+    weights = np.zeros(len(occupancy), np.float32)
+    for rows in members:
+        counts[rows] = systematic_counts(occupancy[rows], settings.samples, generator)
+        weights[rows] = occupancy[rows].sum() / settings.samples
+    return counts, weights
+
+
+def _singles(scorer: TransformedMixtures, rows: Ints) -> TransformedMixtures:
+    """Return a scorer in which each of these Gaussians, behind its class's transform, is a state of its own."""
+    clean = scorer.mixtures
+    singles = DiagonalMixtures(np.arange(len(rows) + 1), clean.weights[rows], clean.means[rows], clean.variances[rows])
+    groups = scorer.classes[rows]
+    return TransformedMixtures(singles, np.arange(len(rows)), scorer.matrices[groups], scorer.biases[groups])

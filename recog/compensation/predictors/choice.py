@@ -12,11 +12,15 @@ from recog.compensation.vts import Vts
 
 
 def vts_for(model: Model, settings: SchemeOptions) -> Vts:
+    """Return VTS with the settings' mismatch function and the model's DCT, in single precision."""
     return Vts(settings.mismatch(model.front_end), model.front_end.dct.astype(np.float32))
 
 
 def make_predictor(model: Model, settings: SchemeOptions, *, per_class: bool) -> Predictor:
-    """A base class is just one more Gaussian to a predictor."""
+    """Return the predictor that the settings name, for the model's base classes or else for its Gaussians.
+
+    A base class is just one more Gaussian to a predictor.
+    """
     vts = vts_for(model, settings)
     if settings.predictor == "vts":
         clean = model.hmm.class_mixture(model.classes.assign(settings.classes)) if per_class else model.hmm.mixtures
@@ -31,6 +35,9 @@ def make_predictor(model: Model, settings: SchemeOptions, *, per_class: bool) ->
 
 
 def make_sampler(model: Model, settings: SchemeOptions, pool: int, sets: int = 1) -> Sampler:
-    """For the forms that work on each Gaussian's samples themselves."""
+    """Return a sampler of the model's Gaussians, for the forms that work on the samples themselves.
+
+    It draws from `sets` sets of at least `pool` random points.
+    """
     vts = vts_for(model, settings)
     return Sampler(vts, model.windows, random_points(pool, vts, settings.seed, sets))

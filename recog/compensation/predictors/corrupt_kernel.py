@@ -30,15 +30,27 @@ def corrupt(
     lifts: Floats,
     out: Floats,
 ) -> None:
-    """Fill `out`, (dimension, blocks of samples), with D (x + C g(Cᵀ(n − x), α)).
+    """Fill `out` with samples of corrupted speech, D (x + C g(Cᵀ(n − x), α)), in blocks of `LANES` samples.
 
-    Block b takes x = μ + L z from the striped Gaussian owners[b], and its z, n and α from block
-    draws[b] of `speech`, `noise` and `phase`. The other arrays are scratch space.
+    means: (Gaussians, cepstra, window) μ, which includes the channel.
+    factors: (Gaussians, cepstra, window, window) the striped Cholesky factors L.
+    owners: (blocks,) the Gaussian of each block, from which x = μ + L z.
+    draws: (blocks,) the row of `speech`, `noise` and `phase` that each block uses.
+    speech, noise: blocks of z and of n, each of cepstra × window vectors.
+    phase: blocks of α, each of filters × window vectors.
+    dct: (cepstra, filters) C.
+    gamma: γ, of the mismatch function g.
+    windows, gaps, lifts: scratch rows for x, for n − x and for D g; cepstra × window twice, and streams × filters.
+    out: (dimension, blocks × LANES).
     """
     cepstra, filters = dct.shape
     for block in range(len(owners)):
-        mean, factor = means[owners[block]], factors[owners[block]]
-        z, n, alpha = speech[draws[block]], noise[draws[block]], phase[draws[block]]
+        mean = means[owners[block]]
+        factor = factors[owners[block]]
+        z = speech[draws[block]]
+        n = noise[draws[block]]
+        alpha = phase[draws[block]]
+        # The window of clean speech x, and n − x.
         for k in range(cepstra):
             for time in range(WINDOW):
                 x = broadcast(mean[k, time])
@@ -46,23 +58,27 @@ def corrupt(
                     x = multiply_add(load(z, k * WINDOW + earlier), factor[k, time, earlier], x)
                 store(windows, k * WINDOW + time, x)
                 store(gaps, time * cepstra + k, load(n, k * WINDOW + time) - x)
+        # In each filter, the static and the dynamics of g.
         for f in range(filters):
-            static, delta, delta_delta = broadcast(0.0), broadcast(0.0), broadcast(0.0)
+            static = broadcast(0.0)
+            delta = broadcast(0.0)
+            delta_delta = broadcast(0.0)
             for time in range(WINDOW):
                 gap = broadcast(0.0)
                 for k in range(cepstra):
                     gap = multiply_add(load(gaps, time * cepstra + k), dct[k, f], gap)
-                ratio = exp2(maximum(gap, 0.0 - gap) * (-0.5 * gamma * _LOG2_E))
+                distance = maximum(gap, 0.0 - gap)
+                ratio = exp2(distance * (-0.5 * gamma * _LOG2_E))
                 total = multiply_add(ratio, multiply_add(load(alpha, f * WINDOW + time), 2.0, ratio), 1.0)
-                lift = multiply_add(
-                    log2(maximum(total, _DEEPEST_CANCELLATION)), 1 / (gamma * _LOG2_E), maximum(gap, 0.0)
-                )
+                log_total = log2(maximum(total, _DEEPEST_CANCELLATION))
+                lift = multiply_add(log_total, 1 / (gamma * _LOG2_E), maximum(gap, 0.0))
                 static = multiply_add(lift, _DELTAS[0, time], static)
                 delta = multiply_add(lift, _DELTAS[1, time], delta)
                 delta_delta = multiply_add(lift, _DELTAS[2, time], delta_delta)
             store(lifts, f, static)
             store(lifts, filters + f, delta)
             store(lifts, 2 * filters + f, delta_delta)
+        # y = D x + C (D g).
         for stream in range(STREAMS):
             for k in range(cepstra):
                 y = broadcast(0.0)

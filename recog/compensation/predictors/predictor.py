@@ -19,67 +19,80 @@ class SquareRootMoments:
     """Corrupted speech for a batch of Gaussians, in square-root form.
 
     Its covariance is Y Yᵀ, where the columns of Y are samples, sigma points or slopes. The clean
-    speech's is X Xᵀ, and the cross-covariance is Y Xᵀ. X is left out unless the joint was asked for.
+    speech's is X Xᵀ, and the cross-covariance is Y Xᵀ.
+
+    means: (Gaussians, dimension) μy.
+    noisy: (Gaussians, dimension, columns) Y.
+    clean: X, whose columns match the first columns of Y. It is left out unless the joint was asked for.
     """
 
     means: Floats
-    """(Gaussians, dimension)."""
     noisy: Floats
-    """Y, (Gaussians, dimension, columns)."""
     clean: Floats | None = None
 
 
 class Predictor(Protocol):
-    """Made for a list of clean Gaussians, which may be a model's own or its base classes'."""
+    """A way to predict how noise corrupts a list of clean Gaussians: a model's own, or its base classes'."""
 
     @property
-    def clean_means(self) -> Floats: ...
+    def clean_means(self) -> Floats:
+        """The means of the clean Gaussians, (Gaussians, dimension)."""
+        ...
 
     def square_roots(self, environment: Environment, joint: bool) -> Iterator[SquareRootMoments]:
-        """In order, in batches small enough for the processor's cache."""
+        """Yield the Gaussians' moments in order, in batches small enough for the processor's cache."""
         ...
 
 
 @dataclass(frozen=True)
 class Joint:
-    """The joint Gaussian of clean speech x and corrupted speech y, for each class."""
+    """The joint Gaussian of clean speech x and corrupted speech y, for each class.
+
+    clean_means, means: (classes, dimension) μx and μy.
+    clean_covariances, covariances, cross: (classes, blocks, size, size) Σx, Σy and Σyx.
+    """
 
     clean_means: Floats
     means: Floats
     clean_covariances: Floats
     covariances: Floats
     cross: Floats
-    """Σyx."""
+
+    def biases_for(self, matrices: Floats) -> Floats:
+        """Return b = μx − A μy, (classes, dimension), for each class's A in blocks. A y + b then has the clean mean."""
+        means_by_block = self.means.reshape(matrices.shape[:3])
+        return self.clean_means - np.matvec(matrices, means_by_block).reshape(self.means.shape)
 
 
 def predict(predictor: Predictor, environment: Environment, size: int) -> tuple[Floats, Floats]:
-    """The means and the covariances, in blocks of `size`."""
-    parts = [
-        (spread.means, products(spread.noisy, spread.noisy, size))
-        for spread in predictor.square_roots(environment, False)
-    ]
-    means, covariances = map(np.concatenate, zip(*parts, strict=True))
-    return means, covariances
+    """Return the means of corrupted speech, (Gaussians, dimension), and its covariances in blocks of `size`."""
+    means = []
+    covariances = []
+    for batch in predictor.square_roots(environment, joint=False):
+        means.append(batch.means)
+        covariances.append(products(batch.noisy, batch.noisy, size))
+    return np.concatenate(means), np.concatenate(covariances)
 
 
 def predict_joint(predictor: Predictor, environment: Environment, size: int) -> Joint:
-    parts = []
-    for spread in predictor.square_roots(environment, True):
-        assert spread.clean is not None
-        x, y = spread.clean.astype(np.float64), spread.noisy.astype(np.float64)
-        parts.append(
-            (
-                spread.means,
-                products(x, x, size),
-                products(y, y, size),
-                products(y[..., : x.shape[2]], x, size),
-            )
-        )
-    return Joint(predictor.clean_means, *map(np.concatenate, zip(*parts, strict=True)))
+    """Return the joint Gaussians of clean and corrupted speech, with covariances in blocks of `size`."""
+    means = []
+    clean_covariances = []
+    covariances = []
+    cross = []
+    for batch in predictor.square_roots(environment, joint=True):
+        assert batch.clean is not None
+        x = batch.clean.astype(np.float64)
+        y = batch.noisy.astype(np.float64)
+        means.append(batch.means)
+        clean_covariances.append(products(x, x, size))
+        covariances.append(products(y, y, size))
+        cross.append(products(y[..., : x.shape[2]], x, size))
+    return Joint(predictor.clean_means, *map(np.concatenate, (means, clean_covariances, covariances, cross)))
 
 
 def products(left: Floats, right: Floats, size: int) -> Floats:
-    """The diagonal blocks of left × rightᵀ."""
+    """Return the diagonal blocks of left × rightᵀ, (n, blocks, size, size). Both are (n, dimension, columns)."""
     if size == 1:
         return np.vecdot(left, right)[..., None, None]
     shape = (len(left), -1, size, left.shape[2])
@@ -87,4 +100,5 @@ def products(left: Floats, right: Floats, size: int) -> Floats:
 
 
 def batches(count: int, size: int) -> Iterator[slice]:
+    """Divide range(count) into slices of at most `size`."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))

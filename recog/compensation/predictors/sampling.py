@@ -21,21 +21,28 @@ _POINTS_AT_ONCE = 4096
 
 
 class Draw(Protocol):
+    """A source of samples of corrupted speech, in one environment."""
+
     def __call__(self, gaussians: Ints, counts: Ints, skip: int = 0) -> Floats:
-        """(dimension, total count) of corrupted speech. `counts`, and the points to `skip`, are in whole grains."""
+        """Return (dimension, total count) samples, with `counts[i]` columns for Gaussian `gaussians[i]` in turn.
+
+        The counts, and the number of the shared points to `skip`, are in whole grains.
+        """
         ...
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """Corrupts the windows of Gaussians at shared points. Those drawn together take consecutive points."""
+    """A way to corrupt the windows of Gaussians at shared points. Those drawn together take consecutive points."""
 
     vts: Vts
     windows: WindowGaussians
     points: Points
 
     def in_environment(self, environment: Environment) -> Draw:
-        dct, gamma = self.vts.dct, float(self.vts.mismatch.gamma)
+        """Return a function that draws samples in this environment. Only one thread may call it at a time."""
+        dct = self.vts.dct
+        gamma = float(self.vts.mismatch.gamma)
         cepstra, filters = dct.shape
         deviations = environment.noise_factor().astype(np.float32) @ self.points.noise.astype(np.float32)
         noise = _in_lanes(deviations + environment.noise_trajectory.reshape(-1, 1))
@@ -44,28 +51,34 @@ class Sampler:
 
         def draw(gaussians: Ints, counts: Ints, skip: int = 0) -> Floats:
             blocks = counts // LANES
-            owners, draws = (
-                np.repeat(gaussians, blocks),
-                (skip // LANES + gaussians[0] * blocks[0] + np.arange(blocks.sum())) % len(noise),
-            )
+            owners = np.repeat(gaussians, blocks)
+            first_draw = skip // LANES + gaussians[0] * blocks[0]
+            draws = (first_draw + np.arange(blocks.sum())) % len(noise)
             out = np.empty((STREAMS * cepstra, len(owners) * LANES), np.float32)
             if self.windows.striped:
-                factors, speech = self.windows.factors, self._speech
+                factors = self.windows.factors
+                speech = self._speech
             else:  # the kernel knows only stripes, so a full factor is applied beforehand
                 [gaussian] = gaussians
-                factors, speech = self._identities, self._coloured(gaussian)
+                factors = self._identities
+                speech = self._coloured(gaussian)
             corrupt(means, factors, owners, draws, speech, noise, self._phase, dct, gamma, *scratch, out)
             return out
 
         return draw
 
     def corrupted(self, environment: Environment, count: int, joint: bool) -> Iterator[tuple[Floats, Floats | None]]:
-        """Batches of (Gaussians, dimension, count) corrupted points, and the clean ones less their mean."""
+        """Yield the Gaussians' corrupted points in batches, and if `joint`, their clean points less the mean.
+
+        Both are (Gaussians, dimension, count).
+        """
         draw = self.in_environment(environment)
         project = projection(len(self.vts.dct)).astype(np.float32)
-        for rows in batches(len(self.windows), max(1, _POINTS_AT_ONCE // count) if self.windows.striped else 1):
+        batch_size = max(1, _POINTS_AT_ONCE // count) if self.windows.striped else 1
+        for rows in batches(len(self.windows), batch_size):
             gaussians = np.arange(rows.start, rows.stop)
-            noisy = draw(gaussians, np.full(len(gaussians), count)).reshape(len(project), -1, count).swapaxes(0, 1)
+            samples = draw(gaussians, np.full(len(gaussians), count))
+            noisy = samples.reshape(len(project), -1, count).swapaxes(0, 1)
             clean = None
             if joint:
                 columns = (gaussians[:, None] * count + np.arange(count)) % self.points.speech.shape[1]
@@ -73,6 +86,7 @@ class Sampler:
             yield noisy, clean
 
     def _coloured(self, gaussian: int) -> Floats:
+        """Return L z for one Gaussian's full factor L and every point z, in lanes."""
         return _in_lanes(self.windows.factors[gaussian] @ self._speech_rows.T)
 
     @cached_property
@@ -89,11 +103,12 @@ class Sampler:
 
     @cached_property
     def _identities(self) -> Floats:
+        """Striped factors that leave the points as they are, for every Gaussian."""
         return np.tile(np.eye(WINDOW, dtype=np.float32), (*self.windows.means.shape[:2], 1, 1))
 
 
 def _in_lanes(points: Floats) -> Floats:
-    """(rows, points) as a flat block of rows for each `LANES` points."""
+    """Lay out (rows, points) for the kernel, as (blocks, rows × LANES): a vector for each row, in each block."""
     blocks = points.reshape(len(points), -1, LANES).swapaxes(0, 1)
     laid_out = aligned_rows(points.size // LANES).reshape(blocks.shape)
     laid_out[:] = blocks
@@ -102,41 +117,48 @@ def _in_lanes(points: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class DpmcPredictor:
-    """The sample moments of `count` draws for each Gaussian."""
+    """Data-driven parallel model combination: the sample moments of `count` draws for each Gaussian."""
 
     sampler: Sampler
     count: int
 
     @property
     def clean_means(self) -> Floats:
+        """The means of the clean Gaussians, (Gaussians, dimension)."""
         return self.sampler.windows.projected_means
 
     def square_roots(self, environment: Environment, joint: bool) -> Iterator[SquareRootMoments]:
+        """Yield the moments in batches. Each column is a sample less the samples' mean, over √count."""
         scale = np.float32(self.count**-0.5)
         for noisy, clean in self.sampler.corrupted(environment, self.count, joint):
             means = noisy.mean(axis=2)
             noisy -= means[..., None]
             noisy *= scale
-            yield SquareRootMoments(
-                means, noisy, None if clean is None else scale * (clean - clean.mean(axis=2, keepdims=True))
-            )
+            if clean is not None:
+                clean = scale * (clean - clean.mean(axis=2, keepdims=True))
+            yield SquareRootMoments(means, noisy, clean)
 
 
 @dataclass(frozen=True, eq=False)
 class UnscentedPredictor:
-    """The mean point's weight is negative, so the covariance is taken about that point, which keeps it positive."""
+    """The unscented transform: the weighted moments of each Gaussian's sigma points.
+
+    The mean point's weight is negative, so the covariance is taken about that point, which keeps it positive.
+    """
 
     sampler: Sampler
 
     @property
     def clean_means(self) -> Floats:
+        """The means of the clean Gaussians, (Gaussians, dimension)."""
         return self.sampler.windows.projected_means
 
     def square_roots(self, environment: Environment, joint: bool) -> Iterator[SquareRootMoments]:
+        """Yield the moments in batches. Each column is a sigma point less the mean point, times its weight's root."""
         scale = np.float32(np.sqrt(0.5) / SIGMA_REACH)
-        for noisy, clean in self.sampler.corrupted(environment, self.sampler.points.speech.shape[1], joint):
+        count = self.sampler.points.speech.shape[1]
+        for noisy, clean in self.sampler.corrupted(environment, count, joint):
             centres = noisy[..., -1]
             deviations = scale * (noisy - centres[..., None])
-            yield SquareRootMoments(
-                centres + scale * deviations.sum(axis=2), deviations, None if clean is None else scale * clean
-            )
+            means = centres + scale * deviations.sum(axis=2)
+            yield SquareRootMoments(means, deviations, None if clean is None else scale * clean)
