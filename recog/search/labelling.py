@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model
 from recog.acoustic.topology import GARBAGE
 from recog.frontend.dynamics import with_dynamics
@@ -21,18 +22,23 @@ _FRAMES_AT_ONCE = 1024
 
 
 def label_frames(model: Model, speech: Sequence[tuple[Sequence[str], Floats]]) -> Ints:
-    """From each utterance's words and statics. Where these do not align, each frame takes its likeliest state."""
+    """Return the tied state of every frame, for utterances given as their words and their (frames, cepstra) statics.
+
+    Where the words do not align, each frame takes its likeliest state.
+    """
     listed = ListedWords(model, Lexicon({}))
     speech = [(words_of(" ".join(words), lambda word: fold(word) in listed), statics) for words, statics in speech]
-    hmm, variants = model.hmm, _variants(model, {word for words, _ in speech for word in words})
-    priors, labels, guessed = np.log(np.maximum(hmm.frames, 1)), [], 0
+    hmm = model.hmm
+    variants = _variants(model, {word for words, _ in speech for word in words})
+    labels = []
+    guessed = 0
     for words, statics in speech:
-        features, states = with_dynamics(statics), None
+        features = with_dynamics(statics)
+        states = None
         if words and all(variants[word] for word in words) and len(features) <= _LONGEST_ALIGNED:
             states = Transcript.of([variants[word] for word in words]).states(features, hmm, hmm.mixtures)
         if states is None:
-            blocks = np.array_split(features, len(features) // _FRAMES_AT_ONCE + 1)
-            states = np.concatenate([(hmm.mixtures.score(block) + priors).argmax(axis=1) for block in blocks])
+            states = _likeliest_states(hmm, features)
             guessed += 1
         labels.append(states)
     if guessed:
@@ -43,7 +49,15 @@ def label_frames(model: Model, speech: Sequence[tuple[Sequence[str], Floats]]) -
     return np.concatenate(labels)
 
 
+def _likeliest_states(hmm: Hmm, features: Floats) -> Ints:
+    """Return the state with the highest posterior in each frame, taken alone."""
+    log_priors = np.log(np.maximum(hmm.frames, 1))
+    blocks = np.array_split(features, len(features) // _FRAMES_AT_ONCE + 1)
+    return np.concatenate([(hmm.mixtures.score(block) + log_priors).argmax(axis=1) for block in blocks])
+
+
 def _variants(model: Model, words: set[str]) -> dict[str, list[Variant]]:
+    """Return each word's pronunciations. One that has none gets the garbage phone, if the model has that."""
     numbers = {phone: number for number, phone in enumerate(model.phones)}
     lexicon, _ = lexicon_for(model, words, Lexicon({}))
     garbage: list[Variant] = [((numbers[GARBAGE],), 0.0)] if GARBAGE in numbers else []

@@ -14,14 +14,18 @@ from recog.support.arrays import Floats, Ints
 from recog.support.kernels import helper, kernel
 
 # A token is a row like an arc's (node, label, cost), then the token that it came from and its first link.
-NODE, BACK, LINKS = TARGET, 3, 4
+NODE = TARGET
+BACK = 3
+LINKS = 4
 TOKEN_COLUMNS = 5
 # A lattice link is a way into a token other than the best: where it came from, and the next link.
-SOURCE, NEXT = 0, 1
+SOURCE = 0
+NEXT = 1
 NO_LINK = -1
 
-BINS = 256
-_FAR, _NEAR = 16, 8  # how many tokens ahead a node, and then its arcs, are fetched
+BINS = 256  # of the histogram of costs by which the beam narrows to the most active tokens
+_FAR = 16  # how many tokens ahead a node is fetched
+_NEAR = 8  # and then its arcs
 _INFINITY = np.float32(np.inf)
 index = np.uint64  # spares numba the test for negative indices
 
@@ -60,41 +64,55 @@ def advance(
     step: the steps taken so far.
     """
     acoustic_scale, word_penalty, beam, lattice_beam, max_active = settings
-    costs, arc_costs = tokens.view(np.float32), arcs.view(np.float32)
-    stay, enter = emissions[0], emissions[1]
+    costs = tokens.view(np.float32)
+    arc_costs = arcs.view(np.float32)
+    stay = emissions[0]
+    enter = emissions[1]
     for frame in range(len(scores)):
         for state in range(scores.shape[1]):
             stay[state] = (transitions[0, state] - scores[frame, state]) * acoustic_scale
             enter[state] = (transitions[1, state] - scores[frame, state]) * acoustic_scale
         first, last = starts[step + frame], starts[step + frame + 1]
+
+        # The queue starts with the last step's survivors. Tokens that emit nothing join it as they are made.
         leader, width, queued = _survivors(tokens, costs, first, last, beam, max_active, histogram, queue)
         best = costs[leader, COST] if queued else np.float32(0)
         offsets[step + frame + 1] = offsets[step + frame] + best
         link = link_starts[step + frame + 1]
         # Tokens that the next step is unlikely to follow are not made.
         margin = min(beam, width + np.float32(0.5))
-        survivors, head, end, limit, followed = queued, 0, last, _INFINITY, -1
+        limit = _INFINITY
+        survivors = queued
+        head = 0
+        end = last  # this step's tokens are rows last to end − 1
+        followed = -1  # the highest token whose arcs have been followed
         while head < queued:
             token = index(queue[head])
-            node, label = index(tokens[token, NODE]), tokens[token, LABEL]
+            node = index(tokens[token, NODE])
+            label = tokens[token, LABEL]
             cost = costs[token, COST] - best if head < survivors else costs[token, COST]
             followed = max(followed, queue[head])
             # A large graph is far bigger than the processor's cache.
             if head + _FAR < survivors:
-                far, near = tokens[index(queue[head + _FAR]), NODE], tokens[index(queue[head + _NEAR]), NODE]
+                far = tokens[index(queue[head + _FAR]), NODE]
+                near = tokens[index(queue[head + _NEAR]), NODE]
                 prefetch(first_arcs, far)
                 prefetch(slots, far)
                 prefetch(arcs, 3 * first_arcs[index(near)])
             head += 1
-            first_arc, last_arc = first_arcs[node], first_arcs[node + index(1)]
+            first_arc = first_arcs[node]
+            last_arc = first_arcs[node + index(1)]
             if max(end, queued, link) + last_arc - first_arc >= len(tokens):
                 return frame
             # The arc before the first stands for the self-loop.
             for arc in range(first_arc - (label >= 0), last_arc):
                 if arc < first_arc:
-                    target, target_label, total = np.int32(node), label, cost + stay[index(label)]
+                    target = np.int32(node)
+                    target_label = label
+                    total = cost + stay[index(label)]
                 else:
-                    target, target_label = arcs[index(arc), TARGET], arcs[index(arc), LABEL]
+                    target = arcs[index(arc), TARGET]
+                    target_label = arcs[index(arc), LABEL]
                     total = cost + arc_costs[index(arc), COST]
                     if target_label >= 0:
                         total += enter[index(target_label)]
@@ -106,30 +124,34 @@ def advance(
                     limit = min(limit, total + margin)
                 elif total > width:
                     continue
+
+                # A node keeps its best token. A way in that is nearly as good becomes a lattice link.
                 slot = slots[index(target)]
                 if last <= slot < end and tokens[index(slot), NODE] == target:
                     lead = costs[index(slot), COST] - total
                     if abs(lead) < lattice_beam:
                         links[index(link), SOURCE] = tokens[index(slot), BACK] if lead > 0 else np.int32(token)
-                        links[index(link), NEXT], tokens[index(slot), LINKS] = (
-                            tokens[index(slot), LINKS],
-                            link,
-                        )
+                        links[index(link), NEXT] = tokens[index(slot), LINKS]
+                        tokens[index(slot), LINKS] = link
                         link += 1
                     if lead <= 0:
                         continue
-                    waiting = slot > followed
+                    in_queue = slot > followed
                 else:
-                    slot, waiting = np.int32(end), False
+                    slot = np.int32(end)
+                    in_queue = False
                     slots[index(target)] = slot
-                    tokens[index(slot), NODE], tokens[index(slot), LABEL] = target, target_label
+                    tokens[index(slot), NODE] = target
+                    tokens[index(slot), LABEL] = target_label
                     tokens[index(slot), LINKS] = NO_LINK
                     end += 1
-                costs[index(slot), COST], tokens[index(slot), BACK] = total, token
-                if target_label < 0 and not waiting:
+                costs[index(slot), COST] = total
+                tokens[index(slot), BACK] = token
+                if target_label < 0 and not in_queue:
                     queue[index(queued)] = slot
                     queued += 1
-        starts[step + frame + 2], link_starts[step + frame + 2] = end, link
+        starts[step + frame + 2] = end
+        link_starts[step + frame + 2] = link
     return len(scores)
 
 
@@ -144,11 +166,16 @@ def _survivors(
     histogram: Ints,
     queue: Ints,
 ) -> tuple[int, Any, int]:
-    """Queue the tokens to follow, the best first. Return the best, the beam that applied, and the count."""
-    leader, best = first, _INFINITY
+    """Queue the tokens to follow among rows first to last − 1, with the best one first.
+
+    Return that token, the beam that applied after narrowing to `max_active`, and how many were queued.
+    """
+    leader = first
+    best = _INFINITY
     for token in range(first, last):
         if costs[index(token), COST] < best and (tokens[index(token), LABEL] >= 0 or token == 0):
-            leader, best = token, costs[index(token), COST]
+            leader = token
+            best = costs[index(token), COST]
     if best == _INFINITY:
         return leader, beam, 0
     width = beam
@@ -166,7 +193,9 @@ def _survivors(
             if active > max_active:
                 width = np.float32(full_bins) / bins_per_cost
                 break
-    queue[0], queued = leader, 1
+    queue[0] = leader
+    queued = 1
+    # Every token is written, but only a survivor moves the count on, which spares a branch.
     for token in range(first, last):
         queue[index(queued)] = token
         queued += (costs[index(token), COST] - best < width) & (tokens[index(token), LABEL] >= 0) & (token != leader)

@@ -10,18 +10,27 @@ from recog.search.lattice import Lattice
 from recog.support.arrays import Floats, Ints, offsets_of
 from recog.support.kernels import kernel
 
-_MOST_ORIGINS = 12  # the earlier words that one point keeps apart
+_MOST_ORIGINS = 12  # the earlier words that one node keeps apart
+
+# The last axis of the costs that are carried along.
+_TOTAL = 0
+_ACOUSTIC = 1
 
 
 @dataclass(frozen=True)
 class WordLinks:
-    """Node 0 is the start and the last node is the end. The others are the lattice's word marks, in order.
+    """A lattice of words, as arrays.
 
-    A link carries the word of its target, or −1, and the costs of the best way between its two nodes.
+    Node 0 is the start and the last node is the end. The others are the state lattice's word marks, in order.
+    A link carries the word of its target, and the costs of the best way between its two nodes.
+
+    frames: (nodes,) the frame at which each node's word ends.
+    words: (nodes,) each node's word, or −1 at the start and the end.
+    sources, targets: (links,) each link's two nodes.
+    acoustics, others: (links,) its acoustic cost, and all its other costs.
     """
 
     frames: Ints
-    """Of each node: where its word ends."""
     words: Ints
     sources: Ints
     targets: Ints
@@ -30,27 +39,44 @@ class WordLinks:
 
     @classmethod
     def of(cls, lattice: Lattice, state_indices: Ints, frame_count: int) -> "WordLinks":
-        """`state_indices` gives each state's place in its phone."""
+        """Collapse a lattice of states to its words. `state_indices` gives each state's place in its phone."""
         marks = np.flatnonzero(lattice.labels < NULL)
-        nodes = np.zeros(len(lattice.labels), np.int64)
-        nodes[marks] = 1 + np.arange(len(marks))
-        forward, (_, nexts) = lattice.forward(add_up=False)[0], lattice.backward(add_up=False)
-        first_links = offsets_of(np.bincount(lattice.targets, minlength=len(nodes)))
-        arrays = first_links, lattice.sources, lattice.costs, lattice.acoustics, lattice.finals
-        end, ending = len(marks) + 1, np.count_nonzero(np.isfinite(lattice.finals))
-        origins, counts = np.zeros((len(nodes), _MOST_ORIGINS), np.int32), np.zeros(len(nodes), np.int64)
-        parts, links = np.zeros((*origins.shape, 2), np.float32), np.empty(((end + ending) * _MOST_ORIGINS, 4))
-        links = links[: _collapse(*arrays, nodes, forward, origins, parts, counts, np.zeros(end), links)]
+        links = _links_between(lattice, marks)
         sources, targets = links[:, :2].astype(np.int64).T
+        totals, acoustics = links[:, 2:].T
+
         ends = np.full(len(marks), frame_count)
+        _, nexts = lattice.backward(add_up=False)
         places = np.where(lattice.labels >= 0, state_indices[np.maximum(lattice.labels, 0)], -1)
         _word_ends(marks, nexts, lattice.frames, places, ends)
         frames = np.concatenate([[0], ends, [frame_count]])
         # Each end was found along a path of its own, so a word could seem to end before the one that it follows.
-        while (early := frames[targets] < frames[sources]).any():
+        early = frames[targets] < frames[sources]
+        while early.any():
             frames[targets[early]] = frames[sources[early]]
+            early = frames[targets] < frames[sources]
+
         words = np.concatenate([[-1], word_label(lattice.labels[marks]), [-1]])
-        return cls(frames, words, sources, targets, links[:, 3], links[:, 2] - links[:, 3])
+        return cls(frames, words, sources, targets, acoustics, totals - acoustics)
+
+
+def _links_between(lattice: Lattice, marks: Ints) -> Floats:
+    """Return the links between a lattice's word marks, as rows of (source, target, total cost, acoustic cost)."""
+    node_count = len(lattice.labels)
+    word_nodes = np.zeros(node_count, np.int64)
+    word_nodes[marks] = 1 + np.arange(len(marks))
+    forward, _ = lattice.forward(add_up=False)
+    first_links = offsets_of(np.bincount(lattice.targets, minlength=node_count))
+    arrays = first_links, lattice.sources, lattice.costs, lattice.acoustics, lattice.finals
+
+    origins = np.zeros((node_count, _MOST_ORIGINS), np.int32)
+    carried = np.zeros((node_count, _MOST_ORIGINS, 2), np.float32)
+    counts = np.zeros(node_count, np.int64)
+    reached = np.zeros(len(marks) + 1)
+    final_count = np.count_nonzero(np.isfinite(lattice.finals))
+    links = np.empty(((len(reached) + final_count) * _MOST_ORIGINS, 4))
+    link_count = _collapse(*arrays, word_nodes, forward, origins, carried, counts, reached, links)
+    return links[:link_count]
 
 
 @kernel
@@ -60,93 +86,119 @@ def _collapse(
     costs: Floats,
     acoustics: Floats,
     finals: Floats,
-    nodes: Ints,
+    word_nodes: Ints,
     forward: Floats,
     origins: Ints,
-    parts: Floats,
+    carried: Floats,
     counts: Ints,
     reached: Floats,
     links: Floats,
 ) -> int:
-    """Carry to each point its best costs from recent word marks, and return how many word links that gives.
+    """Carry to each node its best costs from recent word marks, and return how many word links that gives.
 
-    first_links: (points + 1,) where the links into each point begin.
-    sources, costs, acoustics, finals: the lattice's own.
-    nodes: (points,) the word node that each point is, or 0.
-    forward: (points,) the best cost up to each.
-    origins, parts, counts: zeros, for each point's earlier nodes, their total and acoustic costs, and their number.
-    reached: (nodes,) zeros, for each node's forward cost. The end is the node after these.
+    first_links: (nodes + 1,) where the links into each node of the state lattice begin.
+    sources, costs, acoustics, finals: that lattice's own.
+    word_nodes: (nodes,) the node of the word lattice that each one is, or 0.
+    forward: (nodes,) the best cost up to each.
+    origins: (nodes, _MOST_ORIGINS) zeros, for the word nodes that come last on the paths to each node.
+    carried: (nodes, _MOST_ORIGINS, 2) zeros, for the total and the acoustic cost since each of those.
+    counts: (nodes,) zeros, for how many origins each node has.
+    reached: (word nodes − 1,) zeros, for the forward cost of each word node but the end.
     links: room for rows of (source, target, total cost, acoustic cost).
     """
-    counts[0], made = 1, 0
-    for point in range(len(nodes)):
-        for link in range(first_links[point], first_links[point + 1]):
+    counts[0] = 1
+    made = 0
+    for node in range(len(word_nodes)):
+        for link in range(first_links[node], first_links[node + 1]):
             source = sources[link]
             for entry in range(counts[source]):
-                origin, total = (
-                    origins[source, entry],
-                    parts[source, entry, 0] + costs[link] + acoustics[point],
-                )
+                origin = origins[source, entry]
+                total = carried[source, entry, _TOTAL] + costs[link] + acoustics[node]
                 # Use the origin's own place, or else a free one, or else the worst.
-                place, worst = counts[point], -np.inf
-                for other in range(counts[point]):
-                    if origins[point, other] == origin:
+                place = counts[node]
+                worst = -np.inf
+                for other in range(counts[node]):
+                    if origins[node, other] == origin:
                         place = other
                         break
-                    whole = reached[origins[point, other]] + parts[point, other, 0]
-                    if counts[point] == _MOST_ORIGINS and whole > worst:
-                        place, worst = other, whole
-                if (
-                    place == counts[point]
-                    or reached[origin] + total < reached[origins[point, place]] + parts[point, place, 0]
-                ):
-                    origins[point, place], parts[point, place, 0] = origin, total
-                    parts[point, place, 1] = parts[source, entry, 1] + acoustics[point]
-                    counts[point] = max(counts[point], place + 1)
-        if nodes[point]:
-            for entry in range(counts[point]):
-                links[made, 0], links[made, 1] = origins[point, entry], nodes[point]
-                links[made, 2], links[made, 3] = parts[point, entry, 0], parts[point, entry, 1]
+                    whole = reached[origins[node, other]] + carried[node, other, _TOTAL]
+                    if counts[node] == _MOST_ORIGINS and whole > worst:
+                        place = other
+                        worst = whole
+                is_free = place == counts[node]
+                if is_free or reached[origin] + total < reached[origins[node, place]] + carried[node, place, _TOTAL]:
+                    origins[node, place] = origin
+                    carried[node, place, _TOTAL] = total
+                    carried[node, place, _ACOUSTIC] = carried[source, entry, _ACOUSTIC] + acoustics[node]
+                    counts[node] = max(counts[node], place + 1)
+
+        # A word mark gets a link from each of its origins, and then becomes the only origin.
+        if word_nodes[node]:
+            for entry in range(counts[node]):
+                links[made, 0] = origins[node, entry]
+                links[made, 1] = word_nodes[node]
+                links[made, 2] = carried[node, entry, _TOTAL]
+                links[made, 3] = carried[node, entry, _ACOUSTIC]
                 made += 1
-            origins[point, 0], counts[point], reached[nodes[point]] = nodes[point], 1, forward[point]
-            parts[point, 0, 0] = parts[point, 0, 1] = 0
-        if finals[point] < np.inf:
-            for entry in range(counts[point]):
-                links[made, 0], links[made, 1] = origins[point, entry], len(reached)
-                links[made, 2], links[made, 3] = parts[point, entry, 0] + finals[point], parts[point, entry, 1]
+            origins[node, 0] = word_nodes[node]
+            counts[node] = 1
+            reached[word_nodes[node]] = forward[node]
+            carried[node, 0, _TOTAL] = 0
+            carried[node, 0, _ACOUSTIC] = 0
+
+        # Where a path may end, each origin gets a link to the end.
+        if finals[node] < np.inf:
+            for entry in range(counts[node]):
+                links[made, 0] = origins[node, entry]
+                links[made, 1] = len(reached)
+                links[made, 2] = carried[node, entry, _TOTAL] + finals[node]
+                links[made, 3] = carried[node, entry, _ACOUSTIC]
                 made += 1
     return made
 
 
 @kernel
 def _word_ends(marks: Ints, nexts: Ints, frames: Ints, state_indices: Ints, ends: Ints) -> None:
-    """A mark comes just before its word's last phone, so the word ends where the second phone after it begins."""
+    """Fill `ends` with the frame at which each marked word ends, along the best path onwards from its mark.
+
+    A mark comes just before its word's last phone, so the word ends where the second phone after it begins.
+
+    marks, ends: (words,). An end is left as it is if the path stops first.
+    nexts, frames: (nodes,) the best node after each, or 0; and its frame.
+    state_indices: (nodes,) the place of each node's state in its phone, or −1 if it emits nothing.
+    """
     for i in range(len(marks)):
-        point, begun, step = nexts[marks[i]], 0, -1
-        while point:
-            if state_indices[point] >= 0:
-                begun += state_indices[point] == 0 and step != 0
-                step = state_indices[point]
-            if begun == 2:
-                ends[i] = frames[point]
+        node = nexts[marks[i]]
+        phones_begun = 0
+        previous_index = -1
+        while node:
+            if state_indices[node] >= 0:
+                phones_begun += state_indices[node] == 0 and previous_index != 0
+                previous_index = state_indices[node]
+            if phones_begun == 2:
+                ends[i] = frames[node]
                 break
-            point = nexts[point]
+            node = nexts[node]
 
 
 def best_sequences(
     links: list[tuple[int, int, str | None, float]], end: int, count: int
 ) -> list[tuple[tuple[str, ...], float]]:
-    """A* over links of (source, target, word, cost), whose sources are less than their targets."""
+    """Return up to `count` distinct word sequences from node 0 to `end`, the best first, each with its cost.
+
+    This is an A* search. The links are (source, target, word, cost), and their sources are less than their targets.
+    """
     leaving: list[list[tuple[int, str | None, float]]] = [[] for _ in range(end + 1)]
-    remaining = [np.inf] * end + [0.0]
+    remaining = [np.inf] * end + [0.0]  # the least cost from each node to the end
     for source, target, word, cost in sorted(links, key=lambda link: -link[0]):
         leaving[source].append((target, word, cost))
         remaining[source] = min(remaining[source], cost + remaining[target])
     # A prefix is a number, so that paths with the same words so far merge at each node.
     prefixes: dict[tuple[int, str], int] = {}
-    found: list[tuple[int, float]] = []
-    queue, seen = [(0.0, 0, 0, 0.0)], set()
-    while queue and len(found) < count:
+    finished: list[tuple[int, float]] = []
+    queue = [(0.0, 0, 0, 0.0)]
+    seen = set()
+    while queue and len(finished) < count:
         # Ties, which homophones make exact, go to the path that is furthest on; otherwise all would be tried.
         extra_cost, negated_node, prefix, cost = heapq.heappop(queue)
         node = -negated_node
@@ -154,17 +206,20 @@ def best_sequences(
             continue
         seen.add((node, prefix))
         if node == end:
-            found.append((prefix, cost))
-        for target, word, step in leaving[node]:
+            finished.append((prefix, cost))
+        for target, word, link_cost in leaving[node]:
             if remaining[target] < np.inf:
                 longer = prefix if word is None else prefixes.setdefault((prefix, word), len(prefixes) + 1)
-                loss = round(step + remaining[target] - remaining[node], 4)
-                heapq.heappush(queue, (round(extra_cost + loss, 4), -target, longer, cost + step))
-    parents, sequences = list(prefixes), []
-    for prefix, cost in found:
-        words = []
-        while prefix:
-            prefix, word = parents[prefix - 1]
-            words.append(word)
-        sequences.append((tuple(reversed(words)), cost))
-    return sequences
+                loss = round(link_cost + remaining[target] - remaining[node], 4)
+                heapq.heappush(queue, (round(extra_cost + loss, 4), -target, longer, cost + link_cost))
+    parents = list(prefixes)
+    return [(_words_of(prefix, parents), cost) for prefix, cost in finished]
+
+
+def _words_of(prefix: int, parents: list[tuple[int, str]]) -> tuple[str, ...]:
+    """Return the words of a numbered prefix. Prefix 0 is empty, and `parents[n − 1]` is prefix n's parent and word."""
+    words = []
+    while prefix:
+        prefix, word = parents[prefix - 1]
+        words.append(word)
+    return tuple(reversed(words))
