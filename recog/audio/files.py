@@ -33,14 +33,17 @@ AUDIO_SUFFIXES = (
 def read_audio(
     path: PathName, start: float = 0.0, end: float | None = None, *, sample_rate: int | None = None
 ) -> tuple[Floats, int]:
-    """Float32 (samples, channels) from `start` to `end` seconds, and their rate. See `open_file` for `sample_rate`."""
+    """Return float32 (samples, channels) from `start` to `end` seconds, and their rate.
+
+    `sample_rate` is used only if the file has no header.
+    """
     with open_file(path, sample_rate) as source:
         return OpenAudio(source, os.fspath(path), start, end).load_channels(), source.rate
 
 
 @contextmanager
 def open_file(path: PathName, sample_rate: int | None = None) -> Iterator[Source]:
-    """The audio in a file or a named pipe. `sample_rate` is used only if the file has no header."""
+    """Open the audio in a file or a named pipe. `sample_rate` is used only if the file has no header."""
     name = os.fspath(path)
     note_input(path)
     try:
@@ -50,8 +53,9 @@ def open_file(path: PathName, sample_rate: int | None = None) -> Iterator[Source
             file: BinaryIO = stack.enter_context(open(descriptor, "rb", 0, closefd=False))
             mode = os.fstat(descriptor).st_mode
             if stat.S_ISFIFO(mode):
-                pipe, file = file, stack.enter_context(tempfile.TemporaryFile(buffering=0))
-                shutil.copyfileobj(pipe, file)
+                copy = stack.enter_context(tempfile.TemporaryFile(buffering=0))
+                shutil.copyfileobj(file, copy)
+                file = copy
             elif not stat.S_ISREG(mode):
                 raise file_error(name, "is a device; give an audio file or a pipe")
             yield source_of(file, name, sample_rate)
@@ -60,7 +64,7 @@ def open_file(path: PathName, sample_rate: int | None = None) -> Iterator[Source
 
 
 def source_of(file: BinaryIO, name: str, sample_rate: int | None = None) -> Source:
-    """The audio in an open file that can seek. Errors blame `name`."""
+    """Return the audio in an open file that can seek. Errors blame `name`."""
     from recog.audio.libsndfile import LibsndfileSource, raw_layout
 
     head = read_at(file, 0, HEAD_BYTES)
@@ -72,13 +76,8 @@ def source_of(file: BinaryIO, name: str, sample_rate: int | None = None) -> Sour
     parts: list[Source] = []
     for span in spans:
         part = file if len(spans) == 1 else byte_range(file, *span)
-        try:
-            parts.append(LibsndfileSource(part, name))
-        except UnknownFormat:
-            from recog.audio.ffmpeg import FFmpegSource
-
-            with suppress(UnknownFormat):
-                parts.append(FFmpegSource(part, name))
+        with suppress(UnknownFormat):
+            parts.append(_source_of_part(part, name))
     if not parts:
         raise file_error(name, _why_unreadable(head))
     if len(parts) < len(spans):
@@ -86,7 +85,20 @@ def source_of(file: BinaryIO, name: str, sample_rate: int | None = None) -> Sour
     return parts[0] if len(parts) == 1 else JoinedSource(parts)
 
 
+def _source_of_part(file: BinaryIO, name: str) -> Source:
+    """Open one of the files that were joined, with libsndfile if it can, and otherwise with FFmpeg."""
+    from recog.audio.libsndfile import LibsndfileSource
+
+    try:
+        return LibsndfileSource(file, name)
+    except UnknownFormat:
+        from recog.audio.ffmpeg import FFmpegSource
+
+        return FFmpegSource(file, name)
+
+
 def _why_unreadable(head: bytes) -> str:
+    """Return the cause and the remedy for a file that starts with `head`, and that no reader could open."""
     if head.startswith(b"NIST_1A") and b",embedded-" in head:
         return "is SPHERE with a compression that cannot be read; convert it with: sph2pipe -p -f wav"
     if is_container(head):

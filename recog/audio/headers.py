@@ -1,4 +1,4 @@
-"""What the first bytes of a file show."""
+"""Telling a file's format from its first bytes."""
 
 import re
 
@@ -14,19 +14,22 @@ _SIGNATURES = re.compile(
 )
 # These have no header, only a sync word on each frame.
 _SYNC_WORDS = {"mp3": rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]", "aac": rb"\xff[\xf0\xf1\xf8\xf9]", "ac3": rb"\x0b\x77"}
+_SIZE_LIMITS = (0x7F000008, 2**31, 2**32, 2**63, 2**64)  # the first is that of sox's AIFF
+_PLACEHOLDER_SLACK = 0x10000
 
 
 def framed_codec(head: bytes) -> str | None:
-    """The codec whose frames start like this. Raw samples may do so by chance."""
+    """Return the codec whose frames start like `head`, or None. Raw samples may do so by chance."""
     return next((codec for codec, sync in _SYNC_WORDS.items() if re.match(sync, head)), None)
 
 
 def is_container(head: bytes) -> bool:
-    """Whether a known format starts with these bytes. Where `framed_codec` holds, give `HEAD_BYTES` of them."""
+    """Return whether a known format starts with `head`. Where `framed_codec` holds, give `HEAD_BYTES` bytes."""
     if _SIGNATURES.match(head):
         return True
     head = head.lstrip(b"\0")
-    if not (codec := framed_codec(head)):
+    codec = framed_codec(head)
+    if not codec:
         return False
 
     import av
@@ -36,6 +39,5 @@ def is_container(head: bytes) -> bool:
 
 
 def is_placeholder(size: int) -> bool:
-    """Whether a stated size is about the most that its field holds, as writers to a pipe leave it."""
-    # The first is that of sox's AIFF.
-    return any(0 <= limit - size <= 0x10000 for limit in (0x7F000008, 2**31, 2**32, 2**63, 2**64))
+    """Return whether a stated size is about the most that its field holds, as writers to a pipe leave it."""
+    return any(0 <= limit - size <= _PLACEHOLDER_SLACK for limit in _SIZE_LIMITS)

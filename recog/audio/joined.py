@@ -1,5 +1,6 @@
 """Files that were joined end to end, as by `cat`. Decoders stop at the end of the first, except in MP3 and AAC."""
 
+import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -18,28 +19,37 @@ _OPENINGS = (
     (4, rb"ftyp(?<=\0\0\0.ftyp)"),
     (0, rb"\x1a\x45\xdf\xa3.{1,8}\x42\x86\x81\x01"),
 )
-_SCAN_BYTES, _LONGEST_MARK = 1 << 20, 4096
-# A long file is opened again for each of its segments.
+_SCAN_BYTES = 1 << 20
+_LONGEST_MARK = 4096
+# The starts that were found in each version of a long file, which is opened again for each of its segments.
 _scanned: dict[tuple[int, ...], list[int]] = {}
 
 
 def part_starts(file: BinaryIO) -> list[int]:
-    """The byte at which each of the joined files starts: [0] for an ordinary file."""
-    head, size = read_at(file, 0, 32), size_of(file)
+    """Return the byte at which each of the joined files starts: [0] for an ordinary file."""
+    head = read_at(file, 0, 32)
     if head.startswith(b"RIFF") and head[8:12] == b"WAVE":
         return list(_wav_starts(file))
     for offset, pattern in _OPENINGS:
-        if (mark := re.compile(pattern, re.DOTALL)).match(head, offset):
-            status = os.fstat(file.fileno())
-            version = status.st_dev, status.st_ino, size, status.st_mtime_ns
-            starts = _scanned.get(version) or [position - offset for position in _find_all(file, mark)]
-            if size > _SCAN_BYTES:
-                _scanned[version] = starts
-            return starts
+        mark = re.compile(pattern, re.DOTALL)
+        if mark.match(head, offset):
+            return _marked_starts(file, mark, offset)
     return [0]
 
 
+def _marked_starts(file: BinaryIO, mark: re.Pattern[bytes], offset: int) -> list[int]:
+    """Return the start of each part, given that `mark` lies `offset` bytes into each."""
+    size = size_of(file)
+    status = os.fstat(file.fileno())
+    version = (status.st_dev, status.st_ino, size, status.st_mtime_ns)
+    starts = _scanned.get(version) or [position - offset for position in _find_all(file, mark)]
+    if size > _SCAN_BYTES:
+        _scanned[version] = starts
+    return starts
+
+
 def _wav_starts(file: BinaryIO) -> Iterator[int]:
+    """Yield the start of each WAV file, stepping from one to the next by the size in its header."""
     start = 0
     while (head := read_at(file, start, 8)).startswith(b"RIFF"):
         yield start
@@ -47,6 +57,7 @@ def _wav_starts(file: BinaryIO) -> Iterator[int]:
 
 
 def _find_all(file: BinaryIO, mark: re.Pattern[bytes]) -> Iterator[int]:
+    """Yield the position of each match of `mark`, reading the file in blocks that overlap."""
     reached = 0
     for start in range(0, size_of(file), _SCAN_BYTES):
         for match in mark.finditer(read_at(file, start, _SCAN_BYTES + _LONGEST_MARK)):
@@ -59,11 +70,14 @@ class JoinedSource:
     """A `Source` that plays its parts in turn, at the rate and with the channels of the first."""
 
     def __init__(self, parts: Sequence[Source]) -> None:
-        self._parts, self.rate, self.channels = parts, parts[0].rate, parts[0].channels
+        self._parts = parts
+        self.rate = parts[0].rate
+        self.channels = parts[0].channels
         self.length = min(sum(part.length * self.rate // part.rate for part in parts), UNKNOWN_LENGTH)
         self.exact = all(part.exact and part.rate == self.rate for part in parts)
         self.any_scale = any(part.any_scale for part in parts)
 
     def blocks(self, first: int, last: int) -> Iterator[Floats]:
+        """Yield samples `first` to `last` as float32 (samples, channels) blocks."""
         parts = (conformed(part.blocks(0, UNKNOWN_LENGTH), part.rate, self.rate, self.channels) for part in self._parts)
-        return between((block for part in parts for block in part), first, last)
+        return between(itertools.chain.from_iterable(parts), first, last)

@@ -4,7 +4,6 @@ import io
 import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import takewhile
 from typing import Any, BinaryIO
 
@@ -25,23 +24,29 @@ _MISCOUNTED_BYTES = 8
 _LONGEST_PADDING = 4096
 _XING_BYTE_COUNT = re.compile(rb"\xff.{12,37}(?:Xing|Info)\0{3}[\x03\x07\x0b\x0f].{4}(.{4})", re.DOTALL)
 _ID3V1_BYTES = 128
+_ID3V2_HEADER_BYTES = 10
+_SPHERE_HEADER_BYTES = 1024
 
 
 class _ForwardFile(SoundFile):
+    """A file that denies it can seek. soundfile would seek after each read, and fail on FLAC of unknown length."""
+
     def seekable(self) -> bool:
-        """Otherwise soundfile seeks after each read, which fails on FLAC of unknown length."""
         return False
 
 
 class LibsndfileSource:
-    """A `Source`. `raw` describes samples with no header, as `raw_layout` does."""
+    """A `Source` that libsndfile decodes. `raw` describes samples with no header, as `raw_layout` does."""
 
     def __init__(self, file: BinaryIO, name: str, raw: dict[str, Any] | None = None) -> None:
-        self._file, self._name, self._raw = file, name, raw or {}
-        counted_mp3 = not raw and _is_counted_mp3(file)
+        self._file = file
+        self._name = name
+        self._raw = raw or {}
+        is_counted_mp3 = not raw and _is_counted_mp3(file)
         try:
             with self._open() as sound:
-                samples_start, self._is_mp3 = file.tell(), sound.format == "MP3"
+                samples_start = file.tell()
+                self._is_mp3 = sound.format == "MP3"
                 if _is_cut(sound, file):
                     warn_of_damage(name)
         except LibsndfileError:
@@ -49,40 +54,51 @@ class LibsndfileSource:
         if sound.subtype.startswith("MPEG") and not self._is_mp3:
             raise UnknownFormat
         self.rate, self.channels = check_format(sound.samplerate, sound.channels, name)
-        self.length, self.exact = sound.frames, sound.frames != UNKNOWN_LENGTH and (counted_mp3 or not self._is_mp3)
+        self.length = sound.frames
+        self.exact = sound.frames != UNKNOWN_LENGTH and (is_counted_mp3 or not self._is_mp3)
         self.any_scale = sound.subtype in ("FLOAT", "DOUBLE")
         if _is_unclosed_wav(sound, file, samples_start):
-            self._file = byte_range(file, samples_start, size_of(file))
-            self._raw = raw_layout(self.rate, self.channels, sound.subtype)
-            self.length = size_of(self._file) // (self.channels * SAMPLE_BYTES[sound.subtype])
+            self._ignore_header(samples_start, sound.subtype)
 
     def blocks(self, first: int, last: int) -> Iterator[Floats]:
-        position, last, stopped_early = first, min(last, self.length) if self.exact else last, True
-        with suppress(LibsndfileError):
+        """Yield samples `first` to `last` as float32 (samples, channels) blocks. FFmpeg reads on past any damage."""
+        if self.exact:
+            last = min(last, self.length)
+        position = first
+        try:
             for block in self._read(first, last):
                 position += len(block)
                 yield block
             # libsndfile may have to guess the length of an MP3 file, and it stops there.
             stopped_early = not self.exact and self._file.tell() + _ID3V1_BYTES < size_of(self._file)
+        except LibsndfileError:
+            stopped_early = True
         if position < last and self.exact:
             warn_of_damage(self._name)
         if position < last and stopped_early:
             from recog.audio.ffmpeg import FFmpegSource
 
-            try:  # FFmpeg reads on past damage
+            try:
                 yield from FFmpegSource(self._file, self._name, self.rate, self.channels).blocks(position, last)
             except UnknownFormat:
                 warn_of_damage(self._name)
 
+    def _ignore_header(self, samples_start: int, subtype: str) -> None:
+        """Take all the bytes from `samples_start` on as raw samples."""
+        self._file = byte_range(self._file, samples_start, size_of(self._file))
+        self._raw = raw_layout(self.rate, self.channels, subtype)
+        self.length = size_of(self._file) // (self.channels * SAMPLE_BYTES[subtype])
+
     def _read(self, first: int, last: int) -> Iterator[Floats]:
+        """Yield what libsndfile can read of samples `first` to `last`."""
         with self._open() as sound:
-            start = max(first - RUN_UP_SECONDS * self.rate, 0) if self._is_mp3 else first
-            start = sound.seek(start) if start and SoundFile.seekable(sound) else 0
-            size, end = BLOCK_SECONDS * self.rate, min(last, self.length)
-            blocks = takewhile(
-                len, (sound.read(min(size, end - at), "float32", True) for at in range(start, end, size))
-            )
-            yield from between(blocks, first - start, last - start)
+            wanted_start = max(first - RUN_UP_SECONDS * self.rate, 0) if self._is_mp3 else first
+            start = sound.seek(wanted_start) if wanted_start and SoundFile.seekable(sound) else 0
+            end = min(last, self.length)
+            block_size = BLOCK_SECONDS * self.rate
+            sizes = (min(block_size, end - position) for position in range(start, end, block_size))
+            blocks = (sound.read(size, "float32", always_2d=True) for size in sizes)
+            yield from between(takewhile(len, blocks), first - start, last - start)
 
     def _open(self) -> SoundFile:
         self._file.seek(0)
@@ -93,38 +109,57 @@ class LibsndfileSource:
 
 
 def raw_layout(rate: int, channels: int = 1, subtype: str = "PCM_16", endian: str = "LITTLE") -> dict[str, Any]:
-    """soundfile's arguments for samples with no header."""
+    """Return soundfile's arguments for samples with no header."""
     return {"format": "RAW", "samplerate": rate, "channels": channels, "subtype": subtype, "endian": endian}
 
 
 def _is_counted_mp3(file: BinaryIO) -> bool:
-    """Refuses MP3 that was cut or joined, and what only starts like MP3, since the decoder would print complaints."""
-    tag = read_at(file, 0, 10)
-    start = 10 + sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1])) if tag.startswith(b"ID3") else 0
+    """Return whether a file is MP3 with a Xing header, which gives its exact length.
+
+    This raises `UnknownFormat` for MP3 that was cut or joined, and for what only starts like MP3, since
+    libsndfile's decoder would print complaints.
+    """
+    start = _id3v2_bytes(file)
     head = read_at(file, start, HEAD_BYTES)
-    if count := _XING_BYTE_COUNT.match(head):
-        if size_of(file) - start - int.from_bytes(count[1]) not in (0, _ID3V1_BYTES):
+    byte_count = _XING_BYTE_COUNT.match(head)
+    if byte_count:
+        uncounted_bytes = size_of(file) - start - int.from_bytes(byte_count[1])
+        if uncounted_bytes not in (0, _ID3V1_BYTES):
             raise UnknownFormat
-    elif (start or head.startswith(b"\xff")) and (framed_codec(head) != "mp3" or head.count(head[:2]) < 3):
+        return True
+    starts_like_mp3 = start > 0 or head.startswith(b"\xff")
+    has_mp3_frames = framed_codec(head) == "mp3" and head.count(head[:2]) >= 3
+    if starts_like_mp3 and not has_mp3_frames:
         raise UnknownFormat
-    return count is not None
+    return False
+
+
+def _id3v2_bytes(file: BinaryIO) -> int:
+    """Return the size of the tag at the start of a file, or 0 if there is none."""
+    header = read_at(file, 0, _ID3V2_HEADER_BYTES)
+    if not header.startswith(b"ID3"):
+        return 0
+    # The header ends with the size of the rest, in seven bits of each of four bytes.
+    rest = sum(byte << 7 * place for place, byte in enumerate(reversed(header[6:])))
+    return _ID3V2_HEADER_BYTES + rest
 
 
 def _is_cut(sound: SoundFile, file: BinaryIO) -> bool:
-    """libsndfile reads a cut file as though it were a short one, and says so only in its log."""
+    """Return whether a file was cut short. libsndfile reads it like a short one, and says so only in its log."""
     if sound.format == "NIST":
-        count = re.search(rb"sample_count -i (\d+)", read_at(file, 0, 1024))
+        count = re.search(rb"sample_count -i (\d+)", read_at(file, 0, _SPHERE_HEADER_BYTES))
         return count is not None and int(count[1]) > sound.frames
     log = sound.extra_info
-    sizes = [(int(stated), int(found)) for stated, found in _CORRECTED_SIZE.findall(log)]
-    return bool(re.search("lacks an end-of-stream|Junk after the last page", log)) or any(
-        stated > found + _MISCOUNTED_BYTES and not is_placeholder(stated) for stated, found in sizes
-    )
+    if re.search("lacks an end-of-stream|Junk after the last page", log):
+        return True
+    sizes = [(int(stated), int(actual)) for stated, actual in _CORRECTED_SIZE.findall(log)]
+    return any(stated > actual + _MISCOUNTED_BYTES and not is_placeholder(stated) for stated, actual in sizes)
 
 
 def _is_unclosed_wav(sound: SoundFile, file: BinaryIO, samples_start: int) -> bool:
-    """Whether samples go on past the stated length, as when a recorder was stopped before it could update that."""
-    head, size = read_at(file, 0, 8), size_of(file)
+    """Return whether samples go on past the stated length, as when a recorder stopped before it could update that."""
+    head = read_at(file, 0, 8)
+    size = size_of(file)
     if sound.format not in ("WAV", "WAVEX") or sound.subtype not in SAMPLE_BYTES or not head.startswith(b"RIFF"):
         return False
     if int.from_bytes(head[4:], "little") + 8 == size:
@@ -133,4 +168,5 @@ def _is_unclosed_wav(sound: SoundFile, file: BinaryIO, samples_start: int) -> bo
     following = read_at(file, end + end % 2, 8)
     is_chunk = re.match(rb"[\w ]{4}", following) and end + int.from_bytes(following[4:], "little") <= size
     is_tag = following.startswith((b"ID3", b"TAG", b"APETAGEX"))
-    return not (is_chunk or is_tag) and size - end > (_LONGEST_PADDING if sound.frames else 0)
+    padding = _LONGEST_PADDING if sound.frames else 0
+    return not (is_chunk or is_tag) and size - end > padding

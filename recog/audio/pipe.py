@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 import numpy as np
 import soundfile
@@ -24,21 +24,34 @@ _NAME = "standard input"
 _LONGEST_READ = 1 << 16
 _LONGEST_WAV_HEADER = 1 << 26
 _STEP_SECONDS = 0.02
+_RIFF_HEADER_BYTES = 12
+_CHUNK_HEADER_BYTES = 8
 
-_Opened = tuple[int, int, Iterator[Floats]]
-"""The rate, the number of channels, and (samples, channels) blocks."""
+_ByteOrder = Literal["little", "big"]
+
+
+class _Opened(NamedTuple):
+    """Audio whose header has been read. The blocks are float32 (samples, channels)."""
+
+    rate: int
+    channels: int
+    blocks: Iterator[Floats]
 
 
 def read_pipe(stream: BinaryIO, *, sample_rate: int | None, channel: int | None) -> tuple[int, Iterator[Floats]]:
-    """The rate, and mono float32 blocks as the bytes arrive. The call waits only for the header.
+    """Return the rate, and mono float32 blocks that come as the bytes arrive. The call waits only for the header.
 
     `sample_rate` is that of raw samples (16-bit, little-endian, mono); a header overrides it.
     `channel` counts from 0, and None mixes them. The samples do not depend on how the bytes were divided.
     """
-    rate, count, blocks = _open(_Pipe(stream), sample_rate)
-    check_format(rate, count, _NAME)
-    mixer, blocks = ChannelMixer(count, channel, _NAME), _in_range(blocks)
-    return rate, _mixed(blocks, mixer, count, round(_STEP_SECONDS * rate)) if mixer.mixes else map(mixer.mix, blocks)
+    audio = _open(_Pipe(stream), sample_rate)
+    check_format(audio.rate, audio.channels, _NAME)
+    mixer = ChannelMixer(audio.channels, channel, _NAME)
+    blocks = _within_full_scale(audio.blocks)
+    if not mixer.mixes:
+        return audio.rate, map(mixer.mix, blocks)
+    step = round(_STEP_SECONDS * audio.rate)
+    return audio.rate, _mixed(blocks, mixer, audio.channels, step)
 
 
 class _Pipe:
@@ -46,19 +59,24 @@ class _Pipe:
 
     def __init__(self, stream: BinaryIO) -> None:
         # An unbuffered stream has no read1, and its read does the same.
-        self._read, self._ahead = getattr(stream, "read1", stream.read), bytearray()
+        self._read = getattr(stream, "read1", stream.read)
+        self._ahead = bytearray()
         self._failure: BaseException | None = None
 
     def peek(self, start: int, size: int) -> bytes:
-        """Waits for these bytes, and gives fewer only if the pipe ends."""
-        while len(self._ahead) < start + size and (data := self._receive()):
+        """Wait for `size` bytes from `start`, and return them unconsumed. There are fewer only if the pipe ends."""
+        while len(self._ahead) < start + size:
+            data = self._receive()
+            if not data:
+                break
             self._ahead += data
         self.check()
         return bytes(self._ahead[start : start + size])
 
     def read(self, size: int = _LONGEST_READ) -> bytes:
-        """Up to `size` bytes, as soon as there are any."""
-        self._ahead += b"" if self._ahead else self._receive()
+        """Return up to `size` bytes, as soon as there are any."""
+        if not self._ahead:
+            self._ahead += self._receive()
         data = bytes(self._ahead[:size])
         del self._ahead[:size]
         return data
@@ -79,50 +97,77 @@ class _Pipe:
 
 
 def _open(pipe: _Pipe, sample_rate: int | None) -> _Opened:
-    head = pipe.peek(0, 12)
+    """Choose a reader by the first bytes."""
+    head = pipe.peek(0, _RIFF_HEADER_BYTES)
     if not head:
         raise file_error(_NAME, "is empty (0 bytes); check the program that writes to it")
     if head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:] == b"WAVE":
         return _open_wav(pipe, "big" if head.startswith(b"RIFX") else "little")
-    if is_container(pipe.peek(0, HEAD_BYTES) if framed_codec(head) else head):
-        return _open_whole(pipe) if head[4:8] == b"ftyp" or head.startswith(b"NIST") else _open_encoded(pipe)
+    if framed_codec(head):
+        head = pipe.peek(0, HEAD_BYTES)
+    if is_container(head):
+        is_never_live = head[4:8] == b"ftyp" or head.startswith(b"NIST")
+        return _open_whole(pipe) if is_never_live else _open_encoded(pipe)
     if sample_rate is None:
         raise file_error(_NAME, f"has no header, so its sample rate is unknown; send WAV, or {RAW_REMEDY}")
-    return sample_rate, 1, _raw_blocks(pipe, raw_layout(sample_rate), None)
+    return _Opened(sample_rate, 1, _raw_blocks(pipe, raw_layout(sample_rate), None))
 
 
-def _open_wav(pipe: _Pipe, order: Literal["little", "big"]) -> _Opened:
-    """Both libraries would wait for seconds of samples, so the header is split off here."""
-    start = 12
-    while len(chunk := pipe.peek(start, 8)) == 8 and not chunk.startswith(b"data") and start < _LONGEST_WAV_HEADER:
-        size = int.from_bytes(chunk[4:], order)
-        start = min(start + 8 + size + size % 2, _LONGEST_WAV_HEADER)
-    if not chunk.startswith(b"data"):
-        raise file_error(_NAME, "has a WAV header that is cut short or damaged; check the program that writes it")
-    header = pipe.peek(0, start + 8)
+def _open_wav(pipe: _Pipe, order: _ByteOrder) -> _Opened:
+    """Split off a WAV header, and read what follows as raw samples. Both libraries would wait for seconds of them."""
+    data_start = _find_data_chunk(pipe, order)
+    header = pipe.peek(0, data_start + _CHUNK_HEADER_BYTES)
     try:
-        found = soundfile.info(io.BytesIO(header))
+        info = soundfile.info(io.BytesIO(header))
     except soundfile.LibsndfileError:
         return _open_encoded(pipe)
-    if found.subtype not in SAMPLE_BYTES:
+    if info.subtype not in SAMPLE_BYTES:
         return _open_encoded(pipe)
     pipe.read(len(header))
-    total = int.from_bytes(header[4:8], order)
-    size = int.from_bytes(header[28:36] if header.startswith(b"RF64") else chunk[4:], order)
+    layout = raw_layout(info.samplerate, info.channels, info.subtype, order.upper())
+    blocks = _raw_blocks(pipe, layout, _data_bytes(header, data_start, order))
+    return _Opened(info.samplerate, info.channels, blocks)
+
+
+def _find_data_chunk(pipe: _Pipe, order: _ByteOrder) -> int:
+    """Return the byte at which a WAV file's data chunk starts, without consuming any."""
+    start = _RIFF_HEADER_BYTES
+    while True:
+        chunk = pipe.peek(start, _CHUNK_HEADER_BYTES)
+        if chunk.startswith(b"data"):
+            return start
+        if len(chunk) < _CHUNK_HEADER_BYTES or start >= _LONGEST_WAV_HEADER:
+            raise file_error(_NAME, "has a WAV header that is cut short or damaged; check the program that writes it")
+        size = int.from_bytes(chunk[4:], order)
+        start = min(start + _CHUNK_HEADER_BYTES + size + size % 2, _LONGEST_WAV_HEADER)
+
+
+def _data_bytes(header: bytes, data_start: int, order: _ByteOrder) -> int | None:
+    """Return how many bytes of samples a WAV header promises, or None if its writer did not know."""
+    size_field = header[28:36] if header.startswith(b"RF64") else header[data_start + 4 :]
+    size = int.from_bytes(size_field, order)
+    if size:
+        return None if is_placeholder(size) else size
     # A true overall length shows that what follows an empty data chunk is other chunks.
-    known = not is_placeholder(size) if size else total > len(header) and not is_placeholder(total)
-    layout = raw_layout(found.samplerate, found.channels, found.subtype, order.upper())
-    return found.samplerate, found.channels, _raw_blocks(pipe, layout, size if known else None)
+    total = int.from_bytes(header[4:8], order)
+    return 0 if total > len(header) and not is_placeholder(total) else None
 
 
 def _raw_blocks(pipe: _Pipe, layout: dict[str, Any], size: int | None) -> Iterator[Floats]:
-    """The samples in the next `size` bytes, or in all that come."""
-    width, pending = SAMPLE_BYTES[layout["subtype"]] * layout["channels"], b""
+    """Yield the samples in the next `size` bytes, or with None in all that come."""
+    frame_bytes = SAMPLE_BYTES[layout["subtype"]] * layout["channels"]
+    pending = b""
     left = sys.maxsize if size is None else size
-    while left and (data := pipe.read(min(left, _LONGEST_READ))):
-        left, pending = left - len(data), pending + data
-        if whole := len(pending) - len(pending) % width:
-            yield soundfile.read(io.BytesIO(pending[:whole]), dtype="float32", always_2d=True, **layout)[0]
+    while left:
+        data = pipe.read(min(left, _LONGEST_READ))
+        if not data:
+            break
+        left -= len(data)
+        pending += data
+        whole = len(pending) - len(pending) % frame_bytes
+        if whole:
+            samples, _ = soundfile.read(io.BytesIO(pending[:whole]), dtype="float32", always_2d=True, **layout)
+            yield samples
             pending = pending[whole:]
     pipe.check()
     # Some writers count a final padding byte that they never write.
@@ -133,6 +178,7 @@ def _raw_blocks(pipe: _Pipe, layout: dict[str, Any], size: int | None) -> Iterat
 
 
 def _open_encoded(pipe: _Pipe) -> _Opened:
+    """Decode the bytes with FFmpeg as they arrive."""
     from recog.audio.ffmpeg import Track
 
     try:
@@ -146,11 +192,11 @@ def _open_encoded(pipe: _Pipe) -> _Opened:
             yield from track.blocks(track.rate, track.channels, _STEP_SECONDS)
         pipe.check()
 
-    return track.rate, track.channels, blocks()
+    return _Opened(track.rate, track.channels, blocks())
 
 
 def _open_whole(pipe: _Pipe) -> _Opened:
-    """For formats that are never live. The index of an MP4 file often comes last."""
+    """Wait for the end, and read the bytes as a file. This is for formats such as MP4, whose index often comes last."""
     copy = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
     shutil.copyfileobj(pipe, copy)
     pipe.check()
@@ -160,13 +206,17 @@ def _open_whole(pipe: _Pipe) -> _Opened:
         with copy:
             yield from source.blocks(0, UNKNOWN_LENGTH)
 
-    return source.rate, source.channels, blocks()
+    return _Opened(source.rate, source.channels, blocks())
 
 
-def _in_range(blocks: Iterator[Floats]) -> Iterator[Floats]:
-    """A file's scale is found from its peak, which a pipe shows too late."""
+def _within_full_scale(blocks: Iterator[Floats]) -> Iterator[Floats]:
+    """Yield the samples up to the first that is far beyond full scale, and then raise an error.
+
+    A file's scale is found from its peak, which a pipe shows too late.
+    """
     for block in blocks:
-        good = int(np.append((np.abs(block) <= OVERSHOOT).all(axis=1), False).argmin())
+        fits = (np.abs(block) <= OVERSHOOT).all(axis=1)
+        good = len(block) if fits.all() else int(fits.argmin())
         if good:
             yield block[:good]
         if good < len(block):
@@ -174,9 +224,12 @@ def _in_range(blocks: Iterator[Floats]) -> Iterator[Floats]:
             raise file_error(_NAME, f"{problem}; name the file instead, or scale it")
 
 
-def _mixed(blocks: Iterator[Floats], mixer: ChannelMixer, count: int, step: int) -> Iterator[Floats]:
-    """The weights follow all that has been heard, and change only at fixed steps, wherever blocks end."""
-    pending = np.zeros((0, count), np.float32)
+def _mixed(blocks: Iterator[Floats], mixer: ChannelMixer, channels: int, step: int) -> Iterator[Floats]:
+    """Yield mono blocks. The weights follow all that has been heard, and change every `step` samples.
+
+    They therefore do not depend on where the blocks end.
+    """
+    pending = np.zeros((0, channels), np.float32)
 
     def mix(part: Floats) -> Floats:
         mixer.observe(part)
@@ -184,8 +237,9 @@ def _mixed(blocks: Iterator[Floats], mixer: ChannelMixer, count: int, step: int)
 
     for block in blocks:
         pending = np.concatenate([pending, block])
-        if whole := len(pending) - len(pending) % step:
-            yield np.concatenate([mix(part) for part in pending[:whole].reshape(-1, step, count)])
+        whole = len(pending) - len(pending) % step
+        if whole:
+            yield np.concatenate([mix(part) for part in pending[:whole].reshape(-1, step, channels)])
             pending = pending[whole:]
     if len(pending):
         yield mix(pending)

@@ -29,22 +29,28 @@ class Source(Protocol):
     any_scale: bool
 
     def blocks(self, first: int, last: int) -> Iterator[Floats]:
-        """Samples `first` to `last`, or to the end, in float32 (samples, channels) blocks of a few seconds."""
+        """Yield samples `first` to `last`, or to the end, in float32 (samples, channels) blocks of a few seconds."""
 
 
 class ArraySource:
     """A `Source` of (samples,) or (samples, channels) of any real type."""
 
-    exact, any_scale = True, False
+    exact = True
+    any_scale = False
 
     def __init__(self, audio: ArrayLike, rate: int | None, name: str) -> None:
         if rate is None:
             raise RecogError(f"{name}: the samples come without their rate; give sample_rate")
-        self.rate, self._samples, self._name = check_rate(rate, name), as_columns(audio, name), name
+        self.rate = check_rate(rate, name)
+        self._samples = as_columns(audio, name)
+        self._name = name
         self.length, self.channels = self._samples.shape
 
     def blocks(self, first: int, last: int) -> Iterator[Floats]:
-        peak, size, wanted = peak_of(self._samples, self._name), BLOCK_SECONDS * self.rate, self._samples[first:last]
+        """Yield samples `first` to `last` as float32 (samples, channels) blocks, with full scale at ±1."""
+        peak = peak_of(self._samples, self._name)
+        size = BLOCK_SECONDS * self.rate
+        wanted = self._samples[first:last]
         return (scaled(wanted[start : start + size], peak) for start in range(0, len(wanted), size))
 
 
@@ -53,14 +59,16 @@ class UnknownFormat(Exception):
 
 
 def warn_of_damage(name: str) -> None:
+    """Warn, once for each file, that only part of its audio could be read."""
     warn_once(f"{name}: is cut short or damaged, so some speech may be missing; using the audio that it holds")
 
 
 def between(blocks: Iterable[Floats], first: int, last: int) -> Iterator[Floats]:
-    """Samples `first` to `last` of consecutive blocks."""
+    """Yield samples `first` to `last` of consecutive blocks."""
     position = 0
     for block in blocks:
-        if len(wanted := block[max(first - position, 0) : last - position]):
+        wanted = block[max(first - position, 0) : last - position]
+        if len(wanted):
             yield wanted
         position += len(block)
         if position >= last:
