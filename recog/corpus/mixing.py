@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.io import wavfile
@@ -27,10 +28,26 @@ _HIGHEST_PEAK = 16
 _PCM_SCALE = 32768
 
 
+class _Level(NamedTuple):
+    """The root mean square of a speaker's audio, and the gain that restores it after the room."""
+
+    root_mean_square: float
+    room_gain: float
+
+
+class _Energy(NamedTuple):
+    """An utterance's length in samples, and the sum of their squares before and after the room."""
+
+    utterance: Utterance
+    length: int
+    dry: float
+    wet: float
+
+
 def corrupt(
     utterances: Sequence[Utterance], *, room: Room | None, noise: Utterance | None, snr: float | None, seed: int = 0
 ) -> Iterator[Utterance]:
-    """Copies with reverberation and then noise, made one at a time. Those that cannot be read are reported and skipped.
+    """Yield copies with reverberation and then noise. An utterance that cannot be read is reported and skipped.
 
     Levels are set for each speaker, from the mean power of all their audio, pauses included. The room
     keeps that power, and the whole noise lies `snr` decibels below it. An utterance with no speaker stands
@@ -40,33 +57,33 @@ def corrupt(
         raise RecogError("--noise and --snr go together; give both, or neither with --room")
     if snr is not None and not _LOWEST_SNR <= snr < math.inf:
         raise RecogError(f"the SNR is {snr:g}; give a finite number of decibels, {_LOWEST_SNR} or more")
-    noise_at = cache(_with_unit_power)
+    unit_noise = cache(_with_unit_power)
 
     def copies() -> Iterator[Utterance]:
         levels = _speaker_levels(utterances, room)
-        if noise and (silent := [utterance.id for utterance, (level, _) in levels.items() if not level]):
+        silent = [utterance.id for utterance, level in levels.items() if not level.root_mean_square]
+        if noise and silent:
             log.warning("no noise added to %s: %s", counted(len(silent), "silent utterance"), name_some(silent))
-        for utterance, samples, rate in _load_each(u for u in utterances if u in levels):
-            level, room_gain = levels[utterance]
+        readable = [utterance for utterance in utterances if utterance in levels]
+        for utterance, samples, rate in _load_each(readable):
+            level = levels[utterance]
             if room:
-                samples = room_gain * room.reverberate(samples, rate)
+                samples = level.room_gain * room.reverberate(samples, rate)
             if noise and snr is not None:
-                loop = noise_at(noise, rate)
-                start = zlib.crc32(utterance.id.encode(errors="surrogateescape"), seed % 2**32)
-                samples = samples + level * 10 ** (-snr / 20) * loop[(start + np.arange(len(samples))) % len(loop)]
-            samples = samples.astype(np.float32)
-            if (peak := np.abs(samples).max(initial=0)) > _HIGHEST_PEAK:
-                log.warning("%s: the mixture is far above full scale, so it was turned down", utterance.id)
-                samples /= peak
+                noise_gain = level.root_mean_square * 10 ** (-snr / 20)
+                stretch = _stretch_of(unit_noise(noise, rate), len(samples), utterance.id, seed)
+                samples = samples + noise_gain * stretch
+            samples = _loadable(samples, utterance.id)
             yield Utterance(utterance.id, samples, utterance.text, utterance.speaker, rate)
 
     if noise:  # a bad noise fails at the call, not after a pass over the corpus
-        _with_unit_power(noise, noise.load_native()[1])
+        _, noise_rate = noise.load_native()
+        _with_unit_power(noise, noise_rate)
     return copies()
 
 
 def add_noise(utterances: Sequence[Utterance], noise: Utterance, *, snr: float, seed: int = 0) -> Iterator[Utterance]:
-    """`corrupt` with no room."""
+    """Yield noisy copies of the utterances, as `corrupt` does with no room."""
     return corrupt(utterances, room=None, noise=noise, snr=snr, seed=seed)
 
 
@@ -95,7 +112,8 @@ def mix(
     utterances = read_corpus(corpus)
     if noise is not None and not isinstance(noise, Utterance):
         noise = Utterance(Path(noise).stem, noise)
-    copies = corrupt(utterances, room=None if room is None else Room.read(room), noise=noise, snr=snr, seed=seed)
+    response = None if room is None else Room.read(room)
+    copies = corrupt(utterances, room=response, noise=noise, snr=snr, seed=seed)
     recordings = [source.audio if isinstance(source, Utterance) else source for source in (*utterances, noise, room)]
     inputs = [audio for audio in recordings if isinstance(audio, str | os.PathLike)]
     with writing_corpus(output, inputs) as folder:
@@ -104,6 +122,7 @@ def mix(
 
 
 def _with_unit_power(noise: Utterance, rate: int) -> Floats:
+    """Return the noise's samples at `rate`, scaled so that their mean square is 1."""
     samples = noise.load(rate)
     if not samples.any():
         name = noise.id if isinstance(noise.audio, np.ndarray) else noise.audio
@@ -111,22 +130,48 @@ def _with_unit_power(noise: Utterance, rate: int) -> Floats:
     return samples / math.sqrt(np.square(samples, dtype=np.float64).mean())
 
 
-def _speaker_levels(utterances: Iterable[Utterance], room: Room | None) -> dict[Utterance, tuple[float, float]]:
-    """For each readable utterance: its speaker's root mean square, and the gain that restores it after the room."""
-    groups: dict[str | Utterance, list[tuple[Utterance, int, float, float]]] = defaultdict(list)
+def _stretch_of(noise: Floats, length: int, utterance_id: str, seed: int) -> Floats:
+    """Return `length` samples of the looped noise, from a point that the id and the seed choose."""
+    start = zlib.crc32(utterance_id.encode(errors="surrogateescape"), seed % 2**32)
+    return noise[(start + np.arange(length)) % len(noise)]
+
+
+def _loadable(mixture: Floats, utterance_id: str) -> Floats:
+    """Return the mixture as float32, turned down if its scale would be misjudged when it is loaded."""
+    samples = mixture.astype(np.float32)
+    peak = np.abs(samples).max(initial=0)
+    if peak > _HIGHEST_PEAK:
+        log.warning("%s: the mixture is far above full scale, so it was turned down", utterance_id)
+        samples /= peak
+    return samples
+
+
+def _speaker_levels(utterances: Iterable[Utterance], room: Room | None) -> dict[Utterance, _Level]:
+    """Return the level of each readable utterance's speaker."""
+    by_speaker: dict[str | Utterance, list[_Energy]] = defaultdict(list)
     for utterance, speech, rate in _load_each(utterances):
         dry = np.square(speech, dtype=np.float64).sum()
         wet = np.square(room.reverberate(speech, rate)).sum() if room else dry
-        groups[utterance if utterance.speaker is None else utterance.speaker].append((utterance, len(speech), dry, wet))
-    levels: dict[Utterance, tuple[float, float]] = {}
-    for group in groups.values():
-        members, *columns = zip(*group, strict=True)
-        length, dry, wet = map(math.fsum, columns)
-        levels |= dict.fromkeys(members, (math.sqrt(dry / max(length, 1)), math.sqrt(dry / wet) if wet else 1.0))
+        speaker = utterance if utterance.speaker is None else utterance.speaker
+        by_speaker[speaker].append(_Energy(utterance, len(speech), dry, wet))
+    levels = {}
+    for energies in by_speaker.values():
+        level = _pooled_level(energies)
+        for energy in energies:
+            levels[energy.utterance] = level
     return levels
 
 
+def _pooled_level(energies: list[_Energy]) -> _Level:
+    """Return the level of one speaker. The sums are exact, so the order of the utterances does not matter."""
+    length = sum(energy.length for energy in energies)
+    dry = math.fsum(energy.dry for energy in energies)
+    wet = math.fsum(energy.wet for energy in energies)
+    return _Level(root_mean_square=math.sqrt(dry / max(length, 1)), room_gain=math.sqrt(dry / wet) if wet else 1.0)
+
+
 def _load_each(utterances: Iterable[Utterance]) -> Iterator[tuple[Utterance, Floats, int]]:
+    """Yield each utterance with its samples and their rate, and report those that cannot be read."""
     for utterance in utterances:
         try:
             samples, rate = utterance.load_native()
@@ -137,6 +182,7 @@ def _load_each(utterances: Iterable[Utterance]) -> Iterator[tuple[Utterance, Flo
 
 
 def _write_data_directory(utterances: Iterable[Utterance], folder: Path) -> None:
+    """Write a WAV file for each utterance, and then Kaldi's tables."""
     (folder / AUDIO_FOLDER).mkdir()
     tables: dict[str, list[str]] = defaultdict(list)
     taken: set[str] = set()
@@ -168,9 +214,11 @@ def _write_data_directory(utterances: Iterable[Utterance], folder: Path) -> None
 
 
 def _row(utterance_id: str, value: str) -> str:
+    """Return a line of a Kaldi table."""
     return " ".join([utterance_id, *value.split()]) + "\n"
 
 
 def _pcm_if_it_fits(samples: Floats) -> Floats | Ints:
+    """Return the samples as 16-bit integers, or as they are if those would clip."""
     pcm = np.rint(samples * _PCM_SCALE)
     return pcm.astype(np.int16) if np.all((pcm >= -_PCM_SCALE) & (pcm < _PCM_SCALE)) else samples

@@ -34,6 +34,8 @@ _HERTZ = fft.rfftfreq(2 * _HOP, 1 / SAMPLE_RATE).astype(np.float32)
 _BANDWIDTHS = (90, 120, 170, 250)
 _FOURTH_FORMANT = 3500
 _NOISE_FLOOR = 2e-4
+# The standard deviation of the logarithm of each field of a gesture, from one saying to the next.
+_JITTER = (0.12, 0.03, 0.03, 0.02, 0.15, 0.15, 0.04)
 
 
 class _Gesture(NamedTuple):
@@ -49,6 +51,8 @@ class _Gesture(NamedTuple):
 
 
 class _Voice(NamedTuple):
+    """A talker's pitch in hertz, tract length and tempo as ratios to the usual ones, and root mean square level."""
+
     pitch: float
     tract_length: float
     tempo: float
@@ -80,7 +84,7 @@ _GESTURES = {
 
 
 def synthesise_corpus(*, speakers: int, utterances: int, seed: int) -> list[Utterance]:
-    """So many utterances from each speaker, sorted by id. Each seed has its own speakers and ids."""
+    """Return `utterances` digit strings from each of `speakers`, sorted by id. Each seed has its own speakers."""
     corpus = []
     for speaker_number in range(speakers):
         random = _generator(seed, speaker_number)
@@ -94,13 +98,14 @@ def synthesise_corpus(*, speakers: int, utterances: int, seed: int) -> list[Utte
 
 
 def synthesise_noise(seconds: float, *, seed: int) -> Floats:
-    """A rumble at `SAMPLE_RATE` that swells and fades a little. It can be looped without a click."""
+    """Return a rumble at `SAMPLE_RATE` that swells and fades a little. It can be looped without a click."""
     length = round(seconds * SAMPLE_RATE)
     if length < 1:
         return np.zeros(0, np.float32)
     random = _generator(seed)
     colour = 1 / np.hypot(1, fft.rfftfreq(length, 1 / SAMPLE_RATE) / 500)
-    noise = fft.irfft(fft.rfft(random.standard_normal(length)) * colour, length)
+    white = random.standard_normal(length)
+    noise = fft.irfft(fft.rfft(white) * colour, length)
     swells = max(1, round(0.7 * seconds))
     noise *= 1 + 0.2 * np.sin(2 * np.pi * (swells * np.arange(length) / length + random.random()))
     return (0.05 * noise / np.sqrt(np.mean(noise**2))).astype(np.float32)
@@ -119,6 +124,8 @@ def _choose_voice(random: np.random.Generator) -> _Voice:
 
 
 def _plan_gestures(words: list[str], random: np.random.Generator) -> list[_Gesture]:
+    """Return the gestures that say the words, with silence at each end and sometimes between words."""
+
     def silence(shortest: int, longest: int) -> _Gesture:
         return _Gesture(int(random.integers(shortest, longest)), 500, 1500, 2500, voicing=0.0)
 
@@ -126,15 +133,16 @@ def _plan_gestures(words: list[str], random: np.random.Generator) -> list[_Gestu
     for position, word in enumerate(words):
         if position and random.random() < 0.3:
             gestures.append(silence(8, 22))
-        gestures += [gesture for phone in LEXICON[word].split() for gesture in _GESTURES[phone]]
+        for phone in LEXICON[word].split():
+            gestures += _GESTURES[phone]
     return [*gestures, silence(18, 32)]
 
 
 def _speak(gestures: list[_Gesture], voice: _Voice, random: np.random.Generator) -> Floats:
-    """Pulses through the formants, plus white noise through one broad resonance."""
+    """Return the samples: pulses through the formants, plus white noise through one broad resonance."""
     targets = np.array(gestures)
     # Nobody says a phone the same way twice.
-    targets *= random.lognormal(0, (0.12, 0.03, 0.03, 0.02, 0.15, 0.15, 0.04), targets.shape)
+    targets *= random.lognormal(0, _JITTER, targets.shape)
     durations = np.rint(targets[:, 0] / voice.tempo).astype(int)
     _, f1, f2, f3, voicing, hiss, hiss_centre = np.repeat(targets, durations, axis=0).T
     length = (len(voicing) - 1) * _HOP
@@ -153,32 +161,36 @@ def _speak(gestures: list[_Gesture], voice: _Voice, random: np.random.Generator)
 
 
 def _glide(track: Floats, frames: int) -> Floats:
-    """Turn the steps between targets into transitions an odd number of frames long: (frames, 1)."""
+    """Return (frames, 1), in which each step between targets has become a transition of `frames`, an odd number."""
     weights = np.hanning(frames + 2)[1:-1]
     smooth = np.convolve(np.pad(track, frames // 2, "edge"), weights / weights.sum(), "valid")
     return smooth.astype(np.float32)[:, None]
 
 
 def _resonance(centre: Floats, bandwidth: float) -> Floats:
-    """The gain of a pair of poles, F² / |F² − f² + jBf|: (frames, bins)."""
+    """Return the gain (frames, bins) of a pair of poles, F² / |F² − f² + jBf|."""
     return centre**2 / np.sqrt((centre**2 - _HERTZ**2) ** 2 + (bandwidth * _HERTZ) ** 2)
 
 
 def _with_level(gains: Floats, level: Floats) -> Floats:
+    """Scale each frame of (frames, bins) gains so that its root mean square is `level`."""
     return gains * (level / np.sqrt(np.mean(gains**2, axis=1, keepdims=True)))
 
 
 def _glottal_pulses(length: int, pitch: float) -> Floats:
-    """A pulse train of unit power and no offset, whose pitch falls as in a statement."""
+    """Return a pulse train of unit power and no offset, whose pitch falls as in a statement."""
     cycles = np.cumsum(np.linspace(1.1, 0.9, length) * (pitch / SAMPLE_RATE))
     pulses = np.diff(np.floor(cycles), prepend=0).astype(np.float32)
     return (pulses - pulses.mean()) / pulses.std()
 
 
 def _analyse(samples: Floats) -> _Spectra:
-    return fft.rfft(sliding_window_view(np.pad(samples, _HOP), 2 * _HOP)[::_HOP] * _WINDOW)
+    """Return the short-time spectra (frames, bins) of the samples."""
+    frames = sliding_window_view(np.pad(samples, _HOP), 2 * _HOP)[::_HOP]
+    return fft.rfft(frames * _WINDOW)
 
 
 def _overlap_add(spectra: _Spectra) -> Floats:
+    """Return the samples of short-time spectra (frames, bins)."""
     frames = fft.irfft(spectra) * _WINDOW
     return (frames[:-1, _HOP:] + frames[1:, :_HOP]).ravel()

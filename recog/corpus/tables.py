@@ -9,22 +9,26 @@ from recog.support.text import quoted, read_lines
 
 
 class Row(NamedTuple):
+    """An id and its value, with the number of the line that they are on."""
+
     line: int
     id: str
     value: str
 
 
 def read_table(path: PathName) -> dict[str, Row]:
-    """Lines of an id and then its value, which may be empty."""
+    """Return the rows of a file by id. Each line holds an id and then its value, which may be empty."""
     return index_rows(path, (split_row(number, line) for number, line in read_lines(path)))
 
 
 def split_row(number: int, line: str) -> Row:
+    """Split the line with this number into its id and its value."""
     key, *value = line.split(maxsplit=1)
     return Row(number, key, "".join(value))
 
 
 def index_rows(path: PathName, rows: Iterable[Row]) -> dict[str, Row]:
+    """Return the rows by id. A repeated id is an error, which blames `path`."""
     table: dict[str, Row] = {}
     for row in rows:
         first = table.setdefault(row.id, row)
@@ -36,4 +40,5 @@ def index_rows(path: PathName, rows: Iterable[Row]) -> dict[str, Row]:
 
 
 def single_spaced(text: str) -> str:
+    """Return the words of a text with one space between each two."""
     return " ".join(text.split())

@@ -15,12 +15,12 @@ _JSON_START = re.compile(r'\[?\s*\{\s*("|$)')
 
 
 def read_transcripts(path: PathName) -> dict[str, str]:
-    """The words of each id, single-spaced, in the order of the file."""
+    """Return the words of each id, single-spaced, in the order of the file."""
     return parse_transcripts(path, list(read_lines(path)))
 
 
 def parse_transcripts(path: PathName, lines: list[tuple[int, str]]) -> dict[str, str]:
-    """As `read_transcripts`, from the numbered lines of the file."""
+    """Return what `read_transcripts` does, given the numbered lines of the file."""
     if _is_json(lines):
         rows = [_json_row(path, number, line) for number, line in lines]
     elif _is_trn(path, lines):
@@ -31,12 +31,12 @@ def parse_transcripts(path: PathName, lines: list[tuple[int, str]]) -> dict[str,
 
 
 def marks_its_ids(path: PathName, lines: list[tuple[int, str]]) -> bool:
-    """Whether the lines are JSON or trn, in which an id cannot be mistaken for a word."""
+    """Return whether the lines are JSON or trn, in which an id cannot be mistaken for a word."""
     return _is_json(lines) or _is_trn(path, lines)
 
 
 def trn_row(path: PathName, number: int, line: str) -> Row:
-    """A line of the form `WORDS (id)`."""
+    """Parse a line of the form `WORDS (id)`."""
     match = _TRN_ID.search(line)
     if match is None:
         raise file_error(path, "the line does not end with an id in brackets; write WORDS (id)", number)
@@ -48,20 +48,21 @@ def _is_json(lines: list[tuple[int, str]]) -> bool:
 
 
 def _is_trn(path: PathName, lines: list[tuple[int, str]]) -> bool:
-    """Ids differ from line to line, unlike a remark such as (laughs)."""
-    ids = [match[1] for _, line in lines if (match := _TRN_ID.search(line))]
+    """Return whether the lines end in ids. Those differ from line to line, unlike a remark such as (laughs)."""
+    matches = [_TRN_ID.search(line) for _, line in lines]
+    ids = [match[1] for match in matches if match]
     if ids and str(path).lower().endswith((".trn", ".trn.gz")):
         return True
     return len(ids) == len(lines) or 2 * len(set(ids)) > len(lines)
 
 
 def _json_row(path: PathName, number: int, line: str) -> Row:
+    """Parse a line of the form `{"id": ..., "text": ...}`."""
     try:
         record = json.loads(line)
     except (ValueError, RecursionError):
         record = None
     match record:
         case {"id": str() | int() as key, "text": str() | None as text}:
-            key, text = (unicodedata.normalize("NFC", str(field)) for field in (key, text or ""))
-            return Row(number, key, text)
+            return Row(number, unicodedata.normalize("NFC", str(key)), unicodedata.normalize("NFC", text or ""))
     raise file_error(path, 'the line is not a JSON object with "id" and "text"; write one on each line', number)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +20,7 @@ _NOT_WORDS = frozenset({"<s>", "</s>", "<sil>"})
 
 @dataclass(frozen=True, eq=False)
 class Utterance:
-    """`audio` is a file, or samples at `sample_rate`. `start` and `end` select seconds of it.
+    """A stretch of speech. `audio` is a file, or samples at `sample_rate`. `start` and `end` select seconds of it.
 
     A file with no header is read as 16-bit little-endian mono at `sample_rate`; a header overrides that.
     `channel` counts from 0; by default the channels are mixed. `fault` is the error that loading
@@ -41,7 +41,7 @@ class Utterance:
 
     @property
     def words(self) -> list[str]:
-        """The transcript without sentence marks and silence tokens."""
+        """The words of the transcript, without sentence marks and silence tokens."""
         return spoken_words(self.text or "")
 
     @contextmanager
@@ -51,32 +51,32 @@ class Utterance:
             yield OpenAudio(source, self._name, self.start, self.end, self.channel)
 
     def load(self, sample_rate: int) -> Floats:
-        """Mono float32 samples at `sample_rate`, with full scale at ±1."""
+        """Return mono float32 samples at `sample_rate`, with full scale at ±1."""
         with self.open() as audio:
             return audio.load(sample_rate)
 
     def load_native(self) -> tuple[Floats, int]:
-        """Mono float32 samples as they were recorded, and their rate."""
+        """Return mono float32 samples as they were recorded, and their rate."""
         with self.open() as audio:
             return audio.load(audio.rate), audio.rate
 
     def blocks(self, sample_rate: int) -> Iterator[Floats]:
-        """What `load` gives, a few seconds at a time. Errors are raised as the blocks are taken."""
+        """Yield what `load` returns, a few seconds at a time. Errors are raised as the blocks are taken."""
         with self.open() as audio:
             yield from audio.blocks(sample_rate)
 
     def duration(self) -> float:
-        """Seconds from `start` to `end`. The audio is decoded only if the header does not give the exact length."""
+        """Return the seconds from `start` to `end`. The audio is decoded only if its header lacks the exact length."""
         with self.open() as audio:
             return audio.exact_seconds()
 
     def native_rate(self) -> int:
-        """The sample rate as recorded."""
+        """Return the sample rate of the recording, in hertz."""
         with self._source() as source:
             return source.rate
 
     def portable(self) -> "Utterance":
-        """A copy whose path is absolute, so that it loads from any working folder."""
+        """Return a copy whose path is absolute, so that it loads from any working folder."""
         return replace(self, audio=os.path.abspath(self.audio)) if isinstance(self.audio, str | os.PathLike) else self
 
     def _source(self) -> AbstractContextManager[Source]:
@@ -88,24 +88,28 @@ class Utterance:
 
     @property
     def _name(self) -> str:
+        """What an error about this audio should blame."""
         return os.fspath(self.audio) if isinstance(self.audio, str | os.PathLike) else f"utterance {self.id}"
 
 
 def spoken_words(text: str) -> list[str]:
+    """Return the words of a transcript, without sentence marks and silence tokens."""
     return [word for word in text.split() if word.lower() not in _NOT_WORDS]
 
 
 def corpus_digest(utterances: Sequence[Utterance]) -> str:
-    """Changes with any transcript, label or recording. Files count by size and time, which spares reading them."""
-    parts = []
-    for utterance in utterances:
-        audio = "unreadable"
-        if isinstance(utterance.audio, str | os.PathLike):
-            with suppress(OSError, ValueError):
-                status = os.stat(utterance.audio)
-                audio = f"{os.path.abspath(utterance.audio)} {status.st_size} {status.st_mtime_ns}"
-        else:
-            samples = np.asarray(utterance.audio)
-            audio = digest(samples.tobytes(), f"{samples.dtype} {samples.shape}")
-        parts.append(repr(vars(utterance) | {"audio": audio}))
-    return digest(*parts)
+    """Return a digest that changes with any transcript, label or recording."""
+    descriptions = [vars(utterance) | {"audio": _audio_version(utterance.audio)} for utterance in utterances]
+    return digest(*map(repr, descriptions))
+
+
+def _audio_version(audio: PathName | Floats | Ints) -> str:
+    """Return text that changes with the audio. A file counts by its size and time, which spares reading it."""
+    if not isinstance(audio, str | os.PathLike):
+        samples = np.asarray(audio)
+        return digest(samples.tobytes(), f"{samples.dtype} {samples.shape}")
+    try:
+        status = os.stat(audio)
+        return f"{os.path.abspath(audio)} {status.st_size} {status.st_mtime_ns}"
+    except (OSError, ValueError):
+        return "unreadable"

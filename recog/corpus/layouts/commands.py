@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 
 class PlainRead(NamedTuple):
+    """The file that a command reads, and the channel that it picks, counted from 0, if it picks one."""
+
     file: str
     channel: int | None
 
@@ -45,15 +47,12 @@ _MAX_CHARACTERS = 8192
 
 
 def plain_read(entry: str) -> PlainRead | None:
-    """The file, and the channel counted from 0, of a command or pipeline such as `flac -cds a.flac |`."""
+    """Return what a command or pipeline such as `flac -cds a.flac |` reads, or None if it does more than read."""
     if len(entry) > _MAX_CHARACTERS:
         return None
-    pipeline = entry.removesuffix("|")
-    unquoted = _QUOTED.sub(lambda quoted: "x" * len(quoted[0]), pipeline)
-    if _SHELL_SYNTAX.search(unquoted.replace("|", "")):
+    commands = _split_pipeline(entry.removesuffix("|"))
+    if commands is None:
         return None
-    bars = [-1, *(bar.start() for bar in re.finditer(r"\|", unquoted)), len(pipeline)]
-    commands = [pipeline[before + 1 : after] for before, after in pairwise(bars)]
     first, *later = map(_one_command, commands)
     if first is None or first.file == "-":
         return None
@@ -68,15 +67,31 @@ def plain_read(entry: str) -> PlainRead | None:
     return first
 
 
+def _split_pipeline(pipeline: str) -> list[str] | None:
+    """Return the commands between the bars that are not quoted, or None if there is any other shell syntax."""
+    masked = _QUOTED.sub(lambda quoted: "x" * len(quoted[0]), pipeline)
+    if _SHELL_SYNTAX.search(masked.replace("|", "")):
+        return None
+    bars = [bar.start() for bar in re.finditer(r"\|", masked)]
+    return [pipeline[before + 1 : after] for before, after in pairwise([-1, *bars, len(pipeline)])]
+
+
 def _one_command(command: str) -> PlainRead | None:
+    """Return what one command reads, if it has one of the known forms. The file "-" is standard input."""
     try:
         program, *arguments = shlex.split(command)
     except ValueError:
         return None
     form = _FORMS.get(PurePosixPath(program).name)
-    match = re.fullmatch(form, "".join(f"{argument}\t" for argument in arguments)) if form else None
+    if form is None:
+        return None
+    match = re.fullmatch(form, "".join(f"{argument}\t" for argument in arguments))
     # ffmpeg mixes the channels if it is given several.
     if match is None or arguments.count("-map_channel") > 1:
         return None
-    channel, index = map(match.groupdict().get, ("channel", "index"))
-    return PlainRead(match["file"], int(channel) - 1 if channel else int(index) if index else None)
+    groups = match.groupdict()
+    if groups.get("channel"):  # sox and sph2pipe count from 1
+        return PlainRead(match["file"], int(groups["channel"]) - 1)
+    if groups.get("index"):
+        return PlainRead(match["file"], int(groups["index"]))
+    return PlainRead(match["file"], None)

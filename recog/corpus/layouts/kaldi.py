@@ -13,18 +13,22 @@ from recog.corpus.utterance import Utterance
 from recog.support.text import quoted
 
 _ARCHIVE_OFFSET = re.compile(r"\.ark:\d+$")
+_END_OF_RECORDING = -1  # as a segment's end
 
 
 def read_kaldi(scp: Path) -> list[Utterance]:
+    """Return the utterances of a wav.scp file and of the tables beside it."""
     folder = scp.parent
     # Kaldi resolves a relative path from the recipe's folder, which is above the data directory.
     bases = [folder, Path(), *Path(os.path.abspath(folder)).parents[:3]]
-    listing, utterances = scp, {key: _recording(scp, row, bases) for key, row in read_table(scp).items()}
+    listing = scp
+    utterances = {key: _recording(scp, row, bases) for key, row in read_table(scp).items()}
     if (folder / "segments").exists():
         listing = folder / "segments"
         utterances = {key: _segment(listing, row, utterances) for key, row in read_table(listing).items()}
 
-    texts, speakers = _read_optional(folder / "text"), _read_optional(folder / "utt2spk")
+    texts = _read_optional(folder / "text")
+    speakers = _read_optional(folder / "utt2spk")
     for key in texts.keys() - utterances.keys():
         problem = f"{key} has a transcript but no audio; add it to {listing.name}, or remove the line"
         utterances[key] = _faulty(folder / "text", texts[key], problem)
@@ -35,9 +39,12 @@ def read_kaldi(scp: Path) -> list[Utterance]:
 
 
 def _recording(scp: Path, row: Row, bases: list[Path]) -> Utterance:
-    name, channel = row.value, None
+    """Return the recording on a line of wav.scp. A relative path is tried in each of the folders `bases`."""
+    name = row.value
+    channel = None
     if name.endswith("|"):
-        if (read := plain_read(name)) is None:
+        read = plain_read(name)
+        if read is None:
             problem = f"commands are never run, and {quoted(name)} does more than read a file"
             return _faulty(scp, row, f"{problem}; run it yourself, and list the file that it writes")
         name, channel = read
@@ -47,12 +54,14 @@ def _recording(scp: Path, row: Row, bases: list[Path]) -> Utterance:
         name = name[1:-1]
     if not name:
         return _faulty(scp, row, f"{row.id} has no audio file; write the id and then a path")
-    if (audio := locate(name, bases)) is None:
+    audio = locate(name, bases)
+    if audio is None:
         return _faulty(scp, row, f"{name} does not exist; correct the path")
     return Utterance(row.id, audio, channel=channel)
 
 
 def _segment(path: Path, row: Row, recordings: dict[str, Utterance]) -> Utterance:
+    """Return the utterance on a line of a segments file: a recording, a start, an end and perhaps a channel."""
     try:
         recording, start_field, end_field, *rest = row.value.split()
         start, end = (float(field.replace(",", ".")) for field in (start_field, end_field))
@@ -61,16 +70,19 @@ def _segment(path: Path, row: Row, recordings: dict[str, Utterance]) -> Utteranc
         return _faulty(path, row, "the line is not a segment; write id, recording, start and end in seconds")
     if recording not in recordings:
         return _faulty(path, row, f"the recording {recording} is not in wav.scp; add it, or remove the line")
-    # Kaldi writes an end of -1 for the end of the recording.
-    if not 0 <= start < (math.inf if end == -1 else end):
+    is_open_ended = end == _END_OF_RECORDING
+    if not 0 <= start < (math.inf if is_open_ended else end):
         return _faulty(path, row, f"the segment runs from {start:g} s to {end:g} s; give 0 <= start < end")
     whole = recordings[recording]
     if whole.channel is not None:
         channel = whole.channel
-    return replace(whole, id=row.id, start=start, end=None if end == -1 else end, channel=channel, recording=recording)
+    return replace(
+        whole, id=row.id, start=start, end=None if is_open_ended else end, channel=channel, recording=recording
+    )
 
 
 def _faulty(path: Path, row: Row, problem: str) -> Utterance:
+    """Return an utterance that raises `problem`, with the file and line, when it is loaded."""
     return Utterance(row.id, path, fault=f"{path}:{row.line}: {problem}")
 
 

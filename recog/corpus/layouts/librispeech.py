@@ -11,10 +11,12 @@ _ID = re.compile(r"([^-]+)-[^-]+-[^-]+")
 
 
 def is_transcript_table(file: Path) -> bool:
+    """Return whether a file is named like the table of a LibriSpeech chapter."""
     return file.name.lower().endswith(".trans.txt")
 
 
 def read_librispeech(files: list[Path]) -> list[Utterance]:
+    """Return an utterance for each line of the tables among `files`, and for each recording that they omit."""
     recordings = audio_by_stem(files)
     utterances = []
     for table in filter(is_transcript_table, files):
@@ -29,5 +31,6 @@ def read_librispeech(files: list[Path]) -> list[Utterance]:
 
 
 def _speaker(key: str) -> str | None:
+    """Return the first part of an id of the form SPEAKER-CHAPTER-NUMBER."""
     match = _ID.fullmatch(key)
     return match[1] if match else None

@@ -7,8 +7,9 @@ import re
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from recog.corpus.layouts.ids import Found
+from recog.corpus.layouts.ids import CorpusEntry
 from recog.corpus.layouts.manifest_rows import ManifestRow, names_audio, read_rows
 from recog.corpus.layouts.paths import AudioFinder, is_audio
 from recog.corpus.tables import single_spaced
@@ -23,12 +24,21 @@ _MOST_SECONDS = 1e9
 _PART = re.compile(r"(?<![a-z])(train|test|dev|val|valid|validation|eval|validated|invalidated|other)(ing)?(?![a-z])")
 
 
+class _Span(NamedTuple):
+    """A row's start and end in seconds, and what is wrong with them. An end of None is that of the recording."""
+
+    start: float
+    end: float | None
+    fault: str | None = None
+
+
 def has_manifest_suffix(file: Path) -> bool:
+    """Return whether a file's extension is that of a table, with or without gzip's."""
     return file.name.lower().removesuffix(".gz").endswith(_SUFFIXES)
 
 
 def is_manifest(file: Path) -> bool:
-    """Whether a file reads as a manifest. One that does not, but names recordings, gets a warning."""
+    """Return whether a file reads as a manifest. One that does not, but names recordings, gets a warning."""
     try:
         with unguarded():  # an earlier run's results may lie in the corpus, and a look does not make them inputs
             return next(read_rows(file), None) is not None
@@ -40,62 +50,100 @@ def is_manifest(file: Path) -> bool:
 
 
 def choose_manifests(root: Path, files: list[Path], part: str) -> list[Path]:
-    """Those of the files under `root` that describe this part of the corpus, "train" or "test"."""
-    parts = {file: parts_named(root, file) for file in files if has_manifest_suffix(file)}
-    chosen = [file for file in parts if part in parts[file] and is_manifest(file)]
-    chosen = chosen or [file for file in parts if not parts[file] and is_manifest(file)]
-    others = [] if chosen else [file for file in parts if parts[file] - {part} and is_manifest(file)]
-    # Training on the test list by accident would spoil every result.
-    if len(others) == 1 and not (part == "train" and parts[others[0]] - {"validated"}):
-        return others
-    if others or len({file.parent for file in chosen}) < len(chosen):
-        problem = f"has no single table for the {part} part; name one of {name_some(list(map(str, chosen or others)))}"
-        if part == "train":
-            raise file_error(root, problem)
-        log.warning("%s: %s, or its recordings have no transcripts", root, problem)
+    """Return those of the files under `root` that describe this part of the corpus, "train" or "test"."""
+    parts_of = {file: parts_named(root, file) for file in files if has_manifest_suffix(file)}
+    chosen = [file for file, parts in parts_of.items() if part in parts and is_manifest(file)]
+    if not chosen:
+        chosen = [file for file, parts in parts_of.items() if not parts and is_manifest(file)]
+    if chosen:
+        folders = {file.parent for file in chosen}
+        return chosen if len(folders) == len(chosen) else _refuse_to_choose(root, chosen, part)
+
+    others = [file for file, parts in parts_of.items() if parts - {part} and is_manifest(file)]
+    if not others:
         return []
-    return chosen
+    # Training on the test list by accident would spoil every result.
+    may_be_held_out = parts_of[others[0]] - {"validated"}
+    if len(others) > 1 or (part == "train" and may_be_held_out):
+        return _refuse_to_choose(root, others, part)
+    return others
+
+
+def _refuse_to_choose(root: Path, tables: list[Path], part: str) -> list[Path]:
+    """Raise an error for training. Decoding needs no transcripts, so for that, warn and return no tables."""
+    problem = f"has no single table for the {part} part; name one of {name_some(list(map(str, tables)))}"
+    if part == "train":
+        raise file_error(root, problem)
+    log.warning("%s: %s, or its recordings have no transcripts", root, problem)
+    return []
 
 
 def parts_named(root: Path, file: Path) -> set[str]:
-    """The words such as train and test in the file's path below `root`."""
+    """Return the words such as train and test in the file's path below `root`."""
     return {match[1] for match in _PART.finditer(str(file.relative_to(root)).lower())}
 
 
-def read_manifest(table: Path) -> list[Found]:
-    """An utterance for each row. A row that is at fault raises its error when it is loaded."""
-    rows, folder = list(read_rows(table)), table.parent
-    folders = [folder, *(folder / name for name in _AUDIO_FOLDERS), Path(), *Path(os.path.abspath(folder)).parents[:2]]
-    finder = AudioFinder(folders)
-    has_ids = len({row.cells.get("id") for row in rows} - {None, ""}) == len(rows)
-    uses = Counter(row.cells.get("path") for row in rows)
-    found = []
+def read_manifest(table: Path) -> list[CorpusEntry]:
+    """Return an entry for each row. A row that is at fault raises its error when it is loaded."""
+    rows = list(read_rows(table))
+    finder = AudioFinder(_audio_folders(table.parent))
+    ids = {row.cells.get("id") for row in rows} - {None, ""}
+    has_ids = len(ids) == len(rows)
+    rows_per_file = Counter(row.cells.get("path") for row in rows)
+    entries = []
     for row in rows:
         name = row.cells.get("path", "")
         audio = finder.find(name) if name else None
-        file = audio or Path(name.replace("\\", "/"))
-        recording = (file.stem if audio or is_audio(file) else file.name) or f"{table.stem}-{row.line}"
-        start, end, fault = _span(row, is_shared=uses[name] > 1)
-        if audio is None:
-            fault = f"{name} does not exist; correct the path" if name else "the row names no audio file; add one"
-        fault = row.fault or fault
-        own_id = f"{recording}-{round(1000 * start):08}" if name and uses[name] > 1 else recording
-        utterance = Utterance(
-            row.cells["id"] if has_ids else own_id,
-            audio or table,
-            single_spaced(row.cells["text"]) if "text" in row.cells else None,
-            "_".join(row.cells.get("speaker", "").split()) or None,
-            start=start,
-            end=end,
-            fault=fault and f"{table}:{row.line}: {fault}",
-            recording=recording if start or end else None,
-        )
-        found.append(Found(utterance, (audio or table).parent, corpus=folder))
-    return found
+        utterance = _utterance(table, row, audio, has_id=has_ids, is_shared=rows_per_file[name] > 1)
+        entries.append(CorpusEntry(utterance, (audio or table).parent, corpus=table.parent))
+    return entries
 
 
-def _span(row: ManifestRow, *, is_shared: bool) -> tuple[float, float | None, str | None]:
-    """The start and the end in seconds, and what is wrong with them. `is_shared` if other rows have the same file."""
+def _audio_folders(table_folder: Path) -> list[Path]:
+    """Return the folders from which a table's relative paths may start, the likeliest first."""
+    below = [table_folder / name for name in _AUDIO_FOLDERS]
+    above = Path(os.path.abspath(table_folder)).parents[:2]
+    return [table_folder, *below, Path(), *above]
+
+
+def _utterance(table: Path, row: ManifestRow, audio: Path | None, *, has_id: bool, is_shared: bool) -> Utterance:
+    """Return a row's utterance. `audio` is its file, if that was found, and `is_shared` if other rows name it too."""
+    name = row.cells.get("path", "")
+    file = audio or Path(name.replace("\\", "/"))
+    stem = file.stem if audio or is_audio(file) else file.name
+    recording = stem or f"{table.stem}-{row.line}"
+    span = _span(row, is_shared=is_shared)
+
+    if has_id:
+        key = row.cells["id"]
+    elif name and is_shared:
+        key = f"{recording}-{round(1000 * span.start):08}"
+    else:
+        key = recording
+
+    if row.fault:
+        fault: str | None = row.fault
+    elif not name:
+        fault = "the row names no audio file; add one"
+    elif audio is None:
+        fault = f"{name} does not exist; correct the path"
+    else:
+        fault = span.fault
+
+    return Utterance(
+        key,
+        audio or table,
+        text=single_spaced(row.cells["text"]) if "text" in row.cells else None,
+        speaker="_".join(row.cells.get("speaker", "").split()) or None,
+        start=span.start,
+        end=span.end,
+        fault=fault and f"{table}:{row.line}: {fault}",
+        recording=recording if span.start or span.end else None,
+    )
+
+
+def _span(row: ManifestRow, *, is_shared: bool) -> _Span:
+    """Return the stretch of its file that a row selects."""
     times = {key: row.cells[key] for key in ("start", "end", "duration") if row.cells.get(key)}
     # A duration alone is the file's length, and may be rounded down.
     if "start" not in times and not is_shared:
@@ -105,11 +153,11 @@ def _span(row: ManifestRow, *, is_shared: bool) -> tuple[float, float | None, st
         start = seconds.get("start", 0.0)
         end = seconds.get("end", start + seconds.get("duration", math.inf))
         if 0 <= start < min(end, _MOST_SECONDS):
-            return start, None if end == math.inf else end, None
-    return 0.0, None, "the times are not those of a segment; give seconds, with 0 <= start < end"
+            return _Span(start, None if end == math.inf else end)
+    return _Span(0.0, None, "the times are not those of a segment; give seconds, with 0 <= start < end")
 
 
 def _seconds(text: str) -> float:
-    """From 62.5, 62,5 or 0:01:02.5."""
+    """Parse a time such as 62.5, 62,5 or 0:01:02.5."""
     fields = text.replace(",", ".").split(":", 2)
     return sum(float(field) * 60**place for place, field in enumerate(reversed(fields)))

@@ -37,7 +37,7 @@ _Line = tuple[int, str]
 
 
 class ManifestRow(NamedTuple):
-    """`cells` is keyed by path, text, speaker, id, start, end and duration, where the manifest gives them."""
+    """A row of a manifest. `cells` may have the keys path, text, speaker, id, start, end and duration."""
 
     line: int
     cells: dict[str, str]
@@ -45,35 +45,40 @@ class ManifestRow(NamedTuple):
 
 
 def read_rows(path: Path) -> Iterator[ManifestRow]:
-    """Raises RecogError if the file is not a manifest."""
+    """Return the rows of a manifest of any form. This raises RecogError if the file is not one."""
     lines = read_lines(path)
     head = list(itertools.islice(lines, _LINES_SEARCHED_FOR_HEADINGS))
     if head and _JSON_START.match(head[0][1]):
         return _json_rows(path, itertools.chain(head, lines))
-    for (place, (_, line)), delimiter in itertools.product(enumerate(head), _DELIMITERS):
-        headings = _split(line, delimiter)
-        columns = _columns(headings)
-        if "path" in columns and "text" in columns:
-            return _delimited_rows(itertools.chain(head[place + 1 :], lines), delimiter, headings)
+    for place, (_, line) in enumerate(head):
+        for delimiter in _DELIMITERS:
+            headings = _split(line, delimiter)
+            columns = _columns(headings)
+            if "path" in columns and "text" in columns:
+                return _delimited_rows(itertools.chain(head[place + 1 :], lines), delimiter, headings)
     return _rows_without_headings(path, [*head, *lines])
 
 
 def names_audio(text: str) -> bool:
+    """Return whether a text holds the extension of an audio file."""
     return _AUDIO_NAME.search(text) is not None
 
 
 def _columns(headings: list[str]) -> dict[str, int]:
+    """Return the place among `headings` of each column of `_HEADINGS` that is there."""
     plain = [re.sub(r"[\W_]", "", heading).lower() for heading in headings]
-    return {
-        column: plain.index(name)
-        for column, names in _HEADINGS.items()
-        for name in names.split()[::-1]
-        if name in plain
-    }
+    columns = {}
+    for column, names in _HEADINGS.items():
+        present = [name for name in names.split() if name in plain]
+        if present:
+            columns[column] = plain.index(present[0])
+    return columns
 
 
 def _delimited_rows(lines: Iterator[_Line], delimiter: str, headings: list[str]) -> Iterator[ManifestRow]:
-    columns, width = _columns(headings), len(headings)
+    """Yield the rows below the headings. If the text is the last column, it may hold the delimiter unquoted."""
+    columns = _columns(headings)
+    width = len(headings)
     for number, cells in _split_lines(list(lines), delimiter):
         if cells == headings:  # where two tables were joined
             continue
@@ -89,67 +94,99 @@ def _delimited_rows(lines: Iterator[_Line], delimiter: str, headings: list[str])
 
 
 def _realigned(cells: list[str], path_column: int) -> list[str]:
-    """Lines come stripped, which loses the tabs of empty cells at their start. The file's name shows how many."""
+    """Restore the empty cells that stripping a line lost from its start. The file's name shows how many."""
     places = [place for place, cell in enumerate(cells) if names_audio(cell)]
     if not places or path_column in places:
         return cells
-    return [""] * (path_column - places[0]) + cells[max(places[0] - path_column, 0) :]
+    missing = path_column - places[0]
+    return [""] * missing + cells if missing > 0 else cells[-missing:]
 
 
 def _rows_without_headings(path: Path, lines: list[_Line]) -> Iterator[ManifestRow]:
-    """LJSpeech's `name|text|text in words`, and `path,text`."""
+    """Return the rows of a table such as LJSpeech's `name|text|text in words`, or `path,text`."""
     for delimiter in _DELIMITERS:
-        if 2 * sum(delimiter in line for _, line in lines) <= len(lines):
+        if not _is_majority([delimiter in line for _, line in lines]):
             continue
         rows = list(_split_lines(lines, delimiter))
-        if delimiter != "|" and 2 * sum(names_audio(cells[0]) for _, cells in rows) <= len(rows):
+        if delimiter != "|" and not _is_majority([names_audio(cells[0]) for _, cells in rows]):
             continue
         if delimiter in ",;" and any(any(cells[2:]) for _, cells in rows):
             break
-        # The text is the column with most words: not a speaker's number, nor the version that has digits.
-        words: Counter[int] = Counter()
-        for _, cells in rows:
-            words.update({place: sum(word[0].isalpha() for word in cell.split()) for place, cell in enumerate(cells)})
-        column = max(words.keys() - {0}, key=lambda place: (words[place], place), default=1)
-        return (ManifestRow(line, {"path": cells[0], "text": ["", *cells[1 : column + 1]][-1]}) for line, cells in rows)
+        column = _text_column([cells for _, cells in rows])
+        return (_headless_row(number, cells, column) for number, cells in rows)
     raise file_error(path, "has no columns of audio files and transcripts; name them path and text in the first line")
 
 
+def _is_majority(votes: list[bool]) -> bool:
+    return 2 * sum(votes) > len(votes)
+
+
+def _text_column(rows: list[list[str]]) -> int:
+    """Return the column with the most words, which is not a speaker's number, nor the version that has digits."""
+    words: Counter[int] = Counter()
+    for cells in rows:
+        for place, cell in enumerate(cells[1:], 1):
+            words[place] += sum(word[0].isalpha() for word in cell.split())
+    return max(words, key=lambda place: (words[place], place), default=1)
+
+
+def _headless_row(number: int, cells: list[str], text_column: int) -> ManifestRow:
+    """Return a row whose first cell is its path. If it ends before `text_column`, its last cell is the text."""
+    texts = cells[1 : text_column + 1]
+    return ManifestRow(number, {"path": cells[0], "text": texts[-1] if texts else ""})
+
+
 def _split_lines(lines: list[_Line], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The cells of each row that has any. A quoted cell may span lines, but never takes in another recording's row."""
-    end = 0
-    for first, (number, line) in enumerate(lines):
-        if first < end:
-            continue
-        cells = _split_quoted(line, delimiter)
-        for last in range(first + 2, min(first + _MOST_LINES_IN_A_ROW, len(lines)) + 1) if cells is None else ():
-            texts = [text for _, text in lines[first:last]]
-            if (recordings := sum(map(names_audio, texts))) > 1:
-                break
-            if recordings and (cells := _split_quoted(" ".join(texts), delimiter)):
-                end = last
-                break
-        if any(cells := cells or _split(line, delimiter)):
+    """Yield the line number and the cells of each row that has any."""
+    first = 0
+    while first < len(lines):
+        cells, line_count = _split_row(lines, first, delimiter)
+        if any(cells):
+            number, _ = lines[first]
             yield number, cells
+        first += line_count
+
+
+def _split_row(lines: list[_Line], first: int, delimiter: str) -> tuple[list[str], int]:
+    """Return the cells of the row that starts at `lines[first]`, and the number of lines that it takes.
+
+    A quoted cell may span lines, but never takes in another recording's row.
+    """
+    _, line = lines[first]
+    cells = _split_quoted(line, delimiter)
+    if cells:
+        return cells, 1
+    texts = [line]
+    for _, next_line in lines[first + 1 : first + _MOST_LINES_IN_A_ROW]:
+        texts.append(next_line)
+        recordings = sum(map(names_audio, texts))
+        if recordings > 1:
+            break
+        cells = _split_quoted(" ".join(texts), delimiter) if recordings else None
+        if cells:
+            return cells, len(texts)
+    return _split(line, delimiter), 1
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    """Common Voice and LJSpeech do not escape quotation marks, so those that break CSV's rules are just text."""
+    """Return a line's cells. Quotation marks that break CSV's rules are text, as in Common Voice and LJSpeech."""
     return _split_quoted(line, delimiter) or [cell.strip() for cell in line.split(delimiter)]
 
 
 def _split_quoted(line: str, delimiter: str) -> list[str] | None:
-    with suppress(csv.Error):
-        return [
-            cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
-        ]
-    return None
+    """Return a line's cells by CSV's rules, or None if it breaks them."""
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+    return [cell.strip() for cell in cells]
 
 
 def _json_rows(path: Path, lines: Iterator[_Line]) -> Iterator[ManifestRow]:
-    """An object on each line, or one array of objects, which are then numbered in place of the lines."""
+    """Return the rows of an object on each line, or of one array, whose objects are numbered in place of lines."""
     numbered = list(lines)
-    if numbered[0][1].startswith("["):
+    _, first_line = numbered[0]
+    if first_line.startswith("["):
         array = _parsed("\n".join(line for _, line in numbered))
         records = list(enumerate(array, 1)) if isinstance(array, list) else []
     else:
@@ -161,6 +198,7 @@ def _json_rows(path: Path, lines: Iterator[_Line]) -> Iterator[ManifestRow]:
 
 
 def _parsed(text: str) -> Any:
+    """Return the value of a JSON text, or None if it is not one."""
     with suppress(ValueError, RecursionError):
         return json.loads(text)
     return None
@@ -173,4 +211,5 @@ def _json_row(number: int, record: Any) -> ManifestRow:
     values = {name: value.get("path") if isinstance(value, Mapping) else value for name, value in record.items()}
     given = {name: str(value) for name, value in values.items() if isinstance(value, str | int | float)}
     texts = [unicodedata.normalize("NFC", _UNPRINTABLE.sub("\ufffd", text)).strip() for text in given.values()]
-    return ManifestRow(number, {column: texts[place] for column, place in _columns(list(given)).items()})
+    columns = _columns(list(given))
+    return ManifestRow(number, {column: texts[place] for column, place in columns.items()})

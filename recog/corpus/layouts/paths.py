@@ -9,8 +9,9 @@ from recog.audio.files import AUDIO_SUFFIXES
 
 
 def list_files(folder: Path) -> list[Path]:
-    """All files below a folder but the hidden ones, in a fixed order. Links are followed once."""
-    files, visited = [], set()
+    """Return all the files below a folder but the hidden ones, in a fixed order. Links are followed once."""
+    files = []
+    visited = set()
     for parent, folders, names in os.walk(folder, onerror=_fail, followlinks=True):
         if os.path.realpath(parent) in visited:
             folders.clear()
@@ -22,27 +23,32 @@ def list_files(folder: Path) -> list[Path]:
 
 
 def is_audio(file: Path) -> bool:
+    """Return whether a file's extension is that of a recording."""
     return file.suffix.lower() in AUDIO_SUFFIXES
 
 
 def stem_key(file: Path) -> str:
-    """What a recording and its transcript have in common."""
+    """Return what a recording and its transcript have in common: the path without its extension."""
     return unicodedata.normalize("NFC", os.path.splitext(file)[0])
 
 
 def audio_by_stem(files: Iterable[Path]) -> dict[str, Path]:
-    """Where a recording is there in two formats, the preferred one."""
+    """Return the recordings by `stem_key`. Of one that is there in two formats, the preferred one is kept."""
     ranked = sorted(filter(is_audio, files), key=lambda file: -AUDIO_SUFFIXES.index(file.suffix.lower()))
     return {stem_key(file): file for file in ranked}
 
 
 def locate(name: str, folders: Iterable[Path]) -> Path | None:
-    """The file that a table names, which may have been written on Windows or macOS."""
+    """Return the file that a table names, from the first folder that has it. The table may be from Windows or macOS."""
     # Names on disk are UTF-8 even where the locale says otherwise.
     forms = (name, unicodedata.normalize("NFD", name), name.replace("\\", "/"))
-    spellings = dict.fromkeys(os.fsdecode(form.encode()) for form in forms)
-    candidates = (folder / os.path.expanduser(spelling) for folder in folders for spelling in spellings)
-    return next(filter(os.path.exists, candidates), None)
+    names_on_disk = dict.fromkeys(os.fsdecode(form.encode()) for form in forms)
+    for folder in folders:
+        for name_on_disk in names_on_disk:
+            path = folder / os.path.expanduser(name_on_disk)
+            if os.path.exists(path):
+                return path
+    return None
 
 
 class AudioFinder:
@@ -53,10 +59,15 @@ class AudioFinder:
         self._suffixes = [*AUDIO_SUFFIXES, *map(str.upper, AUDIO_SUFFIXES), ".raw", ""]
 
     def find(self, name: str) -> Path | None:
-        for suffix in [""] if is_audio(Path(name)) else self._suffixes:
-            if audio := locate(name + suffix, self._folders):
+        """Return the recording of this name, or None if there is none."""
+        if is_audio(Path(name)):
+            return locate(name, self._folders)
+        for suffix in self._suffixes:
+            audio = locate(name + suffix, self._folders)
+            if audio:
                 if suffix:  # the next file most likely has the same extension
-                    self._suffixes.sort(key=lambda each: each != suffix)
+                    self._suffixes.remove(suffix)
+                    self._suffixes.insert(0, suffix)
                 return audio
         return None
 

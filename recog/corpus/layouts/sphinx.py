@@ -15,18 +15,21 @@ _VARIANT_MARK = re.compile(r"(?<=\S)\(\d+\)(?!\S)")
 
 
 def find_fileids(root: Path, part: str) -> Path | None:
+    """Return the list of files for the "train" or "test" part, or None if `root` is not a Sphinx corpus."""
     lists = sorted([*root.glob("etc/[!.]*.fileids"), *root.glob("[!.]*.fileids")])
     chosen = [file for file in lists if file.stem.lower().endswith(part)] or lists
     # Training on the test list by accident would spoil every result.
-    if len(chosen) > 1 or (part == "train" and chosen and chosen[0].stem.lower().endswith("test")):
+    would_train_on_test = part == "train" and chosen and chosen[0].stem.lower().endswith("test")
+    if len(chosen) > 1 or would_train_on_test:
         names = name_some([str(file) for file in chosen])
         raise file_error(root, f"has no single list for the {part} part; name one of {names}")
     return chosen[0] if chosen else None
 
 
 def read_sphinx(fileids: Path) -> list[Utterance]:
+    """Return the utterances of a .fileids list, with their words from the .transcription file beside it."""
     listed = [(line, PurePosixPath(name.replace("\\", "/"))) for line, name in read_lines(fileids)]
-    index_rows(fileids, (Row(line, str(name), "") for line, name in listed))
+    index_rows(fileids, (Row(line, str(name), "") for line, name in listed))  # refuses a name that is listed twice
     transcription = fileids.with_suffix(".transcription")
     rows = [trn_row(transcription, *line) for line in read_lines(transcription)] if transcription.exists() else []
     matched, spare = _match(transcription, [name for _, name in listed], rows)
@@ -50,7 +53,7 @@ def read_sphinx(fileids: Path) -> list[Utterance]:
 
 
 def _match(path: Path, names: list[PurePosixPath], rows: list[Row]) -> tuple[list[Row | None], list[Row]]:
-    """The transcript of each name, and those left over. Lists in step need no unique ids."""
+    """Return the transcript of each name, and those left over. Lists that are in step need no unique ids."""
     if [PurePosixPath(row.id).name for row in rows] == [name.name for name in names]:
         return list(rows), []
     table = index_rows(path, rows)
@@ -59,4 +62,5 @@ def _match(path: Path, names: list[PurePosixPath], rows: list[Row]) -> tuple[lis
 
 
 def _text(row: Row | None) -> str | None:
+    """Return a row's words without the marks of pronunciation variants, such as the (2) of READ(2)."""
     return None if row is None else single_spaced(_VARIANT_MARK.sub("", row.value))
