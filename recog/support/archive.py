@@ -33,8 +33,10 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 _HEADER = "header.json"
 _FORMAT_NAME = re.compile(r"recog [\w -]{1,40}")
 _FORMAT_BYTES = 80  # the format comes first in the header
+_LONGEST_CAUSE = 200  # characters of an exception's message, which may quote the damaged file
 _ALIGNMENT = 64
 _LOCAL_HEADER_BYTES = 30
+_FIELD_HEADER_BYTES = 4  # the id and the size that start each extra field of a member
 _ZIP64_FIELD_BYTES = 20
 _PADDING_FIELD = 0xD935
 # Numpy's own reader evaluates this as Python, and fails in as many ways.
@@ -61,7 +63,7 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Format:
-    """A kind of stored file. `remedy` tells the owner of a damaged one what to do."""
+    """A kind of stored file, and its newest version. `remedy` tells the owner of a damaged one what to do."""
 
     kind: str
     version: int
@@ -90,14 +92,18 @@ class Format:
         return kind_of(path) == self.kind  # another program may have packed it again
 
     def _check_kind(self, path: PathName) -> None:
-        """A slip of a flag must not replace a model, say, with a noise estimate."""
+        """Refuse to replace one of our files of another kind, such as a model with a noise estimate."""
         if not os.path.isfile(path):
             return
-        if (found := kind_of(path)) not in (None, self.kind):
-            raise file_error(path, f"is a recog {found} file, which would be lost; choose another name, or remove it")
+        kind = kind_of(path)
+        if kind not in (None, self.kind):
+            raise file_error(path, f"is a recog {kind} file, which would be lost; choose another name, or remove it")
 
     def write(self, path: PathName, header: Mapping[str, Any], arrays: Arrays) -> None:
-        """The same contents always give the same bytes. A path that the user named needs `check_writable` first."""
+        """Write a file atomically. The same contents always give the same bytes.
+
+        A path that the user named needs `check_writable` first.
+        """
         self._check_kind(path)
         labelled = {"format": f"recog {self.kind}", "version": self.version, **header}
         with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
@@ -131,21 +137,23 @@ class Format:
         try:
             yield
         except _DAMAGE as error:
-            cause = "".join(each if each.isprintable() else "?" for each in str(error)[:200])
+            message = str(error)[:_LONGEST_CAUSE]
+            cause = "".join(character if character.isprintable() else "?" for character in message)
             raise file_error(path, f"is damaged, or not a recog {self.kind} file ({cause}); {self.remedy}") from None
 
 
 def kind_of(path: PathName) -> str | None:
-    """The kind that a stored file claims to be, without reading the rest of it."""
+    """Return the kind that a stored file claims to be, without reading the rest of it, or None for another file."""
     with suppress(OSError, *_DAMAGE), zipfile.ZipFile(path) as archive, archive.open(_HEADER) as header:
-        found = json.loads(header.read(_FORMAT_BYTES).partition(b",")[0] + b"}")["format"]
-        if is_text(found) and _FORMAT_NAME.fullmatch(found):
-            return found.removeprefix("recog ")
+        first_field, _, _ = header.read(_FORMAT_BYTES).partition(b",")
+        name = json.loads(first_field + b"}")["format"]
+        if is_text(name) and _FORMAT_NAME.fullmatch(name):
+            return name.removeprefix("recog ")
     return None
 
 
 def is_archive(path: PathName) -> bool:
-    """Whether a file starts as ours do, damaged or not."""
+    """Return whether a file starts as ours do, damaged or not."""
     try:
         with open(path, "rb") as stream:
             return stream.read(4) == _ZIP_SIGNATURE
@@ -154,18 +162,20 @@ def is_archive(path: PathName) -> bool:
 
 
 def require(condition: object, fault: str) -> None:
-    """Check stored values before a kernel indexes with them."""
+    """Report `fault` as damage unless the condition holds. This checks stored values before a kernel uses them."""
     if not condition:
         raise ValueError(fault)
 
 
 def within(values: NDArray[Any], low: int, high: int) -> bool:
-    """Whether these are integers in range(low, high)."""
-    return values.dtype.kind in "iu" and (not values.size or (low <= values.min() and values.max() < high))
+    """Return whether the values are all integers in range(low, high)."""
+    if values.dtype.kind not in "iu":
+        return False
+    return not values.size or (low <= values.min() and values.max() < high)
 
 
 def bounded(values: NDArray[Any], limit: float) -> bool:
-    """Whether these are all finite, and within ±limit."""
+    """Return whether the values are all finite, and within ±limit."""
     if values.dtype == np.float16:
         # Half-precision arithmetic is slow, but the bit patterns of each sign sort as the magnitudes do.
         extremes = [values.view(bits).max(initial=0).view(np.float16) for bits in (np.int16, np.uint16)]
@@ -175,13 +185,15 @@ def bounded(values: NDArray[Any], limit: float) -> bool:
 
 
 def is_text(value: object) -> bool:
-    """Whether a value from a header is a string that can be printed, which JSON does not ensure."""
+    """Return whether a value from a header is a string that can be printed, which JSON does not ensure."""
     return isinstance(value, str) and not _SURROGATE.search(value)
 
 
 def _aligned_entry(name: str, position: int) -> zipfile.ZipInfo:
+    """Return the entry of a member to be written at byte `position`, padded so that its data is aligned."""
     entry = zipfile.ZipInfo(name)
-    padding = -(position + _LOCAL_HEADER_BYTES + len(name) + 4 + _ZIP64_FIELD_BYTES) % _ALIGNMENT
+    header_bytes = _LOCAL_HEADER_BYTES + len(name) + _FIELD_HEADER_BYTES + _ZIP64_FIELD_BYTES
+    padding = -(position + header_bytes) % _ALIGNMENT
     entry.extra = struct.pack("<HH", _PADDING_FIELD, padding) + bytes(padding)
     return entry
 
@@ -221,11 +233,13 @@ def _aligned_buffer(size: int) -> memoryview:
 
 
 def _view_array(data: memoryview) -> NDArray[Any]:
+    """Return the array in the bytes of a .npy file, without a copy."""
     header = _ARRAY_HEADER.match(data)
     if header is None:
         raise ValueError("an array is not plain numbers")
     dtype = np.dtype(header["type"].decode())
     shape = [int(size) for size in header["shape"].replace(b",", b" ").split()]
     start = _ARRAY_PREAMBLE_BYTES + int.from_bytes(header["length"], "little")
-    require(start + math.prod(shape) * dtype.itemsize == len(data), "an array is not the size that it claims")
-    return np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape)
+    count = math.prod(shape)
+    require(start + count * dtype.itemsize == len(data), "an array is not the size that it claims")
+    return np.frombuffer(data, dtype, count, start).reshape(shape)

@@ -12,28 +12,30 @@ Bools = NDArray[np.bool_]
 
 
 def offsets_of(sizes: ArrayLike) -> Ints:
-    """Where each run starts in a flat array, followed by the total."""
+    """Return where each run of these sizes starts in a flat array, followed by the total: (runs + 1,)."""
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
 def owners_of(offsets: Ints) -> Ints:
-    """The run that each element belongs to."""
+    """Return the run that each element of a flat array belongs to, given the runs' offsets."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:
-    """The concatenation of range(start, start + size) for each pair."""
+    """Return the concatenation of range(start, start + size) for each pair."""
     offsets = offsets_of(sizes)
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
 
 
 def members_of(groups: Ints) -> list[Ints]:
-    """The indices in each group."""
-    return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+    """Return the indices in each group, given the group of each index."""
+    by_group = np.argsort(groups, kind="stable")
+    group_ends = np.cumsum(np.bincount(groups))
+    return np.split(by_group, group_ends[:-1])
 
 
 def totals_by(groups: Ints, values: Floats | Bools, count: int = 0) -> Floats:
-    """Add up single values within each group."""
+    """Add up single values within each group. The result has at least `count` groups."""
     return np.bincount(groups, values, count).astype(np.float64, copy=False)
 
 
@@ -45,6 +47,10 @@ def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
 
 
 def distinct(numbers: Ints) -> tuple[Ints, Ints]:
-    """The values of small natural numbers, in order, and each number's place among them. It needs no sort."""
-    present = np.bincount(numbers) > 0
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[numbers]
+    """Return the distinct values of small natural numbers, in order, and each number's place among them.
+
+    This is `np.unique` with its inverse, but needs no sort.
+    """
+    is_present = np.bincount(numbers) > 0
+    place_of_value = np.cumsum(is_present) - 1
+    return np.flatnonzero(is_present), place_of_value[numbers]

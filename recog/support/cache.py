@@ -11,10 +11,12 @@ from recog.support.errors import file_error
 
 
 def cache_folder() -> Path:
+    """Return the folder that `RECOG_CACHE` names, or else recog's in the user's cache. It may not exist yet."""
     return Path(os.environ.get("RECOG_CACHE") or platformdirs.user_cache_dir("recog")).expanduser()
 
 
 def digest(*parts: bytes | str) -> str:
+    """Return 32 hexadecimal digits that change with any part, and with how the parts are divided."""
     hasher = hashlib.sha256()
     for part in parts:
         data = part.encode(errors="surrogateescape") if isinstance(part, str) else part
@@ -24,6 +26,7 @@ def digest(*parts: bytes | str) -> str:
 
 
 def file_digest(path: str | os.PathLike[str]) -> str:
+    """Return 32 hexadecimal digits that change with the contents of a file."""
     try:
         with open(path, "rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()[:32]
@@ -32,7 +35,7 @@ def file_digest(path: str | os.PathLike[str]) -> str:
 
 
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    """A temporary folder. In a read-only container, the cache may be the only place for one."""
+    """Return a temporary folder. In a read-only container, the cache may be the only place for one."""
     try:
         return tempfile.TemporaryDirectory(prefix="recog-")
     except OSError:

@@ -28,7 +28,7 @@ _chore: ContextVar[Callable[[], None] | None] = ContextVar("chore", default=None
 
 @contextmanager
 def while_waiting(chore: Callable[[], None]) -> Iterator[None]:
-    """If a child is started in here, this process does `chore` while the child works."""
+    """Have this process do `chore` while any child that is started in the block works."""
     token = _chore.set(chore)
     try:
         yield
@@ -37,7 +37,7 @@ def while_waiting(chore: Callable[[], None]) -> Iterator[None]:
 
 
 def run_in_child(function: Callable[[Advance], Outcome], advance: Advance) -> Outcome:
-    """The result of `function(advance)`, or its exception.
+    """Call `function(advance)` in a child process, and return its result or raise its exception.
 
     `function` must be importable, or a `partial` of one that is.
     Objects travel on private pipes, so nothing from a file is unpickled.
@@ -56,17 +56,25 @@ def run_in_child(function: Callable[[Advance], Outcome], advance: Advance) -> Ou
             finally:
                 child.kill()
         complaints.seek(0)
-        last_words = complaints.read().strip().rpartition("\n")[2].strip() or "no message"
-    if child.returncode == -signal.SIGINT:
-        raise KeyboardInterrupt
-    if child.returncode == _KILLED or "bad_alloc" in last_words:
-        raise MemoryError
-    raise RecogError(f"a child process died with status {child.returncode} ({last_words}); check the free memory")
+        raise _cause_of_death(child.returncode, complaints.read())
+
+
+def _cause_of_death(status: int, complaints: str) -> BaseException:
+    """Return the exception for a child that ended with no reply, given its exit status and its standard error."""
+    _, _, last_line = complaints.strip().rpartition("\n")
+    last_words = last_line.strip() or "no message"
+    if status == -signal.SIGINT:
+        return KeyboardInterrupt()
+    if status == _KILLED or "bad_alloc" in last_words:
+        return MemoryError()
+    return RecogError(f"a child process died with status {status} ({last_words}); check the free memory")
 
 
 def _converse(child: Any, function: Callable[[Advance], Outcome], advance: Advance) -> Outcome:
+    """Send the child its function, and pass on its progress until it replies with a result or an error."""
     _send(child.stdin, function)
-    if chore := _chore.get():
+    chore = _chore.get()
+    if chore:
         chore()
     while True:
         kind, value = pickle.load(child.stdout)
@@ -83,12 +91,18 @@ def _send(stream: Any, message: object) -> None:
 
 
 def _serve() -> None:
-    replies, sys.stdout = sys.stdout.buffer, sys.stderr
+    """Be the child: read a function from standard input, call it, and reply on standard output."""
+    replies = sys.stdout.buffer
+    sys.stdout = sys.stderr  # a stray print must not corrupt the replies
+
+    def advance(amount: float) -> None:
+        _send(replies, ("progress", amount))
+
     try:
         function = pickle.load(sys.stdin.buffer)
-        reply = "result", function(lambda amount: _send(replies, ("progress", amount)))
+        reply = ("result", function(advance))
     except Exception as error:
-        reply = "error", error
+        reply = ("error", error)
     _send(replies, reply)
 
 

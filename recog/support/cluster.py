@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 from recog.support.errors import Problem, RecogError, holding_problems, log, name_some
 
 _PATIENCE = 10  # seconds to wait for the scheduler
-_WORKER_PATIENCE = 60
+_WORKER_PATIENCE = 60  # seconds to wait for a worker
 _SECONDS_BETWEEN_LOOKS = 1.0
 _GONE = "the scheduler has gone"
-# Put through the standard library, so that a machine without recog can read the question.
-_WHICH_RELEASE = pkgutil.resolve_name, "recog.support.release:RELEASE"
+# Other machines are asked for this through the standard library, so that one without recog can read the question.
+_RELEASE_NAME = "recog.support.release:RELEASE"
 
 
 @contextmanager
@@ -50,11 +50,12 @@ def _failure(address: str, cause: object) -> RecogError:
 
 
 def _release() -> str:
-    return pkgutil.resolve_name(_WHICH_RELEASE[1])
+    """Return the release of the process that calls this."""
+    return pkgutil.resolve_name(_RELEASE_NAME)
 
 
 def _mismatch(machines: str, theirs: str | Exception, ours: str) -> RecogError:
-    """`theirs` is a release, or what was raised on asking for it."""
+    """Return the error for machines that have other code. `theirs` is a release, or what asking for it raised."""
     if isinstance(theirs, str):
         found = f"recog {theirs}"
     elif isinstance(theirs, ModuleNotFoundError) and theirs.name == "recog":
@@ -66,41 +67,50 @@ def _mismatch(machines: str, theirs: str | Exception, ours: str) -> RecogError:
 
 @dataclass(frozen=True)
 class _Cluster:
+    """A connection to a scheduler. `reported` holds the workers' problems that have been logged in this run."""
+
     client: Any
     address: str
     reported: set[Problem] = field(default_factory=set)
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> "_Pending":
+        """Start `function(task)` on some worker."""
         if self.client.status in ("closing", "closed"):
             raise _failure(self.address, _GONE)
-        return _Pending(self, self.client.submit(_Task(function, task, _release()).run, pure=False))
+        future = self.client.submit(_Task(function, task, _release()).run, pure=False)
+        return _Pending(self, future)
 
     def check_scheduler(self) -> None:
-        """It unpacks each task before passing it on, so it needs the package too."""
+        """Raise an error unless the scheduler has this release. It unpacks each task before passing it on."""
         try:
-            theirs = self.client.run_on_scheduler(*_WHICH_RELEASE)
+            theirs = self.client.run_on_scheduler(pkgutil.resolve_name, _RELEASE_NAME)
         except (ImportError, AttributeError) as error:
             theirs = error
         if theirs != _release():
             raise _mismatch(f"the scheduler {self.address}, which needs recog as the workers do", theirs, _release())
 
     def check_workers(self) -> None:
-        answers = self.client.run(*_WHICH_RELEASE, on_error="return")
+        """Raise an error unless every worker has this release."""
+        answers = self.client.run(pkgutil.resolve_name, _RELEASE_NAME, on_error="return")
         # A worker that cannot be reached is leaving.
-        odd = {name: said for name, said in answers.items() if said != _release() and not isinstance(said, OSError)}
-        if odd:
-            raise _mismatch(f"the worker {name_some(sorted(odd), 1)}", odd[min(odd)], _release())
+        staying = [worker for worker, answer in answers.items() if not isinstance(answer, OSError)]
+        mismatched = sorted(worker for worker in staying if answers[worker] != _release())
+        if mismatched:
+            raise _mismatch(f"the worker {name_some(mismatched, 1)}", answers[mismatched[0]], _release())
 
     def wait_for_workers(self) -> int:
-        """The number of threads, once there are any."""
-        deadline, lacking = time.monotonic() + _WORKER_PATIENCE, f"{self.address}: the cluster has no workers"
+        """Return the number of the workers' threads, once there are any."""
+        deadline = time.monotonic() + _WORKER_PATIENCE
+        problem = f"{self.address}: the cluster has no workers"
         if not self._threads():
-            log.warning("%s; waiting up to %g s for one", lacking, _WORKER_PATIENCE)
-        while not (threads := self._threads()):
+            log.warning("%s; waiting up to %g s for one", problem, _WORKER_PATIENCE)
+        while True:
+            threads = self._threads()
+            if threads:
+                return threads
             if time.monotonic() > deadline:
-                raise RecogError(f"{lacking}; start some with `dask worker {self.address}`")
+                raise RecogError(f"{problem}; start some with `dask worker {self.address}`")
             time.sleep(_SECONDS_BETWEEN_LOOKS)
-        return threads
 
     def _threads(self) -> int:
         try:
@@ -111,6 +121,8 @@ class _Cluster:
 
 @dataclass(frozen=True)
 class _Pending:
+    """A task that has been submitted to a cluster."""
+
     cluster: _Cluster
     future: Any
 
@@ -130,7 +142,7 @@ class _Pending:
         return outcome
 
     def _wait(self) -> tuple[Any, list[Problem]]:
-        """Dask itself would wait for ever for a worker."""
+        """Wait for the task, and keep checking that there are workers. Dask itself would wait for ever for one."""
         seconds = _SECONDS_BETWEEN_LOOKS
         while True:
             try:
@@ -144,12 +156,15 @@ class _Pending:
 
 
 class _Task:
-    """Opaque to Dask, which would otherwise search the task's tuples and lists for its own keys."""
+    """A call for a worker to make. It is opaque to Dask, which would search tuples and lists for its own keys."""
 
     def __init__(self, function: Callable[[Any], Any], task: Any, release: str) -> None:
-        self._function, self._task, self._release = function, task, release
+        self._function = function
+        self._task = task
+        self._release = release
 
     def run(self) -> tuple[Any, list[Problem]]:
+        """Make the call, and return its result with the problems that it would have logged."""
         if self._release != _release():
             raise _mismatch("a worker that joined the cluster late", _release(), self._release)
         threadpool_limits(1, "blas")  # as on local workers, so that the sums are the same

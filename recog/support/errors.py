@@ -13,27 +13,29 @@ log = logging.getLogger("recog")
 
 
 class RecogError(Exception):
-    """Bad input. The message is one line: the file, the line, the cause and the remedy."""
+    """The error for bad input. Its message is one line: the file, the line, the cause and the remedy."""
 
 
 def file_error(path: str | PathLike[str], problem: str, line: int | None = None) -> RecogError:
+    """Return an error that blames a file, or one line of it. `problem` gives the cause and the remedy."""
     place = f"{path}" if line is None else f"{path}:{line}"
     return RecogError(f"{place}: {problem}")
 
 
 def name_some(names: Collection[str], limit: int = 20) -> str:
-    """The first few names, and how many are left out."""
+    """Return the first `limit` names for a message, and how many are left out."""
     shown = ", ".join(list(names)[:limit])
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 file" or "2,000 files"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @contextmanager
 def each_problem_once() -> Iterator[None]:
-    """For work that reads the same inputs several times, and would repeat its complaints."""
+    """Log each warning or error only once in the block, for work that reads the same inputs several times."""
     seen: set[str] = set()
 
     def is_news(record: logging.LogRecord) -> bool:
@@ -51,6 +53,8 @@ def each_problem_once() -> Iterator[None]:
 
 
 class Problem(NamedTuple):
+    """A warning or an error that has yet to be logged. `level` is one of `logging`'s."""
+
     level: int
     message: str
 
@@ -70,7 +74,9 @@ def holding_problems() -> Iterator[list[Problem]]:
 
 
 def _is_not_held(record: logging.LogRecord) -> bool:
-    if record.levelno < logging.WARNING or (held := _held.get()) is None:
+    """Filter the log: divert a problem to this thread's `holding_problems` block, if there is one."""
+    held = _held.get()
+    if record.levelno < logging.WARNING or held is None:
         return True
     held.append(Problem(record.levelno, record.getMessage()))
     return False
@@ -81,7 +87,10 @@ log.addFilter(_is_not_held)
 
 def warn_once(message: str) -> None:
     """Warn, unless this was said before. A cluster's worker outlives the run, so it leaves that to its client."""
-    (_warn_unless_said if _held.get() is None else log.warning)(message)
+    if _held.get() is None:
+        _warn_unless_said(message)
+    else:
+        log.warning(message)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -90,11 +99,12 @@ def _warn_unless_said(message: str) -> None:
 
 
 def flag(option: str) -> str:
-    """The command line's spelling of a keyword."""
+    """Return the command line's spelling of a keyword, such as --noise-per for noise_per."""
     return "--" + option.replace("_", "-")
 
 
 def one_of(option: str, value: str, choices: Collection[str]) -> str:
+    """Return the value of an option, or raise an error that lists the choices if it is not among them."""
     if value not in choices:
         raise RecogError(f"{flag(option)} is {value}; choose from {', '.join(choices)}")
     return value

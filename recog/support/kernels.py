@@ -53,18 +53,21 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def kernel_folder() -> Path:
+    """Return the folder in which compiled kernels are kept."""
     return Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "kernels"
 
 
 class _KernelCache(caching.NullCache):
-    """What a numba dispatcher asks before it compiles a signature, and tells afterwards."""
+    """The cache that a numba dispatcher asks before it compiles a signature, and tells afterwards."""
 
     def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
-        self._name, self._allocates = function.__name__, allocates
+        self._name = function.__name__
+        self._allocates = allocates
         # Taken on import, as the files may be upgraded while this process still runs the old code.
         self._source = digest(function.__qualname__, *_ingredients(sys.modules[function.__module__], set()))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the kernel as compiled for this signature, or None if its file is missing or damaged."""
         if self._allocates:
             context.refresh()
         path = self._path(signature, context.codegen())
@@ -79,9 +82,11 @@ class _KernelCache(caching.NullCache):
         return compiler.CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Store a compiled kernel below a line with its checksum."""
         if compiled.library.has_dynamic_globals:
             raise TypeError(f"{self._name} holds an address, which cannot be cached; pass large arrays as arguments")
-        path, code = self._path(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+        path = self._path(signature, compiled.codegen)
+        code = serialize.dumps(compiled._reduce())
         try:
             with atomic_write(path) as stream:
                 stream.write(digest(code).encode() + b"\n" + code)
@@ -91,7 +96,9 @@ class _KernelCache(caching.NullCache):
             _remove_unused(path.parent)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        processor, settings = codegen.magic_tuple(), (numba.config.OPT, numba.config.BOUNDSCHECK, _OPTIONS)
+        """Return the file for this source, signature, processor and compiler."""
+        processor = codegen.magic_tuple()
+        settings = (numba.config.OPT, numba.config.BOUNDSCHECK, _OPTIONS)
         key = digest(self._source, str(signature), repr((processor, settings, _TOOLCHAIN)))
         return kernel_folder() / f"{self._name}-{key}{_SUFFIX}"
 
@@ -108,14 +115,17 @@ class _CompilationProgress(event.Listener):
         self._seconds = 0.0
 
     def on_start(self, compilation: Any) -> None:
+        """Start the step when a kernel begins to compile, unless it is being compiled into another."""
         dispatcher = compilation.data["dispatcher"]
         if self._outermost is None and isinstance(getattr(dispatcher, "_cache", None), _KernelCache):
             self._outermost = dispatcher
             self._step = self._shown.enter_context(progress("compiling kernels, once", elapsed=self._seconds))
 
     def on_end(self, compilation: Any) -> None:
+        """End the step with the kernel that started it, and remember the time so far."""
         if compilation.data["dispatcher"] is self._outermost:
-            self._outermost, self._seconds = None, self._step.seconds
+            self._outermost = None
+            self._seconds = self._step.seconds
             self._shown.close()
 
 
@@ -123,21 +133,24 @@ event.register("numba:compile", _CompilationProgress())
 
 
 def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str | bytes]:
-    """A module's source and constants, and those of each module whose compiled functions it imports."""
+    """Yield a module's source and constants, and those of each module whose compiled functions it imports."""
     seen.add(module)
     yield module.__name__
     yield _source_of(module)
     for name, value in vars(module).items():
         if is_jitted(value) or isinstance(value, _Intrinsic):
-            if (home := sys.modules[value.__module__]) not in seen:
+            home = sys.modules[value.__module__]
+            if home not in seen:
                 yield from _ingredients(home, seen)
         elif isinstance(value, np.ndarray):
-            yield from (f"{name} {value.dtype} {value.shape}", value.tobytes())
+            yield f"{name} {value.dtype} {value.shape}"
+            yield value.tobytes()
         elif _is_constant(value):
             yield f"{name} {value!r}"
 
 
 def _is_constant(value: object) -> bool:
+    """Return whether a global is a number, or a tuple of numbers, which numba freezes into the machine code."""
     if isinstance(value, tuple):
         return all(_is_constant(part) for part in value)
     return isinstance(value, int | float | complex | np.generic)
@@ -154,6 +167,7 @@ def _warn_unwritable(folder: Path) -> None:
 
 
 def _remove_unused(folder: Path) -> None:
+    """Remove the kernels that have not been loaded for a month."""
     for path in folder.glob(f"*{_SUFFIX}"):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _UNUSED_SECONDS:

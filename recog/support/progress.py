@@ -25,7 +25,7 @@ Item = TypeVar("Item")
 
 @dataclass(eq=False)
 class Step:
-    """Work under way. `total` is in any unit, or None if it is unknown; it may be set later."""
+    """A piece of work that is under way. `total` is in any unit, or None if it is unknown; it may be set later."""
 
     description: str
     total: float | None
@@ -40,12 +40,17 @@ class Step:
 
     @property
     def seconds(self) -> float:
+        """The time since the step started."""
         return time.monotonic() - self.started
 
     @property
     def status(self) -> str:
+        """The share that is done and the time that it took, as text."""
         elapsed = timedelta(seconds=int(self.seconds))
-        return f"{min(self.done / self.total, 1):.0%} after {elapsed}" if self.total else f"{elapsed} so far"
+        if not self.total:
+            return f"{elapsed} so far"
+        share = min(self.done / self.total, 1)
+        return f"{share:.0%} after {elapsed}"
 
 
 @contextmanager
@@ -66,7 +71,9 @@ def progress(description: str, total: float | None = None, *, elapsed: float = 0
 
 def tracked(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:
     """Yield `items`, showing how many have been dealt with. `total` defaults to their length, if they have one."""
-    with progress(description, len(items) if total is None and isinstance(items, Sized) else total) as step:
+    if total is None and isinstance(items, Sized):
+        total = len(items)
+    with progress(description, total) as step:
         for item in items:
             yield item
             step.advance()
@@ -80,9 +87,10 @@ class _Display:
         self._steps: list[Step] = []
         self._running = False
         self._live: Any = None
-        self._last_lines: dict[str, float] = {}
+        self._logged_at: dict[str, float] = {}
 
     def add(self, step: Step) -> None:
+        """Start to show a step, and start the drawing thread if it is not running."""
         with self._lock:
             self._steps.append(step)
             if not self._running:
@@ -90,6 +98,7 @@ class _Display:
                 self._running = True
 
     def discard(self, step: Step) -> None:
+        """Stop showing a step, and erase its bar at once."""
         with self._lock:
             if step in self._steps:
                 self._steps.remove(step)
@@ -97,9 +106,11 @@ class _Display:
                     self._draw_bars(self._due())
 
     def _due(self) -> list[Step]:
+        """Return the steps that have lasted long enough to be shown."""
         return [step for step in self._steps if step.seconds >= DELAY_SECONDS]
 
     def _run(self) -> None:
+        """Keep the display up to date until there are no steps left."""
         while True:
             time.sleep(_SECONDS_BETWEEN_FRAMES)
             with self._lock:
@@ -113,8 +124,9 @@ class _Display:
 
     def _log_lines(self, steps: list[Step]) -> None:
         for step in steps:
-            if time.monotonic() - self._last_lines.get(step.description, -math.inf) >= _SECONDS_BETWEEN_LINES:
-                self._last_lines[step.description] = time.monotonic()
+            last_logged = self._logged_at.get(step.description, -math.inf)
+            if time.monotonic() - last_logged >= _SECONDS_BETWEEN_LINES:
+                self._logged_at[step.description] = time.monotonic()
                 log.info("%s: %s", step.description, step.status)
 
     def _draw_bars(self, steps: list[Step]) -> None:

@@ -17,7 +17,7 @@ _LATEX_ESCAPES = str.maketrans(
 
 @dataclass(frozen=True)
 class Table:
-    """The first `name_columns` columns align left, and the rest, which hold numbers, right.
+    """A table whose first `name_columns` columns align left, and the rest, which hold numbers, right.
 
     Empty `headings` give a table with no heading row, which only `text` can lay out.
     """
@@ -27,7 +27,7 @@ class Table:
     name_columns: int = 1
 
     def text(self) -> str:
-        """Plain columns that are never wrapped, so that a pipe gets what a terminal does."""
+        """Return plain columns that are never wrapped, so that a pipe gets what a terminal does."""
         from rich.console import Console
         from rich.table import Table as RichTable
         from rich.text import Text
@@ -42,28 +42,38 @@ class Table:
         return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
 
     def markdown(self) -> str:
-        """A GitHub-flavoured table."""
-        head, *body = ([_MARKDOWN_SPECIALS.sub(r"\\\g<0>", cell) for cell in cells] for cells in self._lines())
+        """Return the table in GitHub's flavour of Markdown."""
+        head, *body = [list(map(_markdown_text, cells)) for cells in self._lines()]
         rule = ["---" if left else "--:" for left in self._aligned_left()]
         return "\n".join(f"| {' | '.join(cells)} |" for cells in (head, rule, *body))
 
     def latex(self, *comments: str) -> str:
-        """A `tabular` environment, which needs the booktabs package, below a line for each comment."""
-        head, *body = (" & ".join(map(_latex_text, cells)) + r" \\" for cells in self._lines())
+        """Return a `tabular` environment, which needs the booktabs package, below a line for each comment."""
+        head, *body = [" & ".join(map(_latex_text, cells)) + r" \\" for cells in self._lines()]
         columns = "".join("l" if left else "r" for left in self._aligned_left())
-        top = [*(f"% {printable(comment)}" for comment in comments), rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
-        return "\n".join([*top, head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"])
+        lines = [f"% {printable(comment)}" for comment in comments]
+        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule"]
+        lines += body
+        lines += [r"\bottomrule", r"\end{tabular}"]
+        return "\n".join(lines)
 
     def _lines(self) -> list[list[str]]:
+        """Return the printable cells of the headings, if there are any, and of each row."""
         return [list(map(printable, cells)) for cells in (self.headings, *self.rows) if cells]
 
     def _aligned_left(self) -> list[bool]:
-        return [column < self.name_columns for column in range(max(map(len, (self.headings, *self.rows))))]
+        """Return for each column whether it aligns left."""
+        width = max(len(cells) for cells in (self.headings, *self.rows))
+        return [column < self.name_columns for column in range(width)]
 
 
 def printable(text: str) -> str:
     """Spell out control characters, and the bytes of a file name that are not UTF-8."""
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def _markdown_text(text: str) -> str:
+    return _MARKDOWN_SPECIALS.sub(r"\\\g<0>", text)
 
 
 def _latex_text(text: str) -> str:

@@ -18,19 +18,21 @@ from recog.support.guard import note_input
 
 MAX_LINE_CHARACTERS = 4_000_000
 MAX_COMBINING_MARKS = 1000
-"""In a row. Normalising them takes time that grows with the square of their number."""
+"""The most combining marks in a row. Normalising them takes time that grows with the square of their number."""
 STANDARD_INPUT = "<stdin>"  # a name that `read_lines` takes on any system
 MAX_TEXT_BYTES = 1 << 30
 MAX_EXPANSION = 100
 """How many times its own size a large gzip file may unpack to. Real text stays far below it."""
 APOSTROPHES = str.maketrans("‘’‛ʼ′＇´", "'" * 7)
-"""For `str.translate`: every shape of apostrophe to the plain one."""
+"""A table for `str.translate` that turns every shape of apostrophe into the plain one."""
 
 _BLOCK_BYTES = 1 << 20
 _SMALL_TEXT_BYTES = 4 << 20
+_SNIFFED_BYTES = 4096
+_GZIP_SIGNATURE = b"\x1f\x8b"
 _BINARY = "is a binary file, not text; check the path, or save it as plain text"
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -55,8 +57,9 @@ _NOT_WESTERN = re.compile(r"[¡-ÿ]{4}|[A-Za-z][ƒ†‡ˆ‰‹˜›¢-©¬¯±
 
 
 def read_lines(path: PathName) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, stripped and in NFC, with its number. `path` may be a pipe."""
-    number, unfinished = 1, ""
+    """Yield the number and the text of each line that is not blank, stripped and in NFC. `path` may be a pipe."""
+    number = 1
+    unfinished = ""
     for text in itertools.chain(_decode(path, _read_blocks(path)), ["\n"]):
         if _CONTROL.search(text):
             raise file_error(path, _BINARY)
@@ -71,7 +74,7 @@ def read_lines(path: PathName) -> Iterator[tuple[int, str]]:
 
 
 def fold(word: str) -> str:
-    """The key of a word: the same for spellings that differ only in case, normal form or the shape of an apostrophe.
+    """Return a word's key, which ignores its case, its normal form and the shape of its apostrophes.
 
     German ß stays distinct from ss. Turkish İ is the capital of i, and I is that of ı in a word that looks Turkish.
     """
@@ -80,12 +83,13 @@ def fold(word: str) -> str:
     word = unicodedata.normalize("NFC", word)
     if _TURKISH_WORD.search(word):
         word = word.replace("I", "ı")
-    folded = "ß".join(map(_casefold, word.replace("ẞ", "ß").split("ß")))
+    between_eszetts = word.replace("ẞ", "ß").split("ß")
+    folded = "ß".join(map(_casefold, between_eszetts))
     return unicodedata.normalize("NFC", _DOTTED_I.sub("i", folded))
 
 
 def possible_keys(word: str) -> list[str]:
-    """The keys under which a lexicon may list a word, best first.
+    """Return the keys under which a lexicon may list a word, best first.
 
     Capitals can hide ı and ß. The last key is plain Unicode case folding, by which stored models may be keyed.
     """
@@ -93,37 +97,42 @@ def possible_keys(word: str) -> list[str]:
 
 
 def fold_for(spellings: Collection[str], language: str | None = None) -> Callable[[str], str]:
-    """A `fold` for a text with these distinct words, which settles what one word alone cannot.
+    """Return a `fold` for a text with these distinct words, which settles what one word alone cannot.
 
     KIZ is kız if the `language`, or by default the text, is Turkish or Azerbaijani. STRASSE is Straße
     if the text has that word and not Strasse.
     """
     accented = [word for word in spellings if not word.isascii()]
     if language is None:
-        turkish = sum(bool(_TURKISH_LETTER.search(word)) for word in accented) > _TURKISH_SHARE * len(spellings)
+        turkish_words = sum(1 for word in accented if _TURKISH_LETTER.search(word))
+        is_turkish = turkish_words > _TURKISH_SHARE * len(spellings)
     else:
-        turkish = language[:2].lower() in ("tr", "az")
-    key = _turkish_fold if turkish else fold
-    capitals = {word.upper(): key(word) for word in sorted(accented) if "ß" in word}
-    if not capitals:
+        is_turkish = language[:2].lower() in ("tr", "az")
+    key = _turkish_fold if is_turkish else fold
+    eszett_keys = {word.upper(): key(word) for word in sorted(accented) if "ß" in word}
+    if not eszett_keys:
         return key
     for word in spellings:
         if "ss" in word:
-            capitals.pop(word.upper(), None)
-    return lambda word: capitals.get(word) or key(word)
+            eszett_keys.pop(word.upper(), None)
+    return lambda word: eszett_keys.get(word) or key(word)
 
 
 def _turkish_fold(word: str) -> str:
-    # <SIL> and its like are not Turkish.
-    return fold(word if word.startswith(("<", "[")) else unicodedata.normalize("NFC", word).replace("I", "ı"))
+    """Return the key of a word in which I is the capital of ı."""
+    if word.startswith(("<", "[")):  # <SIL> and its like are not Turkish
+        return fold(word)
+    return fold(unicodedata.normalize("NFC", word).replace("I", "ı"))
 
 
 def _casefold(word: str) -> str:
-    return unicodedata.normalize("NFC", unicodedata.normalize("NFD", word.translate(APOSTROPHES)).casefold())
+    """Return Unicode's case folding of a word, in NFC and with plain apostrophes."""
+    decomposed = unicodedata.normalize("NFD", word.translate(APOSTROPHES))
+    return unicodedata.normalize("NFC", decomposed.casefold())
 
 
 def quoted(text: str, limit: int = 60) -> str:
-    """A piece of input, short enough for a one-line message."""
+    """Return a piece of input in quotation marks, short enough for a one-line message."""
     text = " ".join(text.split())
     return f'"{text}"' if len(text) <= limit else f'"{text[:limit]}..."'
 
@@ -132,7 +141,8 @@ class _Rejoined(io.RawIOBase):
     """A stream with its first bytes put back, as a pipe cannot seek."""
 
     def __init__(self, head: bytes, rest: io.BufferedIOBase) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
+        self._head = io.BytesIO(head)
+        self._rest = rest
         self.bytes_read = 0
 
     def readable(self) -> bool:
@@ -145,13 +155,14 @@ class _Rejoined(io.RawIOBase):
 
 
 def _read_blocks(path: PathName) -> Iterator[bytes]:
+    """Yield the bytes of a file or a pipe in blocks, unpacked if they are gzip's."""
     note_input(path)
     try:
         with open(0, "rb", closefd=False) if path == STANDARD_INPUT else open(path, "rb") as file:
-            magic = file.read(2)
-            raw = _Rejoined(magic, file)
+            signature = file.read(len(_GZIP_SIGNATURE))
+            raw = _Rejoined(signature, file)
             buffered = io.BufferedReader(raw)
-            stream = gzip.GzipFile(fileobj=buffered) if magic == b"\x1f\x8b" else buffered
+            stream = gzip.GzipFile(fileobj=buffered) if signature == _GZIP_SIGNATURE else buffered
             size = 0
             while block := stream.read(_BLOCK_BYTES):
                 size += len(block)
@@ -174,12 +185,13 @@ def _check_size(path: PathName, unpacked: int, packed: int) -> None:
 
 
 def _decode(path: PathName, blocks: Iterator[bytes]) -> Iterator[str]:
-    """Text whose lines all end in a line feed. A code page is guessed only once UTF-8 has failed."""
+    """Yield the text of each block, with every line end as a line feed. A code page is guessed only if UTF-8 fails."""
     first = next(blocks, b"")
     encoding = _unicode_encoding(first)
     decoder = codecs.getincrementaldecoder(encoding)()
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
-    may_guess, line = encoding == "utf-8", 1
+    may_guess = encoding == "utf-8"
+    line = 1
     for block in itertools.chain([first], blocks, [b""]):
         try:
             text = decoder.decode(block, final=not block)
@@ -193,7 +205,8 @@ def _decode(path: PathName, blocks: Iterator[bytes]) -> Iterator[str]:
                 f"{path}:{line_at_fault}: is not UTF-8, so it was read as {guess}; "
                 "if letters come out wrong, save it as UTF-8"
             )
-            encoding, decoder = guess, codecs.getincrementaldecoder(guess)()
+            encoding = guess
+            decoder = codecs.getincrementaldecoder(encoding)()
             text = decoder.decode(error.object)
         may_guess = may_guess and text.isascii()
         # DOS editors end a file with Ctrl-Z.
@@ -203,26 +216,34 @@ def _decode(path: PathName, blocks: Iterator[bytes]) -> Iterator[str]:
 
 
 def _unicode_encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+    """Return the form of Unicode that the first bytes of a file suggest, which is UTF-8 if nothing does."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
     # With no mark, UTF-16 shows in the zero halves of its spaces and line ends.
-    even, odd = start[0:4096:2].count(0), start[1:4096:2].count(0)
-    if max(even, odd) < min(len(start), 4096) // 50 + 1:  # a stray zero, not every space
+    sample = start[:_SNIFFED_BYTES]
+    even_zeros = sample[0::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) <= len(sample) // 50:  # a stray zero, not every space
         return "utf-8"
-    if odd > 4 * even:
+    if odd_zeros > 4 * even_zeros:
         return "utf-16-le"
-    return "utf-16-be" if even > 4 * odd else "utf-8"
+    if even_zeros > 4 * odd_zeros:
+        return "utf-16-be"
+    return "utf-8"
 
 
 def _shows_utf8(data: bytes) -> bool:
-    """Whether this is UTF-8 with a few bad bytes: a code page seldom forms valid sequences."""
+    """Return whether the bytes are UTF-8 with a few bad ones. A code page seldom forms valid sequences."""
     text = data.decode("utf-8", "replace")
     bad = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - bad >= bad
+    not_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    good = not_ascii - bad
+    return good >= bad
 
 
 def _guess_code_page(data: bytes) -> str | None:
+    """Return the likeliest code page of bytes that are not UTF-8, or None if they are not text in any."""
     if _CONTROL.search(data.decode("latin-1")):
         return None
     # Detectors are unreliable on a few accents, and those are nearly always Western European.
@@ -246,17 +267,20 @@ def _first_that_decodes(data: bytes, encodings: Iterable[str]) -> str | None:
 
 
 def _undecodable(path: PathName, encoding: str, data: bytes, line: int) -> RecogError:
+    """Return the error for bytes that `encoding` cannot decode."""
     if _CONTROL.search(data.decode(encoding, "ignore")):
         return file_error(path, _BINARY)
     return file_error(path, f"is not valid {encoding}: it is cut short, or in mixed encodings; save it as UTF-8", line)
 
 
 def _tidy(path: PathName, first_line: int, text: str) -> str:
+    """Return text in NFC, with plain spaces and no invisible characters. It starts on line `first_line`."""
     if text.isascii():
         return text
     text = _INVISIBLE.sub("", _NO_BREAK_SPACE.sub(" ", text))
     for run in _MARKS_OR_SYMBOLS.finditer(text):
-        if sum(unicodedata.category(each)[0] == "M" for each in run[0]) > MAX_COMBINING_MARKS:
+        marks = sum(unicodedata.category(character).startswith("M") for character in run[0])
+        if marks > MAX_COMBINING_MARKS:
             raise file_error(
                 path,
                 f"the line has over {MAX_COMBINING_MARKS:,} combining marks in a row, the limit; remove them",
@@ -267,7 +291,7 @@ def _tidy(path: PathName, first_line: int, text: str) -> str:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Searching half a million new tuples for cycles would take as long as making them."""
+    """Pause the garbage collector. Searching half a million new tuples for cycles takes as long as making them."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
