@@ -212,16 +212,18 @@ def relax(sources: Ints, targets: Ints, costs: Floats, totals: Floats, backs: In
 
     sources, targets, costs: (links,), in an order that finishes each node before any link leaves it.
     totals: (nodes,) the cost at each node, updated in place.
-    backs: (nodes,) filled with each node's best source. They mean that only without `add_up`.
+    backs: (nodes,) filled with each node's best source, which is of use only without `add_up`.
     """
     for link in range(len(sources)):
-        old = totals[targets[link]]
-        new = totals[sources[link]] + costs[link]
+        source = sources[link]
+        target = targets[link]
+        old = totals[target]
+        new = totals[source] + costs[link]
         if new < old:
-            totals[targets[link]] = new
-            backs[targets[link]] = sources[link]
+            totals[target] = new
+            backs[target] = source
         if add_up and abs(new - old) < _NEGLIGIBLE:
-            totals[targets[link]] -= np.log1p(np.exp(-abs(new - old)))
+            totals[target] -= np.log1p(np.exp(-abs(new - old)))
 
 
 def path_to(backs: Ints, last: int) -> Ints:
