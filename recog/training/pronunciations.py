@@ -1,6 +1,7 @@
 """How often each pronunciation was chosen in the last alignment, as probabilities for the lexicon."""
 
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,29 +13,43 @@ from recog.training.alignments import UNALIGNED, Alignment
 from recog.training.shards import Shard
 
 Usage = Counter[tuple[str, tuple[str, ...]]]
+"""How often each pair of a word and its phones was chosen."""
+
+_SMALLEST_PROBABILITY = 1e-4
 
 
 def count_pronunciations(path: Path, *, phones: tuple[str, ...], alignment: int) -> Usage:
-    shard, rows, usage = Shard.load(path), Alignment.load(path, alignment).rows, Usage()
+    """Count the pronunciations in the shard at `path`, by the alignment that the pass of that number made."""
+    shard = Shard.load(path)
+    rows = Alignment.load(path, alignment).rows
+    usage = Usage()
     for span, words in zip(shard.spans, shard.words, strict=True):
-        visited = rows[span][rows[span] != UNALIGNED] // STATES_PER_PHONE
-        triphones = shard.arrays["triphones"][visited[np.diff(visited, prepend=-1) != 0]]
+        frame_triphones = rows[span][rows[span] != UNALIGNED] // STATES_PER_PHONE
+        entered = np.diff(frame_triphones, prepend=-1) != 0
+        triphones = shard.arrays["triphones"][frame_triphones[entered]]
         triphones = triphones[triphones[:, PHONE] != SILENCE_PHONE]
-        spoken = np.split(triphones[:, PHONE], np.flatnonzero(triphones[:, POSITION] & FIRST))[1:]
+        word_starts = np.flatnonzero(triphones[:, POSITION] & FIRST)
+        spoken = np.split(triphones[:, PHONE], word_starts)[1:]
         if len(spoken) == len(words):  # not so if it did not align, or a word is silence
-            usage.update(
-                (fold(word), tuple(phones[phone] for phone in way)) for word, way in zip(words, spoken, strict=True)
-            )
+            for word, numbers in zip(words, spoken, strict=True):
+                usage[fold(word), tuple(phones[number] for number in numbers)] += 1
     return usage
 
 
 def with_probabilities(lexicon: Lexicon, usage: Usage) -> Lexicon:
-    """Each count gains one, and the commonest pronunciation gets 1. Probabilities that the lexicon gave stay."""
+    """Return the lexicon with a probability for each pronunciation of the words that were used.
+
+    Each count gains one, and the commonest pronunciation gets 1. Probabilities that the lexicon gave stay.
+    """
     entries = dict(lexicon.entries)
     for word in {word for word, _ in usage} & entries.keys():
         if all(way.probability == 1 for way in entries[word]):
             counts = {way.phones: 1 + usage[word, way.phones] for way in entries[word]}
-            entries[word] = tuple(
-                Pronunciation(way, round(count / max(counts.values()), 4) or 1e-4) for way, count in counts.items()
-            )
+            entries[word] = tuple(_by_counts(counts))
     return Lexicon(entries)
+
+
+def _by_counts(counts: dict[tuple[str, ...], int]) -> Iterator[Pronunciation]:
+    for phones, count in counts.items():
+        probability = round(count / max(counts.values()), 4)
+        yield Pronunciation(phones, max(probability, _SMALLEST_PROBABILITY))

@@ -1,7 +1,12 @@
-"""Growing the phonetic decision tree, with questions found by clustering the phones."""
+"""Growing the phonetic decision tree, with questions found by clustering the phones.
+
+Frames are summed in tables, (rows, 1 + 2 × dimension), whose columns are the count, the sums and the squares.
+A question is a set of the values that a column of a context can take, as a row of booleans.
+"""
 
 import heapq
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +22,14 @@ _RADIX = 1 << 12  # exceeds every entry of a context
 
 @dataclass(frozen=True)
 class ContextMoments:
-    """The moments of the frames seen in each distinct context."""
+    """The moments of the frames seen in each distinct context. `contexts` is (contexts, 5), as in `topology`."""
 
     contexts: Ints
     moments: Moments
 
     @classmethod
     def gather(cls, features: Floats, contexts: Ints, rows: Ints) -> "ContextMoments":
-        """Frame t has the context contexts[rows[t]]."""
+        """Sum the (frames, dimension) features by context, where frame t has the context contexts[rows[t]]."""
         distinct, groups = _distinct(contexts[rows])
         return cls(distinct, Moments.gather(features, Posteriors.certain(groups), len(distinct)))
 
@@ -39,9 +44,23 @@ class ContextMoments:
 
 
 def _distinct(contexts: Ints) -> tuple[Ints, Ints]:
+    """Return the distinct rows of `contexts`, and the place of each row among them."""
     keys = contexts.astype(np.int64) @ _RADIX ** np.arange(contexts.shape[1])
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
     return contexts[firsts], groups
+
+
+def _roots_of(contexts: Ints) -> Ints:
+    """Return each context's root in the tree, which is one state of one phone."""
+    return contexts[:, PHONE].astype(np.int64) * STATES_PER_PHONE + contexts[:, STATE_INDEX]
+
+
+class _Split(NamedTuple):
+    """A question about one column of a leaf's contexts, and the log-likelihood that asking it gains."""
+
+    gain: float
+    column: int
+    question: Bools
 
 
 def grow_tree(seen: ContextMoments, phones: int, states: int, unsplit: list[int], floor: Floats) -> TyingTree:
@@ -49,12 +68,17 @@ def grow_tree(seen: ContextMoments, phones: int, states: int, unsplit: list[int]
 
     The `unsplit` phones stay free of context. `floor` is the smallest variance of each dimension.
     """
-    contexts, moments = seen.contexts, seen.moments
+    contexts = seen.contexts
+    moments = seen.moments
     table = np.column_stack([moments.counts, moments.sums, moments.squares])
     width = max(phones, POSITIONS)
     questions = _questions(contexts, table, phones, floor)
-    columns, members, targets = list[int](), list[Bools](), list[int]()
-    queue: list[tuple[float, int, int, Bools, Ints]] = []
+    # The arrays of the `TyingTree`, with an entry for each node.
+    columns: list[int] = []
+    members: list[Bools] = []
+    targets: list[int] = []
+    # The leaves that can be split, best first: the negated gain, the node, its split, and its rows of `contexts`.
+    queue: list[tuple[float, int, _Split, Ints]] = []
 
     def add_leaf(rows: Ints) -> None:
         node = len(columns)
@@ -62,27 +86,30 @@ def grow_tree(seen: ContextMoments, phones: int, states: int, unsplit: list[int]
         members.append(np.zeros(width, bool))
         targets.append(0)
         if len(rows) > 1 and contexts[rows[0], PHONE] not in unsplit:
-            gain, column, question = _best_split(contexts[rows], table[rows], questions, floor)
-            if gain > 0:
-                heapq.heappush(queue, (-gain, node, column, question, rows))
+            split = _best_split(contexts[rows], table[rows], questions, floor)
+            if split.gain > 0:
+                heapq.heappush(queue, (-split.gain, node, split, rows))
 
-    roots = contexts[:, PHONE].astype(np.int64) * STATES_PER_PHONE + contexts[:, STATE_INDEX]
+    roots = _roots_of(contexts)
     for root in range(phones * STATES_PER_PHONE):
         add_leaf(np.flatnonzero(roots == root))
     for _ in range(states - phones * STATES_PER_PHONE):
         if not queue:
             break
-        _, node, column, question, rows = heapq.heappop(queue)
-        columns[node], members[node], targets[node] = column, question, len(columns)
-        answers = question[contexts[rows, column]]
+        _, node, split, rows = heapq.heappop(queue)
+        columns[node] = split.column
+        members[node] = split.question
+        targets[node] = len(columns)
+        answers = split.question[contexts[rows, split.column]]
         add_leaf(rows[~answers])
         add_leaf(rows[answers])
     leaves = np.array(columns) == LEAF
-    return TyingTree(np.array(columns), np.array(members), np.where(leaves, np.cumsum(leaves) - 1, targets))
+    tied_states = np.cumsum(leaves) - 1
+    return TyingTree(np.array(columns), np.array(members), np.where(leaves, tied_states, targets))
 
 
 def _log_likelihood(table: Floats, floor: Floats) -> Floats:
-    """Of the frames summed in each row (count, sums, squares) under their own Gaussian, less a constant."""
+    """Return the log-likelihood of the frames in each row of a table under their own Gaussian, less a constant."""
     counts = table[..., :1]
     means, squares = np.split(table[..., 1:] / np.maximum(counts, 1e-6), 2, axis=-1)
     variances = squares - means**2
@@ -90,50 +117,58 @@ def _log_likelihood(table: Floats, floor: Floats) -> Floats:
     return -0.5 * counts[..., 0] * (np.log(floored) + variances / floored).sum(axis=-1)
 
 
-def _best_split(contexts: Ints, table: Floats, questions: dict[int, Bools], floor: Floats) -> tuple[float, int, Bools]:
+def _best_split(contexts: Ints, table: Floats, questions: dict[int, Bools], floor: Floats) -> _Split:
+    """Return the best split of a leaf, whose contexts each have a row of the table. It gains 0 if none is allowed."""
     total = table.sum(axis=0)
     candidates = []
     for column, sets in questions.items():
         yes = sets @ sum_by(contexts[:, column], table, sets.shape[1])
-        gains = _log_likelihood(yes, floor) + _log_likelihood(total - yes, floor) - _log_likelihood(total, floor)
-        gains[np.minimum(yes[:, 0], total[0] - yes[:, 0]) < _FEWEST_FRAMES] = 0
-        candidates.append((float(gains.max()), column, sets[gains.argmax()]))
-    return max(candidates, key=lambda candidate: candidate[0])
+        no = total - yes
+        gains = _log_likelihood(yes, floor) + _log_likelihood(no, floor) - _log_likelihood(total, floor)
+        gains[np.minimum(yes[:, 0], no[:, 0]) < _FEWEST_FRAMES] = 0
+        candidates.append(_Split(float(gains.max()), column, sets[gains.argmax()]))
+    return max(candidates, key=lambda split: split.gain)
 
 
 def _questions(contexts: Ints, table: Floats, phones: int, floor: Floats) -> dict[int, Bools]:
-    """A left neighbour matters by how it ends and a right one by how it starts; both, by how they sound."""
+    """Return the questions that may be asked of each column of a context.
+
+    A left neighbour matters by how it ends and a right one by how it starts; both, by how they sound.
+    """
     width = max(phones, POSITIONS)
-    roots = contexts[:, PHONE].astype(np.int64) * STATES_PER_PHONE + contexts[:, STATE_INDEX]
-    by_step = sum_by(roots, table, width * STATES_PER_PHONE).reshape(width, STATES_PER_PHONE, -1)
-    first, middle, last = (
-        _clusters(by_step[:, step], floor) for step in (0, STATES_PER_PHONE // 2, STATES_PER_PHONE - 1)
-    )
-    places = np.arange(width)
+    by_root = sum_by(_roots_of(contexts), table, width * STATES_PER_PHONE)
+    by_phone = by_root.reshape(width, STATES_PER_PHONE, -1)
+    start_alike = _clusters(by_phone[:, 0], floor)
+    sound_alike = _clusters(by_phone[:, STATES_PER_PHONE // 2], floor)
+    end_alike = _clusters(by_phone[:, -1], floor)
+    positions = np.arange(width)
     alone = np.eye(width, dtype=bool)
     return {
-        LEFT: np.unique(np.concatenate([alone, last, middle]), axis=0),
-        RIGHT: np.unique(np.concatenate([alone, first, middle]), axis=0),
-        POSITION: np.array([places & FIRST > 0, places & LAST > 0, *alone[:POSITIONS]]),
+        LEFT: np.unique(np.concatenate([alone, end_alike, sound_alike]), axis=0),
+        RIGHT: np.unique(np.concatenate([alone, start_alike, sound_alike]), axis=0),
+        POSITION: np.array([positions & FIRST > 0, positions & LAST > 0, *alone[:POSITIONS]]),
     }
 
 
 def _clusters(table: Floats, floor: Floats) -> Bools:
-    """Every set formed by repeatedly merging the two sets of rows that lose least likelihood.
+    """Return every set of a table's rows that arises by repeatedly merging the two sets that lose least likelihood.
 
     Rows count equally, so that a rare phone joins the ones that it sounds like.
     """
-    sets = np.eye(len(table), dtype=bool)[table[:, 0] > 0]
-    table = table[table[:, 0] > 0]
-    table = table / table[:, :1]
-    found = list(sets)
+    seen = table[:, 0] > 0
+    sets = np.eye(len(table), dtype=bool)[seen]
+    table = table[seen] / table[seen, :1]
+    clusters = list(sets.copy())
     while len(sets) > 2:
-        own = _log_likelihood(table, floor)
-        losses = own[:, None] + own - _log_likelihood(table[:, None] + table, floor)
+        apart = _log_likelihood(table, floor)
+        together = _log_likelihood(table[:, None] + table, floor)
+        losses = apart[:, None] + apart - together
         np.fill_diagonal(losses, np.inf)
         kept, merged = np.unravel_index(losses.argmin(), losses.shape)
-        found.append(sets[kept] | sets[merged])
-        sets, table = sets.copy(), table.copy()
-        sets[kept], table[kept] = found[-1], table[kept] + table[merged]
-        sets, table = np.delete(sets, merged, axis=0), np.delete(table, merged, axis=0)
-    return np.array(found).reshape(-1, sets.shape[1])
+        union = sets[kept] | sets[merged]
+        clusters.append(union)
+        sets[kept] = union
+        table[kept] += table[merged]
+        sets = np.delete(sets, merged, axis=0)
+        table = np.delete(table, merged, axis=0)
+    return np.array(clusters).reshape(-1, sets.shape[1])

@@ -16,29 +16,40 @@ from recog.support.arrays import Floats, Ints, offsets_of, owners_of, sum_by, to
 from recog.training.options import UpdateOptions
 
 _SWEEPS = 20
+_FIRST_SELF_LOOP = 0.7
+_SELF_LOOP_RANGE = (0.05, 0.99)
+_STARVED_WIDENING = 0.1  # of the variance of all frames
 
 
 def variance_floor(moments: Moments, options: UpdateOptions) -> Floats:
+    """Return the smallest variance that a Gaussian may have in each dimension: a share of that of all frames."""
     return np.maximum(options.variance_floor * _overall(moments).variances[0], 1e-6)
 
 
 def single_gaussians(tree: TyingTree, moments: Moments, options: UpdateOptions) -> Hmm:
-    """One Gaussian for each state, from that state's moments. A state never seen gets those of all frames."""
-    overall, count = _overall(moments), tree.state_count
+    """Return an HMM with one Gaussian for each state, from its moments. A state never seen gets those of all frames."""
+    count = tree.state_count
+    overall = _overall(moments)
     seen = (moments.counts >= options.frames_to_keep)[:, None]
-    variances = np.maximum(np.where(seen, moments.variances, overall.variances), variance_floor(moments, options))
-    mixtures = DiagonalMixtures(
-        np.arange(count + 1), np.ones(count), np.where(seen, moments.means, overall.means), variances
-    )
-    return Hmm(tree, mixtures.single_precision(), np.full(count, 0.7), moments.counts)
+    means = np.where(seen, moments.means, overall.means)
+    variances = np.where(seen, moments.variances, overall.variances)
+    variances = np.maximum(variances, variance_floor(moments, options))
+    mixtures = DiagonalMixtures(np.arange(count + 1), np.ones(count), means, variances)
+    return Hmm(tree, mixtures.single_precision(), np.full(count, _FIRST_SELF_LOOP), moments.counts)
 
 
 def typical_variances(offsets: Ints, moments: Moments, options: UpdateOptions) -> Floats:
-    """For each Gaussian, the mean variance of its state's Gaussians; wider if the state is starved."""
-    states, count = owners_of(offsets), len(offsets) - 1
-    frames = totals_by(states, moments.counts, count)[:, None]
-    typical = sum_by(states, moments.counts[:, None] * moments.variances, count) / np.maximum(frames, 1e-10)
-    return (typical + (frames < options.variance_prior) * 0.1 * _overall(moments).variances)[states]
+    """Return for each Gaussian the mean variance of its state's Gaussians, as (Gaussians, dimension).
+
+    It is wider if the state is starved of frames.
+    """
+    states = owners_of(offsets)
+    state_count = len(offsets) - 1
+    frames = totals_by(states, moments.counts, state_count)[:, None]
+    scatter = sum_by(states, moments.counts[:, None] * moments.variances, state_count)
+    typical = scatter / np.maximum(frames, 1e-10)
+    starved = frames < options.variance_prior
+    return (typical + starved * _STARVED_WIDENING * _overall(moments).variances)[states]
 
 
 def reestimate(
@@ -49,39 +60,48 @@ def reestimate(
     options: UpdateOptions,
     gaussians: tuple[Floats, Floats] | None = None,
 ) -> Hmm:
-    """Maximum likelihood, but each variance is drawn towards the typical one of its state.
+    """Return the HMM by maximum likelihood, but with each variance drawn towards the typical one of its state.
 
-    `frames` and `exits` are each state's. `gaussians` are the new means and variances, where these have no closed form.
     Starved Gaussians are dropped, and a starved state keeps what it had.
-    """
-    old, count = hmm.mixtures, hmm.mixtures.state_count
-    states, counts = owners_of(old.offsets), moments.counts[:, None]
-    if gaussians is None:
-        scatter = counts * moments.variances + options.variance_prior * typical_variances(old.offsets, moments, options)
-        gaussians = (
-            moments.means,
-            np.maximum(scatter / (counts + options.variance_prior), variance_floor(moments, options)),
-        )
-    means, variances = gaussians
 
+    frames, exits: (states,) how many frames each state had, and how often it was left.
+    gaussians: the new means and variances, where these have no closed form.
+    """
+    old = hmm.mixtures
+    means, variances = gaussians or (moments.means, _smoothed_variances(old.offsets, moments, options))
+
+    states = owners_of(old.offsets)
     fed = moments.counts >= options.frames_to_keep
-    kept = fed | (np.bincount(states, fed, count) == 0)[states]
+    starved_states = np.bincount(states, fed, old.state_count) == 0
+    kept = fed | starved_states[states]
+    kept_states = states[kept]
     weights = np.where(fed, moments.counts, old.weights)[kept]
     mixtures = DiagonalMixtures(
-        offsets_of(np.bincount(states[kept], minlength=count)),
-        weights / np.bincount(states[kept], weights)[states[kept]],
-        np.where(fed[:, None], means, old.means)[kept],
-        np.where(fed[:, None], variances, old.variances)[kept],
+        offsets=offsets_of(np.bincount(kept_states, minlength=old.state_count)),
+        weights=weights / np.bincount(kept_states, weights)[kept_states],
+        means=np.where(fed[:, None], means, old.means)[kept],
+        variances=np.where(fed[:, None], variances, old.variances)[kept],
     )
-    self_loops = np.clip((frames - exits + 1) / (frames + 2), 0.05, 0.99)
+    self_loops = np.clip((frames - exits + 1) / (frames + 2), *_SELF_LOOP_RANGE)
     return Hmm(hmm.tree, mixtures.single_precision(), self_loops, frames)
 
 
+def _smoothed_variances(offsets: Ints, moments: Moments, options: UpdateOptions) -> Floats:
+    """Return each Gaussian's variances, drawn towards the typical ones of its state, and floored."""
+    counts = moments.counts[:, None]
+    scatter = counts * moments.variances + options.variance_prior * typical_variances(offsets, moments, options)
+    return np.maximum(scatter / (counts + options.variance_prior), variance_floor(moments, options))
+
+
 def turned(sat: SatModel, errors: RowStatistics, options: UpdateOptions) -> SatModel:
-    """The MLLT update: a basis in which the errors are less correlated. The variances follow in the next pass."""
+    """Return the SAT model after an MLLT update, in a basis where the errors are less correlated.
+
+    The variances follow in the next pass.
+    """
     statistics = errors + uncorrelated_errors(sat.mixtures.variances, options.basis_prior)
     turn = statistics.solve(np.eye(len(sat.basis)), _SWEEPS)
-    return replace(sat, mixtures=replace(sat.mixtures, means=sat.mixtures.means @ turn.T), basis=turn @ sat.basis)
+    mixtures = replace(sat.mixtures, means=sat.mixtures.means @ turn.T)
+    return replace(sat, mixtures=mixtures, basis=turn @ sat.basis)
 
 
 def split(hmm: Hmm, total: int, generator: np.random.Generator, options: UpdateOptions) -> Hmm:
@@ -91,23 +111,29 @@ def split(hmm: Hmm, total: int, generator: np.random.Generator, options: UpdateO
     offsets = offsets_of(sizes)
     weights = np.zeros(offsets[-1])
     means, variances = np.zeros((2, offsets[-1], old.means.shape[1]))
+
+    # The old Gaussians come first in each state, and the places after them are filled by splitting.
     states = owners_of(old.offsets)
     places = np.arange(len(states)) + (offsets - old.offsets)[states]
-    weights[places], means[places], variances[places] = old.weights, old.means, old.variances
+    weights[places] = old.weights
+    means[places] = old.means
+    variances[places] = old.variances
     owners = owners_of(offsets)
     for new in np.flatnonzero(weights == 0):
         first = offsets[owners[new]]
         parent = first + weights[first:new].argmax()
         shift = options.split_deviations * np.sqrt(variances[parent]) * generator.choice((-1, 1), means.shape[1])
         weights[[parent, new]] = weights[parent] / 2
-        means[[parent, new]] = means[parent] - shift, means[parent] + shift
+        means[new] = means[parent] + shift
+        means[parent] -= shift
         variances[new] = variances[parent]
     return replace(hmm, mixtures=DiagonalMixtures(offsets, weights, means, variances).single_precision())
 
 
 def _allocate(hmm: Hmm, total: int, options: UpdateOptions) -> Ints:
-    """Share Gaussians in proportion to a small power of each state's frames."""
-    sizes, frames = np.diff(hmm.mixtures.offsets), hmm.frames
+    """Return each state's new number of Gaussians. They are shared in proportion to a small power of its frames."""
+    sizes = np.diff(hmm.mixtures.offsets)
+    frames = hmm.frames
     claims = frames**options.occupancy_power * np.where(hmm.silent_states, options.silence_claim, 1)
     queue = [(-claim / size, state) for state, (claim, size) in enumerate(zip(claims, sizes, strict=True))]
     heapq.heapify(queue)
@@ -122,4 +148,5 @@ def _allocate(hmm: Hmm, total: int, options: UpdateOptions) -> Ints:
 
 
 def _overall(moments: Moments) -> Moments:
+    """Return the moments of all the frames, as those of one Gaussian."""
     return Moments(*(part.sum(axis=0, keepdims=True) for part in (moments.counts, moments.sums, moments.squares)))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
 from recog.acoustic.model import Spelling
 from recog.acoustic.topology import GARBAGE
@@ -12,14 +13,18 @@ from recog.graphs.lexicon_fst import Variant, variants_of
 from recog.graphs.pronouncing import has_english_phones
 from recog.language.lexicon.automatic import automatic_lexicon
 from recog.language.lexicon.english import english_lexicon, guess_pronunciations
-from recog.language.lexicon.entries import SILENCE, Lexicon
+from recog.language.lexicon.entries import SILENCE, Lexicon, Pronunciation
 from recog.language.text.normalise import Listed, Reading, nothing_listed, tokenise
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.text import fold
 
+Pronunciations = Mapping[str, Sequence[Pronunciation]]
+
 
 @dataclass(frozen=True)
 class Vocabulary:
+    """The words of a training corpus, the ways to say them, and the phones that those need."""
+
     phones: tuple[str, ...]
     readings: Mapping[str, list[tuple[Reading, ...]]]  # of each token of each utterance
     variants: Mapping[str, list[Variant]]  # of every word of those readings
@@ -29,53 +34,73 @@ class Vocabulary:
 
     @classmethod
     def match(cls, utterances: Sequence[Utterance], given: Lexicon | None) -> "Vocabulary":
+        """Find the pronunciations of the transcripts' words, in the given lexicon or else in an automatic one."""
         texts = {utterance.id: utterance.text or "" for utterance in utterances}
-        spelling: Spelling
-        lexicon, spelling = (
-            (given, "lexicon") if given else automatic_lexicon(_every_word(texts.values(), nothing_listed))
-        )
+        spelling: Spelling = "lexicon"
+        if given:
+            lexicon = given
+        else:
+            lexicon, spelling = automatic_lexicon(_every_word(texts.values(), nothing_listed))
 
         def listed(word: str) -> bool:  # with letters as phones, a number must not be read in English
             return bool(lexicon.lookup(word)) or (spelling == "letters" and word[:1].isdigit())
 
-        tokens = {name: tokenise(text, listed) for name, text in texts.items()}
-        found = {word: lexicon.lookup(word) for word in sorted(_every_word(texts.values(), listed))}
-        guesses = _guesses([word for word in found if not found[word]], lexicon)
-        if not any(found.values()):
+        in_lexicon = {word: lexicon.lookup(word) for word in sorted(_every_word(texts.values(), listed))}
+        guesses = _guesses([word for word, ways in in_lexicon.items() if not ways], lexicon)
+        if not any(in_lexicon.values()):
             raise RecogError("no word of the transcripts is in the lexicon; check that the two belong together")
-        found = {word: ways or guesses.lookup(word) for word, ways in found.items()}
+        pronunciations = {word: ways or guesses.lookup(word) for word, ways in in_lexicon.items()}
 
-        # A token with no reading that can be said is one stretch of garbage.
-        readings = {
-            name: [
-                tuple(reading for reading in token.readings if all(map(found.get, reading)))
-                or ((texts[name][token.start : token.end],),)
-                for token in own
-            ]
-            for name, own in tokens.items()
-        }
-        counts = Counter(word for own in readings.values() for token in own for word in token[0])
-        used = sorted({word for own in readings.values() for token in own for reading in token for word in reading})
-        missing = [word for word in used if not found.get(word)]
-        _warn("the lexicon lacks %s, whose pronunciation was guessed", [w for w in used if guesses.lookup(w)], counts)
+        readings = {name: _readings(text, listed, pronunciations) for name, text in texts.items()}
+        tokens = list(chain.from_iterable(readings.values()))
+        counts = Counter(word for token in tokens for word in token[0])
+        used = sorted({word for reading in chain.from_iterable(tokens) for word in reading})
+        guessed = [word for word in used if guesses.lookup(word)]
+        missing = [word for word in used if not pronunciations.get(word)]
+        _warn("the lexicon lacks %s, whose pronunciation was guessed", guessed, counts)
         _warn("the lexicon lacks %s, trained as garbage", missing, counts)
-        heard = {phone for word in used for way in found.get(word, ()) for phone in way.phones} - {SILENCE}
-        phones = (SILENCE, *sorted(heard - {GARBAGE}), *([GARBAGE] if missing or GARBAGE in heard else []))
+
+        phones = _phones_of(used, pronunciations)
         numbers = {phone: number for number, phone in enumerate(phones)}
-        variants = {word: variants_of(found.get(word, ()), numbers) or [((len(phones) - 1,), 0.0)] for word in used}
+        garbage: Variant = ((len(phones) - 1,), 0.0)
+        variants = {word: variants_of(pronunciations.get(word, ()), numbers) or [garbage] for word in used}
         spoken = Counter[str]()
         for word in sorted(counts.keys() - set(missing)):
             spoken[fold(word)] += counts[word]
         return cls(phones, readings, variants, spoken, _restrict(lexicon, set(phones)), spelling)
 
 
+def _readings(text: str, listed: Listed, pronunciations: Pronunciations) -> list[tuple[Reading, ...]]:
+    """Return for each token of a text the readings that can be said. One with none is one stretch of garbage."""
+    readings = []
+    for token in tokenise(text, listed):
+        sayable = tuple(reading for reading in token.readings if all(map(pronunciations.get, reading)))
+        as_written = (text[token.start : token.end],)
+        readings.append(sayable or (as_written,))
+    return readings
+
+
+def _phones_of(words: Sequence[str], pronunciations: Pronunciations) -> tuple[str, ...]:
+    """Return the phones that these words need: silence first, and last the garbage phone, if any word needs it."""
+    heard = {GARBAGE for word in words if not pronunciations.get(word)}
+    for word in words:
+        for way in pronunciations.get(word, ()):
+            heard.update(way.phones)
+    ordinary = sorted(heard - {SILENCE, GARBAGE})
+    return (SILENCE, *ordinary, GARBAGE) if GARBAGE in heard else (SILENCE, *ordinary)
+
+
 def _every_word(texts: Iterable[str], listed: Listed) -> Counter[str]:
-    """Of every reading."""
-    return Counter(word for text in texts for token in tokenise(text, listed) for way in token.readings for word in way)
+    """Count the words of every reading of every token of the texts."""
+    counts = Counter[str]()
+    for text in texts:
+        for token in tokenise(text, listed):
+            counts.update(chain.from_iterable(token.readings))
+    return counts
 
 
 def _guesses(missing: list[str], lexicon: Lexicon) -> Lexicon:
-    """From the extra `english`, if it is installed, for the words that it can say with the lexicon's phones."""
+    """Return pronunciations from the extra `english`, if it is installed, that keep to the lexicon's phones."""
     phones = set(lexicon.phones)
     with suppress(RecogError):
         if missing and has_english_phones(phones):
@@ -85,13 +110,16 @@ def _guesses(missing: list[str], lexicon: Lexicon) -> Lexicon:
 
 
 def _warn(message: str, words: list[str], counts: Counter[str]) -> None:
-    if words := sorted(filter(counts.get, words), key=lambda word: -counts[word]):
+    """Warn of those of the words that have a count, the commonest first."""
+    words = sorted(filter(counts.get, words), key=lambda word: -counts[word])
+    if words:
         tokens = sum(counts[word] for word in words)
         share = f"{counted(len(words), 'word')} ({tokens:,} of {counts.total():,} in the transcripts)"
         log.warning("%s: %s", message % share, name_some(words, 50))
 
 
 def _restrict(lexicon: Lexicon, heard: set[str]) -> Lexicon:
+    """Return the lexicon without the pronunciations that use a phone which was never heard."""
     unheard = sorted(set(lexicon.phones) - heard)
     if not unheard:
         return lexicon

@@ -27,7 +27,13 @@ _SMALLEST_SHARE = 0.05  # of a frame; the rest would double the work
 
 @dataclass(frozen=True)
 class WindowMoments:
-    """Sums over windows: striped for each Gaussian, and full for each class."""
+    """The sums over windows of statics that estimate the extended statistics.
+
+    counts: (Gaussians,) Σ γ.
+    sums: (Gaussians, cepstra, window) Σ γ x.
+    stripes: (Gaussians, cepstra, window, window) Σ γ x xᵀ, within each cepstrum.
+    class_squares: (classes, cepstra × window, cepstra × window) the whole Σ γ x xᵀ of each class.
+    """
 
     counts: Floats
     sums: Floats
@@ -36,9 +42,11 @@ class WindowMoments:
 
     @classmethod
     def gather(cls, frames: Floats, posteriors: Posteriors, classes: Ints) -> "WindowMoments":
-        """`frames` is (frames, cepstra, window), and `classes` gives each Gaussian's."""
+        """Return the moments of (frames, cepstra, window) windows. `classes` gives the class of each Gaussian."""
         shape = (len(classes), *frames.shape[1:])
-        counts, sums, stripes = np.zeros(len(classes)), np.zeros(shape), np.zeros((*shape, WINDOW))
+        counts = np.zeros(len(classes))
+        sums = np.zeros(shape)
+        stripes = np.zeros((*shape, WINDOW))
         # Taking each Gaussian's frames together keeps its sums in the cache.
         order = np.argsort(posteriors.gaussians, kind="stable")
         shares = posteriors.frames[order], posteriors.gaussians[order], posteriors.weights[order]
@@ -47,7 +55,8 @@ class WindowMoments:
         squares = np.zeros((int(classes.max()) + 1, flat.shape[1], flat.shape[1]))
         owners = classes[posteriors.gaussians]
         for group in np.unique(owners):
-            share = np.bincount(posteriors.frames[owners == group], posteriors.weights[owners == group])
+            in_class = posteriors.selected(owners == group)
+            share = np.bincount(in_class.frames, in_class.weights)
             rows = np.flatnonzero(share)
             weighted = flat[rows] * np.sqrt(share[rows, None])
             squares[group] = weighted.T @ weighted
@@ -55,12 +64,14 @@ class WindowMoments:
 
     @classmethod
     def zeros(cls, classes: Ints, cepstra: int) -> "WindowMoments":
-        shape, size = (len(classes), cepstra, WINDOW), cepstra * WINDOW
+        """Return the moments of no windows. `classes` gives the class of each Gaussian."""
+        shape = (len(classes), cepstra, WINDOW)
+        size = cepstra * WINDOW
         squares = np.zeros((int(classes.max()) + 1, size, size))
         return cls(np.zeros(len(classes)), np.zeros(shape), np.zeros((*shape, WINDOW)), squares)
 
     def add(self, rows: Ints, other: "WindowMoments") -> None:
-        """`other` is of the Gaussians with these numbers."""
+        """Add, in place, the moments of the Gaussians that have these numbers."""
         self.counts[rows] += other.counts
         self.sums[rows] += other.sums
         self.stripes[rows] += other.stripes
@@ -68,63 +79,82 @@ class WindowMoments:
 
 
 def gather_windows(path: Path, *, canonical: Canonical, classes: Ints, alignment: int) -> tuple[Ints, WindowMoments]:
-    """The Gaussians that a shard visits, and their moments.
+    """Return the numbers of the Gaussians that a shard visits, and their moments.
 
     To describe the canonical speech, the channel is taken off, and a frame counts only as far as noise spares it.
     """
     shard = Shard.load(path)
     frames = np.concatenate([windows(shard.statics[span]) for span in shard.spans])
+    # Frames, Gaussians and weights. The first has no weight, and keeps a shard with no aligned frames from being empty.
     shares: list[tuple[Ints, Ints, Floats]] = [(np.zeros(1, np.int64), np.zeros(1, np.int32), np.zeros(1, np.float32))]
     for speech in Alignment.load(path, alignment).speeches(shard, canonical.model.hmm.tree):
         speaker = canonical.speaker(speech.condition)
-        found = speaker.posteriors(speech.aligned)
-        found = found.selected(found.weights > _SMALLEST_SHARE)
-        weights = found.weights
+        posteriors = speaker.posteriors(speech.aligned)
+        posteriors = posteriors.selected(posteriors.weights > _SMALLEST_SHARE)
+        weights = posteriors.weights
         if speech.condition.channel is not None:
             frames[speech.frames] -= speech.condition.channel[:, None]
         if speaker.environment:
-            weights = weights * _spared(speaker, speaker.environment, speech.aligned, found) ** _MASKING_POWER
-        shares.append((speech.frames[found.frames], found.gaussians, weights))
+            weights = weights * _spared(speaker, speaker.environment, speech.aligned, posteriors) ** _MASKING_POWER
+        shares.append((speech.frames[posteriors.frames], posteriors.gaussians, weights))
     places, gaussians, weights = map(np.concatenate, zip(*shares, strict=True))
-    rows, own = np.unique(gaussians, return_inverse=True)
+    rows, renumbered = np.unique(gaussians, return_inverse=True)
     frames = frames if len(frames) else np.zeros((1, *frames.shape[1:]), np.float32)
-    return rows, WindowMoments.gather(frames, Posteriors(places, own.astype(np.int32), weights, 0.0), classes[rows])
+    posteriors = Posteriors(places, renumbered.astype(np.int32), weights, 0.0)
+    return rows, WindowMoments.gather(frames, posteriors, classes[rows])
 
 
-def _spared(speaker: SpeakerState, environment: Environment, speech: AlignedSpeech, found: Posteriors) -> Floats:
-    """For each share of a frame, how far its C0 follows that of the clean speech."""
-    codewords = np.zeros(len(found.frames), np.int64) if speech.codewords is None else speech.codewords[found.frames]
+def _spared(speaker: SpeakerState, environment: Environment, speech: AlignedSpeech, posteriors: Posteriors) -> Floats:
+    """Return for each of the posteriors how far the noisy C0 follows that of the clean speech, ∂μy/∂μx."""
+    codewords = (
+        np.zeros(len(posteriors.frames), np.int64) if speech.codewords is None else speech.codewords[posteriors.frames]
+    )
     spared = np.empty(len(codewords), np.float32)
-    for own, noise in zip(members_of(codewords), codeword_environments(environment), strict=False):
-        seen, places = np.unique(found.gaussians[own], return_inverse=True)
+    for entries, noise in zip(members_of(codewords), codeword_environments(environment), strict=False):
+        seen, places = np.unique(posteriors.gaussians[entries], return_inverse=True)
         along_c0 = np.zeros((len(seen), speech.features.shape[1]), np.float32)
         along_c0[:, 0] = 1
-        spared[own] = speaker.acoustics.estimator.model[seen].clean_gradients(along_c0, along_c0, noise)[0][places, 0]
+        slopes, _ = speaker.acoustics.estimator.model[seen].clean_gradients(along_c0, along_c0, noise)
+        spared[entries] = slopes[places, 0]
     return spared
 
 
 def estimate_windows(moments: WindowMoments, hmm: Hmm, classes: Ints) -> ExtendedStatistics:
-    """A Gaussian's stripes are drawn towards its state's, and a class's covariance towards its own stripes."""
-    counts = np.maximum(moments.counts, 1e-6)[:, None, None]
-    means = moments.sums / counts
+    """Return the extended statistics for the HMM's Gaussians, where `classes` gives the class of each."""
+    counts = np.maximum(moments.counts, 1e-6)
+    gaussians = _striped_gaussians(moments, counts, hmm)
+    return ExtendedStatistics.pack(gaussians, _full_classes(moments, counts, gaussians, hmm, classes))
+
+
+def _striped_gaussians(moments: WindowMoments, counts: Floats, hmm: Hmm) -> WindowGaussians:
+    """Estimate each Gaussian's window, with stripes that are drawn towards its state's."""
+    means = moments.sums / counts[:, None, None]
     scatter = moments.stripes - moments.sums[..., None] * means[..., None, :]
     overall = scatter.sum(axis=0) / counts.sum() + 1e-4 * np.eye(WINDOW)
-    states, state_count = owners_of(hmm.mixtures.offsets), hmm.mixtures.state_count
-    typical = _smoothed(sum_by(states, scatter, state_count), totals_by(states, counts.ravel()), overall, _PRIOR_FRAMES)
-    gaussians = WindowGaussians(means, _smoothed(scatter, counts.ravel(), typical[states], _PRIOR_FRAMES))
-    gaussians = gaussians.reconciled(hmm.mixtures.means, hmm.mixtures.variances)
+    states = owners_of(hmm.mixtures.offsets)
+    state_scatter = sum_by(states, scatter, hmm.mixtures.state_count)
+    typical = _smoothed(state_scatter, totals_by(states, counts), overall, _PRIOR_FRAMES)
+    gaussians = WindowGaussians(means, _smoothed(scatter, counts, typical[states], _PRIOR_FRAMES))
+    return gaussians.reconciled(hmm.mixtures.means, hmm.mixtures.variances)
 
+
+def _full_classes(
+    moments: WindowMoments, counts: Floats, gaussians: WindowGaussians, hmm: Hmm, classes: Ints
+) -> WindowGaussians:
+    """Estimate each class's window, with a full covariance that is drawn towards its own stripes."""
+    cepstra = moments.sums.shape[1]
     pooled = gaussians.pooled(hmm.occupancy, classes)
-    class_counts = totals_by(classes, counts.ravel())
+    class_counts = totals_by(classes, counts)
     class_sums = sum_by(classes, moments.sums, len(pooled)).reshape(len(pooled), -1)
     scatter = moments.class_squares - class_sums[:, :, None] * class_sums[:, None] / class_counts[:, None, None]
-    stripes = np.einsum("nkst,kj->nksjt", pooled.covariances, np.eye(means.shape[1])).reshape(scatter.shape)
+    stripes = np.einsum("nkst,kj->nksjt", pooled.covariances, np.eye(cepstra)).reshape(scatter.shape)
     full = WindowGaussians(pooled.means, _smoothed(scatter, class_counts, stripes, _CLASS_PRIOR_FRAMES))
-    overall_moments = hmm.class_mixture(classes)
-    return ExtendedStatistics.pack(gaussians, full.reconciled(overall_moments.means, overall_moments.variances))
+    class_mixture = hmm.class_mixture(classes)
+    return full.reconciled(class_mixture.means, class_mixture.variances)
 
 
 def _smoothed(scatter: Floats, counts: Floats, prior: Floats, prior_frames: float) -> Floats:
+    """Return covariances from an (n, ...) scatter and (n,) counts, with a prior that is worth some frames."""
     return ((scatter + prior_frames * prior).T / (counts + prior_frames)).T
 
 
@@ -138,8 +168,16 @@ def _accumulate(
     sums: Floats,
     stripes: Floats,
 ) -> None:
+    """Add the windows to a `WindowMoments`.
+
+    windows: (frames, cepstra, window).
+    frames, gaussians, weights: the arrays of a `Posteriors`.
+    counts, sums, stripes: the arrays of the `WindowMoments`.
+    """
     for i in range(len(frames)):
-        frame, gaussian, weight = np.uint64(frames[i]), np.uint64(gaussians[i]), np.float64(weights[i])
+        frame = np.uint64(frames[i])
+        gaussian = np.uint64(gaussians[i])
+        weight = np.float64(weights[i])
         counts[gaussian] += weight
         for cepstrum in range(windows.shape[1]):
             for time in range(WINDOW):

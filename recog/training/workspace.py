@@ -35,6 +35,7 @@ class Progress:
     sat: SatModel | None = None
 
     def save(self, folder: Path) -> None:
+        """Write the checkpoint, and then delete the alignments of other passes."""
         header = {name: value for name, value in vars(self).items() if name not in ("hmm", "sat")}
         arrays = {**self.hmm.to_arrays(), **(self.sat.to_arrays() if self.sat else {})}
         _CHECKPOINT.write(folder / CHECKPOINT_NAME, {"progress": header}, arrays)
@@ -46,7 +47,10 @@ class Progress:
     def restore(
         cls, folder: Path, shards_after: Sequence[Sequence[Path]], phones: int, dimension: int
     ) -> "Progress | None":
-        """`shards_after[n]` are the shards that pass n aligns. Damage means starting again."""
+        """Return the progress that an earlier run saved, or None if there is none or it is damaged.
+
+        `shards_after[n]` are the shards that pass n aligns.
+        """
         if not (folder / CHECKPOINT_NAME).exists():
             return None
         try:
@@ -65,7 +69,10 @@ class Progress:
 
 @contextmanager
 def workspace(key: str) -> Iterator[Path]:
-    """The folder outlives a run that is killed or runs out of disk, and goes when a run succeeds."""
+    """Give the folder of the run with this key, locked against other runs; or a temporary one if that fails.
+
+    The folder outlives a run that is killed or runs out of disk, and goes when a run succeeds.
+    """
     folder = cache_folder().absolute() / "training" / key
     with ExitStack() as stack:
         try:
@@ -88,6 +95,7 @@ def _lock(folder: Path) -> FileLock:
 
 
 def _remove_abandoned(parent: Path) -> None:
+    """Delete the folders of runs that have long been untouched, unless they are in use."""
     for folder in parent.iterdir():
         with suppress(OSError):
             if time.time() - folder.stat().st_mtime > _ABANDONED_SECONDS:
