@@ -15,16 +15,22 @@ _STEP = 0.5  # of the way to the posterior mean; whole steps can swing across th
 
 
 def algonquin(corruption: Corruption, observed: Floats) -> tuple[float, Gaussian]:
-    """The log-likelihood under a linearisation that has moved to the posterior mean, and the posterior of [x, n].
+    """Return the log-likelihood of one (filters,) observation y, and the posterior of [x, n].
 
-    The Gaussian depends on the observation, so the likelihood is not normalised over observations.
+    Both come from a linearisation whose point has moved to the posterior mean. That Gaussian depends on the
+    observation, so the likelihood is not normalised over observations.
     """
-    speech, noise = corruption.speech, corruption.noise
+    speech = corruption.speech
+    noise = corruption.noise
     prior = Gaussian(np.append(speech.mean, noise.mean), block_diag(speech.covariance, noise.covariance))
-    point, phase_variances = prior.mean, corruption.phase_variances(speech.mean, noise.mean)
+    point = prior.mean
+    phase_variances = corruption.phase_variances(speech.mean, noise.mean)
     for _ in range(_ITERATIONS):
-        noisy, share = corruption.linearised(point[: len(observed)], point[len(observed) :], phase_variances)
-        cross = np.hstack([share[:, None] * speech.covariance, (1 - share)[:, None] * noise.covariance])
+        speech_point, noise_point = np.split(point, 2)
+        noisy, share = corruption.linearised(speech_point, noise_point, phase_variances)
+        cross = np.hstack(
+            [share[:, None] * speech.covariance, (1 - share)[:, None] * noise.covariance]
+        )  # of y and [x, n]
         gain = np.linalg.solve(noisy.covariance, cross).T
         mean = prior.mean + gain @ (observed - noisy.mean)
         point = point + _STEP * (mean - point)
@@ -34,13 +40,14 @@ def algonquin(corruption: Corruption, observed: Floats) -> tuple[float, Gaussian
 def importance_sampling(
     corruption: Corruption, observed: Floats, proposal: Gaussian, count: int, generator: np.random.Generator
 ) -> float:
-    """log p(y), from p(y) = ∬ |∂α/∂y| p(α) p(x) p(n) dx dn, with α the one that x, n and y imply.
+    """Estimate log p(y) for one (filters,) observation, from `count` samples of [x, n] from the proposal.
 
-    It is −∞ if every sample implies an α beyond ±1 in some dimension.
+    p(y) = ∬ |∂α/∂y| p(α) p(x) p(n) dx dn, with α the one that x, n and y imply.
+    The estimate is −∞ if every sample implies an α beyond ±1 in some dimension.
     """
     points = proposal.sample(count, generator)
     speech, noise = np.split(points, 2, axis=1)
-    log_slopes = observed - (speech + noise) / 2 - np.log(2)
+    log_slopes = observed - (speech + noise) / 2 - np.log(2)  # log |∂α/∂y|
     phase = np.exp(log_slopes) - np.cosh((noise - speech) / 2)
     target = log_slopes.sum(axis=1) + corruption.log_phase_density(phase)
     target += corruption.speech.log_density(speech) + corruption.noise.log_density(noise)

@@ -29,19 +29,22 @@ def noise_figure(
     start: float,
     snr: float | None,
 ) -> Chart:
-    """The figure of `recog analyse noise`.
+    """Return the figure of `recog analyse noise`.
 
     spectrogram: (frames, filters) in decibels, beginning `start` seconds into the recording.
     levels: (filters,) in decibels, for "recording", "noise" and "channel".
     words: each scheme's words, timed from `start`.
     """
-    times, centres = start + (np.arange(len(spectrogram)) + 0.5) * front_end.frame_shift, front_end.centres
-    strips = np.array_split(np.arange(len(times)), math.ceil(len(times) * front_end.frame_shift / _STRIP_SECONDS))
+    times = start + (np.arange(len(spectrogram)) + 0.5) * front_end.frame_shift
+    centres = front_end.centres
+    strip_count = math.ceil(len(times) * front_end.frame_shift / _STRIP_SECONDS)
+    strips = np.array_split(np.arange(len(times)), strip_count)
     kilohertz = {hertz: f"{hertz / 1000:g}" for hertz in (500, 1000, 2000, 4000, 8000, 16000) if hertz < centres[-1]}
 
     def draw(figure: "Figure") -> None:
         from librosa.display import specshow
 
+        # Each strip has a row for its spectrogram and one for its words. The spectra share the last row.
         heights = [1.6, 0.45 * len(words)] * len(strips) + [1.9]
         figure.set_size_inches(8.5, sum(heights) + 0.6 * len(strips) + 0.9)
         grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
@@ -51,22 +54,26 @@ def noise_figure(
             image.set(cmap="magma", clim=(spectrogram.max() - _RANGE_DB, spectrogram.max()), rasterized=True)
             axes.set(ylabel="Frequency (kHz)", yticks=list(kilohertz), yticklabels=list(kilohertz.values()))
             figure.colorbar(image, label="Power (dB)", pad=0.01, aspect=12)
-            _draw_words(figure.add_subplot(grid[2 * number + 1, :], xlim=axes.get_xlim()), words, start)
+            word_axes = figure.add_subplot(grid[2 * number + 1, :], xlim=axes.get_xlim())
+            _draw_words(word_axes, words, start)
         figure.axes[0].set_title("Mel spectrogram" + ("" if snr is None else f"; estimated SNR {snr:g} dB"))
-        for column, (names, label) in enumerate([(("recording", "noise"), "Power (dB)"), (("channel",), "Gain (dB)")]):
+        panels = {"Power (dB)": ("recording", "noise"), "Gain (dB)": ("channel",)}
+        for column, (label, names) in enumerate(panels.items()):
             axes = figure.add_subplot(grid[-1, column], xlabel="Frequency (kHz)", ylabel=label)
-            plot(axes, [Series(name, list(zip(centres / 1000, levels[name], strict=True))) for name in names], "log")
+            spectra = [Series(name, list(zip(centres / 1000, levels[name], strict=True))) for name in names]
+            plot(axes, spectra, "log")
             axes.legend()
 
     return draw
 
 
 def _draw_words(axes: "Axes", words: Mapping[str, Sequence[Word]], start: float) -> None:
-    """A row of boxes for each scheme. A word too long for its box stands upright."""
+    """Draw a row of boxes for each scheme's words. A word too long for its box stands upright."""
     first, last = axes.get_xlim()
-    for row, own in enumerate(words.values()):
-        for word in own:
-            left, right = max(start + word.start, first), min(start + word.end, last)
+    for row, scheme_words in enumerate(words.values()):
+        for word in scheme_words:
+            left = max(start + word.start, first)
+            right = min(start + word.end, last)
             if left < right:
                 axes.barh(row, right - left, left=left, height=0.92, color="#dcebf5", edgecolor="white")
             if first <= start + (word.start + word.end) / 2 < last:
