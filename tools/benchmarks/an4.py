@@ -33,12 +33,17 @@ AT_10_DB = (
 
 
 def every_set(name: str, sets: Path, model: Path, seconds: float, *options: str) -> None:
-    """The CPU time is that of the 20 noisy sets, each decoded by a command of its own."""
+    """Show one system's row of errors, and its CPU time in units of `seconds`.
+
+    The CPU time is that of the 20 noisy sets, each decoded by a command of its own.
+    """
+
+    def wer_of(folder: Path) -> float:
+        return decode(folder, model, AN4_LM, *options).wer(folder)
+
+    clean = wer_of(sets / "an4/test-clean")
+    channel = wer_of(sets / "an4/test-channel-15")
     folders = [sets / f"an4/test-{noise}-{snr}" for snr in SNRS for noise in NOISES]
-    clean, channel = (
-        decode(folder, model, AN4_LM, *options).wer(folder)
-        for folder in (sets / "an4/test-clean", sets / "an4/test-channel-15")
-    )
     runs = [decode(folder, model, AN4_LM, *options) for folder in folders]
     rates = [done.wer(folder) for done, folder in zip(runs, folders, strict=True)]
     by_snr = [mean(rates[i : i + len(NOISES)]) for i in range(0, len(rates), len(NOISES))]
@@ -55,6 +60,7 @@ def training(corpus: Path, model: Path, seconds: float, *options: object) -> Pat
 
 
 def options(sets: Path, model: Path) -> None:
+    """Show the errors with each of some options, as a mean over the noises at 10 dB."""
     folders = [sets / f"an4/test-{noise}-10" for noise in NOISES]
     show_header("Option", "WER at 10 dB")
     for option in AT_10_DB:
@@ -63,8 +69,11 @@ def options(sets: Path, model: Path) -> None:
 
 
 def main() -> None:
+    """Measure the parts that the command line names."""
     arguments = parser_for(__doc__, ("basic", "options", "accurate", "accurate-multi", "multi")).parse_args()
-    sets, work, seconds = arguments.sets, arguments.work, unit(arguments.sets)
+    sets = arguments.sets
+    work = arguments.work
+    seconds = unit(arguments.sets)
 
     def model(name: str, corpus: str, *options: object) -> Path:
         return training(sets / "an4" / corpus, work / f"{name}.model", seconds, *options)
@@ -79,10 +88,11 @@ def main() -> None:
         elif part == "multi":
             show_header("System", *COLUMNS)
             for kind in ("channel", "vts"):
-                own = model(f"an4-multi-{kind}", "train-multi", "--adaptive", kind)
-                every_set(f"`--adaptive {kind}`, multi-condition", sets, own, seconds, "--preset", "balanced")
+                adaptive = model(f"an4-multi-{kind}", "train-multi", "--adaptive", kind)
+                every_set(f"`--adaptive {kind}`, multi-condition", sets, adaptive, seconds, "--preset", "balanced")
         else:
-            corpus, preset = "train-multi" if "multi" in part else "train-clean", ("--preset", "accurate")
+            corpus = "train-multi" if part == "accurate-multi" else "train-clean"
+            preset = "--preset", "accurate"
             show_header("System", *COLUMNS)
             every_set(f"`accurate`, {corpus}", sets, model(f"an4-{part}", corpus, *preset), seconds, *preset)
 

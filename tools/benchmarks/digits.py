@@ -12,11 +12,13 @@ from tools.tuning.sweep import add_arguments, recogniser_for, settings_of
 
 
 def main() -> None:
+    """Show the errors at each setting on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path)
     add_arguments(parser)
     arguments = parser.parse_args()
-    clips = [recog.Utterance(f.stem, f, f.stem.partition("-")[0]) for f in sorted((DATA / "digits").glob("*.flac"))]
+    files = sorted((DATA / "digits").glob("*.flac"))
+    clips = [recog.Utterance(file.stem, file, text=file.stem.partition("-")[0]) for file in files]
     show_header("Setting", "WER", "Substitutions", "Deletions", "Insertions")
     for label, values in settings_of(arguments.fixed, arguments.vary):
         recogniser = recogniser_for({"model": arguments.model, "lm": "digits"} | values)

@@ -14,8 +14,12 @@ SHOWN = {
 
 
 def main() -> None:
+    """Read the table, and write docs/overview.svg."""
     lines = (ROOT / "docs/benchmarks.md").read_text().splitlines()
-    rows = {tuple(cells[1:3]): cells[3:] for cells in ([cell.strip() for cell in line.split("|")] for line in lines)}
+    rows = {}  # the error rates, by system and training data
+    for line in lines:
+        cells = [cell.strip() for cell in line.split("|")]
+        rows[tuple(cells[1:3])] = cells[3:]
     places = (CLEAN_PLACE, *SNRS)
     series = [Series(name, list(zip(places, map(float, rows[key]), strict=False))) for key, name in SHOWN.items()]
     chart = line_chart(

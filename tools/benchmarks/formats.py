@@ -22,7 +22,10 @@ SILENCE = np.zeros(RATE, np.float32)
 
 @dataclass(frozen=True)
 class Form:
-    """`change` is made to the samples before they are saved. `piped` leaves placeholders for the lengths."""
+    """One way to save audio.
+
+    `change` is made to the samples before they are saved. `piped` leaves placeholders for the lengths.
+    """
 
     container: str = "WAV"
     subtype: str = "PCM_16"
@@ -32,6 +35,7 @@ class Form:
     piped: bool = False
 
     def encode(self, samples: Floats) -> bytes:
+        """Return the bytes of a file in this form, from samples at `RATE`."""
         samples = np.clip(resample(self.change(samples), RATE, self.rate), -1, 1)
         file = io.BytesIO()
         soundfile.write(file, self._quantised(samples), self.rate, self.subtype, self.endian, self.container)
@@ -41,7 +45,7 @@ class Form:
         return bytes(data)
 
     def _quantised(self, samples: Floats) -> np.ndarray:
-        """libsndfile's own scaling and rounding differ between containers, so it is given exact integers."""
+        """Return exact integers for a PCM form, as libsndfile's own scaling and rounding differ between containers."""
         if not self.subtype.startswith("PCM_"):
             return samples
         bits = int(self.subtype.removeprefix("PCM_").removeprefix("U"))
@@ -51,14 +55,16 @@ class Form:
 
 
 def clipped(samples: Floats) -> Floats:
+    """Return the samples with their peak at twice full scale, so that saving clips them."""
     return samples * (2 / np.abs(samples).max())
 
 
 def with_silence_inside(samples: Floats) -> Floats:
-    """At the quietest moment of the middle half, as an editor or a noise gate would leave it."""
+    """Put digital silence at the quietest moment of the middle half, as an editor or a noise gate would leave it."""
     quarter = len(samples) // 4
-    energy = np.cumsum(np.square(samples[quarter:-quarter] - samples.mean(), dtype=np.float64))
-    place = quarter + int((energy[PAUSE_SAMPLES:] - energy[:-PAUSE_SAMPLES]).argmin()) + PAUSE_SAMPLES // 2
+    totals = np.cumsum(np.square(samples[quarter:-quarter] - samples.mean(), dtype=np.float64))
+    energies = totals[PAUSE_SAMPLES:] - totals[:-PAUSE_SAMPLES]
+    place = quarter + int(energies.argmin()) + PAUSE_SAMPLES // 2
     return np.concatenate([samples[:place], SILENCE, samples[place:]])
 
 
@@ -95,6 +101,7 @@ ALTERED = {
 
 
 def decode_as(form: Form, utterances: Sequence[recog.Utterance], recogniser: recog.Recogniser) -> dict[str, str]:
+    """Save the utterances in a form, and return the words that are heard in each, by its id."""
     with tempfile.TemporaryDirectory() as folder:
         copies = []
         for number, utterance in enumerate(utterances):
@@ -105,6 +112,7 @@ def decode_as(form: Form, utterances: Sequence[recog.Utterance], recogniser: rec
 
 
 def main() -> None:
+    """Show the errors in each form, beside those in plain WAV."""
     parser = parser_for(__doc__)
     parser.add_argument("--utterances", type=int, metavar="N", help="use only the first N, for a quick look")
     arguments = parser.parse_args()
@@ -123,7 +131,8 @@ def main() -> None:
     show("Plain 16-bit WAV", "", plain_wer, "", "")
     for name, form in (LOSSLESS | ALTERED).items():
         heard = decode_as(form, utterances, recogniser)
-        rate, differing = wer(heard), sum(heard[key] != text for key, text in plain.items())
+        rate = wer(heard)
+        differing = sum(heard[key] != text for key, text in plain.items())
         show(name, "yes" if name in LOSSLESS else "no", rate, f"{rate - plain_wer:+.1f}", differing)
 
 

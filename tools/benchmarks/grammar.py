@@ -20,12 +20,14 @@ PHRASES = [f"{verb} the {place} {thing}" for verb in VERBS for place in PLACES f
 
 
 def main() -> None:
+    """Show the times for each kind of phrase."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--phrases", type=int, default=100)
     parser.add_argument("--repeats", type=int, default=10)
     arguments = parser.parse_args()
     logging.getLogger("recog").setLevel(logging.ERROR)
-    model, draw = recog.Model.load(ROOT / "models/english.model"), random.Random(0)
+    model = recog.Model.load(ROOT / "models/english.model")
+    draw = random.Random(0)
     words = sorted(word for word in english_words() if word.isalpha())
     kinds = {
         "Home commands": lambda: draw.sample(PHRASES, arguments.phrases),
@@ -37,7 +39,8 @@ def main() -> None:
         for kind, phrases in kinds.items():
             times = []
             for _ in range(arguments.repeats):
-                grammar, start = phrases(), time.process_time()
+                grammar = phrases()
+                start = time.process_time()
                 decoding_graph(model, grammar)
                 times.append(round(1000 * (time.process_time() - start)))
             show(kind, round(statistics.median(times)), max(times))

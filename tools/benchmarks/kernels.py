@@ -15,13 +15,17 @@ from recog.scoring.transformed import TransformedMixtures
 from recog.support.workers import single_threaded_blas
 from tools.common.measure import show, show_header
 
-FRAMES, DIMENSION, STATES, EACH, CLASSES = 512, 39, 1200, 8, 64
-GAUSSIANS = STATES * EACH
+FRAMES = 512
+DIMENSION = 39
+STATES = 1200
+PER_STATE = 8
+CLASSES = 64
+GAUSSIANS = STATES * PER_STATE
 generator = np.random.default_rng(0)
 
 
 def race(*jobs: Callable[[], object], rounds: int) -> list[float]:
-    """Median seconds. The jobs take turns, so that a busy moment slows them alike."""
+    """Return each job's median time in seconds. The jobs take turns, so that a busy moment slows them alike."""
     times = np.zeros((rounds + 1, len(jobs)))
     for turn, job in np.ndindex(times.shape):
         start = time.perf_counter()
@@ -31,21 +35,28 @@ def race(*jobs: Callable[[], object], rounds: int) -> list[float]:
 
 
 def sgemm(inner: int, columns: int) -> Callable[[], object]:
-    """Into memory that is already there, and with no log-sum-exp."""
-    left, right = (generator.standard_normal(shape, np.float32) for shape in ((FRAMES, inner), (inner, columns)))
+    """Return a job that multiplies (FRAMES, inner) by (inner, columns), into memory that is already there.
+
+    It has no log-sum-exp.
+    """
+    left = generator.standard_normal((FRAMES, inner), np.float32)
+    right = generator.standard_normal((inner, columns), np.float32)
     out = left @ right
     return lambda: np.matmul(left, right, out=out)
 
 
 def compare(name: str, ours: Callable[[], object], peer_name: str, peer: Callable[[], object], rounds: int) -> None:
-    own, other = race(ours, peer, rounds=rounds)
-    speeds = [f"{FRAMES * GAUSSIANS / seconds / 1e6:.0f}" for seconds in (own, other)]
-    show(name, speeds[0], peer_name, speeds[1], f"{other / own:.2f}")
+    """Race a kernel against a peer, and show the speeds of both."""
+    our_seconds, peer_seconds = race(ours, peer, rounds=rounds)
+    speeds = [f"{FRAMES * GAUSSIANS / seconds / 1e6:.0f}" for seconds in (our_seconds, peer_seconds)]
+    show(name, speeds[0], peer_name, speeds[1], f"{peer_seconds / our_seconds:.2f}")
 
 
 def kernels() -> None:
-    shape, features = (GAUSSIANS, DIMENSION), generator.standard_normal((FRAMES, DIMENSION), np.float32)
-    layout = np.arange(STATES + 1) * EACH, np.full(GAUSSIANS, 1 / EACH), generator.normal(size=shape)
+    """Show the speed of each scoring kernel, on random Gaussians."""
+    shape = (GAUSSIANS, DIMENSION)
+    features = generator.standard_normal((FRAMES, DIMENSION), np.float32)
+    layout = np.arange(STATES + 1) * PER_STATE, np.full(GAUSSIANS, 1 / PER_STATE), generator.normal(size=shape)
     diagonal = DiagonalMixtures(*layout, generator.uniform(0.5, 2, shape))
     kaldi = kaldi_hmm_gmm.DiagGmm(nmix=GAUSSIANS, dim=DIMENSION)
     kaldi.set_weights(diagonal.weights)
@@ -68,7 +79,8 @@ def kernels() -> None:
         # The cheapest way with BLAS: each frame's distinct products against each Gaussian's precisions.
         terms = DIMENSION * (size + 1) // 2 + DIMENSION
         compare(name, lambda scorer=scorer: scorer.score(features), "sgemm", sgemm(terms, GAUSSIANS), 20)
-    matrices, biases = np.tile(np.eye(DIMENSION) + 0.01, (CLASSES, 1, 1)), np.zeros((CLASSES, DIMENSION))
+    matrices = np.tile(np.eye(DIMENSION) + 0.01, (CLASSES, 1, 1))
+    biases = np.zeros((CLASSES, DIMENSION))
     moved = TransformedMixtures(diagonal, generator.integers(CLASSES, size=GAUSSIANS), matrices, biases)
     parts = sgemm(DIMENSION, CLASSES * DIMENSION), sgemm(2 * DIMENSION, GAUSSIANS)
     compare(
@@ -81,14 +93,14 @@ def kernels() -> None:
 
 
 def compensation() -> None:
+    """Show the time that VTS and JUD take to compensate a model."""
     from tests.builders import environment_at, random_model
 
-    model, environment = random_model(phones=4000, largest=1), environment_at(10)
+    model = random_model(phones=4000, largest=1)
+    environment = environment_at(10)
     model = replace(model, hmm=replace(model.hmm, mixtures=model.hmm.mixtures.single_precision()))
-    vts, jud = (
-        SCHEMES[name].build(model, SCHEMES[name].settle(options))
-        for name, options in (("vts", {}), ("jud", {"classes": 16}))
-    )
+    vts = SCHEMES["vts"].build(model, SCHEMES["vts"].settle({}))
+    jud = SCHEMES["jud"].build(model, SCHEMES["jud"].settle({"classes": 16}))
     slow, quick = race(lambda: vts(environment), lambda: jud(environment), rounds=50)
     show_header("Compensating 12,000 Gaussians", "`vts`", "`jud --classes 16`", "Ratio")
     show("Milliseconds", 1000 * slow, 1000 * quick, slow / quick)

@@ -1,4 +1,7 @@
-"""Error rates, CPU times and memory on LibriSpeech, as tables for docs/benchmarks.md."""
+"""Error rates, CPU times and memory on LibriSpeech, as tables for docs/benchmarks.md.
+
+CPU times are shown in units of `seconds`, which `measure.unit` gives.
+"""
 
 import os
 import tempfile
@@ -36,20 +39,24 @@ SYSTEMS = {
 
 
 def show_system(name: str, runs: dict[Path, Run], seconds: float) -> None:
-    """The time and the memory are for the second set."""
+    """Show one system's errors on each set that it ran on. The time and the memory are for the second set."""
     timed = list(runs.values())[1]
     rates = [done.wer(folder) for folder, done in runs.items()]
-    show(name, *rates, *[""] * (len(TESTS) - len(rates)), timed.cpu / seconds, round(timed.megabytes))
+    blanks = [""] * (len(TESTS) - len(rates))
+    show(name, *rates, *blanks, timed.cpu / seconds, round(timed.megabytes))
 
 
 def tenth_of(corpus: Path, folder: Path) -> Path:
+    """Write every tenth utterance of a Kaldi directory as another, and return that."""
     folder.mkdir(parents=True, exist_ok=True)
     for name in ("wav.scp", "text", "utt2spk"):
-        (folder / name).write_text("".join((corpus / name).read_text().splitlines(keepends=True)[::10]))
+        lines = (corpus / name).read_text().splitlines(keepends=True)
+        (folder / name).write_text("".join(lines[::10]))
     return folder
 
 
 def training(sets: Path, work: Path, seconds: float) -> None:
+    """Show the cost of training on all the speech, and on a tenth of it."""
     whole = sets / "libri/train-clean"
     show_header("Job", "CPU", "Peak MB")
     for name, corpus, model in (
@@ -71,9 +78,11 @@ def training(sets: Path, work: Path, seconds: float) -> None:
 
 
 def graph(model: Path, seconds: float) -> None:
+    """Show the cost of building the graph, and of loading it from the cache."""
     with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, RECOG_CACHE=empty):
         done = command("graph", "--model", model, "--lm", LIBRI_LM)
-        loaded, start = recog.Model.load(model), time.perf_counter()
+        loaded = recog.Model.load(model)
+        start = time.perf_counter()
         decoding_graph(loaded, LIBRI_LM)
         loading = time.perf_counter() - start
     show_header("Job", "CPU", "Peak MB")
@@ -82,7 +91,9 @@ def graph(model: Path, seconds: float) -> None:
 
 
 def cores(sets: Path, work: Path, model: Path) -> None:
-    corpus, long = sets / "libri/test-noisy-14", work / "long.wav"
+    """Show how much sooner two workers finish than one, on a corpus and on one long file."""
+    corpus = sets / "libri/test-noisy-14"
+    long = work / "long.wav"
     soundfile.write(long, np.concatenate([utterance.load(16000) for utterance in read_corpus(corpus)]), 16000)
     show_header("Job", "Two workers against one")
     for name, audio in (("A corpus", corpus), ("The same as one file", long)):
@@ -92,16 +103,21 @@ def cores(sets: Path, work: Path, model: Path) -> None:
 
 
 def first_run(sets: Path, seconds: float) -> None:
-    """The shipped model on about 7 s of speech. The memory is that of the larger of two processes."""
+    """Show the cost of the first run and of later ones, with the shipped model on about 7 s of speech.
+
+    The memory is that of the larger of two processes.
+    """
     clip = min(read_corpus(sets / "libri/dev-clean"), key=lambda utterance: abs(utterance.duration() - 7)).audio
     show_header("Run", "CPU", "Seconds", "Peak MB")
     with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, RECOG_CACHE=empty, NUMBA_CACHE_DIR=""):
         cold, *warm = (command("decode", clip) for _ in range(6))
-    for name, done in (("First", cold), ("Later, the median of five", sorted(warm, key=lambda done: done.cpu)[2])):
+    median = sorted(warm, key=lambda done: done.cpu)[2]
+    for name, done in (("First", cold), ("Later, the median of five", median)):
         show(name, f"{done.cpu / seconds:.3f}", done.wall, round(done.megabytes))
 
 
 def shipped(sets: Path, seconds: float) -> None:
+    """Show the errors and the cost with the shipped model and no flags."""
     command("graph")
     show_header("No flags", "WER", "CPU", "Peak MB")
     for name in ("libri/test-clean", "libri/test-noisy-14", "voices/test"):
@@ -110,14 +126,19 @@ def shipped(sets: Path, seconds: float) -> None:
 
 
 def main() -> None:
+    """Measure the parts that the command line names."""
     parts = ("training", "graph", *SYSTEMS, "shipped", "first-run", "pocketsphinx", "cores")
     arguments = parser_for(__doc__, parts).parse_args()
-    sets, work, seconds = arguments.sets, arguments.work, unit(arguments.sets)
+    sets = arguments.sets
+    work = arguments.work
+    seconds = unit(arguments.sets)
     folders = [sets / "libri" / name for name in TESTS]
 
     def model(preset: str = "balanced") -> Path:
         name = "libri.model" if preset == "balanced" else f"libri-{preset}.model"
-        options = ("--preset", preset, *("--mmi", 4) * (preset == "accurate"))
+        options = ["--preset", preset]
+        if preset == "accurate":
+            options += ["--mmi", "4"]
         return trained(work / name, sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE, *options)
 
     for part in arguments.parts:
@@ -127,16 +148,18 @@ def main() -> None:
             graph(model(), seconds)
         elif part == "cores":
             cores(sets, work, model())
-        elif part in ("shipped", "first-run"):
-            (shipped if part == "shipped" else first_run)(sets, seconds)
+        elif part == "shipped":
+            shipped(sets, seconds)
+        elif part == "first-run":
+            first_run(sets, seconds)
         else:
             show_header("System", *TESTS, "CPU", "Peak MB")
             if part == "pocketsphinx":
                 runs = {folder: pocketsphinx(folder, LIBRI_LM) for folder in folders[:2]}
             else:
-                own = model("accurate" if part == "accurate" else "balanced")
-                command("graph", "--model", own, "--lm", LIBRI_LM)
-                runs = {folder: decode(folder, own, LIBRI_LM, *SYSTEMS[part]) for folder in folders}
+                path = model("accurate" if part == "accurate" else "balanced")
+                command("graph", "--model", path, "--lm", LIBRI_LM)
+                runs = {folder: decode(folder, path, LIBRI_LM, *SYSTEMS[part]) for folder in folders}
             show_system(part, runs, seconds)
 
 

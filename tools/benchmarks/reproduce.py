@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import recog
@@ -12,7 +13,9 @@ from recog.evaluation.charts import save_chart
 from tools.common.measure import AN4_LEXICON, AN4_SIZE, DATA, ROOT, command, fill, parser_for, table, trained
 from tools.tuning.cross_validation import change, cross_validate
 
-FEWER, MORE, ALIKE = -1, 1, 0
+FEWER = -1
+MORE = 1
+ALIKE = 0
 ALIKE_WITHIN = 10  # percent of the errors
 # The paper's task has next to no language model, so nothing there discourages a word.
 NO_LM = ":lm_weight=1:beam=130"
@@ -20,7 +23,10 @@ NO_LM = ":lm_weight=1:beam=130"
 
 @dataclass(frozen=True)
 class Claim:
-    """That `entry` makes fewer errors than `baseline`, or more, or about as many. `paper` is its change in percent."""
+    """A claim that `entry` makes fewer errors than `baseline`, or more, or about as many.
+
+    `paper` is the change that the paper found, in percent.
+    """
 
     text: str
     entry: str
@@ -31,10 +37,13 @@ class Claim:
 
 
 def m_joint(classes: int, more: str = "") -> str:
+    """Return the entry for M-Joint, which is JUD from stereo data, with this many classes and any `more` settings."""
     return f"jud:predictor=stereo:classes={classes}{more}"
 
 
-DPMC, DPMC_JUD, FULL = "dpmc:gamma=1", "jud:predictor=dpmc:classes=16", ":covariance=full"
+DPMC = "dpmc:gamma=1"
+DPMC_JUD = "jud:predictor=dpmc:classes=16"
+FULL = ":covariance=full"
 CLAIMS = {
     "survey": [
         Claim("Compensating the model removes most errors", "vts", "none", FEWER),
@@ -79,22 +88,37 @@ CLAIMS = {
 
 
 def verdict(direction: int, low: float, high: float) -> str:
+    """Say whether a claim holds, from the ends of the interval of the change in errors, in percent."""
     if direction == ALIKE:
-        inside, outside = max(-low, high) < ALIKE_WITHIN, max(low, -high) > ALIKE_WITHIN
-        return "Yes" if inside else "No" if outside else "Unsettled"
-    least, most = sorted((direction * low, direction * high))
-    return "Yes" if least > 0 else "No" if most < 0 else "Unsettled"
+        holds = max(-low, high) < ALIKE_WITHIN
+        fails = max(low, -high) > ALIKE_WITHIN
+    else:
+        least, most = sorted((direction * low, direction * high))
+        holds = least > 0
+        fails = most < 0
+    if holds:
+        return "Yes"
+    return "No" if fails else "Unsettled"
+
+
+def scores_for_claims(sets: Path, work: Path) -> dict[tuple[str, str], recog.Score]:
+    """Cross-validate every entry that a claim names. Return the scores by entry and condition."""
+    labels: dict[str, list[str]] = {}
+    for claim in chain.from_iterable(CLAIMS.values()):
+        labels.setdefault(claim.condition, []).extend([claim.entry, claim.baseline])
+    scores = {}
+    for condition, entries in labels.items():
+        outcomes = cross_validate(sets, work, condition, list(dict.fromkeys(entries)))
+        scores |= {(label, condition): outcome.score for label, outcome in outcomes.items()}
+    return scores
 
 
 def claims(sets: Path, work: Path) -> None:
-    every, scores = [claim for own in CLAIMS.values() for claim in own], {}
-    for condition in dict.fromkeys(claim.condition for claim in every):
-        labels = dict.fromkeys(label for c in every if c.condition == condition for label in (c.entry, c.baseline))
-        outcomes = cross_validate(sets, work, condition, list(labels))
-        scores |= {(label, condition): outcome.score for label, outcome in outcomes.items()}
-    for paper, own in CLAIMS.items():
+    """Write a table of each paper's claims, and one of the kinds of error that front-end JUD makes."""
+    scores = scores_for_claims(sets, work)
+    for paper, its_claims in CLAIMS.items():
         rows = []
-        for claim in own:
+        for claim in its_claims:
             middle, low, high = change(scores[claim.entry, claim.condition], scores[claim.baseline, claim.condition])
             theirs = "" if claim.paper is None else f"{claim.paper:+d}"
             ours = f"{middle:+.0f} ({low:+.0f} to {high:+.0f})"
@@ -103,27 +127,25 @@ def claims(sets: Path, work: Path) -> None:
         fill("reproduction.md", paper, table(("Claim", "Scheme", "Against", "Paper", "Ours", "Holds"), rows))
     labels = [f"fe-joint{floor}{lm}" for lm in ("", NO_LM) for floor in ("", ":floor=0.001")]
     chosen = {label: scores[label, "papers"] for label in labels}
-    kinds = [(f"`{label}`", own.substitutions, own.deletions, own.insertions) for label, own in chosen.items()]
+    kinds = [(f"`{label}`", score.substitutions, score.deletions, score.insertions) for label, score in chosen.items()]
     fill("reproduction.md", "insertions", table(("Scheme", "Substitutions", "Deletions", "Insertions"), kinds))
 
 
 def analyses(sets: Path, work: Path) -> None:
+    """Write the tables and draw the figures of the divergence and the cross-entropy."""
     corpus = sets / "an4/train-clean"
     model = trained(work / "an4-plain.model", corpus, AN4_LEXICON, *AN4_SIZE, "--adaptive", "none")
     for name, snr in (("divergence", 20), ("cross-entropy", 10)):
         options = "--model", model, "--noise", DATA / "noise/test/machine.flac", "--snr", snr, "--format", "json"
-        rows = json.loads(command("analyse", name, corpus, *options, "--figure", ROOT / f"docs/{name}.svg").output)[
-            "rows"
-        ]
-        fill(
-            "reproduction.md",
-            name,
-            table([key.capitalize() for key in rows[0]], [map(_cell, r.values()) for r in rows]),
-        )
+        done = command("analyse", name, corpus, *options, "--figure", ROOT / f"docs/{name}.svg")
+        rows = json.loads(done.output)["rows"]
+        header = [key.capitalize() for key in rows[0]]
+        cells = [map(_cell, row.values()) for row in rows]
+        fill("reproduction.md", name, table(header, cells))
 
 
 def noise_figure() -> None:
-    """Of synthetic speech, so that the picture holds nobody's recording."""
+    """Draw the figure of `analyse noise`. Its speech is synthetic, so that the picture holds nobody's recording."""
     model = recog.train(synthesise_corpus(speakers=16, utterances=15, seed=1), lexicon=LEXICON)
     noise = recog.Utterance("noise", synthesise_noise(20, seed=3), sample_rate=SAMPLE_RATE)
     spoken = max(synthesise_corpus(speakers=1, utterances=8, seed=2), key=lambda utterance: len(utterance.words))
@@ -132,18 +154,21 @@ def noise_figure() -> None:
 
 
 def _cell(value: object) -> object:
-    return (
-        f"{value['value']:.2f} ± {value['margin']:.2f}" if isinstance(value, dict) else "" if value is None else value
-    )
+    if isinstance(value, dict):
+        return f"{value['value']:.2f} ± {value['margin']:.2f}"
+    return "" if value is None else value
 
 
 def main() -> None:
+    """Write the parts that the command line names."""
     arguments = parser_for(__doc__, ("claims", "analyses", "noise")).parse_args()
     for part in arguments.parts:
         if part == "noise":
             noise_figure()
+        elif part == "claims":
+            claims(arguments.sets, arguments.work)
         else:
-            (claims if part == "claims" else analyses)(arguments.sets, arguments.work)
+            analyses(arguments.sets, arguments.work)
 
 
 if __name__ == "__main__":

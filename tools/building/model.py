@@ -17,9 +17,11 @@ OPTIONS = replace(TrainingOptions.of("accurate", states=3000, gaussians=18000, m
 
 
 def main() -> None:
+    """Train the model in WORK, unless it is there, and then write the copy that ships."""
     arguments = parser_for(__doc__).parse_args()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message).200s")
-    if not (path := arguments.work / "english.model").exists():
+    path = arguments.work / "english.model"
+    if not path.exists():
         with start_workers() as workers:
             train_with(read_corpus(arguments.sets / "english/train", part="train"), None, OPTIONS, workers, path)
     model = recog.Model.load(path)

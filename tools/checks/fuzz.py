@@ -71,11 +71,14 @@ Arrays = dict[str, NDArray[Any]]
 
 
 class Target(NamedTuple):
+    """A parser to fuzz: a function that gives it some bytes, and sound inputs to start from."""
+
     read: Callable[[bytes], object]
     seeds: list[bytes]
 
 
 def saved(path: Path, data: bytes) -> Path:
+    """Write the bytes to a file, and return its path."""
     # Overwriting is slow on file systems that flush a file when it is truncated.
     path.unlink(missing_ok=True)
     path.write_bytes(data)
@@ -83,12 +86,14 @@ def saved(path: Path, data: bytes) -> Path:
 
 
 def text_target(read: Callable[[Path], object], path: Path, *samples: str) -> Target:
+    """Return the target for a reader of text files. The first sample is also a seed in UTF-16, and gzipped."""
     plain = [sample.encode() for sample in samples]
     others = [samples[0].encode("utf-16"), gzip.compress(plain[0], mtime=0)]
     return Target(lambda data: read(saved(path, data)), plain + others)
 
 
 def use_grammar(path: Path) -> None:
+    """Read a grammar, and check that it can be used."""
     is_grammar(path)
     grammar = read_grammar(path)
     assert (grammar.costs >= 0).all() and np.isfinite(grammar.costs).all()
@@ -96,11 +101,13 @@ def use_grammar(path: Path) -> None:
 
 
 def use_lexicon(path: Path) -> None:
+    """Read a lexicon, both with and without a list of known phones."""
     read_lexicon(path)
     read_lexicon(path, known_phones=["R", "IY", "EH", "D", "DH", "ER", "a", "b"])
 
 
 def use_model(path: Path) -> None:
+    """Load a model, and check that its parts can be used."""
     model = Model.load(path)
     json.dumps(model.describe(), allow_nan=False, ensure_ascii=False).encode()
     assert set(model.lexicon.phones) <= set(model.phones)
@@ -110,13 +117,14 @@ def use_model(path: Path) -> None:
 
 
 def use_noise(path: Path) -> None:
+    """Read stored estimates of noise."""
     # Any other file would be taken for a recording.
     if path.read_bytes().startswith(b"PK\x03\x04"):
         sorted(KnownNoise.read(path, FrontEnd()).estimates)
 
 
 def tables_target(path: Path) -> Target:
-    """Form feeds divide the input into the tables."""
+    """Return the target for a Kaldi data directory. Form feeds divide the input into its tables."""
 
     def read(data: bytes) -> None:
         for name in TABLES:
@@ -130,37 +138,43 @@ def tables_target(path: Path) -> Target:
 
 
 def audio_target(path: Path) -> Target:
-    """The same bytes as a file, whole and in part, and as standard input."""
+    """Return the target for audio, which reads the same bytes as a file, whole and in part, and as standard input."""
     from tests.audio_builders import packed
 
     def read(data: bytes) -> None:
         for start in 0, 0.1:
             assert np.isfinite(Utterance("a", saved(path, data), start=start, end=10).load(8000)).all()
-        assert all(np.isfinite(block).all() for block in read_pipe(io.BytesIO(data), sample_rate=None, channel=None)[1])
+        _, blocks = read_pipe(io.BytesIO(data), sample_rate=None, channel=None)
+        assert all(np.isfinite(block).all() for block in blocks)
 
     tone = np.sin(np.arange(1600)) / 2
     return Target(read, [packed(tone, 8000, *form.split(":")) for form in AUDIO_FORMS.split()])
 
 
 def save_model(path: Path) -> None:
+    """Write a small, sound model."""
     from tests.builders import random_model
 
     random_model(phones=2, largest=1).save(path)
 
 
 def save_noise(path: Path, window: bool = True) -> None:
+    """Write sound estimates for two speakers, with or without the covariance of a window of noise."""
     noise = Environment(np.zeros(13), np.ones((3, 13)), np.zeros(13), np.eye(117) if window else None)
     save_estimates(path, {("speaker", "ann"): noise, ("speaker", "bob"): noise}, FrontEnd())
 
 
 def container_target(path: Path) -> Target:
-    """The bytes of the zip file itself."""
+    """Return the target for the bytes of a stored file's zip container itself."""
     save_noise(path, window=False)
     return Target(lambda data: use_noise(saved(path, data)), [path.read_bytes()])
 
 
 def contents_target(save: Callable[[Path], None], use: Callable[[Path], None], path: Path) -> Target:
-    """The input is a list of edits to a sound file, which is packed again so that its checksums pass."""
+    """Return the target for what a stored file holds.
+
+    The input is a list of edits to a sound file, which is packed again so that its checksums pass.
+    """
     save(path)
     with np.load(path) as stored:
         sound_arrays = {name: stored[name] for name in stored}
@@ -168,7 +182,8 @@ def contents_target(save: Callable[[Path], None], use: Callable[[Path], None], p
 
     def read(data: bytes) -> None:
         choices = atheris.FuzzedDataProvider(data)
-        header, arrays = copy.deepcopy(sound_header), dict(sound_arrays)
+        header = copy.deepcopy(sound_header)
+        arrays = dict(sound_arrays)
         for _ in range(choices.ConsumeIntInRange(1, 3)):
             if choices.ConsumeBool():
                 edit_header(header, choices)
@@ -183,7 +198,7 @@ def contents_target(save: Callable[[Path], None], use: Callable[[Path], None], p
 
 
 def slots(value: Any) -> Iterator[tuple[Any, Any]]:
-    """Each container and key within a JSON value; of a list, only the first two."""
+    """Yield each container and key within a JSON value; of a list, only the first two."""
     if isinstance(value, dict | list):
         for key in value if isinstance(value, dict) else range(len(value))[:2]:
             yield value, key
@@ -191,6 +206,7 @@ def slots(value: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def edit_header(header: Header, choices: Any) -> None:
+    """Give one entry of a header an odd value, or now and then delete it."""
     container, key = choices.PickValueInList(list(slots(header)))
     if choices.ConsumeIntInRange(0, 7):
         container[key] = copy.deepcopy(choices.PickValueInList(list(ODD_VALUES)))
@@ -199,6 +215,7 @@ def edit_header(header: Header, choices: Any) -> None:
 
 
 def edited_array(array: NDArray[Any], choices: Any) -> NDArray[Any]:
+    """Return a copy of an array with another type, another shape, odd numbers, or a few bytes changed."""
     flat = array.flatten()
     place = choices.ConsumeIntInRange(0, max(flat.size - 1, 0))
     match choices.ConsumeIntInRange(0, 5):
@@ -218,7 +235,7 @@ def edited_array(array: NDArray[Any], choices: Any) -> NDArray[Any]:
 
 
 def packed(header: Header, arrays: Arrays, choices: Any) -> bytes:
-    """Now and then, with damage to the text that gives an array's type and shape."""
+    """Return the bytes of a stored file, now and then with damage to the text that gives an array's type and shape."""
     damaged = choices.ConsumeIntInRange(0, 4 * len(arrays))
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
@@ -247,6 +264,7 @@ TARGETS: dict[str, Callable[[Path], Target]] = {
 
 
 def check(target: Target, data: bytes) -> None:
+    """Read one input, and raise unless that succeeds or gives a one-line RecogError."""
     try:
         target.read(data)
     except RecogError as error:
@@ -254,7 +272,7 @@ def check(target: Target, data: bytes) -> None:
 
 
 def check_and_continue(target: Target, folder: Path, data: bytes) -> None:
-    """Keep one input for each place that fails."""
+    """Check one input. If it fails, keep it and go on; one is kept for each place that fails."""
     try:
         check(target, data)
     except Exception as error:
@@ -265,6 +283,7 @@ def check_and_continue(target: Target, folder: Path, data: bytes) -> None:
 
 
 def main() -> None:
+    """Fuzz the target that the command line names, or replay one input."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("target", choices=TARGETS)
     parser.add_argument("--seconds", type=int, default=60)
@@ -285,12 +304,11 @@ def main() -> None:
     for number, seed in enumerate(target.seeds):
         saved(inputs / f"seed-{number}", seed)
     flags = [f"-max_total_time={options.seconds}", f"-artifact_prefix={folder}/", "-timeout=30"]
-    atheris.Setup(
-        [sys.argv[0], str(inputs), *flags],
-        functools.partial(check_and_continue, target, folder)
-        if options.keep_going
-        else functools.partial(check, target),
-    )
+    if options.keep_going:
+        test = functools.partial(check_and_continue, target, folder)
+    else:
+        test = functools.partial(check, target)
+    atheris.Setup([sys.argv[0], str(inputs), *flags], test)
     atheris.Fuzz()
 
 

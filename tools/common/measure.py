@@ -20,15 +20,22 @@ from recog.support.files import write_text
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("RECOG_DATA", ROOT.parent / "shared/data"))
-AN4_LEXICON, AN4_LM = DATA / "an4/etc/an4.dic", DATA / "an4/etc/an4.lm"
-LIBRI_LEXICON, LIBRI_LM = DATA / "librispeech/cmudict.dict", DATA / "librispeech/trigram.arpa.gz"
-AN4_SIZE, LIBRI_SIZE = ("--states", 300, "--gaussians", 2500), ("--states", 2000, "--gaussians", 12000)
-NOISES, SNRS = ("babble", "carriage", "machine", "street"), (20, 15, 10, 5, 0)
+AN4_LEXICON = DATA / "an4/etc/an4.dic"
+AN4_LM = DATA / "an4/etc/an4.lm"
+LIBRI_LEXICON = DATA / "librispeech/cmudict.dict"
+LIBRI_LM = DATA / "librispeech/trigram.arpa.gz"
+AN4_SIZE = ("--states", 300, "--gaussians", 2500)
+LIBRI_SIZE = ("--states", 2000, "--gaussians", 12000)
+NOISES = ("babble", "carriage", "machine", "street")
+SNRS = (20, 15, 10, 5, 0)
 
 
 @dataclass(frozen=True)
 class Run:
-    """`cpu` is user and system time. Both times are in seconds, and include starting the program."""
+    """What a command printed, and what it cost.
+
+    `cpu` is user and system time. Both times are in seconds, and include starting the program.
+    """
 
     output: str
     cpu: float
@@ -36,11 +43,14 @@ class Run:
     megabytes: float
 
     def wer(self, reference: Path) -> float:
+        """Return the word error rate, in percent, of the output's lines of an id and its words."""
         hypotheses = dict(line.partition(" ")[::2] for line in self.output.splitlines())
-        return recog.score(reference, hypotheses, equate=["O=OH"] if "an4" in reference.parts else []).wer
+        equate = ["O=OH"] if "an4" in reference.parts else []
+        return recog.score(reference, hypotheses, equate=equate).wer
 
 
 def parser_for(description: str | None, parts: Sequence[str] = ()) -> argparse.ArgumentParser:
+    """Return a parser of the arguments SETS and WORK, and of one or more of the `parts`, if there are any."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("sets", type=Path, help="the folder of benchmark sets; see docs/benchmarks.md")
     parser.add_argument("work", type=Path, help="a folder for models, which later runs use again")
@@ -50,6 +60,7 @@ def parser_for(description: str | None, parts: Sequence[str] = ()) -> argparse.A
 
 
 def run(*command: object) -> Run:
+    """Run Python with these arguments, and measure it. If it fails, the tool ends."""
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = subprocess.Popen([sys.executable, *map(str, command)], stdout=output)
@@ -62,14 +73,17 @@ def run(*command: object) -> Run:
 
 
 def command(*arguments: object) -> Run:
+    """Run `recog` quietly with these arguments, and measure it."""
     return run("-m", "recog", "--quiet", *arguments)
 
 
 def decode(corpus: Path, model: Path, lm: Path, *options: object) -> Run:
+    """Run `recog decode` with one worker, and measure it."""
     return command("decode", corpus, "--model", model, "--lm", lm, "--jobs", 1, *options)
 
 
 def trained(model: Path, corpus: Path, lexicon: Path, *options: object) -> Path:
+    """Return the path of a model, after training it unless it is there from an earlier run."""
     if not model.exists():
         done = command("train", corpus, "--lexicon", lexicon, "--output", model, *options)
         print(f"trained {model.name} in {done.cpu:.0f} s of CPU time", file=sys.stderr)
@@ -77,11 +91,12 @@ def trained(model: Path, corpus: Path, lexicon: Path, *options: object) -> Path:
 
 
 def pocketsphinx(corpus: Path, *files: Path) -> Run:
+    """Decode a Kaldi directory with pocketsphinx, and measure it. The files are a language model and any lexicon."""
     return run(ROOT / "tools/common/pocketsphinx_peer.py", corpus, *files)
 
 
 def unit(sets: Path) -> float:
-    """The unit of CPU time, which lets machines be compared: pocketsphinx decoding clean AN4."""
+    """Measure the unit of CPU time, which lets machines be compared: pocketsphinx's seconds on clean AN4."""
     compileall.compile_dir(ROOT / "recog", quiet=1)  # as installing does, so that no timed run compiles the source
     seconds = pocketsphinx(sets / "an4/test-clean", AN4_LM, AN4_LEXICON).cpu
     print(f"One unit is {seconds:.1f} s.\n", flush=True)
@@ -89,33 +104,44 @@ def unit(sets: Path) -> float:
 
 
 def audio_seconds(corpus: Path) -> float:
+    """Return the length of all a corpus's audio."""
     return sum(len(samples) / rate for samples, rate in (u.load_native() for u in read_corpus(corpus)))
 
 
 def fitted_logistic(evidence: np.ndarray, truths: np.ndarray, counts: np.ndarray | float = 1.0) -> tuple[float, ...]:
-    """The weights of the columns of `evidence` that best give the log odds of `truths`. A row counts `counts` times."""
+    """Return the weights of the columns of `evidence` that best give the log odds of `truths`.
+
+    `evidence` is (rows, measures), `truths` is (rows,), and each row counts `counts` times.
+    """
     from scipy.optimize import minimize
 
     signs = np.where(truths, 1, -1)
-    found = minimize(
-        lambda w: (counts * np.logaddexp(0, -signs * (evidence @ w))).sum() + 0.005 * w @ w, np.zeros(evidence.shape[1])
-    )
-    return tuple(found.x.round(2).tolist())
+
+    def loss(weights: np.ndarray) -> float:
+        log_losses = np.logaddexp(0, -signs * (evidence @ weights))
+        return (counts * log_losses).sum() + 0.005 * weights @ weights
+
+    best = minimize(loss, np.zeros(evidence.shape[1])).x
+    return tuple(best.round(2).tolist())
 
 
 def row(cells: Iterable[object]) -> str:
+    """Return one row of a Markdown table, with each float to one decimal place."""
     return "| " + " | ".join(f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |"
 
 
 def show(*cells: object) -> None:
+    """Print one row of a Markdown table."""
     print(row(cells), flush=True)
 
 
 def show_header(*names: object) -> None:
+    """Print the start of a Markdown table."""
     print(f"\n{row(names)}\n{'|---' * len(names)}|", flush=True)
 
 
 def table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """Return a whole Markdown table."""
     return "\n".join([row(header), "|---" * len(header) + "|", *map(row, rows)])
 
 
@@ -123,7 +149,6 @@ def fill(page: str, name: str, text: str) -> None:
     """Print the text, and put it between <!-- name --> and <!-- end --> in a page of the docs."""
     path = ROOT / "docs" / page
     print(text, flush=True)
-    filled = re.sub(
-        rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)", lambda old: f"{old[1]}{text}\n{old[2]}", path.read_text()
-    )
+    between_marks = re.compile(rf"(?s)(<!-- {name} -->\n).*?(<!-- end -->)")
+    filled = between_marks.sub(lambda old: f"{old[1]}{text}\n{old[2]}", path.read_text())
     write_text(path, filled)

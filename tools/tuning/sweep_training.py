@@ -30,25 +30,25 @@ Speech = list[recog.Utterance]
 
 
 def held_out(speech: Speech, fold: int) -> tuple[Speech, Speech]:
-    """The speakers to train on, and the rest."""
+    """Divide the speech for one fold: return that of the speakers to train on, and that of the rest."""
     speakers = set(sorted({utterance.speaker or "" for utterance in speech})[fold::FOLDS])
     return [u for u in speech if u.speaker not in speakers], [u for u in speech if u.speaker in speakers]
 
 
 def in_noises(speech: Speech, snr: float, folder: Path = DATA / "noise/train") -> Speech:
-    """The speakers take the folder's noises in turn."""
-    noises, speakers = sorted(folder.glob("*.flac")), sorted({u.speaker or "" for u in speech})
-    return [
-        noisy
-        for number, speaker in enumerate(speakers)
-        for noise in [recog.Utterance("noise", noises[number % len(noises)])]
-        for noisy in add_noise([u for u in speech if u.speaker == speaker], noise, snr=snr)
-    ]
+    """Return the speech with noise added. The speakers take the folder's noises in turn."""
+    noises = sorted(folder.glob("*.flac"))
+    speakers = sorted({u.speaker or "" for u in speech})
+    noisy = []
+    for number, speaker in enumerate(speakers):
+        noise = recog.Utterance("noise", noises[number % len(noises)])
+        noisy += add_noise([u for u in speech if u.speaker == speaker], noise, snr=snr)
+    return noisy
 
 
 @cache
 def splits(sets: Path, task: str, folds: int) -> list[tuple[Speech, list[Speech]]]:
-    """Training speech, with its clean and noisy test speech."""
+    """Return for each fold of a task its training speech, with its clean and noisy test speech."""
     if task == "libri":
         tests = [read_corpus(sets / f"libri/dev-large-{name}") for name in ("clean", "noisy-14")]
         return [(read_corpus(sets / "libri/train-clean"), tests)]
@@ -59,17 +59,28 @@ def splits(sets: Path, task: str, folds: int) -> list[tuple[Speech, list[Speech]
 
 
 def models(arguments: argparse.Namespace, task: str, options: TrainingOptions) -> Iterator[Path]:
+    """Yield the path of each fold's model with these options, after training it if it is not there."""
     for fold, (speech, _) in enumerate(splits(arguments.sets, task, arguments.folds)):
         path = arguments.work / f"{task}-{fold}-{digest(repr(options))[:8]}.model"
         if not path.exists():
+            lexicon = read_lexicon(LIBRI_LEXICON if task == "libri" else AN4_LEXICON)
             with start_workers(arguments.jobs) as workers:
-                train_with(
-                    speech, read_lexicon(LIBRI_LEXICON if task == "libri" else AN4_LEXICON), options, workers, path
-                )
+                train_with(speech, lexicon, options, workers, path)
         yield path
 
 
+def scores_of(arguments: argparse.Namespace, task: str, paths: list[Path]) -> list[recog.Score]:
+    """Return the clean and the noisy score of the folds' models, each over all the folds."""
+    lm = LIBRI_LM if task == "libri" else AN4_LM
+    by_fold = []
+    for path, (_, tests) in zip(paths, splits(arguments.sets, task, arguments.folds), strict=True):
+        recogniser = recogniser_for({"model": path, "lm": lm, "preset": arguments.preset})
+        by_fold.append([scored(test, list(recogniser.decode_corpus(test, jobs=arguments.jobs))) for test in tests])
+    return [joined(scores) for scores in zip(*by_fold, strict=True)]
+
+
 def main() -> None:
+    """Show a row for each setting, in each task on the command line."""
     parser = parser_for(__doc__, ("libri", "an4", "an4-multi"))
     parser.add_argument("--preset", default="balanced", help="for both training and decoding")
     parser.add_argument("--adaptive")
@@ -78,25 +89,15 @@ def main() -> None:
     arguments = parser.parse_args()
     logging.getLogger("recog").setLevel(logging.ERROR)
     for task in arguments.parts:
-        sizes, lm, first = (
-            (2000, 12000) if task == "libri" else (300, 2500),
-            LIBRI_LM if task == "libri" else AN4_LM,
-            None,
-        )
+        sizes = (2000, 12000) if task == "libri" else (300, 2500)  # states and Gaussians
+        first = None
         show_header(task, "Clean", "Noisy", "All", "p", "CPU seconds to train")
         for label, values in settings_of(arguments.fixed, arguments.vary):
-            options, start = (
-                with_fields(TrainingOptions.of(arguments.preset, arguments.adaptive, *sizes), values),
-                time.process_time(),
-            )
+            options = with_fields(TrainingOptions.of(arguments.preset, arguments.adaptive, *sizes), values)
+            start = time.process_time()
             paths = list(models(arguments, task, options))
-            seconds, by_fold = time.process_time() - start, []
-            for path, (_, tests) in zip(paths, splits(arguments.sets, task, arguments.folds), strict=True):
-                recogniser = recogniser_for({"model": path, "lm": lm, "preset": arguments.preset})
-                by_fold.append(
-                    [scored(test, list(recogniser.decode_corpus(test, jobs=arguments.jobs))) for test in tests]
-                )
-            scores = [joined(own) for own in zip(*by_fold, strict=True)]
+            seconds = time.process_time() - start
+            scores = scores_of(arguments, task, paths)
             first = first or scores
             show_row(f"{label} ({paths[0].stem[-8:]})", scores, first, seconds)
 
