@@ -1,7 +1,7 @@
 """The `recog mix` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -11,6 +11,10 @@ def mix(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new or empty folder to write.")],
     noise: Annotated[Path | None, typer.Option(metavar="FILE", help="A recording of noise, looped as needed.")] = None,
     snr: Annotated[float | None, typer.Option(metavar="DB", help="The signal-to-noise ratio, for --noise.")] = None,
+    snr_by: Annotated[
+        Literal["speaker", "utterance", "active"],
+        typer.Option(help="Measure the speech by speaker, by utterance, or while it is active (ITU-T P.56)."),
+    ] = "speaker",
     room: Annotated[
         Path | None, typer.Option(metavar="RESPONSE", help="A room's impulse response, applied before the noise.")
     ] = None,
@@ -18,8 +22,8 @@ def mix(
 ) -> None:
     """Add noise or reverberation to a corpus, and write it as a Kaldi data directory.
 
-    Ids, speakers, transcripts and timing are kept. The mean power of each speaker's audio sets their noise level.
+    Ids, speakers, transcripts and timing are kept.
     """
     from recog.corpus import mixing
 
-    print(mixing.mix(corpus, noise=noise, snr=snr, room=room, output=output, seed=seed))
+    print(mixing.mix(corpus, noise=noise, snr=snr, snr_by=snr_by, room=room, output=output, seed=seed))

@@ -2,36 +2,43 @@
 
 import math
 import os
-import unicodedata
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from scipy.io import wavfile
 
+from recog.audio.levels import active_power, centred, energy, mean_power
+from recog.audio.samples import resample
+from recog.corpus.data_directory import Mixture, write_data_directory
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.rooms import Room
-from recog.corpus.unfinished import AUDIO_FOLDER, writing_corpus
+from recog.corpus.unfinished import writing_corpus
 from recog.corpus.utterance import Utterance
-from recog.support.arrays import Floats, Ints
-from recog.support.errors import RecogError, counted, file_error, log, name_some
-from recog.support.files import PathName, file_for
+from recog.support.arrays import Floats
+from recog.support.errors import RecogError, counted, file_error, log, name_some, one_of
+from recog.support.files import PathName
+
+SnrBy = Literal["speaker", "utterance", "active"]
+"""What an SNR compares. `corrupt` describes each."""
 
 # Far below this the speech is lost in the rounding of float32 samples.
 _LOWEST_SNR = -100
 # On loading, floats beyond this are taken for integer samples that were never scaled.
 _HIGHEST_PEAK = 16
-_PCM_SCALE = 32768
+# Rounding may add this share of the noise's power, which moves the SNR by 0.04 dB.
+_ROUNDING_TO_NOISE = 0.01
+# With no noise, it must stay 40 dB below the speech.
+_ROUNDING_TO_SPEECH = 1e-4
 
 
 class _Level(NamedTuple):
-    """The root mean square of a speaker's audio, and the gain that restores it after the room."""
+    """The mean power of a speaker's audio, and the gain that restores it after the room."""
 
-    root_mean_square: float
+    power: float
     room_gain: float
 
 
@@ -45,46 +52,34 @@ class _Energy(NamedTuple):
 
 
 def corrupt(
-    utterances: Sequence[Utterance], *, room: Room | None, noise: Utterance | None, snr: float | None, seed: int = 0
+    utterances: Sequence[Utterance],
+    *,
+    room: Room | None,
+    noise: Utterance | None,
+    snr: float | None,
+    snr_by: SnrBy = "speaker",
+    seed: int = 0,
 ) -> Iterator[Utterance]:
     """Yield copies with reverberation and then noise. An utterance that cannot be read is reported and skipped.
 
-    Levels are set for each speaker, from the mean power of all their audio, pauses included. The room
-    keeps that power, and the whole noise lies `snr` decibels below it. An utterance with no speaker stands
-    alone. The noise is looped, from a point that depends only on the utterance's id and the seed.
+    The room keeps the mean power of each speaker's audio. An utterance with no speaker stands alone. The noise is
+    looped, from a point that depends only on the utterance's id and the seed. It lies `snr` decibels below the speech:
+
+    - by "speaker", the whole noise against all the speaker's audio, pauses included;
+    - by "utterance", the stretch of noise that is added against the utterance, pauses included;
+    - by "active", that stretch against the utterance's active speech level (ITU-T P.56, method B).
+
+    A constant offset counts as power in neither, and that of the noise is not added.
     """
-    if (noise is None) != (snr is None):
-        raise RecogError("--noise and --snr go together; give both, or neither with --room")
-    if snr is not None and not _LOWEST_SNR <= snr < math.inf:
-        raise RecogError(f"the SNR is {snr:g}; give a finite number of decibels, {_LOWEST_SNR} or more")
-    unit_noise = cache(_with_unit_power)
-
-    def copies() -> Iterator[Utterance]:
-        levels = _speaker_levels(utterances, room)
-        silent = [utterance.id for utterance, level in levels.items() if not level.root_mean_square]
-        if noise and silent:
-            log.warning("no noise added to %s: %s", counted(len(silent), "silent utterance"), name_some(silent))
-        readable = [utterance for utterance in utterances if utterance in levels]
-        for utterance, samples, rate in _load_each(readable):
-            level = levels[utterance]
-            if room:
-                samples = level.room_gain * room.reverberate(samples, rate)
-            if noise and snr is not None:
-                noise_gain = level.root_mean_square * 10 ** (-snr / 20)
-                stretch = _stretch_of(unit_noise(noise, rate), len(samples), utterance.id, seed)
-                samples = samples + noise_gain * stretch
-            samples = _loadable(samples, utterance.id)
-            yield Utterance(utterance.id, samples, utterance.text, utterance.speaker, rate)
-
-    if noise:  # a bad noise fails at the call, not after a pass over the corpus
-        _, noise_rate = noise.load_native()
-        _with_unit_power(noise, noise_rate)
-    return copies()
+    mixtures = _mixtures(utterances, room, noise, snr, snr_by, seed)
+    return (mixture.utterance for mixture in mixtures)
 
 
-def add_noise(utterances: Sequence[Utterance], noise: Utterance, *, snr: float, seed: int = 0) -> Iterator[Utterance]:
+def add_noise(
+    utterances: Sequence[Utterance], noise: Utterance, *, snr: float, snr_by: SnrBy = "speaker", seed: int = 0
+) -> Iterator[Utterance]:
     """Yield noisy copies of the utterances, as `corrupt` does with no room."""
-    return corrupt(utterances, room=None, noise=noise, snr=snr, seed=seed)
+    return corrupt(utterances, room=None, noise=noise, snr=snr, snr_by=snr_by, seed=seed)
 
 
 def mix(
@@ -92,6 +87,7 @@ def mix(
     *,
     noise: PathName | Utterance | None = None,
     snr: float | None = None,
+    snr_by: SnrBy = "speaker",
     room: PathName | Utterance | None = None,
     output: PathName,
     seed: int = 0,
@@ -101,10 +97,12 @@ def mix(
     Args:
         corpus: The speech. Its ids, speakers, transcripts, lengths and timing are kept.
         noise: A recording of noise, looped as needed. It may be left out if `room` is given.
-        snr: Decibels between the mean power of each speaker's audio and that of the noise.
+        snr: Decibels between the power of the speech and that of the noise.
+        snr_by: The speech's power is the mean over all of a "speaker"'s audio, or over each "utterance",
+            or over the part of each utterance in which speech is "active" (ITU-T P.56, method B).
         room: An impulse response, with which the speech is convolved before the noise is added.
         output: A new or empty folder, or one that a killed run left unfinished. The audio is 16-bit WAV,
-            or floating-point WAV where 16 bits would clip.
+            or floating-point WAV where 16 bits would clip, or their rounding would change the SNR.
         seed: Chooses each utterance's stretch of noise.
     """
     if noise is None and room is None:
@@ -113,27 +111,98 @@ def mix(
     if noise is not None and not isinstance(noise, Utterance):
         noise = Utterance(Path(noise).stem, noise)
     response = None if room is None else Room.read(room)
-    copies = corrupt(utterances, room=response, noise=noise, snr=snr, seed=seed)
+    mixtures = _mixtures(utterances, response, noise, snr, snr_by, seed)
     recordings = [source.audio if isinstance(source, Utterance) else source for source in (*utterances, noise, room)]
     inputs = [audio for audio in recordings if isinstance(audio, str | os.PathLike)]
     with writing_corpus(output, inputs) as folder:
-        _write_data_directory(copies, folder)
+        write_data_directory(mixtures, folder)
     return folder
 
 
+def _mixtures(
+    utterances: Sequence[Utterance],
+    room: Room | None,
+    noise: Utterance | None,
+    snr: float | None,
+    snr_by: SnrBy,
+    seed: int,
+) -> Iterator[Mixture]:
+    """Return `corrupt`'s copies. Bad settings and a bad noise fail at the call, not after a pass over the corpus."""
+    _check_settings(noise, snr, snr_by)
+    unit_noise = cache(_with_unit_power)
+    if noise:
+        unit_noise(noise, noise.native_rate())
+
+    def copies() -> Iterator[Mixture]:
+        levels = _speaker_levels(utterances, room)
+        readable = [utterance for utterance in utterances if utterance in levels]
+        left_clean = []
+        for utterance, samples, rate in _load_each(readable):
+            level = levels[utterance]
+            tolerance = _ROUNDING_TO_SPEECH * level.power
+            if room:
+                samples = _in_room(samples, rate, room, level.room_gain)
+            if noise and snr is not None:
+                stretch = _stretch_of(unit_noise(noise, rate), len(samples), utterance.id, seed)
+                gain = _gain_for_0_db(samples, rate, stretch, level, snr_by) * 10 ** (-snr / 20)
+                if not gain:
+                    left_clean.append(utterance.id)
+                samples = samples + gain * stretch
+                tolerance = _ROUNDING_TO_NOISE * gain**2
+            samples = _loadable(samples, utterance.id)
+            yield Mixture(Utterance(utterance.id, samples, utterance.text, utterance.speaker, rate), tolerance)
+        if left_clean:
+            log.warning(
+                "no noise added to %s in which the speech or the noise is silent: %s",
+                counted(len(left_clean), "utterance"),
+                name_some(left_clean),
+            )
+
+    return copies()
+
+
+def _check_settings(noise: Utterance | None, snr: float | None, snr_by: SnrBy) -> None:
+    one_of("snr_by", snr_by, get_args(SnrBy))
+    if (noise is None) != (snr is None):
+        raise RecogError("--noise and --snr go together; give both, or neither with --room")
+    if noise is None and snr_by != "speaker":
+        raise RecogError("--snr-by has no effect without a noise; add --noise and --snr, or leave it out")
+    if snr is not None and not _LOWEST_SNR <= snr < math.inf:
+        raise RecogError(f"the SNR is {snr:g}; give a finite number of decibels, {_LOWEST_SNR} or more")
+
+
 def _with_unit_power(noise: Utterance, rate: int) -> Floats:
-    """Return the noise's samples at `rate`, scaled so that their mean square is 1."""
-    samples = noise.load(rate)
-    if not samples.any():
+    """Return the noise's samples at `rate`, with a mean of 0 and a mean square of 1."""
+    recorded, recorded_rate = noise.load_native()
+    # The offset goes first, or the resampler would ring at each end.
+    samples = resample(centred(recorded), recorded_rate, rate)
+    power = mean_power(samples)
+    if not power:
         name = noise.id if isinstance(noise.audio, np.ndarray) else noise.audio
         raise file_error(name, "is silent, so no level of it gives the SNR; choose another noise")
-    return samples / math.sqrt(np.square(samples, dtype=np.float64).mean())
+    return (samples / math.sqrt(power)).astype(np.float32)
 
 
 def _stretch_of(noise: Floats, length: int, utterance_id: str, seed: int) -> Floats:
     """Return `length` samples of the looped noise, from a point that the id and the seed choose."""
     start = zlib.crc32(utterance_id.encode(errors="surrogateescape"), seed % 2**32)
     return noise[(start + np.arange(length)) % len(noise)]
+
+
+def _gain_for_0_db(speech: Floats, rate: int, stretch: Floats, speaker: _Level, snr_by: SnrBy) -> float:
+    """Return the gain that gives a stretch of the unit noise the speech's power, or 0 if either is silent."""
+    if snr_by == "speaker":
+        return math.sqrt(speaker.power)
+    speech_power = active_power(speech, rate) if snr_by == "active" else mean_power(speech)
+    noise_power = mean_power(stretch)
+    return math.sqrt(speech_power / noise_power) if noise_power else 0.0
+
+
+def _in_room(speech: Floats, rate: int, room: Room, gain: float = 1.0) -> Floats:
+    """Return the speech with the room's reverberation. A constant offset is the recorder's, so it stays as it is."""
+    sound = centred(speech)
+    offset = speech - sound
+    return gain * room.reverberate(sound, rate) + offset
 
 
 def _loadable(mixture: Floats, utterance_id: str) -> Floats:
@@ -150,24 +219,24 @@ def _speaker_levels(utterances: Iterable[Utterance], room: Room | None) -> dict[
     """Return the level of each readable utterance's speaker."""
     by_speaker: dict[str | Utterance, list[_Energy]] = defaultdict(list)
     for utterance, speech, rate in _load_each(utterances):
-        dry = np.square(speech, dtype=np.float64).sum()
-        wet = np.square(room.reverberate(speech, rate)).sum() if room else dry
+        dry = energy(speech)
+        wet = energy(_in_room(speech, rate, room)) if room else dry
         speaker = utterance if utterance.speaker is None else utterance.speaker
         by_speaker[speaker].append(_Energy(utterance, len(speech), dry, wet))
     levels = {}
-    for energies in by_speaker.values():
-        level = _pooled_level(energies)
-        for energy in energies:
-            levels[energy.utterance] = level
+    for parts in by_speaker.values():
+        level = _pooled_level(parts)
+        for part in parts:
+            levels[part.utterance] = level
     return levels
 
 
-def _pooled_level(energies: list[_Energy]) -> _Level:
+def _pooled_level(parts: list[_Energy]) -> _Level:
     """Return the level of one speaker. The sums are exact, so the order of the utterances does not matter."""
-    length = sum(energy.length for energy in energies)
-    dry = math.fsum(energy.dry for energy in energies)
-    wet = math.fsum(energy.wet for energy in energies)
-    return _Level(root_mean_square=math.sqrt(dry / max(length, 1)), room_gain=math.sqrt(dry / wet) if wet else 1.0)
+    length = sum(part.length for part in parts)
+    dry = math.fsum(part.dry for part in parts)
+    wet = math.fsum(part.wet for part in parts)
+    return _Level(power=dry / max(length, 1), room_gain=math.sqrt(dry / wet) if wet else 1.0)
 
 
 def _load_each(utterances: Iterable[Utterance]) -> Iterator[tuple[Utterance, Floats, int]]:
@@ -179,46 +248,3 @@ def _load_each(utterances: Iterable[Utterance]) -> Iterator[tuple[Utterance, Flo
             log.error("%s", error)
         else:
             yield utterance, samples, rate
-
-
-def _write_data_directory(utterances: Iterable[Utterance], folder: Path) -> None:
-    """Write a WAV file for each utterance, and then Kaldi's tables."""
-    (folder / AUDIO_FOLDER).mkdir()
-    tables: dict[str, list[str]] = defaultdict(list)
-    taken: set[str] = set()
-    too_loud = []
-    for utterance in utterances:
-        # wav.scp is put in this normal form when it is read.
-        file = file_for(AUDIO_FOLDER, unicodedata.normalize("NFC", utterance.id), ".wav", taken)
-        samples = _pcm_if_it_fits(np.asarray(utterance.audio))
-        if samples.dtype != np.int16:
-            too_loud.append(utterance.id)
-        # Not soundfile, which stamps floating-point files with the time, so that two runs would differ.
-        wavfile.write(folder / file, utterance.native_rate(), samples)
-        tables["wav.scp"].append(f"{utterance.id} {folder / file}\n")
-        if utterance.text is not None:
-            tables["text"].append(_row(utterance.id, utterance.text))
-        if utterance.speaker is not None:
-            tables["utt2spk"].append(_row(utterance.id, utterance.speaker))
-    if not tables:
-        raise file_error(folder, "was not written, as no utterance could be read; check the corpus")
-    for name, lines in tables.items():
-        (folder / name).write_text("".join(lines), encoding="utf-8", errors="surrogateescape")
-    if too_loud:
-        log.warning(
-            "%s would clip in 16 bits, so floating-point WAV is used: %s",
-            counted(len(too_loud), "utterance"),
-            name_some(too_loud),
-        )
-    log.info("Mixed %s", counted(len(taken), "utterance"))
-
-
-def _row(utterance_id: str, value: str) -> str:
-    """Return a line of a Kaldi table."""
-    return " ".join([utterance_id, *value.split()]) + "\n"
-
-
-def _pcm_if_it_fits(samples: Floats) -> Floats | Ints:
-    """Return the samples as 16-bit integers, or as they are if those would clip."""
-    pcm = np.rint(samples * _PCM_SCALE)
-    return pcm.astype(np.int16) if np.all((pcm >= -_PCM_SCALE) & (pcm < _PCM_SCALE)) else samples

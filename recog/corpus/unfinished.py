@@ -16,7 +16,7 @@ from recog.support.files import PathName
 
 MARK = "recog-mix-unfinished"
 AUDIO_FOLDER = "wav"
-TABLES = ("wav.scp", "text", "utt2spk")
+TABLES = ("wav.scp", "text", "utt2spk", "spk2utt")
 # A system puts these in a folder or a volume that its user thinks of as empty.
 _SYSTEM_ENTRIES = {"lost+found", ".DS_Store"}
 

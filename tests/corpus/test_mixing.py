@@ -1,4 +1,5 @@
 import errno
+import shutil
 import subprocess
 import sys
 import zlib
@@ -13,7 +14,8 @@ from typer.testing import CliRunner
 
 from recog.cli.mix import mix as mix_command
 from recog.corpus.layouts import read_corpus
-from recog.corpus.mixing import add_noise, mix
+from recog.corpus.mixing import add_noise, corrupt, mix
+from recog.corpus.rooms import Room
 from recog.corpus.utterance import Utterance
 from recog.support.errors import RecogError
 
@@ -26,7 +28,7 @@ def hiss(name, level=0.05, length=4000, **labels):
 
 
 def root_mean_square(*parts):
-    return np.sqrt(np.mean(np.concatenate(parts).astype(np.float64) ** 2))
+    return np.concatenate([part.astype(np.float64) - part.mean() for part in parts]).std()
 
 
 def contents(folder):
@@ -45,7 +47,7 @@ def test_each_speaker_hears_one_level_and_each_utterance_its_own_stretch():
     ann = root_mean_square(CORPUS[0].audio, CORPUS[1].audio)
     levels = [ann, ann, root_mean_square(CORPUS[2].audio)]
     for clean, noisy, level in zip(CORPUS, add_noise(CORPUS, NOISE, snr=20), levels, strict=True):
-        stretch = np.resize(np.roll(NOISE.audio, -zlib.crc32(clean.id.encode())), len(clean.audio))
+        stretch = np.resize(np.roll(NOISE.audio - NOISE.audio.mean(), -zlib.crc32(clean.id.encode())), len(clean.audio))
         expected = clean.audio + stretch * level / 10 / root_mean_square(NOISE.audio)
         np.testing.assert_allclose(noisy.audio, expected, atol=1e-7)
         assert (noisy.id, noisy.text, noisy.speaker) == (clean.id, clean.text, clean.speaker)
@@ -84,7 +86,7 @@ def test_an_unreadable_utterance_is_reported_once_and_skipped(tmp_path, caplog):
 def test_silent_speech_stays_silent_with_a_warning(caplog):
     [noisy] = add_noise([hiss("mute", 0)], NOISE, snr=10)
     assert not noisy.audio.any()
-    assert "1 silent utterance: mute" in caplog.text
+    assert "1 utterance in which the speech or the noise is silent: mute" in caplog.text
 
 
 @pytest.mark.parametrize("snr", [np.nan, np.inf, -np.inf, -1e4])
@@ -94,8 +96,74 @@ def test_an_impossible_snr_is_refused(snr):
 
 
 def test_silent_noise_is_refused():
-    with pytest.raises(RecogError, match="hush: is silent"):
-        add_noise(CORPUS, hiss("hush", 0), snr=10)
+    for offset in 0, 0.1:
+        with pytest.raises(RecogError, match="hush: is silent"):
+            add_noise(CORPUS, shifted(hiss("hush", 0), offset), snr=10)
+
+
+def shifted(utterance, offset):
+    return replace(utterance, audio=utterance.audio + np.float32(offset))
+
+
+def measured_snr(clean, noisy):
+    return 20 * np.log10(root_mean_square(clean) / root_mean_square(noisy - clean))
+
+
+def test_by_utterance_every_snr_is_exact_though_speech_and_noise_vary():
+    swelling = replace(NOISE, audio=np.linspace(0, 1, 30000) * hiss("swell", length=30000).audio)
+    for clean, noisy in zip(CORPUS, add_noise(CORPUS, swelling, snr=5, snr_by="utterance"), strict=True):
+        assert measured_snr(clean.audio, noisy.audio) == pytest.approx(5, abs=1e-3)
+
+
+def test_by_active_speech_pauses_do_not_lower_the_noise():
+    speech = hiss("speech", length=10 * RATE)
+    padded = replace(speech, audio=np.pad(speech.audio, 10 * RATE))
+    [noisy] = add_noise([padded], NOISE, snr=5, snr_by="active")
+    ratio = root_mean_square(speech.audio) / root_mean_square(noisy.audio - padded.audio)
+    # The hangover and the envelope's decay add about 0.27 s to the 10 s of speech.
+    assert 20 * np.log10(ratio) == pytest.approx(5 + 10 * np.log10(10.27 / 10), abs=0.02)
+
+
+def test_an_unknown_measure_is_refused():
+    with pytest.raises(RecogError, match="--snr-by is peak; choose from speaker, utterance, active"):
+        add_noise(CORPUS, NOISE, snr=5, snr_by="peak")
+
+
+@pytest.mark.parametrize("snr_by", ["speaker", "utterance", "active"])
+@pytest.mark.parametrize("room", [None, Room(0.99 ** np.arange(500), RATE)])
+def test_constant_offsets_are_not_power(snr_by, room):
+    noise = replace(NOISE, sample_rate=22050)
+    [expected] = corrupt(CORPUS[2:], room=room, noise=noise, snr=10, snr_by=snr_by)
+    [noisy] = corrupt([shifted(CORPUS[2], 0.25)], room=room, noise=shifted(noise, -0.5), snr=10, snr_by=snr_by)
+    np.testing.assert_allclose(noisy.audio - 0.25, expected.audio, atol=1e-6)
+
+
+@pytest.mark.parametrize(("level", "snr"), [(1e-7, 30), (3e-4, 30), (0.05, 70)])
+def test_rounding_never_changes_the_snr(tmp_path, level, snr):
+    clean = hiss("quiet", level, 3001)
+    [written] = read_corpus(mix([clean], noise=NOISE, snr=snr, output=tmp_path))
+    assert measured_snr(clean.audio, written.load(RATE)) == pytest.approx(snr, abs=0.05)
+
+
+def test_quiet_speech_survives_a_room(tmp_path):
+    clean = hiss("quiet", 1e-6)
+    [written] = read_corpus(mix([clean], room=Utterance("r", np.ones(1), sample_rate=RATE), output=tmp_path))
+    np.testing.assert_allclose(written.load(RATE), clean.audio, atol=1e-11)
+
+
+def test_a_moved_set_reads_its_own_audio(tmp_path, caplog):
+    moved = mix(CORPUS, noise=NOISE, snr=0, output=tmp_path / "noisy").rename(tmp_path / "snr0")
+    assert {Path(u.audio).parent for u in read_corpus(moved)} == {moved / "wav"}
+    mix(CORPUS, noise=NOISE, snr=30, output=tmp_path / "noisy")
+    assert {Path(u.audio).parent for u in read_corpus(moved)} == {moved / "wav"}
+    assert "seems to have been moved or copied" in caplog.text
+
+
+def test_a_list_that_was_pointed_at_other_audio_is_obeyed(tmp_path):
+    folder = mix(CORPUS, noise=NOISE, snr=0, output=tmp_path / "noisy")
+    enhanced = shutil.copytree(folder / "wav", tmp_path / "enhanced/wav")
+    (folder / "wav.scp").write_text((folder / "wav.scp").read_text().replace(str(folder / "wav"), str(enhanced)))
+    assert {Path(u.audio).parent for u in read_corpus(folder)} == {enhanced}
 
 
 def test_the_written_corpus_reads_back(tmp_path, monkeypatch):
@@ -103,6 +171,7 @@ def test_the_written_corpus_reads_back(tmp_path, monkeypatch):
     folder = mix(CORPUS, noise=NOISE, snr=10, output="new/noisy set")
     assert folder == tmp_path / "new/noisy set"
     assert (folder / "wav.scp").read_text().splitlines()[0] == f"a1 {folder}/wav/a1.wav"
+    assert (folder / "spk2utt").read_text() == "ann a1 a2\nbob b1\n"
     for written, noisy in zip(read_corpus(folder), add_noise(CORPUS, NOISE, snr=10), strict=True):
         assert (written.id, written.text, written.speaker) == (noisy.id, noisy.text, noisy.speaker)
         assert soundfile.info(written.audio).subtype == "PCM_16"
@@ -173,7 +242,14 @@ def test_an_empty_output_is_filled_and_never_replaced(tmp_path, monkeypatch):
     monkeypatch.chdir(volume)
     mix(CORPUS, noise=NOISE, snr=10, output=".")
     assert (volume.stat().st_ino, tmp_path.stat().st_mtime_ns) == before
-    assert sorted(path.name for path in volume.iterdir()) == ["lost+found", "text", "utt2spk", "wav", "wav.scp"]
+    assert sorted(path.name for path in volume.iterdir()) == [
+        "lost+found",
+        "spk2utt",
+        "text",
+        "utt2spk",
+        "wav",
+        "wav.scp",
+    ]
     assert [u.id for u in read_corpus(volume)] == ["a1", "a2", "b1"]
 
 
@@ -189,7 +265,7 @@ def write_and_stall(*arguments, write=wavfile.write):
     sys.stdin.read()
 
 wavfile.write = write_and_stall
-sound = Utterance("stale", np.full(800, 0.1), sample_rate=8000)
+sound = Utterance("stale", 0.1 * np.sin(np.arange(800)), sample_rate=8000)
 mix([sound], noise=sound, snr=10, output=sys.argv[1])
 """
 
@@ -226,7 +302,7 @@ def test_the_command_writes_what_the_function_does(tmp_path, monkeypatch):
         soundfile.write(f"{utterance.id}.wav", utterance.audio, RATE)
     app = typer.Typer()
     app.command()(mix_command)
-    result = CliRunner().invoke(app, "a1.wav b1.wav --noise noise.wav --snr -5 --output out --seed 7")
+    result = CliRunner().invoke(app, "a1.wav b1.wav --noise noise.wav --snr -5 --snr-by active --output out --seed 7")
     assert (result.exit_code, result.stdout) == (0, f"{tmp_path / 'out'}\n")
-    expected = mix(["a1.wav", "b1.wav"], noise="noise.wav", snr=-5, output="expected", seed=7)
+    expected = mix(["a1.wav", "b1.wav"], noise="noise.wav", snr=-5, snr_by="active", output="expected", seed=7)
     assert contents(tmp_path / "out") == contents(expected)

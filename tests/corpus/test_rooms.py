@@ -31,11 +31,15 @@ def response(delay, length):
 def test_a_room_is_direct_convolution_with_no_delay_at_the_speakers_level(delay, length, lengths):
     taps = response(delay, length)
     clean = [hiss(f"u{i}", size, 0.01 * (i + 1), "ann") for i, size in enumerate(lengths)]
-    wet = np.concatenate([np.convolve(u.audio, taps[delay:])[: len(u.audio)] for u in clean])
-    gain = np.linalg.norm(np.concatenate([u.audio for u in clean])) / np.linalg.norm(wet)
+    # Each utterance's constant offset is kept out of the room, and is not power.
+    offsets = [np.full(len(u.audio), u.audio.mean(dtype=float)) for u in clean]
+    dry = [u.audio - offset for u, offset in zip(clean, offsets, strict=True)]
+    wet = [np.convolve(sound, taps[delay:])[: len(sound)] for sound in dry]
+    dry_energy, wet_energy = (sum(len(part) * part.var() for part in parts) for parts in (dry, wet))
+    gain = np.sqrt(dry_energy / wet_energy) if wet_energy else 1
     found = [u.audio for u in corrupt(clean, room=Room(taps, RATE), noise=None, snr=None)]
     assert list(map(len, found)) == lengths
-    np.testing.assert_allclose(np.concatenate(found), gain * wet, atol=1e-6)
+    np.testing.assert_allclose(np.concatenate(found), gain * np.concatenate(wet) + np.concatenate(offsets), atol=1e-6)
 
 
 def test_the_noise_is_added_after_the_room_and_is_the_same_as_without_it():

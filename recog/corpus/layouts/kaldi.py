@@ -9,7 +9,9 @@ from pathlib import Path
 from recog.corpus.layouts.commands import plain_read
 from recog.corpus.layouts.paths import locate
 from recog.corpus.tables import Row, read_table, single_spaced
+from recog.corpus.unfinished import AUDIO_FOLDER
 from recog.corpus.utterance import Utterance
+from recog.support.errors import warn_once
 from recog.support.text import quoted
 
 _ARCHIVE_OFFSET = re.compile(r"\.ark:\d+$")
@@ -22,7 +24,8 @@ def read_kaldi(scp: Path) -> list[Utterance]:
     # Kaldi resolves a relative path from the recipe's folder, which is above the data directory.
     bases = [folder, Path(), *Path(os.path.abspath(folder)).parents[:3]]
     listing = scp
-    utterances = {key: _recording(scp, row, bases) for key, row in read_table(scp).items()}
+    rows = _following_a_move(scp, read_table(scp))
+    utterances = {key: _recording(scp, row, bases) for key, row in rows.items()}
     if (folder / "segments").exists():
         listing = folder / "segments"
         utterances = {key: _segment(listing, row, utterances) for key, row in read_table(listing).items()}
@@ -36,6 +39,32 @@ def read_kaldi(scp: Path) -> list[Utterance]:
         replace(utterance, text=_value(texts, key), speaker=_value(speakers, key) or None)
         for key, utterance in utterances.items()
     ]
+
+
+def _following_a_move(scp: Path, rows: dict[str, Row]) -> dict[str, Row]:
+    """Point the rows at the directory's own audio, if it holds that and has been moved or copied.
+
+    Kaldi's tools need absolute paths. After a move, those lead nowhere, or into whichever data directory
+    has taken the old name.
+    """
+    paths = {key: Path(row.value) for key, row in rows.items()}
+    listed_folders = {path.parent for path in paths.values()}
+    if len(listed_folders) != 1:
+        return rows
+    [listed_folder] = listed_folders
+    own_folder = Path(os.path.abspath(scp.parent), AUDIO_FOLDER)
+    if not listed_folder.is_absolute() or listed_folder.name != AUDIO_FOLDER:
+        return rows
+    if os.path.realpath(listed_folder) == os.path.realpath(own_folder):
+        return rows
+    is_plain_audio_folder = os.path.exists(listed_folder) and not os.path.exists(listed_folder.parent / "wav.scp")
+    if is_plain_audio_folder or not any(locate(path.name, [own_folder]) for path in paths.values()):
+        return rows
+    warn_once(
+        f"{scp}: names audio in {listed_folder}, but seems to have been moved or copied, so that in {own_folder} "
+        "is used; correct the paths"
+    )
+    return {key: row._replace(value=str(own_folder / paths[key].name)) for key, row in rows.items()}
 
 
 def _recording(scp: Path, row: Row, bases: list[Path]) -> Utterance:
