@@ -1,0 +1,1 @@
+"""Recipes that run other recognisers, for the benchmarks."""
