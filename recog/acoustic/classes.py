@@ -13,7 +13,10 @@ _LLOYD_ITERATIONS = 4
 
 @dataclass(frozen=True, eq=False)
 class ClassTree:
-    """Every class is a run of `order`, a permutation of the Gaussians. `cuts` split the runs, coarsest first."""
+    """A tree in which every class is a run of `order`, a permutation of the Gaussians.
+
+    `cuts` are the places that split the runs, coarsest first.
+    """
 
     order: Ints
     cuts: Ints
@@ -34,23 +37,27 @@ class ClassTree:
         cuts = [boundary] if 0 < boundary < len(order) else []
         enqueue(0, boundary)
         enqueue(boundary, len(order))
-        while queue and len(cuts) + 1 < (limit or len(order)):
+        most_classes = limit or len(order)
+        while queue and len(cuts) + 1 < most_classes:
             _, start, end = heapq.heappop(queue)
             members = order[start:end]
             upper = _halve(points[members], weights[members])
             order[start:end] = np.concatenate([members[~upper], members[upper]])
-            cuts.append(end - int(upper.sum()))
-            enqueue(start, cuts[-1])
-            enqueue(cuts[-1], end)
+            cut = end - int(upper.sum())
+            cuts.append(cut)
+            enqueue(start, cut)
+            enqueue(cut, end)
         return cls(order, np.array(cuts, np.int64))
 
     def assign(self, count: int) -> Ints:
-        """Each Gaussian's class, with `count` classes or one for each Gaussian if that is fewer."""
+        """Return each Gaussian's class, with `count` classes, or one for each Gaussian if that is fewer."""
         classes = np.empty(len(self.order), np.int64)
-        classes[self.order] = np.searchsorted(np.sort(self.cuts[: count - 1]), np.arange(len(classes)), "right")
+        boundaries = np.sort(self.cuts[: count - 1])
+        classes[self.order] = np.searchsorted(boundaries, np.arange(len(classes)), "right")
         return classes
 
     def check(self, gaussians: int) -> None:
+        """Raise ValueError unless this is a whole tree over so many Gaussians."""
         require(
             np.array_equal(np.sort(self.order), np.arange(gaussians))
             and np.array_equal(np.sort(self.cuts), np.arange(1, gaussians)),
@@ -63,16 +70,19 @@ def _centred(points: Floats, weights: Floats) -> Floats:
 
 
 def _halve(points: Floats, weights: Floats) -> Bools:
-    """Weighted two-means, started from the widest coordinate."""
+    """Return which points go to the upper half, by weighted two-means from the widest coordinate."""
     upper = np.arange(len(points)) >= len(points) // 2
     if len(points) == 2:
         return upper
     centred = _centred(points, weights)
-    proposal = centred[:, np.argmax(weights @ centred**2)] > 0
+    widest = np.argmax(weights @ centred**2)
+    proposal = centred[:, widest] > 0
     for _ in range(_LLOYD_ITERATIONS):
         if proposal.all() or not proposal.any():
             break
         upper = proposal
-        high, low = (weights * side @ centred / (weights @ side) for side in (upper, ~upper))
-        proposal = (centred - (high + low) / 2) @ (high - low) > 0
+        upper_mean = weights * upper @ centred / (weights @ upper)
+        lower_mean = weights * ~upper @ centred / (weights @ ~upper)
+        midpoint = (upper_mean + lower_mean) / 2
+        proposal = (centred - midpoint) @ (upper_mean - lower_mean) > 0
     return upper

@@ -19,7 +19,7 @@ _MIXTURE_ARRAYS = ("offsets", "weights", "means", "variances")
 
 @dataclass(frozen=True, eq=False)
 class Hmm:
-    """For each tied state: a mixture, the probability of its self-loop, and its count of training frames."""
+    """The tree, and for each tied state a mixture, its self-loop's probability and its count of training frames."""
 
     tree: TyingTree
     mixtures: DiagonalMixtures
@@ -28,41 +28,43 @@ class Hmm:
 
     @property
     def occupancy(self) -> Floats:
-        """The training frames of each Gaussian; never zero, so that it can serve as a weight."""
+        """The number of training frames of each Gaussian. It is never zero, so it can serve as a weight."""
         return np.maximum(self.frames, 1)[owners_of(self.mixtures.offsets)] * self.mixtures.weights
 
     @property
     def silent(self) -> Bools:
-        """Which Gaussians model silence."""
+        """Whether each Gaussian models silence."""
         return self.silent_states[owners_of(self.mixtures.offsets)]
 
     @cached_property
     def silent_states(self) -> Bools:
+        """Whether each tied state models silence."""
         return self.tree.state_phones == SILENCE_PHONE
 
     def class_mixture(self, classes: Ints) -> DiagonalMixtures:
-        """A single mixture with one Gaussian of the same moments for each class of Gaussians."""
+        """Return a single mixture that has, for each class of Gaussians, one Gaussian of the same moments."""
         count = int(classes.max()) + 1
-        pooled = Moments.of_gaussians(self.occupancy, self.mixtures.means, self.mixtures.variances).pooled(
-            classes, count
-        )
-        return DiagonalMixtures(
-            np.array([0, count]), pooled.counts / pooled.counts.sum(), pooled.means, pooled.variances
-        )
+        gaussians = Moments.of_gaussians(self.occupancy, self.mixtures.means, self.mixtures.variances)
+        pooled = gaussians.pooled(classes, count)
+        weights = pooled.counts / pooled.counts.sum()
+        return DiagonalMixtures(np.array([0, count]), weights, pooled.means, pooled.variances)
 
     def grow_classes(self, limit: int | None = None) -> ClassTree:
-        """By the static means, which decide how noise affects a Gaussian."""
-        statics = self.mixtures.means[:, : self.mixtures.means.shape[1] // STREAMS]
+        """Cluster the Gaussians into base classes by their static means, which decide how noise affects them."""
+        cepstra = self.mixtures.means.shape[1] // STREAMS
+        statics = self.mixtures.means[:, :cepstra]
         return ClassTree.grow(statics.astype(np.float64), self.occupancy, self.silent, limit)
 
     def state_classes(self, count: int) -> Ints:
-        """Regression classes of whole states. Silence counts for little, and joins the states nearest to it."""
+        """Return each tied state's regression class. Silence counts for little, and joins the nearest states."""
         mixtures = self.mixtures
         means = np.add.reduceat(mixtures.weights[:, None] * mixtures.means, mixtures.offsets[:-1])
         weights = np.where(self.silent_states, 1, np.maximum(self.frames, 1))
-        return ClassTree.grow(means, weights, np.zeros(len(means), bool), count).assign(count)
+        set_apart = np.zeros(len(means), bool)
+        return ClassTree.grow(means, weights, set_apart, count).assign(count)
 
     def to_arrays(self) -> Arrays:
+        """Return the arrays to store, by name."""
         return {
             "tree_columns": self.tree.columns,
             "tree_members": self.tree.members,
@@ -74,21 +76,25 @@ class Hmm:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, phones: int, dimension: int) -> "Hmm":
+        """Rebuild the models from stored arrays. Raise ValueError if those are inconsistent."""
         tree = TyingTree(arrays["tree_columns"], arrays["tree_members"], arrays["tree_targets"])
         tree.check(phones)
-        self_loops, frames = arrays["self_loops"], arrays["frames"]
+        self_loops = arrays["self_loops"]
+        frames = arrays["frames"]
         require(self_loops.shape == frames.shape == (tree.state_count,), "its arrays disagree in size")
-        require(
-            np.isfinite(frames).all() and ((self_loops > 0) & (self_loops < 1)).all(), "its parameters are out of range"
-        )
-        return cls(tree, mixtures_from_arrays(arrays, tree.state_count, dimension), self_loops, frames)
+        are_probabilities = (self_loops > 0) & (self_loops < 1)
+        require(np.isfinite(frames).all() and are_probabilities.all(), "its parameters are out of range")
+        mixtures = mixtures_from_arrays(arrays, tree.state_count, dimension)
+        return cls(tree, mixtures, self_loops, frames)
 
 
 def mixtures_to_arrays(mixtures: DiagonalMixtures) -> Arrays:
+    """Return the arrays to store for these mixtures, by name."""
     return {name: getattr(mixtures, name) for name in _MIXTURE_ARRAYS}
 
 
 def mixtures_from_arrays(arrays: Arrays, states: int, dimension: int) -> DiagonalMixtures:
+    """Rebuild mixtures from stored arrays. Raise ValueError if those are inconsistent."""
     offsets, weights, means, variances = (arrays[name] for name in _MIXTURE_ARRAYS)
     require(
         offsets.shape == (states + 1,)

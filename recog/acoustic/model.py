@@ -22,6 +22,7 @@ from recog.support.files import PathName
 
 Spelling = Literal["lexicon", "english", "letters"]
 
+# The arrays of a model file, by the kinds of numpy type that they may have.
 _KINDS = {
     "i": ("tree_columns", "tree_targets", "offsets", "class_order", "class_cuts"),
     "f": ("weights", "means", "variances", "self_loops"),
@@ -31,7 +32,9 @@ _KINDS = {
 
 
 def check_header(header: Mapping[str, Any]) -> None:
-    phones, training = header["phones"], header["training"]
+    """Raise ValueError if the header of a model file holds anything impossible."""
+    phones = header["phones"]
+    training = header["training"]
     require(
         isinstance(phones, list)
         and all(is_text(phone) and phone.split() == [phone] for phone in phones)
@@ -47,11 +50,12 @@ def check_header(header: Mapping[str, Any]) -> None:
 
 
 def check_arrays(arrays: Arrays) -> None:
+    """Raise ValueError if an array of a model file has the wrong type, shape or range."""
     for kinds, names in _KINDS.items():
         for name in names:
-            table = name in ("means", "variances")
+            axes = 2 if name in ("means", "variances") else 1
             require(
-                arrays[name].dtype.kind in kinds and arrays[name].ndim == (2 if table else 1),
+                arrays[name].dtype.kind in kinds and arrays[name].ndim == axes,
                 f"{name} has the wrong type or shape",
             )
     for name in (*_KINDS["f"], "frames"):
@@ -65,11 +69,13 @@ MODEL = Format("model", 2, "restore it from a copy, or train it again")
 
 @dataclass(frozen=True)
 class TrainingSummary:
+    """What a model was trained on, and how well it fitted that speech."""
+
     utterances: int
     speakers: int
     seconds: float
     log_likelihood: float
-    """Per frame, in the last pass."""
+    """The mean log likelihood of a frame, in the last pass."""
     adaptation: str = "none"
 
 
@@ -84,19 +90,20 @@ class Model:
     extended: ExtendedStatistics
     training: TrainingSummary
     packed_lexicon: bytes = b""
-    """Left packed, as a cached graph does not need it."""
+    """The lexicon, which is left packed because a cached graph does not need it."""
     source: PathName = "the model"
     """The file to name if a part that is unpacked late turns out to be damaged."""
     sat: SatModel | None = None
     spelling: Spelling = "lexicon"
     """Where the pronunciations of other words come from: guesses, the extra `english`, or the words' own letters."""
     gamma: float | None = None
-    """Of the mismatch function under which it was trained adaptively, which decoding then takes by default."""
+    """The γ of the mismatch function in adaptive training, which decoding then takes by default."""
     version: int = MODEL.version
-    """Of the file that it came from."""
+    """The format version of the file that the model came from."""
 
     @cached_property
     def lexicon(self) -> Lexicon:
+        """The model's own pronunciations, which are unpacked on first use."""
         with MODEL.checking(self.source):
             return _unpack_lexicon(self.packed_lexicon, frozenset(self.phones))
 
@@ -125,20 +132,25 @@ class Model:
         return self.spelling == "english" or (self.spelling == "lexicon" and not self.packed_lexicon)
 
     def class_windows(self, classes: int) -> WindowGaussians:
-        """The extended statistics of base classes: full for the top ones, and striped for more."""
-        assigned, occupancy = self.classes.assign(classes), self.hmm.occupancy
+        """Return the extended statistics of so many base classes: full for the top ones, and striped for more."""
+        assigned = self.classes.assign(classes)
+        occupancy = self.hmm.occupancy
         if classes > FULL_CLASSES:
             return self.windows.pooled(occupancy, assigned)
+
         top = self.classes.assign(FULL_CLASSES)
         totals = totals_by(top, occupancy)
-        means = self.extended.mean_windows(self.hmm.mixtures.means)
-        means = sum_by(top, (occupancy / totals[top])[:, None, None] * means, len(totals))
+        shares = occupancy / totals[top]
+        gaussian_means = self.extended.mean_windows(self.hmm.mixtures.means)
+        top_means = sum_by(top, shares[:, None, None] * gaussian_means, len(totals))
         factors = self.extended.class_factors.astype(np.float64)
-        parents = assigned[np.unique(top, return_index=True)[1]]
-        return WindowGaussians(means, factors @ factors.swapaxes(1, 2)).pooled(totals, parents)
+        top_windows = WindowGaussians(top_means, factors @ factors.swapaxes(1, 2))
+
+        _, first_members = np.unique(top, return_index=True)
+        return top_windows.pooled(totals, assigned[first_members])
 
     def describe(self) -> dict[str, int | float | str]:
-        """The facts that `recog info` prints."""
+        """Return the facts that `recog info` prints."""
         return {
             "format_version": self.version,
             "phones": len(self.phones),
@@ -176,23 +188,33 @@ class Model:
 
     @classmethod
     def load(cls, path: PathName) -> "Model":
+        """Read a model from the file that `save` or training wrote."""
         with MODEL.read(path) as (header, arrays):
             check_header(header)
             check_arrays(arrays)
-            front_end, phones = (
-                FrontEnd(**header["front_end"], matrix=arrays.get("filterbank")),
-                tuple(header["phones"]),
-            )
+            phones = tuple(header["phones"])
+            front_end = FrontEnd(**header["front_end"], matrix=arrays.get("filterbank"))
             require(front_end.plausible, "its front end is out of range")
             hmm = Hmm.from_arrays(arrays, len(phones), STREAMS * front_end.cepstra)
             require(within(hmm.tree.state_phones, 0, len(phones)), "a state belongs to no phone")
+            gaussians = len(hmm.mixtures.weights)
             classes = ClassTree(arrays["class_order"], arrays["class_cuts"])
-            classes.check(len(hmm.mixtures.weights))
-            training = TrainingSummary(**header["training"])
-            extended = ExtendedStatistics.from_arrays(arrays, len(hmm.mixtures.weights), front_end.cepstra)
-            lexicon, sat = arrays["lexicon"].tobytes(), SatModel.from_arrays(arrays, hmm)
-            recent = header.get("spelling", "lexicon"), header.get("gamma"), header["version"]
-            return cls(front_end, phones, hmm, classes, extended, training, lexicon, path, sat, *recent)
+            classes.check(gaussians)
+            return cls(
+                front_end,
+                phones,
+                hmm,
+                classes,
+                training=TrainingSummary(**header["training"]),
+                extended=ExtendedStatistics.from_arrays(arrays, gaussians, front_end.cepstra),
+                packed_lexicon=arrays["lexicon"].tobytes(),
+                source=path,
+                sat=SatModel.from_arrays(arrays, hmm),
+                # Version 1 has neither a spelling nor a γ.
+                spelling=header.get("spelling", "lexicon"),
+                gamma=header.get("gamma"),
+                version=header["version"],
+            )
 
 
 def _unpack_lexicon(packed: bytes, known_phones: frozenset[str]) -> Lexicon:
@@ -201,18 +223,19 @@ def _unpack_lexicon(packed: bytes, known_phones: frozenset[str]) -> Lexicon:
     require(not rest, "its lexicon is cut short")
     for line in lines:
         word, probability, phones = line.split("\t")
-        way = Pronunciation(tuple(phones.split(" ")), float(probability))
+        pronunciation = Pronunciation(tuple(phones.split(" ")), float(probability))
         require(
-            word and 0 < way.probability <= 1 and known_phones.issuperset(way.phones),
+            word and 0 < pronunciation.probability <= 1 and known_phones.issuperset(pronunciation.phones),
             "its lexicon has an impossible entry",
         )
-        entries[word] = (*entries.get(word, ()), way)
+        entries[word] = (*entries.get(word, ()), pronunciation)
     return Lexicon(entries)
 
 
 def pack_lexicon(lexicon: Lexicon) -> bytes:
-    return "".join(
-        f"{word}\t{probability!r}\t{' '.join(phones)}\n"
-        for word, pronunciations in lexicon.entries.items()
-        for phones, probability in pronunciations
-    ).encode()
+    """Return a lexicon as a model stores it, with a line for each word, probability and phones."""
+    lines = []
+    for word, pronunciations in lexicon.entries.items():
+        for phones, probability in pronunciations:
+            lines.append(f"{word}\t{probability!r}\t{' '.join(phones)}\n")
+    return "".join(lines).encode()

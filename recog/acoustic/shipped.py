@@ -9,36 +9,42 @@ from recog.support.errors import log
 from recog.support.files import PathName
 
 _LANGUAGE_MODELS = {"general": "general.arpa.gz", "digits": "digits.arpa"}
-_GENERAL_WORDS = 5000  # that a model's lexicon needs for general English
+_GENERAL_WORDS = 5000  # the fewest that a model's lexicon needs for general English
 
 
 def find_model(model: Model | PathName | None) -> Model:
+    """Return the model that a caller means: the one given, the one in a file, or for None the shipped one."""
     if isinstance(model, Model):
         return model
     return Model.load(data_folder("models") / "english.model" if model is None else model)
 
 
 def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:
-    """What `lm` stands for. A file with the name of a shipped language model comes before that model."""
-    if (
-        lm is None
-        and not model.relies_on_english
-        and (model.spelling == "letters" or model.packed_lexicon.count(b"\n") < _GENERAL_WORDS)
-    ):
+    """Return the source that `lm` stands for. A file with the name of a shipped language model comes first."""
+    if lm is None and not _suits_general_english(model):
         log.warning(
             "the general English language model does not suit a model trained on so few English words; "
             "give --lm with a list of words or phrases, a grammar, or an n-gram model from `recog lm`"
         )
     source = as_source("general" if lm is None else lm)
-    if isinstance(source, str | os.PathLike) and not os.path.isfile(source) and os.fspath(source) in _LANGUAGE_MODELS:
-        return data_folder("lm") / _LANGUAGE_MODELS[os.fspath(source)]
+    if isinstance(source, str | os.PathLike) and not os.path.isfile(source):
+        name = os.fspath(source)
+        if name in _LANGUAGE_MODELS:
+            return data_folder("lm") / _LANGUAGE_MODELS[name]
     return source
 
 
+def _suits_general_english(model: Model) -> bool:
+    if model.relies_on_english:
+        return True
+    return model.spelling != "letters" and model.packed_lexicon.count(b"\n") >= _GENERAL_WORDS
+
+
 def rescoring_lm(lm: Source) -> Path | None:
-    """The larger model that goes with a shipped one."""
+    """Return the larger language model that goes with a shipped one, if there is one."""
     larger = data_folder("lm") / "general.ngrams"
-    return larger if lm == data_folder("lm") / _LANGUAGE_MODELS["general"] and larger.exists() else None
+    general = data_folder("lm") / _LANGUAGE_MODELS["general"]
+    return larger if lm == general and larger.exists() else None
 
 
 def data_folder(name: str) -> Path:

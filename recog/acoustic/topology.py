@@ -20,10 +20,11 @@ POSITIONS = 4
 
 
 def word_positions(length: int) -> list[int]:
+    """Return the position in the word of each phone of a pronunciation of this length."""
     return [FIRST * (i == 0) + LAST * (i == length - 1) for i in range(length)]
 
 
 def state_contexts(triphones: Ints) -> Ints:
-    """(n, 4) triphones to the (n × STATES_PER_PHONE, 5) contexts of their states, in order."""
+    """Return the (n × STATES_PER_PHONE, 5) contexts of the states of (n, 4) triphones, in order."""
     steps = np.tile(np.arange(STATES_PER_PHONE, dtype=triphones.dtype), len(triphones))
     return np.column_stack([np.repeat(triphones, STATES_PER_PHONE, axis=0), steps])

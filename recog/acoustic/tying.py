@@ -14,7 +14,7 @@ LEAF = -1
 
 @dataclass(frozen=True, eq=False)
 class TyingTree:
-    """Node `phone × STATES_PER_PHONE + step` is the root for that state of that phone.
+    """A tree for each state of each phone, whose root is node `phone × STATES_PER_PHONE + step`.
 
     Node n asks whether column `columns[n]` of a context is one of `members[n]`. Its children are
     `targets[n]` for no and `targets[n] + 1` for yes. A leaf's target is its tied state.
@@ -26,16 +26,19 @@ class TyingTree:
 
     @classmethod
     def monophones(cls, phones: int) -> "TyingTree":
+        """Return the tree that asks no question, so that each state of each phone is a tied state."""
         roots = phones * STATES_PER_PHONE
-        return cls(np.full(roots, LEAF), np.zeros((roots, max(phones, POSITIONS)), bool), np.arange(roots))
+        members = np.zeros((roots, max(phones, POSITIONS)), bool)
+        return cls(np.full(roots, LEAF), members, np.arange(roots))
 
     @property
     def state_count(self) -> int:
+        """The number of tied states."""
         return int(np.count_nonzero(self.columns == LEAF))
 
     @property
     def state_indices(self) -> Ints:
-        """Each tied state's place in its phone."""
+        """The place of each tied state in its phone, from 0."""
         return self._state_roots % STATES_PER_PHONE
 
     @property
@@ -45,23 +48,30 @@ class TyingTree:
 
     @cached_property
     def _state_roots(self) -> Ints:
+        """The root above each tied state."""
         roots = np.arange(len(self.columns))
         for node in np.flatnonzero(self.columns != LEAF):
-            roots[self.targets[node] : self.targets[node] + 2] = roots[node]
+            first_child = self.targets[node]
+            roots[first_child : first_child + 2] = roots[node]
         leaves = self.columns == LEAF
         return roots[leaves][np.argsort(self.targets[leaves])]
 
     def states(self, contexts: Ints) -> Ints:
-        """The tied state of each of (n, 5) contexts."""
+        """Return the tied state of each of (n, 5) contexts."""
         nodes = contexts[:, PHONE].astype(np.int64) * STATES_PER_PHONE + contexts[:, STATE_INDEX]
-        rows = np.arange(len(nodes))
-        while len(rows := rows[self.columns[nodes[rows]] != LEAF]):
-            asking = nodes[rows]
-            nodes[rows] = self.targets[asking] + self.members[asking, contexts[rows, self.columns[asking]]]
+        descending = np.flatnonzero(self.columns[nodes] != LEAF)
+        while len(descending):
+            asking = nodes[descending]
+            values = contexts[descending, self.columns[asking]]
+            children = self.targets[asking] + self.members[asking, values]
+            nodes[descending] = children
+            descending = descending[self.columns[children] != LEAF]
         return self.targets[nodes]
 
     def check(self, phones: int) -> None:
-        nodes, leaves = len(self.columns), self.columns == LEAF
+        """Raise ValueError unless every context of so many phones leads to a tied state."""
+        nodes = len(self.columns)
+        leaves = self.columns == LEAF
         require(
             nodes >= phones * STATES_PER_PHONE
             and self.members.shape == (nodes, max(phones, POSITIONS))
