@@ -24,6 +24,7 @@ from recog.support.progress import progress
 
 GRAPH = Format("graph", 1, "build it again with `recog graph`")
 _RECIPE = "4"  # part of the cache key: change it when the same inputs should give another graph
+_SLOW_BUILD_ARCS = 100_000
 _REMARKS = {
     "missing": "%s: the lexicon lacks %s, which cannot be recognised: %s",
     "guessed": "%s: guessed how to say %s: %s",
@@ -43,6 +44,7 @@ class BuiltGraph:
     grammar: Grammar | None = None
 
     def save(self, path: PathName) -> None:
+        """Write the graph to one file."""
         GRAPH.write(
             path,
             {"words": self.graph.words, "tying": self.tying, "remarks": self.remarks},
@@ -83,10 +85,12 @@ class Sources:
 
     @property
     def name(self) -> str:
+        """What messages call the sources."""
         return "the keywords" if self.keywords else name_of(self.lm)
 
 
 def decoding_graph(model: Model, lm: LanguageSource) -> Graph:
+    """Return the graph of a language model alone, with no other lexicon and no keywords."""
     return find_graph(model, Sources(as_source(lm))).graph
 
 
@@ -97,13 +101,14 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
         language: Language = keyword_grammar(sources.keywords, sources.filler_cost)
     else:
         language = read_source(sources.lm, ListedWords(model, extra))
-    grammar = language if isinstance(language, Grammar) else None
     if not isinstance(language, Grammar | list) and is_archive(language):
         if sources.lexicon is not None:
             raise file_error(language, "is a finished graph, so it cannot take --lexicon; give that to `recog graph`")
         built = BuiltGraph.load(language, model)
     else:
-        built = replace(_cached(model, language, extra, sources), grammar=grammar)
+        built = _cached(model, language, extra, sources)
+    if isinstance(language, Grammar):
+        built = replace(built, grammar=language)
     for kind, words in built.remarks.items():
         if words:
             log.warning(_REMARKS[kind], sources.name, counted(len(words), "word"), name_some(words))
@@ -111,6 +116,7 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
 
 
 def _cached(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
+    """Return the graph from the cache, after building it and putting it there if need be."""
     lexicons = model.packed_lexicon, model.spelling, english_in_use(model), pack_lexicon(extra)
     key = digest(_RECIPE, model.tying_digest, *lexicons, language_digest(language))
     path = cache_folder() / "graphs" / f"{key}.graph"
@@ -134,7 +140,7 @@ def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -
             ngrams = with_new_words(ngrams, extra.entries)
             words = GraphWords(model, ngrams.vocabulary, extra, sources.name)
             acceptor = words.of_ngrams(ngrams)
-    slow = ", which is done only once" if len(acceptor.costs) > 100_000 else ""
-    log.info("building the graph of %s%s", counted(words.count, "word"), slow)
+    reassurance = ", which is done only once" if len(acceptor.costs) > _SLOW_BUILD_ARCS else ""
+    log.info("building the graph of %s%s", counted(words.count, "word"), reassurance)
     graph = compile_graph(model.hmm.tree, words.spellings, words.variants, acceptor, words.labels)
     return BuiltGraph(graph, model.tying_digest, {"missing": words.missing, "guessed": words.guessed})

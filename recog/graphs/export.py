@@ -1,5 +1,6 @@
 """A graph as OpenFst files, with its self-loops and transition costs written out."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,20 +12,25 @@ from recog.support.files import PathName, atomic_write, check_writable, write_te
 
 
 def as_transducer(graph: Graph, self_loops: Floats, lm_weight: float, word_penalty: float = 0.0) -> Transducer:
-    """Input s + 1 is tied state s, and output w + 1 is word w. It suits an acoustic scale of 1 / lm_weight."""
-    labels, targets = graph.arcs[:, LABEL], graph.arcs[:, TARGET]
-    stay, leave = -np.log([self_loops, 1 - self_loops]) / lm_weight
-    costs = graph.costs + np.where(labels >= 0, leave[np.maximum(labels, 0)], word_penalty * (labels < NULL))
-    looping, firsts = np.unique(targets[labels >= 0], return_index=True)
-    states = labels[labels >= 0][firsts]
-    arcs = (
-        owners_of(graph.first_arcs),
-        targets,
-        np.maximum(labels + 1, 0),
-        np.maximum(word_label(labels) + 1, 0),
-        costs,
-    )
-    return Transducer.from_groups([arcs, (looping, looping, states + 1, 0, stay[states])], graph.finals)
+    """Return the graph with its self-loops and transition costs, for an acoustic scale of 1 / lm_weight.
+
+    Input s + 1 is tied state s, and output w + 1 is word w.
+    """
+    labels = graph.arcs[:, LABEL]
+    targets = graph.arcs[:, TARGET]
+    emitting = labels >= 0
+    stay_costs = -np.log(self_loops) / lm_weight
+    leave_costs = -np.log(1 - self_loops) / lm_weight
+
+    inputs = np.maximum(labels + 1, 0)
+    outputs = np.maximum(word_label(labels) + 1, 0)
+    extra_costs = np.where(emitting, leave_costs[np.maximum(labels, 0)], word_penalty * (labels < NULL))
+    arcs = (owners_of(graph.first_arcs), targets, inputs, outputs, graph.costs + extra_costs)
+
+    looping_nodes, first_arcs = np.unique(targets[emitting], return_index=True)
+    states = labels[emitting][first_arcs]
+    loops = (looping_nodes, looping_nodes, states + 1, 0, stay_costs[states])
+    return Transducer.from_groups([arcs, loops], graph.finals)
 
 
 def check_openfst_folder(folder: PathName) -> None:
@@ -34,13 +40,12 @@ def check_openfst_folder(folder: PathName) -> None:
 
 
 def export_openfst(folder: PathName, graph: Graph, self_loops: Floats, lm_weight: float) -> None:
+    """Write HCLG.fst into the folder, with the symbol tables words.txt and states.txt."""
     with atomic_write(Path(folder, "HCLG.fst")) as stream:
         stream.write(as_transducer(graph, self_loops, lm_weight).to_bytes())
-    for name, symbols in (
-        ("words", graph.words),
-        ("states", [f"s{state}" for state in range(len(self_loops))]),
-    ):
-        write_text(
-            Path(folder, f"{name}.txt"),
-            "".join(f"{symbol} {i}\n" for i, symbol in enumerate(["<eps>", *symbols])),
-        )
+    _write_symbols(Path(folder, "words.txt"), graph.words)
+    _write_symbols(Path(folder, "states.txt"), [f"s{state}" for state in range(len(self_loops))])
+
+
+def _write_symbols(path: Path, symbols: Sequence[str]) -> None:
+    write_text(path, "".join(f"{symbol} {label}\n" for label, symbol in enumerate(["<eps>", *symbols])))

@@ -18,13 +18,14 @@ _DELTA = 2**-10  # costs this close count as equal
 
 
 def compose(first: Transducer, second: Transducer, *, trim: bool = True) -> Transducer:
-    """first ∘ second. `trim` removes the states from which no path ends."""
+    """Return first ∘ second. `trim` removes the states from which no path ends."""
     library = _library()
-    return library.store(library.compose(library.load(first), library.load(second), trim))
+    composed = library.compose(library.load(first), library.load(second), trim)
+    return library.store(composed)
 
 
 def determinise(acceptor: Transducer, *, minimise: bool) -> Transducer:
-    """Determinising moves costs as early as they can be known, and minimising leaves them there."""
+    """Return the deterministic acceptor, with its costs as early as they can be known. Minimising leaves them there."""
     library = _library()
     fst = library.determinise(library.load(acceptor))
     if minimise:
@@ -41,14 +42,16 @@ def _library() -> "_Pywrapfst | _Kaldifst":
 
 
 class _Pywrapfst:
+    """The algorithms through pywrapfst, which takes and gives transducers as bytes."""
+
     def __init__(self) -> None:
         import pywrapfst
 
-        self._fst: Any = pywrapfst
+        self._module: Any = pywrapfst
 
     def load(self, transducer: Transducer) -> Any:
         with self._copying():
-            return self._fst.Fst.read_from_string(transducer.to_bytes())
+            return self._module.Fst.read_from_string(transducer.to_bytes())
 
     def store(self, fst: Any) -> Transducer:
         with self._copying():
@@ -57,55 +60,58 @@ class _Pywrapfst:
         return Transducer.from_bytes(data)
 
     def compose(self, first: Any, second: Any, trim: bool) -> Any:
-        return self._fst.compose(first.arcsort("olabel"), second.arcsort("ilabel"), connect=trim)
+        return self._module.compose(first.arcsort("olabel"), second.arcsort("ilabel"), connect=trim)
 
     def determinise(self, fst: Any) -> Any:
-        return self._fst.determinize(fst, delta=_DELTA)
+        return self._module.determinize(fst, delta=_DELTA)
 
     def minimise(self, fst: Any) -> Any:
-        fst = self._fst.arcmap(fst, delta=_DELTA, map_type="quantize")
-        encoder = self._fst.EncodeMapper("standard", encode_labels=True, encode_weights=True)
+        fst = self._module.arcmap(fst, delta=_DELTA, map_type="quantize")
+        encoder = self._module.EncodeMapper("standard", encode_labels=True, encode_weights=True)
         return fst.encode(encoder).minimize().decode(encoder)
 
     @contextmanager
     def _copying(self) -> Iterator[None]:
-        """A copy in memory can fail in only one way, which pywrapfst calls an I/O error."""
+        """Report pywrapfst's I/O error as a lack of memory, the only way in which a copy in memory can fail."""
         try:
             yield
-        except self._fst.FstIOError:
+        except self._module.FstIOError:
             raise MemoryError from None
 
 
 class _Kaldifst:
-    """kaldifst reads and writes only files."""
+    """The algorithms through kaldifst, which reads and writes only files."""
 
     def __init__(self) -> None:
         import kaldifst
 
-        self._fst: Any = kaldifst
+        self._module: Any = kaldifst
 
     def load(self, transducer: Transducer) -> Any:
         with scratch_folder() as folder:
-            (path := Path(folder, "input.fst")).write_bytes(transducer.to_bytes())
-            if (fst := self._fst.StdVectorFst.read(str(path))) is None:
+            path = Path(folder, "input.fst")
+            path.write_bytes(transducer.to_bytes())
+            fst = self._module.StdVectorFst.read(str(path))
+            if fst is None:
                 raise RecogError(f"{folder}: OpenFst cannot read from this folder; set TMPDIR to another")
         return fst
 
     def store(self, fst: Any) -> Transducer:
         with scratch_folder() as folder:
-            if not fst.write(str(path := Path(folder, "output.fst"))):
+            path = Path(folder, "output.fst")
+            if not fst.write(str(path)):
                 raise RecogError(f"{folder}: OpenFst cannot write to this folder; free some space, or set TMPDIR")
             fst.delete_states()
             return Transducer.from_bytes(path.read_bytes())
 
     def compose(self, first: Any, second: Any, trim: bool) -> Any:
-        self._fst.arcsort(first, "olabel")
-        self._fst.arcsort(second, "ilabel")
-        return self._fst.compose(first, second, connect=trim)
+        self._module.arcsort(first, "olabel")
+        self._module.arcsort(second, "ilabel")
+        return self._module.compose(first, second, connect=trim)
 
     def determinise(self, fst: Any) -> Any:
-        return self._fst.determinize(fst, delta=_DELTA)
+        return self._module.determinize(fst, delta=_DELTA)
 
     def minimise(self, fst: Any) -> Any:
-        self._fst.minimize_encoded(fst, _DELTA)
+        self._module.minimize_encoded(fst, _DELTA)
         return fst

@@ -12,17 +12,18 @@ from recog.support.arrays import Floats, Ints, offsets_of, owners_of
 NULL = -1
 """The label of a node that neither emits a frame nor ends a word."""
 
+# The columns of `Graph.arcs`.
 TARGET, LABEL, COST = range(3)
 
 
 def word_label(word: Ints) -> Ints:
-    """The label of a node that marks a word. The map is its own inverse."""
+    """Return the label of a node that marks a word. The map is its own inverse."""
     return -2 - word
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Node 0 is the start. A node's label is a tied state, NULL or a word.
+    """A graph with labels on its nodes, each a tied state, NULL or a word. Node 0 is the start.
 
     A node with a state emits one frame or more; its self-loop and transition probabilities are
     implied. Node n's arcs are rows first_arcs[n] to first_arcs[n + 1] − 1 of `arcs`. A row holds
@@ -45,6 +46,7 @@ class Graph:
         finals: Floats,
         words: tuple[str, ...] = (),
     ) -> "Graph":
+        """Lay out a graph from the `labels` and `finals` of its nodes, and its arcs in any order."""
         order = np.argsort(sources, kind="stable")
         arcs = np.empty((len(order), 3), np.int32)
         arcs[:, TARGET] = targets[order]
@@ -55,6 +57,7 @@ class Graph:
 
     @property
     def costs(self) -> Floats:
+        """The cost of each arc."""
         return self.arcs.view(np.float32)[:, COST]
 
     @cached_property
@@ -71,16 +74,21 @@ class Graph:
         return replace(self, arcs=arcs)
 
     def to_arrays(self) -> Arrays:
+        """Return the arrays to store, by name."""
         return {"first_arcs": self.first_arcs, "arcs": self.arcs, "finals": self.finals}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, words: tuple[str, ...], states: int) -> "Graph":
+        """Rebuild a graph over so many tied states from stored arrays. Raise ValueError if those are inconsistent."""
         graph = cls(arrays["first_arcs"], arrays["arcs"], arrays["finals"], words)
-        nodes, arcs = len(graph.finals), len(graph.arcs)
+        nodes = len(graph.finals)
+        arcs = len(graph.arcs)
         require(
             nodes > 0
-            and (graph.first_arcs.shape, graph.arcs.shape) == ((nodes + 1,), (arcs, 3))
-            and (graph.first_arcs.dtype, graph.arcs.dtype, graph.finals.dtype) == (np.int32, np.int32, np.float32)
+            and graph.first_arcs.shape == (nodes + 1,)
+            and graph.arcs.shape == (arcs, 3)
+            and graph.first_arcs.dtype == graph.arcs.dtype == np.int32
+            and graph.finals.dtype == np.float32
             and within(graph.first_arcs, 0, arcs + 1)
             and within(graph.arcs[:, TARGET], 0, nodes)
             and within(graph.arcs[:, LABEL], NULL - len(words), states),
@@ -90,23 +98,36 @@ class Graph:
 
 
 def with_outer_silence(graph: Graph, silence: Ints, costs: Floats) -> Graph:
-    """With a loop of the `silence` states before the start and after the end, whose frames cost `costs` more."""
-    count, size, ends = len(graph.finals), len(silence), np.flatnonzero(np.isfinite(graph.finals))
-    before, after, start = count + np.arange(size), count + size + np.arange(size), count + 2 * size
+    """Return the graph with a loop of the `silence` states before its start and after its end.
+
+    `costs` has an extra cost for each of those states, which is paid on each arc of a loop into it.
+    """
+    count = len(graph.finals)
+    size = len(silence)
+    before = count + np.arange(size)
+    after = before + size
+    # The old start becomes another node, since node 0 must come before the loop.
+    old_start = count + 2 * size
+    end = old_start + 1
+
+    def renumbered(nodes: Ints) -> Ints:
+        return np.where(nodes == 0, old_start, nodes)
+
     labels = np.concatenate([np.full(count, NULL), silence, silence, [NULL, NULL]])
     labels[graph.arcs[:, TARGET]] = graph.arcs[:, LABEL]
-    origins, pairs = owners_of(graph.first_arcs), np.indices((size, size)).reshape(2, -1)
-    # The old start becomes another node, since node 0 must come before the loop.
+    old_ends = np.flatnonzero(np.isfinite(graph.finals))
+    left, entered = np.indices((size, size)).reshape(2, -1)
+    # Each group is the sources, targets and costs of some arcs.
     groups: list[tuple[Any, Any, Any]] = [
-        (np.where(origins, origins, start), np.where(graph.arcs[:, TARGET], graph.arcs[:, TARGET], start), graph.costs),
-        (0, np.array([start, before[0]]), 0),
-        (before, start, 0),
-        *((loop[pairs[0]], loop[pairs[1]], costs[pairs[1]]) for loop in (before, after)),
-        (np.where(ends, ends, start), after[0], graph.finals[ends]),
-        (after, start + 1, 0),
+        (renumbered(owners_of(graph.first_arcs)), renumbered(graph.arcs[:, TARGET]), graph.costs),
+        (0, np.array([old_start, before[0]]), 0),
+        (before, old_start, 0),
+        (before[left], before[entered], costs[entered]),
+        (after[left], after[entered], costs[entered]),
+        (renumbered(old_ends), after[0], graph.finals[old_ends]),
+        (after, end, 0),
     ]
-    sources, targets, weights = (
-        np.concatenate(own) for own in zip(*(np.broadcast_arrays(*g) for g in groups), strict=True)
-    )
+    broadcast = [np.broadcast_arrays(*group) for group in groups]
+    sources, targets, arc_costs = map(np.concatenate, zip(*broadcast, strict=True))
     finals = np.concatenate([[np.inf], graph.finals[1:], np.full(2 * size, np.inf), [graph.finals[0], 0]])
-    return Graph.from_arcs(labels, sources, targets, weights, finals, graph.words)
+    return Graph.from_arcs(labels, sources, targets, arc_costs, finals, graph.words)

@@ -19,7 +19,10 @@ from recog.support.progress import progress
 # From this many arcs in G, a single call to OpenFst can take seconds, during which it is deaf to Ctrl-C.
 _LARGE_GRAMMAR = 5_000
 # Roughly the share of a large build's time that each stage takes.
-_COMPOSE_LG, _DETERMINISE_LG, _COMPOSE_HCLG, _DETERMINISE_HCLG = 0.1, 0.4, 0.25, 0.25
+_COMPOSE_LG = 0.1
+_DETERMINISE_LG = 0.4
+_COMPOSE_HCLG = 0.25
+_DETERMINISE_HCLG = 0.25
 
 
 def compile_graph(
@@ -29,7 +32,10 @@ def compile_graph(
     grammar: Transducer,
     labels: Labels,
 ) -> Graph:
-    """`variants[i]` are the pronunciations of `words[i]`, which `grammar` labels `labels.first_word + i`."""
+    """Build the decoding graph of a word acceptor.
+
+    `variants[i]` are the pronunciations of `words[i]`, which `grammar` labels `labels.first_word + i`.
+    """
     with progress("building the graph", total=1) as step:
         build = partial(_hclg, tree, lexicon_transducer(variants, labels), grammar, labels)
         graph = build(step.advance) if len(grammar.costs) < _LARGE_GRAMMAR else run_in_child(build, step.advance)
@@ -39,6 +45,7 @@ def compile_graph(
 def _hclg(
     tree: TyingTree, lexicon: Transducer, grammar: Transducer, labels: Labels, advance: Callable[[float], None]
 ) -> Graph:
+    """Compose and determinise the transducers, passing each stage's share of the work to `advance`."""
     fst = compose(lexicon, grammar)
     advance(_COMPOSE_LG)
     fst = fst.with_labels(fst.inputs, fst.inputs)
@@ -46,11 +53,13 @@ def _hclg(
     advance(_DETERMINISE_LG)
 
     # Disambiguation symbols cross H∘C on the output side, so that it needs no self-loops for them.
-    context, symbol = context_transducer(tree, fst, labels), fst.inputs > labels.end
-    fst = fst.with_labels(np.where(symbol, 0, fst.inputs), np.where(symbol, fst.inputs, 0))
+    context = context_transducer(tree, fst, labels)
+    disambiguates = fst.inputs > labels.end
+    fst = fst.with_labels(np.where(disambiguates, 0, fst.inputs), np.where(disambiguates, fst.inputs, 0))
     fst = compose(context, fst, trim=False)  # H∘C takes whatever L∘G offers, so there are no dead ends
     advance(_COMPOSE_HCLG)
-    fst = fst.with_labels(merged := fst.inputs + fst.outputs, merged)
+    merged = fst.inputs + fst.outputs  # no arc has both
+    fst = fst.with_labels(merged, merged)
     # H∘C already shares its chains of states, so minimising a large graph saves under 1% and doubles the time.
     fst = determinise(fst, minimise=len(grammar.costs) < _LARGE_GRAMMAR)
     advance(_DETERMINISE_HCLG)
@@ -62,21 +71,26 @@ def _label_nodes(fst: Transducer, labels: Labels) -> Graph:
     symbols = np.where(fst.inputs == labels.backoff, 0, fst.inputs)
     bound = int(symbols.max(initial=0)) + 1
     keys, arc_targets = np.unique(fst.targets.astype(np.int64) * bound + symbols, return_inverse=True)
-    states, symbols = np.append(fst.start, keys // bound), np.append(0, keys % bound)
+    # Node 0 is the start, and each other node is a distinct pair of a state and a symbol that enters it.
+    states = np.append(fst.start, keys // bound)
+    symbols = np.append(0, keys % bound)
     node_labels = np.where(symbols >= labels.first_word, word_label(symbols - labels.first_word), symbols - 1)
 
+    # Each node gets a copy of the arcs that leave its state.
     first_arcs = offsets_of(np.bincount(fst.sources, minlength=len(fst.finals)))
     counts = np.diff(first_arcs)[states]
     copied = ranges(first_arcs[states], counts)
     sources = np.repeat(np.arange(len(states), dtype=np.int32), counts)
-    targets, costs = 1 + arc_targets[copied], fst.costs[copied]
+    targets = 1 + arc_targets[copied]
+    costs = fst.costs[copied]
 
     # The search ends a path only on a node that emits nothing, so one such node takes over the final costs.
     ending = np.flatnonzero(np.isfinite(fst.finals[states]))
+    final_node = len(states)
     return Graph.from_arcs(
-        np.append(node_labels, NULL),
-        np.append(sources, ending),
-        np.append(targets, np.full(len(ending), len(states))),
-        np.append(costs, fst.finals[states[ending]]),
-        np.append(np.full(len(states), np.inf), 0),
+        labels=np.append(node_labels, NULL),
+        sources=np.append(sources, ending),
+        targets=np.append(targets, np.full(len(ending), final_node)),
+        costs=np.append(costs, fst.finals[states[ending]]),
+        finals=np.append(np.full(len(states), np.inf), 0),
     )

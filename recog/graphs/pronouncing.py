@@ -24,26 +24,27 @@ class ListedWords:
     extra: Lexicon
 
     def __contains__(self, key: object) -> bool:
-        return key in self.extra.entries or key in self._own_words
+        return key in self.extra.entries or key in self._model_words
 
     @cached_property
-    def _own_words(self) -> Collection[str]:
+    def _model_words(self) -> Collection[str]:
         if self.model.relies_on_english and english_in_use(self.model):
             return english_words()
         return self.model.lexicon.entries
 
 
 def extra_lexicon(model: Model, path: PathName | None) -> Lexicon:
-    """The user's own pronunciations, checked against the model's phones."""
+    """Read the user's own pronunciations, if there are any, and check them against the model's phones."""
     return Lexicon({}) if path is None else read_lexicon(path, known_phones=model.phones)
 
 
 def has_english_phones(phones: Iterable[str]) -> bool:
+    """Return whether the phones include ARPAbet's common vowels."""
     return _ENGLISH_VOWELS.issubset(phones)
 
 
 def english_in_use(model: Model) -> str:
-    """The version of the extra `english` if it is installed and suits the model's phones, or else ""."""
+    """Return the version of the extra `english` if it is installed and suits the model's phones, or else ""."""
     with suppress(RecogError):
         if model.spelling != "letters" and (model.relies_on_english or has_english_phones(model.phones)):
             return english_version()
@@ -51,23 +52,35 @@ def english_in_use(model: Model) -> str:
 
 
 def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lexicon, list[str]]:
-    """The pronunciations of these words, and the words whose pronunciation was guessed. `extra` adds to the others."""
+    """Return the pronunciations of these words, and the words that were guessed. `extra` adds to the other sources."""
     spellings = {fold(word): word for word in sorted(words)}
-    entries = {key: ways for key, word in spellings.items() if (ways := model.lexicon.lookup(word))}
-    guessed, wanted = [], spellings.keys() - entries.keys()
+    entries = {}
+    for key, word in spellings.items():
+        if pronunciations := model.lexicon.lookup(word):
+            entries[key] = pronunciations
+
+    wanted = spellings.keys() - entries.keys()
+    guessed: list[str] = []
+    # A model that relies on the extra must report that it is missing, unless the user has given a lexicon instead.
+    needs_english = model.relies_on_english and not extra.entries
     if model.spelling == "letters":
         entries |= letter_lexicon(wanted, known_phones=model.phones).entries
-    elif wanted and (english_in_use(model) or (model.relies_on_english and not extra.entries)):
-        listed = english_lexicon(wanted).entries
-        guesses = guess_pronunciations(wanted - listed.keys() - extra.entries.keys()).entries
-        entries |= listed | guesses
-        # Beside a model's own lexicon, even the dictionary's entry is a guess that the user should hear of.
-        unsure = guesses if model.relies_on_english else listed | guesses
-        guessed = [key for key in sorted(unsure) if set(unsure[key][0].phones) <= set(model.phones)]
+    elif wanted and (english_in_use(model) or needs_english):
+        english, guessed = _english_for(model, wanted, extra)
+        entries |= english.entries
+
     for key in spellings.keys() & extra.entries.keys():
         given = {way.phones for way in extra.entries[key]}
-        entries[key] = (
-            *extra.entries[key],
-            *(way for way in entries.get(key, ()) if way.phones not in given),
-        )
+        others = [way for way in entries.get(key, ()) if way.phones not in given]
+        entries[key] = (*extra.entries[key], *others)
     return Lexicon(entries), [spellings[key] for key in guessed if key not in extra.entries]
+
+
+def _english_for(model: Model, keys: set[str], extra: Lexicon) -> tuple[Lexicon, list[str]]:
+    """Return the English pronunciations of these folded words, and those of the words that count as guessed."""
+    listed = english_lexicon(keys).entries
+    guesses = guess_pronunciations(keys - listed.keys() - extra.entries.keys()).entries
+    # Beside a model's own lexicon, even the dictionary's entry is a guess that the user should hear of.
+    unsure = guesses if model.relies_on_english else listed | guesses
+    guessed = [key for key in sorted(unsure) if set(unsure[key][0].phones) <= set(model.phones)]
+    return Lexicon(listed | guesses), guessed
