@@ -17,7 +17,9 @@ from recog.support.errors import RecogError, log, name_some
 
 _FEWEST_FRAMES = 1000
 _FRAMES_AT_ONCE = 20_000
-_LEAST_CORRELATION = 0.3
+_LEAST_CORRELATION = 0.3  # between the levels of the two recordings
+_LARGEST_SPREAD = 1.1  # of the noisy recording's levels, relative to the clean one's
+_ROUNDING_SAMPLES = 2  # by which resampling may change a length
 
 
 @dataclass(frozen=True)
@@ -32,34 +34,43 @@ class StereoPair:
 
 @dataclass(frozen=True)
 class Batch:
-    """Some pairs end to end: their clean and noisy features, and the frames' places among all."""
+    """Some pairs end to end. `span` is the place of their frames among those of all the pairs."""
 
     pairs: Sequence[StereoPair]
     span: slice
 
     @cached_property
     def clean(self) -> Floats:
+        """The clean features, (frames, dimension)."""
         return np.concatenate([with_dynamics(pair.clean) for pair in self.pairs])
 
     @cached_property
     def noisy(self) -> Floats:
+        """The noisy features, (frames, dimension)."""
         return np.concatenate([with_dynamics(pair.noisy) for pair in self.pairs])
 
 
 @dataclass(frozen=True, eq=False)
 class StereoPairs:
+    """The utterances of a stereo corpus, with the model whose front end made their features."""
+
     model: Model
     pairs: Sequence[StereoPair]
 
     @classmethod
     def read(cls, model: Model, corpora: Sequence[CorpusSource]) -> "StereoPairs":
+        """Read a clean corpus and its noisy pair, and warn if they look wrong."""
         return cls.of(model, *read_stereo_corpora(corpora)).checked()
 
     @classmethod
     def of(cls, model: Model, clean: Sequence[Utterance], noisy: Iterable[Utterance]) -> "StereoPairs":
-        """Each noisy utterance has a clean one of the same id. Those that cannot be read are reported."""
+        """Pair each noisy utterance with the clean one of the same id. Those that cannot be read are reported."""
         originals = {utterance.id: utterance for utterance in clean}
-        pairs = [pair for copy in noisy if (pair := _pair(originals[copy.id], copy, model.front_end))]
+        pairs = []
+        for copy in noisy:
+            pair = _pair(originals[copy.id], copy, model.front_end)
+            if pair is not None:
+                pairs.append(pair)
         stereo = cls(model, pairs)
         if stereo.frames < _FEWEST_FRAMES:
             seconds = model.front_end.frame_shift
@@ -70,22 +81,24 @@ class StereoPairs:
         return stereo
 
     def checked(self) -> "StereoPairs":
-        """Warn of the usual slips. Noise fills the pauses, so it narrows the range of levels."""
-        clean = np.concatenate([pair.clean[:, 0] - pair.clean[:, 0].mean() for pair in self.pairs], dtype=np.float64)
-        noisy = np.concatenate([pair.noisy[:, 0] - pair.noisy[:, 0].mean() for pair in self.pairs], dtype=np.float64)
+        """Warn of the usual slips, and return the same pairs. Noise fills pauses, so narrows the range of levels."""
+        clean = _centred_levels(pair.clean for pair in self.pairs)
+        noisy = _centred_levels(pair.noisy for pair in self.pairs)
         if np.allclose(clean, noisy, atol=1e-3):
             log.warning("the stereo corpora sound the same, so there is nothing to learn; give a noisy pair second")
         elif clean @ noisy < _LEAST_CORRELATION * np.sqrt((clean @ clean) * (noisy @ noisy)):
             log.warning("the stereo corpora hardly rise and fall together; check that they hold the same speech")
-        elif noisy.std() > 1.1 * clean.std():
+        elif noisy.std() > _LARGEST_SPREAD * clean.std():
             log.warning("the first stereo corpus seems the noisier; give the clean one first")
         return self
 
     @property
     def frames(self) -> int:
+        """The number of frames in all the pairs."""
         return sum(len(pair.clean) for pair in self.pairs)
 
     def batches(self) -> Iterator[Batch]:
+        """Yield the pairs in order, in batches whose features fit in memory."""
         held: list[StereoPair] = []
         start = end = 0
         for pair in self.pairs:
@@ -93,20 +106,22 @@ class StereoPairs:
             end += len(pair.clean)
             if end - start >= _FRAMES_AT_ONCE or pair is self.pairs[-1]:
                 yield Batch(held, slice(start, end))
-                held, start = [], end
+                held = []
+                start = end
 
     @cached_property
     def states(self) -> Ints:
-        """Of every frame, from the clean speech."""
+        """The tied state of every frame, from the clean speech."""
         return label_frames(self.model, [(pair.words, pair.clean) for pair in self.pairs])
 
 
 def read_stereo_corpora(corpora: Sequence[CorpusSource]) -> tuple[list[Utterance], list[Utterance]]:
-    """The clean corpus and the noisy one."""
+    """Return the clean corpus and the noisy one, after checking that they have the same ids."""
     if isinstance(corpora, str) or not isinstance(corpora, Sequence) or len(corpora) != 2:
         raise RecogError("--stereo takes two corpora; give the clean one, then its noisy pair")
     clean, noisy = (read_corpus(corpus, part="train") for corpus in corpora)
-    clean_ids, noisy_ids = ({utterance.id for utterance in corpus} for corpus in (clean, noisy))
+    clean_ids = {utterance.id for utterance in clean}
+    noisy_ids = {utterance.id for utterance in noisy}
     for side, alone in (("clean", clean_ids - noisy_ids), ("noisy", noisy_ids - clean_ids)):
         if alone:
             raise RecogError(
@@ -117,18 +132,28 @@ def read_stereo_corpora(corpora: Sequence[CorpusSource]) -> tuple[list[Utterance
 
 
 def _pair(clean: Utterance, noisy: Utterance, front_end: FrontEnd) -> StereoPair | None:
+    """Return the frames of an utterance's two recordings, or None if they cannot be read or are silent."""
+    rate = front_end.sample_rate
     try:
-        samples = [utterance.load(front_end.sample_rate) for utterance in (clean, noisy)]
+        clean_samples = clean.load(rate)
+        noisy_samples = noisy.load(rate)
     except RecogError as error:
         log.error("%s", error)
         return None
-    lengths = [len(side) for side in samples]
-    if abs(lengths[0] - lengths[1]) > 2:  # resampling may round
-        seconds = (f"{length / front_end.sample_rate:.4f} s" for length in lengths)
+    if abs(len(clean_samples) - len(noisy_samples)) > _ROUNDING_SAMPLES:
         raise RecogError(
-            f"the stereo corpora do not match, as {clean.id} lasts {' clean and '.join(seconds)} noisy; "
-            "give two recorded in step, as `recog mix` makes"
+            f"the stereo corpora do not match, as {clean.id} lasts {len(clean_samples) / rate:.4f} s clean "
+            f"and {len(noisy_samples) / rate:.4f} s noisy; give two recorded in step, as `recog mix` makes"
         )
-    x, y = (front_end.statics(side[: min(lengths)]) for side in samples)
+    length = min(len(clean_samples), len(noisy_samples))
+    x = front_end.statics(clean_samples[:length])
+    y = front_end.statics(noisy_samples[:length])
     audible = front_end.audible(x) & front_end.audible(y)
-    return StereoPair(clean.id, clean.words, x[audible], y[audible]) if audible.any() else None
+    if not audible.any():
+        return None
+    return StereoPair(clean.id, clean.words, x[audible], y[audible])
+
+
+def _centred_levels(utterances: Iterable[Floats]) -> Floats:
+    """Return c0 of every frame of these statics, less its mean in each utterance."""
+    return np.concatenate([statics[:, 0] - statics[:, 0].mean() for statics in utterances], dtype=np.float64)

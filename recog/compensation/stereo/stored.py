@@ -11,6 +11,7 @@ from recog.compensation.stereo.migration import migrated
 from recog.compensation.stereo.statistics import Division, StereoStatistics
 from recog.scoring.covariances import FullMoments
 from recog.support.archive import Arrays, Format, bounded, require
+from recog.support.arrays import Floats
 from recog.support.errors import file_error, log
 from recog.support.files import PathName
 
@@ -21,14 +22,16 @@ _LARGEST = 1e30
 
 
 def save_stereo(path: PathName, stereo: StereoStatistics, model: Model) -> None:
+    """Write the statistics, with a digest of the model that they were learned with."""
     header = {
         "division": stereo.division,
         "classes": stereo.classes,
         "front_end": model.front_end.settings,
         "model": model.gaussians_digest,
     }
-    parts = {"pairs": stereo.pairs, "gaussians": stereo.gaussians}
-    arrays = {f"{name}_{key}": value for name, part in parts.items() if part for key, value in _packed(part).items()}
+    arrays = _packed(stereo.pairs, "pairs")
+    if stereo.gaussians:
+        arrays |= _packed(stereo.gaussians, "gaussians")
     STEREO.write(path, header, arrays)
 
 
@@ -90,20 +93,26 @@ def _migration_needed(path: PathName, header: Mapping[str, Any], model: Model) -
     raise file_error(path, f"was learned with another model; {STEREO.remedy}")
 
 
-def _packed(moments: FullMoments) -> Arrays:
-    triangle = np.tril_indices(moments.sums.shape[1])
-    return {"counts": moments.counts, "sums": moments.sums, "squares": moments.squares[:, *triangle]}
+def _packed(moments: FullMoments, name: str) -> dict[str, Floats]:
+    """Return the arrays to store. The squares are symmetric, so only their lower triangles are kept."""
+    rows, columns = np.tril_indices(moments.sums.shape[1])
+    return {
+        f"{name}_counts": moments.counts,
+        f"{name}_sums": moments.sums,
+        f"{name}_squares": moments.squares[:, rows, columns],
+    }
 
 
 def _unpacked(arrays: Arrays, name: str, dimension: int) -> FullMoments:
+    """Rebuild the moments that `_packed` stored under this name. Raise ValueError if they are damaged."""
     counts, sums, triangles = (arrays[f"{name}_{key}"].astype(np.float64) for key in ("counts", "sums", "squares"))
     rows, columns = np.tril_indices(dimension)
     require(
-        (counts.ndim, sums.shape, triangles.shape) == (1, (len(counts), dimension), (len(counts), len(rows))),
+        counts.ndim == 1 and sums.shape == (len(counts), dimension) and triangles.shape == (len(counts), len(rows)),
         "its arrays disagree in size",
     )
     require(
-        all(bounded(part, _LARGEST) for part in (counts, sums, triangles)) and counts.min() >= 0 < counts.sum(),
+        all(bounded(part, _LARGEST) for part in (counts, sums, triangles)) and counts.min() >= 0 and counts.sum() > 0,
         "its sums are out of range",
     )
     squares = np.empty((len(counts), dimension, dimension))
