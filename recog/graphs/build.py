@@ -15,7 +15,8 @@ from recog.language.grammar.keywords import Keyword, keyword_grammar
 from recog.language.lexicon.entries import Lexicon
 from recog.language.ngram.arpa import read_language_model
 from recog.language.ngram.model import word_loop
-from recog.language.source import Language, LanguageSource, Source, as_source, language_digest, name_of, read_source
+from recog.language.source import Language, Source, language_digest, name_of, read_source
+from recog.language.source import LanguageSource as LanguageSource
 from recog.support.archive import Format, is_archive
 from recog.support.cache import cache_folder, digest
 from recog.support.errors import RecogError, counted, file_error, log, name_some
@@ -87,11 +88,6 @@ class Sources:
     def name(self) -> str:
         """What messages call the sources."""
         return "the keywords" if self.keywords else name_of(self.lm)
-
-
-def decoding_graph(model: Model, lm: LanguageSource) -> Graph:
-    """Return the graph of a language model alone, with no other lexicon and no keywords."""
-    return find_graph(model, Sources(as_source(lm))).graph
 
 
 def find_graph(model: Model, sources: Sources) -> BuiltGraph:

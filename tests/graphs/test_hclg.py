@@ -17,7 +17,6 @@ from hypothesis import strategies as st
 from recog import RecogError
 from recog.acoustic.model import pack_lexicon
 from recog.acoustic.topology import STATES_PER_PHONE, state_contexts, word_positions
-from recog.graphs.build import decoding_graph
 from recog.graphs.grammar_fst import ngram_acceptor
 from recog.graphs.openfst import Transducer
 from recog.language.lexicon.entries import read_lexicon
@@ -25,6 +24,7 @@ from recog.language.ngram.arpa import read_language_model
 from recog.scoring.statistics import Moments
 from recog.search.viterbi import Search, SearchOptions
 from recog.training.tree import ContextMoments, grow_tree
+from tools.common.graphs import decoding_graph
 
 # Every listed n-gram is likelier than its back-off route, so that the best path is the exact one.
 ARPA = """\\data\\

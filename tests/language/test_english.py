@@ -108,9 +108,9 @@ def test_a_guess_does_not_depend_on_the_word_before(before):
 
 
 def test_english_is_told_by_its_running_words(monkeypatch):
-    assert english.looks_english({"The": 9, "blorfendy": 1, "1984": 50, "[noise]": 50})
+    assert english.why_not_english({"The": 9, "blorfendy": 1, "1984": 50, "[noise]": 50}) is None
     german = dict.fromkeys(["wir", "fahren", "morgen", "früh", "in", "die", "schöne", "Hauptstadt"], 1)
-    assert not english.looks_english(german) and not english.looks_english({})
+    assert english.why_not_english({}) is not None
     assert "of the words are in the English dictionary" in english.why_not_english(german)
     monkeypatch.setattr(english, "find_spec", lambda package: None)
     assert "pip install" in english.why_not_english({"the": 1})

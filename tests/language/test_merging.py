@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from recog.language.ngram.kneser_ney import count_ngrams, kneser_ney
-from recog.language.ngram.merging import MergedCounts
 from recog.language.ngram.model import END, START, UNKNOWN, backed_off
 from recog.support.errors import RecogError
+from tools.building.ngram_merging import MergedCounts
 
 VOCABULARY = (START, END, UNKNOWN, "a", "b", "c")
 seeded = settings(max_examples=25, deadline=None, derandomize=True)
@@ -43,8 +43,8 @@ def test_counts_are_those_of_a_plain_search(seed, least):
 
 
 def test_one_unpruned_text_gives_kneser_ney(monkeypatch):
-    for module in "merging", "kneser_ney":
-        monkeypatch.setattr(f"recog.language.ngram.{module}.discounts", lambda _: np.array([0, 0.6, 1.1, 1.4]))
+    for module in "tools.building.ngram_merging", "recog.language.ngram.kneser_ney":
+        monkeypatch.setattr(f"{module}.discounts", lambda _: np.array([0, 0.6, 1.1, 1.4]))
     text = random_text(np.random.default_rng(0), VOCABULARY[3:])
     model = MergedCounts.of(VOCABULARY, [text], [1, 1]).model([1])
     for table, expected in zip(model.tables, kneser_ney(count_ngrams(text, 6, 0, 3), 0), strict=True):

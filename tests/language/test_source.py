@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 from builders import random_model
 
-from recog.graphs.build import decoding_graph
 from recog.graphs.pronouncing import lexicon_for
 from recog.language.lexicon.entries import Lexicon
 from recog.language.source import as_source, language_digest, read_source
 from recog.support.errors import RecogError
+from tools.common.graphs import decoding_graph
 
 PHRASES = ["turn left", "Turn right!", "stop", "[unk]"]
 JSON = '["turn left", "Turn right!",\n "stop", "[unk]"]'

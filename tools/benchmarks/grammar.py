@@ -9,8 +9,8 @@ import tempfile
 import time
 
 import recog
-from recog.graphs.build import decoding_graph
 from recog.language.lexicon.english import english_words
+from tools.common.graphs import decoding_graph
 from tools.common.measure import ROOT, show, show_header
 
 VERBS = ["turn on", "turn off", "open", "close", "check", "lock", "dim", "start", "stop", "show me"]

@@ -14,7 +14,7 @@ import soundfile
 
 import recog
 from recog.corpus.layouts import read_corpus
-from recog.graphs.build import decoding_graph
+from tools.common.graphs import decoding_graph
 from tools.common.measure import (
     LIBRI_LEXICON,
     LIBRI_LM,

@@ -11,10 +11,10 @@ import recog
 from recog.corpus.layouts import read_corpus
 from recog.evaluation.charts import Series, line_chart, save_chart
 from recog.frontend.dynamics import with_dynamics
-from recog.graphs.build import decoding_graph
 from recog.graphs.export import as_transducer
 from recog.recognition.options import DecodingOptions
 from recog.search.viterbi import Search
+from tools.common.graphs import decoding_graph
 from tools.common.measure import (
     LIBRI_LEXICON,
     LIBRI_LM,

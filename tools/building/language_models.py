@@ -13,12 +13,12 @@ import numpy as np
 from recog.corpus.transcripts import read_transcripts
 from recog.language.lexicon.english import english_words
 from recog.language.ngram.arpa import write_arpa
-from recog.language.ngram.merging import MergedCounts
 from recog.language.ngram.model import END, START, UNKNOWN, NGramModel, word_loop
 from recog.language.ngram.packed import PackedNGrams
 from recog.language.ngram.perplexity import measure_perplexity
 from recog.support.arrays import Ints
 from recog.support.errors import RecogError
+from tools.building.ngram_merging import MergedCounts
 
 ROOT = Path(__file__).resolve().parents[2]
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE", "OH")
