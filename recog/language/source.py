@@ -1,6 +1,5 @@
 """Telling apart what a user may give as a language model: n-grams, words, phrases or a JSGF grammar."""
 
-import functools
 import os
 import re
 import tempfile
@@ -21,13 +20,14 @@ LanguageSource = PathName | Iterable[str]
 """What a caller gives as `lm`."""
 
 Source = PathName | GrammarText | list[str]
-"""The same in a form that can be read more than once. A string is now always a path."""
+"""A `LanguageSource` in a form that can be read more than once. A string is now always a path."""
 
 Language = Grammar | list[str] | PathName
 """What a source holds: a grammar, the words of a loop, or else the path of an ARPA file or a stored graph."""
 
 _JSON_LIST = re.compile(r'\s*\[\s*"')
 _VOSK_UNKNOWN = "[unk]"
+_BLOCK_BYTES = 1 << 20
 
 
 class _PipeCopy(os.PathLike[str]):
@@ -43,7 +43,7 @@ class _PipeCopy(os.PathLike[str]):
         self._copy = Path(self._folder.name, os.path.basename(pipe))
         try:
             with open(pipe, "rb") as source, open(self._copy, "wb") as copy:
-                for block in iter(functools.partial(source.read, 1 << 20), b""):
+                while block := source.read(_BLOCK_BYTES):
                     if copy.tell() + len(block) > MAX_TEXT_BYTES:
                         raise file_error(pipe, f"holds over {MAX_TEXT_BYTES:,} bytes, the limit; prune it")
                     copy.write(block)
@@ -58,28 +58,34 @@ class _PipeCopy(os.PathLike[str]):
 
 
 def as_source(lm: LanguageSource | Source) -> Source:
-    """Recognise a string that holds JSGF or a JSON list, and drain a pipe or an iterator."""
+    """Return `lm` in a form that can be read again.
+
+    A string that holds JSGF or a JSON list is recognised, and a pipe or an iterator is drained.
+    """
     if isinstance(lm, GrammarText):
         return lm
     if not isinstance(lm, str | os.PathLike):
         entries = list(lm)
-        if strays := [entry for entry in entries if not isinstance(entry, str)]:
+        strays = [entry for entry in entries if not isinstance(entry, str)]
+        if strays:
             raise RecogError(f'the list holds {strays[0]!r:.60}; give strings such as "turn left"')
         return entries
     if os.path.exists(lm):
         return _PipeCopy(lm) if Path(lm).is_fifo() else lm
     if isinstance(lm, str) and is_grammar_text(lm):
         return GrammarText(lm, Path.cwd())
-    return json_phrases(lm, "the list") if isinstance(lm, str) and _JSON_LIST.match(lm) else lm
+    if isinstance(lm, str) and _JSON_LIST.match(lm):
+        return json_phrases(lm, "the list")
+    return lm
 
 
 def name_of(source: Source) -> str:
-    """What messages call it."""
+    """Return what messages call the source."""
     return "the list" if isinstance(source, list) else str(source)
 
 
 def read_source(source: Source, listed: Container[str] = ()) -> Language:
-    """A grammar, or the words of a word loop. An ARPA file or a stored graph is left unread, and its path returned.
+    """Return the source's grammar or its loop of words, or the path of an ARPA file or stored graph, unread.
 
     `listed` holds the folded words of the lexicon, which a grammar keeps as they are written.
     """
@@ -100,10 +106,15 @@ def read_source(source: Source, listed: Container[str] = ()) -> Language:
 
 
 def language_digest(language: Language) -> str:
-    """A grammar goes by its arcs, which take in the files that it imports and the way its numbers are read."""
+    """Return a digest for the cache of graphs.
+
+    A grammar goes by its arcs, which take in the files that it imports and the way its numbers are read.
+    """
     if isinstance(language, Grammar):
         arcs = language.sources, language.targets, language.words, language.costs, language.finals
         return digest(
             "grammar", " ".join(language.vocabulary), repr(language.filler_cost), *(array.tobytes() for array in arcs)
         )
-    return digest("words", *sorted(language)) if isinstance(language, list) else file_digest(language)
+    if isinstance(language, list):
+        return digest("words", *sorted(language))
+    return file_digest(language)

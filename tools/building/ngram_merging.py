@@ -22,7 +22,10 @@ _KEPT_EACH_ROUND = 0.6
 
 @dataclass(frozen=True, eq=False)
 class MergedCounts:
-    """Each of `levels` has counts of shape (texts, n), and each of `discounts` is (texts, 4): D(0) to D(3)."""
+    """The n-grams of several texts.
+
+    Each of `levels` has counts of shape (texts, n), and each of `discounts` is (texts, 4): D(0) to D(3).
+    """
 
     vocabulary: tuple[str, ...]
     levels: tuple[NGramCounts, ...]
@@ -34,10 +37,13 @@ class MergedCounts:
 
         `least_counts` rise, and say how often an n-gram of each order from 2 must occur in all.
         """
-        size, start, unknown = len(vocabulary), vocabulary.index(START), vocabulary.index(UNKNOWN)
+        size = len(vocabulary)
+        start = vocabulary.index(START)
+        unknown = vocabulary.index(UNKNOWN)
         if size ** (len(least_counts) + 1) >= 2**63:
             raise RecogError(f"{size:,} words are too many for order {len(least_counts) + 1}; lower either")
-        keys, empty = np.arange(size), np.zeros(size, np.int64)
+        keys = np.arange(size)
+        empty = np.zeros(size, np.int64)
         counts = np.array([np.bincount(text, minlength=size) for text in texts])
         levels = [NGramCounts(keys[:, None].astype(np.int32), counts, empty, empty)]
         all_discounts = [np.array([discounts(each) for each in counts])]
@@ -47,7 +53,8 @@ class MergedCounts:
             repeats = np.concatenate([np.repeat(each, np.minimum(counts, least)) for each, counts in found])
             repeats.sort()
             lasts = repeats[least - 1 :]
-            below, keys = keys, np.unique_counts(lasts[lasts == repeats[: len(lasts)]]).values
+            below = keys
+            keys = np.unique_counts(lasts[lasts == repeats[: len(lasts)]]).values
             prefixes = np.searchsorted(below, keys // size)
             words = np.column_stack([levels[-1].words[prefixes], (keys % size).astype(np.int32)])
             counts = np.array([_look_up(*each, keys) for each in found])
@@ -55,7 +62,9 @@ class MergedCounts:
         return cls(vocabulary, tuple(levels), tuple(all_discounts))
 
     def model(self, shares: Sequence[float]) -> NGramModel:
-        """P(w | h) = Σ_t β_t (a_t(hw) − D) / Σ_t β_t a_t(h·) + γ(h) P(w | h[1:]), where γ normalises.
+        """Return the model in which each text has its share.
+
+        P(w | h) = Σ_t β_t (a_t(hw) − D) / Σ_t β_t a_t(h·) + γ(h) P(w | h[1:]), where γ normalises.
 
         β_t scales text t to its share of all words. a(hw) is the count of hw, but its occurrences
         within each longer n-gram of the model count once: Kneser-Ney's count, if nothing is pruned.
@@ -64,7 +73,8 @@ class MergedCounts:
         tables: list[NGramTable] = []
         lower = np.array([1 / (len(self.vocabulary) - 1)])
         for index, level in enumerate(self.levels):
-            totals, discounted = np.zeros(len(lower)), np.zeros(len(level.words))
+            totals = np.zeros(len(lower))
+            discounted = np.zeros(len(level.words))
             for text, scale in enumerate(scales):
                 counts = level.counts[text].astype(np.int64)
                 if index + 1 < len(self.levels):
@@ -89,8 +99,9 @@ class MergedCounts:
         return NGramModel(self.vocabulary, tuple(table for table in tables if len(table.words)))
 
     def pruned(self, shares: Sequence[float], size: int) -> Self:
-        """At most `size` n-grams, or just the unigrams. The prefix and suffix of whatever stays also stay."""
-        merged, wanted = self, max(size - len(self.vocabulary), 0)
+        """Return at most `size` n-grams, or just the unigrams. The prefix and suffix of whatever stays also stay."""
+        merged = self
+        wanted = max(size - len(self.vocabulary), 0)
         while (held := sum(len(level.words) for level in merged.levels[1:])) > wanted:
             losses = merged._losses(shares)
             rank = held - 1 - max(wanted, int(_KEPT_EACH_ROUND * held))
@@ -102,11 +113,12 @@ class MergedCounts:
         return np.asarray(shares) / self.levels[0].counts.sum(axis=1)
 
     def _losses(self, shares: Sequence[float]) -> list[Floats]:
-        """For orders from 2, the largest loss of each n-gram and of those that need it."""
+        """Return, for orders from 2, the largest loss of each n-gram and of those that need it."""
         probs = [10**table.log_probs for table in self.model(shares).tables]
         losses: list[Floats] = [np.zeros(len(each)) for each in probs]
         for index in range(len(probs) - 1, 0, -1):
-            level, history_probs = self.levels[index], self._scales(shares) @ self.levels[index - 1].counts
+            level = self.levels[index]
+            history_probs = self._scales(shares) @ self.levels[index - 1].counts
             own = entropy_losses(level, probs[index], probs[index - 1], history_probs)
             losses[index] = np.maximum(losses[index], own)
             for rows in level.prefixes, level.suffixes:
@@ -114,18 +126,21 @@ class MergedCounts:
         return losses[1:]
 
     def _only(self, kept: Sequence[Bools]) -> Self:
-        levels, numbers = [self.levels[0]], np.arange(len(self.vocabulary))
+        levels = [self.levels[0]]
+        numbers = np.arange(len(self.vocabulary))
         for level, rows in zip(self.levels[1:], kept, strict=False):
-            prefixes, suffixes = numbers[level.prefixes[rows]], numbers[level.suffixes[rows]]
+            prefixes = numbers[level.prefixes[rows]]
+            suffixes = numbers[level.suffixes[rows]]
             levels.append(NGramCounts(level.words[rows], level.counts[:, rows], prefixes, suffixes))
             numbers = np.cumsum(rows) - 1
         return replace(self, levels=tuple(levels))
 
 
 def _count_keys(text: Ints, order: int, size: int, start: int, unknown: int) -> tuple[Ints, Ints]:
-    """The distinct n-grams as rising numbers in base `size`, and their counts."""
+    """Return the distinct n-grams as rising numbers in base `size`, and their counts."""
     length = max(len(text) - order + 1, 0)
-    keys, usable = text[:length].astype(np.int64), text[:length] != unknown
+    keys = text[:length].astype(np.int64)
+    usable = text[:length] != unknown
     for offset in range(1, order):
         words = text[offset : offset + length]
         keys *= size
@@ -136,6 +151,6 @@ def _count_keys(text: Ints, order: int, size: int, start: int, unknown: int) -> 
 
 
 def _look_up(keys: Ints, counts: Ints, wanted: Ints) -> Ints:
-    """The count of each wanted key, or 0."""
+    """Return the count of each wanted key, or 0."""
     rows = np.searchsorted(keys, wanted)
     return np.where(np.append(keys, -1)[rows] == wanted, np.append(counts, np.int32(0))[rows], 0)

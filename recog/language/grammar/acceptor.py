@@ -11,7 +11,7 @@ from recog.support.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Grammar:
-    """Trimmed and free of empty arcs, but not deterministic. State 0 is the start.
+    """An acceptor that is trimmed and free of empty arcs, but not deterministic. State 0 is the start.
 
     `sources`, `targets`, `words` (indices into the vocabulary) and `costs` describe the arcs, sorted by
     source. `finals` is each state's cost of stopping, or inf. Costs are negative natural logarithms, and
@@ -28,12 +28,15 @@ class Grammar:
     filler_cost: float | None = None  # for each phone of other speech between its sentences, if that is allowed
 
     def ending(self, words: Sequence[str]) -> tuple[bool, bool]:
-        """Whether these words are a whole sentence, and whether a sentence can go on from them."""
+        """Return whether these words are a whole sentence, and whether a sentence can go on from them."""
         states = np.zeros(1, np.int64)
         for word in words:
-            states = self.targets[np.isin(self.sources, states) & (self.words == self.vocabulary.index(word))]
-        return bool(np.isfinite(self.finals[states]).any()), bool(np.isin(self.sources, states).any())
+            taken = np.isin(self.sources, states) & (self.words == self.vocabulary.index(word))
+            states = self.targets[taken]
+        is_whole = bool(np.isfinite(self.finals[states]).any())
+        can_go_on = bool(np.isin(self.sources, states).any())
+        return is_whole, can_go_on
 
     def tags(self, words: Sequence[str]) -> tuple[str, ...]:
-        """The tags on the best parse, in the order that their parts end. Empty if there is no parse."""
+        """Return the tags on the best parse, in the order that their parts end, or none if there is no parse."""
         return self.network.best_tags(words) if self.network and self.network.tags else ()

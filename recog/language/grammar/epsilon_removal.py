@@ -23,15 +23,19 @@ _Arcs = dict[tuple[int, int], float]
 
 
 def without_epsilons(network: RuleNetwork, path: PathName, line: int | None) -> Grammar:
-    """`path` and `line` are for the message if the result is too large."""
+    """Return the acceptor of a network's sentences. `path` and `line` are for the message if it is too large."""
     remover = _Remover(network, path, line)
     remover.bypass_from_behind()
     return remover.close_forwards()
 
 
 class _Remover:
+    """A network's arcs, indexed by state so that they can be copied and removed."""
+
     def __init__(self, network: RuleNetwork, path: PathName, line: int | None) -> None:
-        self._network, self._path, self._line = network, path, line
+        self._network = network
+        self._path = path
+        self._line = line
         self._copies = 0
         states = range(network.state_count)
         self._incoming: list[_Arcs] = [{} for _ in states]
@@ -41,8 +45,10 @@ class _Remover:
             self._add(*arc)
 
     def bypass_from_behind(self) -> None:
+        """Remove a state's empty arcs by copying the arcs into it, wherever that copies less than the other way."""
         for state in range(LAST_STATE + 1, self._network.state_count):
-            incoming, empty = self._incoming[state], self._empty[state]
+            incoming = self._incoming[state]
+            empty = self._empty[state]
             copies = len(incoming) * len(empty)
             if not self._more_arcs_follow(list(empty), copies):
                 continue
@@ -54,11 +60,15 @@ class _Remover:
                     self._add(source, target, word, earlier + cost)
 
     def close_forwards(self) -> Grammar:
-        """Number states and words as they are met, which leaves out those that cannot be reached."""
+        """Remove the remaining empty arcs by copying the arcs that follow them, and return the acceptor.
+
+        States and words are numbered as they are met, which leaves out those that cannot be reached.
+        """
         useful = self._states_that_can_finish()
-        states, numbers = [FIRST_STATE], {FIRST_STATE: 0}
+        states = [FIRST_STATE]
+        numbers = {FIRST_STATE: 0}
         word_numbers: dict[int, int] = {}
-        labels: list[int] = []
+        columns: list[int] = []  # the source, target and word of each arc in turn
         costs: list[float] = []
         finals = []
         for source, state in enumerate(states):
@@ -67,15 +77,18 @@ class _Remover:
             for (word, target), cost in arcs.items():
                 if target not in useful:
                     continue
-                if numbers.setdefault(target, len(states)) == len(states):
+                if target not in numbers:
+                    numbers[target] = len(states)
                     states.append(target)
-                labels += source, numbers[target], word_numbers.setdefault(word, len(word_numbers))
+                word_number = word_numbers.setdefault(word, len(word_numbers))
+                columns += (source, numbers[target], word_number)
                 costs.append(cost)
-        sources, targets, words = np.array(labels, np.int32).reshape(-1, 3).T.copy()
+        sources, targets, words = np.array(columns, np.int32).reshape(-1, 3).T.copy()
         vocabulary = tuple(self._network.vocabulary[word] for word in word_numbers)
         return Grammar(vocabulary, sources, targets, words, np.array(costs), np.array(finals), self._network)
 
     def _add(self, source: int, target: int, word: int, cost: float) -> None:
+        """Add an arc, unless it is an empty loop or the same arc is already there at no more cost."""
         if word == EPSILON and source == target:
             return
         if cost < self._incoming[target].get((word, source), math.inf):
@@ -86,7 +99,7 @@ class _Remover:
                 self._spoken[source][word, target] = cost
 
     def _more_arcs_follow(self, waiting: list[int], count: int) -> bool:
-        """Whether over `count` arcs leave these states and those that their empty arcs reach."""
+        """Return whether over `count` arcs leave these states and those that their empty arcs reach."""
         seen = set(waiting)
         while waiting:
             state = waiting.pop()
@@ -99,7 +112,8 @@ class _Remover:
         return False
 
     def _states_that_can_finish(self) -> set[int]:
-        seen, waiting = {LAST_STATE}, [LAST_STATE]
+        seen = {LAST_STATE}
+        waiting = [LAST_STATE]
         while waiting:
             sources = {source for _, source in self._incoming[waiting.pop()] if source not in seen}
             seen |= sources
@@ -107,7 +121,7 @@ class _Remover:
         return seen
 
     def _closed_arcs(self, state: int) -> tuple[_Arcs, float]:
-        """The words that can come next, and the cost of stopping."""
+        """Return the arcs of the words that can come next, and the cost of stopping."""
         arcs: _Arcs = {}
         final = math.inf
         for reached, distance in self._closure(state):
@@ -121,8 +135,9 @@ class _Remover:
         return arcs, final
 
     def _closure(self, state: int) -> Iterator[tuple[int, float]]:
-        """The states that empty arcs reach, each at its lowest cost."""
-        seen, queue = set(), [(0.0, state)]
+        """Yield the states that empty arcs reach, each with its lowest cost."""
+        seen = set()
+        queue = [(0.0, state)]
         while queue:
             distance, state = heapq.heappop(queue)
             if state not in seen:
@@ -132,6 +147,7 @@ class _Remover:
                     heapq.heappush(queue, (distance + cost, target))
 
     def _spend(self, copies: int) -> None:
+        """Count some copies of arcs against the limit."""
         self._copies += copies
         if self._copies > MAX_COPIED_ARCS:
             raise file_error(

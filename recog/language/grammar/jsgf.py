@@ -30,19 +30,22 @@ class GrammarText:
 
 
 def is_grammar_text(text: str) -> bool:
-    """Whether the text has the JSGF header or a public rule."""
+    """Return whether the text has the JSGF header or a public rule."""
     return _HEADER_OR_RULE.search(text) is not None
 
 
 def is_grammar(path: PathName) -> bool:
-    """By the file's suffix or its start. A pipe goes by its name alone, as looking would consume it."""
+    """Return whether a file is JSGF, by its suffix or its start.
+
+    A pipe goes by its name alone, as looking would consume it.
+    """
     if Path(os.fspath(path).lower().removesuffix(".gz")).suffix in SUFFIXES:
         return True
     return os.path.isfile(path) and is_grammar_text(first_characters(path).decode())
 
 
 def read_grammar(source: PathName | GrammarText, listed: Container[str] = ()) -> Grammar:
-    """The sentences of all the public rules.
+    """Return the acceptor of the sentences of all the public rules.
 
     `listed` holds the folded words of the lexicon. They stay as they are written; other tokens lose their
     punctuation, and numbers become words.
@@ -52,9 +55,11 @@ def read_grammar(source: PathName | GrammarText, listed: Container[str] = ()) ->
     name = str(source)
     if isinstance(source, GrammarText):
         lines = source.text.lstrip("\ufeff").splitlines()
-        text, folder = unicodedata.normalize("NFC", "\n".join(lines)), source.folder
+        text = unicodedata.normalize("NFC", "\n".join(lines))
+        folder = source.folder
     else:
-        text, folder = read_grammar_text(source), Path(name).parent
+        text = read_grammar_text(source)
+        folder = Path(name).parent
     with collector_paused():
         rules = link_rules(text, name, folder)
         grammar = without_epsilons(expand(rules, listed), name, rules.public[0].line)

@@ -23,8 +23,10 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b\x80-\x9f]")
 
 
 def read_grammar_text(path: PathName) -> str:
-    """Blank lines are kept, so that the parser counts lines as an editor does."""
-    pieces, previous, size = [], 1, 0
+    """Return the text of a file. Blank lines are kept, so that the parser counts lines as an editor does."""
+    pieces = []
+    previous = 1
+    size = 0
     for number, line in _lines_as_declared(path) or read_lines(path):
         size += number - previous + len(line)
         if size > MAX_CHARACTERS:
@@ -35,11 +37,17 @@ def read_grammar_text(path: PathName) -> str:
 
 
 def _lines_as_declared(path: PathName) -> Iterable[tuple[int, str]] | None:
-    """None if the file is UTF-8, as it often is whatever the header says, or if the header does not fit it."""
+    """Return the numbered lines in the encoding that the header names.
+
+    Return None if the file is UTF-8, as it often is whatever the header says, or if the header does not fit it.
+    """
     data = first_bytes(path, 4 * MAX_CHARACTERS) if Path(path).is_file() else b""
     declared = _DECLARED_ENCODING.search(data)
+    if not declared:
+        return None
+    passes_for_utf8 = data.decode(errors="ignore").encode() == data
     # JIS and its relatives pass for UTF-8, but switch alphabets by escapes.
-    if not declared or (_ESCAPE not in data and data.decode(errors="ignore").encode() == data):
+    if passes_for_utf8 and _ESCAPE not in data:
         return None
     name = _WINDOWS_NAME.sub("cp", declared[1].decode().lower())
     with suppress(LookupError, ValueError):

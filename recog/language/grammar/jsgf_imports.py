@@ -1,5 +1,6 @@
 """Finding the rule that each name in a JSGF grammar means, in its own file or in one that it imports."""
 
+import itertools
 import os
 import re
 from pathlib import Path
@@ -14,7 +15,7 @@ _BUILT_IN: dict[str, Expansion] = {"NULL": NULL, "VOID": VOID}
 
 
 def link_rules(text: str, file: str, folder: Path) -> RuleSet:
-    """The rules of a grammar and of all that it imports.
+    """Return the rules of a grammar and of all that it imports.
 
     `text` is the main grammar, `file` is what messages call it, and `folder` is where its imports are.
     """
@@ -29,20 +30,26 @@ def link_rules(text: str, file: str, folder: Path) -> RuleSet:
 
 
 class _GrammarFile:
+    """One parsed file, with its rules by name."""
+
     def __init__(self, text: str, file: str, folder: Path) -> None:
-        self.file, self.folder, self.size = file, folder, len(text)
+        self.file = file
+        self.folder = folder
+        self.size = len(text)
         self.name, self.imports, rules, self.mentions = parse(text, file)
         self.rules: dict[str, Rule] = {}
         for rule in rules:
             head = rule.head
             if head.name in _BUILT_IN:
                 raise head.error(f"<{head.name}> is built in; give the rule another name")
-            if (first := self.rules.setdefault(head.name, rule)) is not rule:
+            first = self.rules.setdefault(head.name, rule)
+            if first is not rule:
                 raise head.error(
                     f"{head} is already defined on line {first.head.line}; rename one, or join them with |"
                 )
 
     def public_rule(self, name: str, wanted_by: Reference) -> Rule:
+        """Return the rule of this name for another file, or blame the reference that wants it."""
         if name not in self.rules:
             raise wanted_by.error(f"{wanted_by} is not defined in {self.file}; check its spelling and case")
         if not self.rules[name].public:
@@ -51,13 +58,15 @@ class _GrammarFile:
 
 
 class _Linker:
-    """Each file is read once, so grammars may import each other."""
+    """The files that a grammar needs. Each is read once, so grammars may import each other."""
 
     def __init__(self, main: _GrammarFile) -> None:
-        self._main, self._unlinked = main, [main]
+        self._main = main
+        self._unlinked = [main]
         self._files = {os.path.realpath(main.file): main}
 
     def link(self) -> dict[Reference, Rule]:
+        """Return the rule that each reference means, in all the files."""
         targets: dict[Reference, Rule] = {}
         while self._unlinked:
             grammar = self._unlinked.pop()
@@ -67,22 +76,28 @@ class _Linker:
         return targets
 
     def _imported_rules(self, grammar: _GrammarFile) -> dict[str, set[Rule]]:
-        """What each name may mean. `import <a.b.c>` gives both <c> and <b.c>."""
+        """Return the rules that each imported name may mean. `import <a.b.c>` gives both <c> and <b.c>."""
         meanings: dict[str, set[Rule]] = {}
         for wanted in grammar.imports:
             qualifier, _, name = wanted.name.rpartition(".")
             if not qualifier:
                 raise wanted.error(f"{wanted} names no rule; write import <file.rule>; or import <file.*>;")
-            if (other := self._open(qualifier, grammar, wanted)) is None:
-                expected = grammar.folder / f"{qualifier.rpartition('.')[2]}.gram"
+            short_name = qualifier.rpartition(".")[2]
+            other = self._open(qualifier, grammar, wanted)
+            if other is None:
+                expected = grammar.folder / f"{short_name}.gram"
                 raise wanted.error(f"{wanted} cannot be imported, as there is no {expected}; put the grammar there")
-            everything = [rule for rule in other.rules.values() if rule.public]
-            for rule in everything if name == "*" else [other.public_rule(name, wanted)]:
-                for alias in (rule.head.name, f"{qualifier.rpartition('.')[2]}.{rule.head.name}"):
+            if name == "*":
+                rules = [rule for rule in other.rules.values() if rule.public]
+            else:
+                rules = [other.public_rule(name, wanted)]
+            for rule in rules:
+                for alias in (rule.head.name, f"{short_name}.{rule.head.name}"):
                     meanings.setdefault(alias, set()).add(rule)
         return meanings
 
     def _target(self, mention: Reference, grammar: _GrammarFile, imported: dict[str, set[Rule]]) -> Rule:
+        """Return the rule that a reference means: one in its own file, an imported one, or a built-in one."""
         qualifier, _, name = mention.name.rpartition(".")
         if mention.name in grammar.rules:
             return grammar.rules[mention.name]
@@ -101,22 +116,28 @@ class _Linker:
         raise mention.error(f"{mention} is not defined; define or import it, or check its spelling and case")
 
     def _open(self, name: str, importer: _GrammarFile, wanted_by: Reference) -> _GrammarFile | None:
-        """The grammar a.b is a/b.gram, a.b.gram or b.gram, beside its importer or beside the main grammar."""
-        parts = name.split(".")
-        if not all(parts) or "/" in name or "\\" in name:
+        """Return the grammar of this name, which is read on first use, or None if there is no such file."""
+        path = _find_file(name, (importer.folder, self._main.folder))
+        if path is None:
             return None
-        candidates = (
-            folder / f"{stem}{suffix}"
-            for stem in ("/".join(parts), name, parts[-1])
-            for folder in (importer.folder, self._main.folder)
-            for suffix in SUFFIXES
-        )
-        if (path := next(filter(os.path.isfile, candidates), None)) is None:
-            return None
-        if (key := os.path.realpath(path)) not in self._files:
+        key = os.path.realpath(path)
+        if key not in self._files:
             text = read_grammar_text(path)
-            if len(text) + sum(each.size for each in self._files.values()) > MAX_CHARACTERS:
+            if len(text) + sum(file.size for file in self._files.values()) > MAX_CHARACTERS:
                 raise wanted_by.error(f"the grammars have over {MAX_CHARACTERS:,} characters, the limit; shorten them")
             self._files[key] = _GrammarFile(text, str(path), path.parent)
             self._unlinked.append(self._files[key])
         return self._files[key]
+
+
+def _find_file(name: str, folders: tuple[Path, ...]) -> Path | None:
+    """Return the file of a grammar. That of a.b is a/b.gram, a.b.gram or b.gram, in any of the folders."""
+    parts = name.split(".")
+    if not all(parts) or "/" in name or "\\" in name:
+        return None
+    stems = ("/".join(parts), name, parts[-1])
+    for stem, folder, suffix in itertools.product(stems, folders, SUFFIXES):
+        path = folder / f"{stem}{suffix}"
+        if os.path.isfile(path):
+            return path
+    return None

@@ -62,7 +62,10 @@ _UNCLOSED = {"/*": "*/", "/": "/", "{": "}", '"': '"', "“": "”", "<": ">"}
 
 
 class ParsedFile(NamedTuple):
-    """`name` is the one that the grammar declares, and `mentions` are the references in the bodies of its rules."""
+    """What one file holds.
+
+    `name` is the one that the grammar declares, and `mentions` are the references in the bodies of its rules.
+    """
 
     name: str
     imports: list[Reference]
@@ -71,11 +74,11 @@ class ParsedFile(NamedTuple):
 
 
 class _Fault(Exception):
-    """The problem and the line."""
+    """A mistake in a grammar. Its arguments are the problem and the line."""
 
 
 def parse(text: str, file: str) -> ParsedFile:
-    """`file` is for messages."""
+    """Parse the text of one file. `file` is what messages call it."""
     try:
         return _parse(text, file)
     except _Fault as fault:
@@ -83,7 +86,10 @@ def parse(text: str, file: str) -> ParsedFile:
 
 
 class _Builder(Transformer[Token, Any]):
-    """Called as each construct is recognised, so depth costs no recursion."""
+    """A method for each rule of `_SYNTAX`, which builds that construct from its children.
+
+    Each is called as its construct is recognised, so depth costs no recursion.
+    """
 
     def start(self, children: list[Any]) -> tuple[str, list[Rule | Reference]]:
         return str(children[0] or ""), children[1:]
@@ -106,7 +112,10 @@ class _Builder(Transformer[Token, Any]):
 
     def alternative(self, children: list[Any]) -> tuple[float, Expansion]:
         weight, *parts = children
-        return 1.0 if weight is None else _weight(weight), Series(tuple(parts)) if parts[1:] else parts[0]
+        body = parts[0] if len(parts) == 1 else Series(tuple(parts))
+        if weight is None:
+            return 1.0, body
+        return _weight(weight), body
 
     def word(self, children: list[Token]) -> str | Text:
         word = str(children[0])
@@ -132,6 +141,7 @@ class _Builder(Transformer[Token, Any]):
 
 
 def _unwrapped(token: Token) -> str:
+    """Return what is between a token's quotes or braces, without its escapes."""
     return _ESCAPE.sub(r"\1", token[1:-1]).strip()
 
 
@@ -152,12 +162,14 @@ def _parser() -> Lark:
 
 
 def _parse(text: str, file: str) -> ParsedFile:
-    if excess := next(itertools.islice(_PART.finditer(text), MAX_PARTS, None), None):
+    excess = next(itertools.islice(_PART.finditer(text), MAX_PARTS, None), None)
+    if excess:
         line = 1 + text.count("\n", 0, excess.start())
         raise _Fault(f"the grammar has over {MAX_PARTS:,} words and operators, the limit; shorten it", line)
     parser = _parser().parse_interactive(text)
-    names: list[Reference] = []
-    depth, last = 0, None
+    references: list[Reference] = []
+    depth = 0
+    last = None
     try:
         for last in parser.iter_parse():
             depth += _DEPTH_CHANGE.get(last.type, 0)
@@ -166,19 +178,21 @@ def _parse(text: str, file: str) -> ParsedFile:
             if last.type == "NAME":
                 # The token reaches the builder next, which does not know the file.
                 last.value = Reference(" ".join(last[1:-1].split()), file, last.line)
-                names.append(last.value)
+                references.append(last.value)
         name, statements = parser.feed_eof(last)
     except UnexpectedCharacters as error:
         raise _stray_character(text[error.pos_in_stream :], error.line) from None
     except UnexpectedToken as error:
         raise _stray_token(error.token, depth) from None
-    imports = [each for each in statements if isinstance(each, Reference)]
-    rules = [each for each in statements if isinstance(each, Rule)]
+    imports = [statement for statement in statements if isinstance(statement, Reference)]
+    rules = [statement for statement in statements if isinstance(statement, Rule)]
     declared = {*imports, *(rule.head for rule in rules)}
-    return ParsedFile(name, imports, rules, [each for each in names if each not in declared])
+    mentions = [reference for reference in references if reference not in declared]
+    return ParsedFile(name, imports, rules, mentions)
 
 
 def _stray_character(rest: str, line: int) -> _Fault:
+    """Explain why no token can start at the beginning of `rest`."""
     for opening, closing in _UNCLOSED.items():
         if rest.startswith(opening):
             return _Fault(f"{opening} is never closed; add {closing}", line)
@@ -186,6 +200,7 @@ def _stray_character(rest: str, line: int) -> _Fault:
 
 
 def _stray_token(token: Token, depth: int) -> _Fault:
+    """Explain why a token cannot come here, inside `depth` brackets."""
     if token.type == "$END":
         missing = "close its brackets and end it with ;" if depth else "finish it, and end it with ;"
         return _Fault(f"the file stops in the middle of a statement; {missing}", token.line)

@@ -20,7 +20,7 @@ from recog.support.text import fold, quoted, read_lines
 KeywordSource = PathName | Iterable[str] | Mapping[str, float | None]
 
 MOST_READINGS = 64
-"""Of one phrase. Each number in it multiplies them."""
+"""The most readings that one phrase may have. Each number in it multiplies them."""
 
 _SENSITIVITY = re.compile(r"/([^/]*)/$|(?<=\s)/([-+.,\deE]+)$")
 _POCKETSPHINX_THRESHOLD = re.compile(r"[\d.]+e[-+]?\d+|0\.000+[1-9]\d*", re.IGNORECASE)
@@ -28,7 +28,7 @@ _POCKETSPHINX_THRESHOLD = re.compile(r"[\d.]+e[-+]?\d+|0\.000+[1-9]\d*", re.IGNO
 
 @dataclass(frozen=True)
 class Keyword:
-    """`text` is the phrase as written, and `readings` are the word sequences that it may be spoken as.
+    """A phrase to spot. `text` is as written, and `readings` are the word sequences that it may be spoken as.
 
     `sensitivity` runs from 0, for the fewest false alarms, to 1, for the fewest misses. None leaves it to the default.
     """
@@ -45,7 +45,7 @@ class _Entry(NamedTuple):
 
 
 def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Keyword]:
-    """The keywords in the order given, each once.
+    """Return the keywords in the order given, each once.
 
     `source` is a file with a line such as `hello computer /0.8/` for each, a list of such strings, or a mapping
     from phrases to sensitivities. `listed` holds the folded words of the lexicon, which stay as they are written.
@@ -54,8 +54,9 @@ def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Ke
     entries = list(_entries(source, name))
     if not entries:
         raise file_error(name, "holds no keywords; write a phrase on each line")
-    thresholds = (each for each in entries if _POCKETSPHINX_THRESHOLD.fullmatch(each.sensitivity or ""))
-    if not isinstance(source, Mapping) and (first := next(thresholds, None)):
+    thresholds = [entry for entry in entries if _POCKETSPHINX_THRESHOLD.fullmatch(entry.sensitivity or "")]
+    if thresholds and not isinstance(source, Mapping):
+        first = thresholds[0]
         problem = (
             f"/{first.sensitivity}/ is a threshold of pocketsphinx's, which means nothing here, so all the numbers "
             "were ignored; remove them, or write sensitivities from /0/ (fewest false alarms) to /1/ (fewest misses)"
@@ -65,22 +66,27 @@ def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Ke
     keywords: dict[str, Keyword] = {}
     for entry in entries:
         keyword = Keyword(entry.phrase, _readings(entry, name, listed), _sensitivity(entry, name))
-        if keywords.setdefault(fold(entry.phrase), keyword).sensitivity != keyword.sensitivity:
+        earliest = keywords.setdefault(fold(entry.phrase), keyword)
+        if earliest.sensitivity != keyword.sensitivity:
             raise file_error(name, f"{quoted(entry.phrase)} has two sensitivities; keep one", entry.line)
     return list(keywords.values())
 
 
 def keyword_grammar(keywords: Iterable[Keyword], filler_cost: float) -> Grammar:
-    """Any sequence of the phrases, with other speech before, between and after them."""
+    """Return the grammar of any sequence of the phrases, with other speech before, between and after them."""
     readings = sorted({reading for keyword in keywords for reading in keyword.readings})
-    vocabulary, arcs, states = tuple(sorted({word for reading in readings for word in reading})), [], 1
+    vocabulary = tuple(sorted({word for reading in readings for word in reading}))
     numbers = {word: number for number, word in enumerate(vocabulary)}
+    arcs = []
+    state_count = 1
     for reading in readings:
-        chain = [0, *range(states, states + len(reading) - 1), 0]
-        arcs += [(*pair, numbers[word]) for pair, word in zip(itertools.pairwise(chain), reading, strict=True)]
-        states += len(reading) - 1
+        # Each reading is a loop from state 0, through states of its own.
+        inner_states = range(state_count, state_count + len(reading) - 1)
+        for (source, target), word in zip(itertools.pairwise([0, *inner_states, 0]), reading, strict=True):
+            arcs.append((source, target, numbers[word]))
+        state_count += len(inner_states)
     sources, targets, words = np.array(sorted(arcs), np.int32).T
-    finals = np.append(0, np.full(states - 1, np.inf))
+    finals = np.append(0, np.full(state_count - 1, np.inf))
     return Grammar(vocabulary, sources, targets, words, np.zeros(len(arcs)), finals, filler_cost=filler_cost)
 
 
@@ -93,15 +99,18 @@ def _entries(source: KeywordSource, name: str) -> Iterator[_Entry]:
     for number, line in lines:
         if not isinstance(line, str):
             raise file_error(name, f'{line!r:.60} is not a phrase; give strings such as "hello computer"')
-        phrase, sensitivity = " ".join(line.split()), None
+        phrase = " ".join(line.split())
+        sensitivity = None
         if isinstance(source, Mapping):
             sensitivity = None if source[line] is None else str(source[line])
         elif given := _SENSITIVITY.search(phrase):
-            phrase, sensitivity = phrase[: given.start()].strip(), (given[1] or given[2] or "").strip()
+            phrase = phrase[: given.start()].strip()
+            sensitivity = (given[1] or given[2] or "").strip()
         yield _Entry(number, phrase, sensitivity)
 
 
 def _readings(entry: _Entry, name: str, listed: Container[str]) -> Readings:
+    """Return every way to say a phrase, from those of its tokens."""
     combinations = itertools.product(*readings_of(entry.phrase, listed))
     readings = [tuple(itertools.chain(*parts)) for parts in itertools.islice(combinations, MOST_READINGS + 1)]
     if len(readings) > MOST_READINGS:
@@ -116,6 +125,7 @@ def _sensitivity(entry: _Entry, name: str) -> float | None:
     if entry.sensitivity is None:
         return None
     with suppress(ValueError):
-        if 0 <= (sensitivity := float(entry.sensitivity.replace(",", "."))) <= 1:
+        sensitivity = float(entry.sensitivity.replace(",", "."))
+        if 0 <= sensitivity <= 1:
             return sensitivity
     raise file_error(name, f"{quoted(entry.sensitivity)} is not a sensitivity; give a number from 0 to 1", entry.line)

@@ -31,7 +31,7 @@ _OTHER_FORMAT = re.compile("|".join(_OTHER_FORMATS))
 
 
 def read_phrases(path: PathName) -> list[str]:
-    """The entries of a JSON list, or the lines of a text file without its comments."""
+    """Return the entries of a JSON list, or the lines of a text file without its comments."""
     lines: list[tuple[int, str]] = []
     for number, line in read_lines(path):
         if len(lines) > MAX_PARTS:
@@ -40,7 +40,9 @@ def read_phrases(path: PathName) -> list[str]:
             lines.append((number, line))
     if lines and _JSON_START.match(lines[0][1]):
         numbered = dict(lines)
-        return json_phrases("\n".join(numbered.get(number + 1, "") for number in range(lines[-1][0])), path)
+        # Blank lines are put back, so that a message has the right line number.
+        text = "\n".join(numbered.get(number, "") for number in range(1, max(numbered) + 1))
+        return json_phrases(text, path)
     for number, line in lines:
         if _OTHER_FORMAT.match(line):
             problem = next(problem for pattern, problem in _OTHER_FORMATS.items() if re.match(pattern, line))
@@ -51,7 +53,7 @@ def read_phrases(path: PathName) -> list[str]:
 
 
 def json_phrases(text: str, name: PathName) -> list[str]:
-    """The strings of a JSON list, which is how Vosk takes its phrases. `name` is for messages."""
+    """Return the strings of a JSON list, which is how Vosk takes its phrases. `name` is for messages."""
     remedy = 'write a list such as ["turn left", "stop"]'
     try:
         entries = json.loads(text)
@@ -66,9 +68,8 @@ def json_phrases(text: str, name: PathName) -> list[str]:
 def _is_lexicon_entry(line: str) -> bool:
     phones = line.split()[1:]
     # "press B" and "spell N Y" are phrases: a pronunciation has a vowel, and vowels have two letters.
-    return any(len(phone) > 1 for phone in phones) and all(
-        phone.isupper() and is_arpabet_phone(phone) for phone in phones
-    )
+    may_have_vowel = any(len(phone) > 1 for phone in phones)
+    return may_have_vowel and all(phone.isupper() and is_arpabet_phone(phone) for phone in phones)
 
 
 @dataclass(eq=False)
@@ -81,7 +82,7 @@ class _Prefix:
 
 
 def phrase_grammar(phrases: Iterable[str], name: str, listed: Container[str] = ()) -> Grammar:
-    """A grammar whose sentences are these phrases, all equally likely.
+    """Return a grammar whose sentences are these phrases, all equally likely.
 
     `name` is for messages. `listed` holds the folded words of the lexicon, which stay as they are written.
     """
@@ -92,24 +93,33 @@ def phrase_grammar(phrases: Iterable[str], name: str, listed: Container[str] = (
         spoken = {phrase: readings_of(phrase, listed) for phrase in distinct}
         if not any(spoken.values()):
             raise file_error(name, 'holds no words; give phrases such as "turn left"')
-        if wordless := [quoted(phrase) for phrase in distinct if not spoken[phrase]]:
+        wordless = [quoted(phrase) for phrase in distinct if not spoken[phrase]]
+        if wordless:
             log.warning("%s: entries with no words were left out: %s", name, name_some(wordless))
-        if marked := [quoted(phrase) for phrase in distinct if _JSGF_OPERATOR.search(phrase)]:
+        marked = [quoted(phrase) for phrase in distinct if _JSGF_OPERATOR.search(phrase)]
+        if marked:
             log.warning("%s: [ ] and | give no choices in a phrase; for those, write JSGF: %s", name, name_some(marked))
-        # Tokens that differ only in case take the first spelling, so that they share a branch.
-        first: dict[str, Readings] = {}
-        sentences = dict.fromkeys(
-            tuple(first.setdefault(fold(repr(token)), token) for token in tokens)
-            for tokens in spoken.values()
-            if tokens
-        )
+        sentences = _distinct_sentences(spoken.values())
         start = Reference("phrases", name, None)
         rules = RuleSet({start: Rule(start, _prefix_tree(sentences))}, (start,))
         return without_epsilons(expand(rules), name, None)
 
 
+def _distinct_sentences(phrases: Iterable[list[Readings]]) -> list[tuple[Readings, ...]]:
+    """Return each phrase that has words, once. Tokens that differ only in case take the first spelling."""
+    spellings: dict[str, Readings] = {}
+    sentences = []
+    for tokens in phrases:
+        if tokens:
+            sentences.append(tuple(spellings.setdefault(fold(repr(token)), token) for token in tokens))
+    return list(dict.fromkeys(sentences))
+
+
 def _prefix_tree(sentences: Iterable[tuple[Readings, ...]]) -> Expansion:
-    """Phrases that start alike share their first words, which keeps the graph and the search small."""
+    """Return a choice of the sentences in which those that start alike share their first words.
+
+    That keeps the graph and the search small.
+    """
     nodes = [_Prefix()]
     for tokens in sentences:
         node = nodes[0]
@@ -121,11 +131,14 @@ def _prefix_tree(sentences: Iterable[tuple[Readings, ...]]) -> Expansion:
             node = node.following[token]
             node.phrases += 1
         node.is_phrase = True
+
+    # A child comes after its parent, so its endings are ready first.
     endings: dict[_Prefix, Expansion] = {}
     for node in reversed(nodes):
         alternatives = [(math.log(node.phrases), NULL)] if node.is_phrase else []
         for token, child in node.following.items():
             rest = (endings[child],) if child.following else ()
-            alternatives.append((math.log(node.phrases / child.phrases), Series((any_reading(token), *rest))))
+            cost = math.log(node.phrases / child.phrases)
+            alternatives.append((cost, Series((any_reading(token), *rest))))
         endings[node] = Choice(tuple(alternatives))
     return endings[nodes[0]]

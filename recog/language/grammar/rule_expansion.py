@@ -13,7 +13,10 @@ MAX_PARTS = 1_000_000
 
 
 class _Task(NamedTuple):
-    """Join two states by `part`. No arc may enter `source` or leave `target`, as others share them."""
+    """Two states that are still to be joined by `part`.
+
+    No arc may enter `source` or leave `target`, as others share them.
+    """
 
     part: Expansion
     source: int
@@ -22,7 +25,7 @@ class _Task(NamedTuple):
 
 
 def expand(rules: RuleSet, listed: Container[str] = ()) -> RuleNetwork:
-    """`listed` holds the folded words of the lexicon, which stay as they are written."""
+    """Return the network of the public rules. `listed` holds the lexicon's folded words, which stay as written."""
     expander = _Expander(rules, listed)
     for rule in rules.public:
         expander.add_public(rule)
@@ -30,12 +33,15 @@ def expand(rules: RuleSet, listed: Container[str] = ()) -> RuleNetwork:
 
 
 class _Expander:
+    """A network as it is being written out."""
+
     def __init__(self, rules: RuleSet, listed: Container[str]) -> None:
         self.spellings: list[str] = []
         self.state_count = 2
         self.arcs: list[Arc] = []
         self.tags: dict[int, Tag] = {}
-        self._rules, self._listed = rules, listed
+        self._rules = rules
+        self._listed = listed
         self._spoken_forms: dict[str, Expansion] = {}
         self._word_numbers: dict[str, int] = {}
         self._entry_states: dict[tuple[Rule, int], int] = {}
@@ -46,6 +52,7 @@ class _Expander:
         self._stack: list[_Task | Rule] = []
 
     def add_public(self, rule: Reference) -> None:
+        """Add the sentences of a public rule, between the first state and the last."""
         self._push(_Task(rule, FIRST_STATE, LAST_STATE, math.log(len(self._rules.public))))
         while self._stack:
             task = self._stack.pop()
@@ -60,6 +67,7 @@ class _Expander:
                 )
 
     def _join(self, part: Expansion, source: int, target: int, cost: float) -> None:
+        """Add the arcs of one part, and leave a task on the stack for each part within it."""
         match part:
             case str():
                 self.arcs.append(Arc(source, target, self._word_number(part), cost))
@@ -71,11 +79,13 @@ class _Expander:
                 self._link(source, target, cost)
             case Series(parts):
                 states = [source, *(self._new_state() for _ in parts[1:]), target]
-                self._push(*map(_Task, parts, states, states[1:], [cost] + [0.0] * len(parts)))
+                costs = [cost] + [0.0] * (len(parts) - 1)
+                self._push(*map(_Task, parts, states[:-1], states[1:], costs))
             case Choice(alternatives):
-                self._push(*(_Task(each, source, target, cost + extra) for extra, each in alternatives))
+                self._push(*(_Task(option, source, target, cost + extra) for extra, option in alternatives))
             case Repeat(inner):
-                first, last = self._new_state(), self._new_state()
+                first = self._new_state()
+                last = self._new_state()
                 self._link(source, first, cost)
                 self._link(last, first)
                 self._link(last, target)
@@ -93,9 +103,12 @@ class _Expander:
         return self._spoken_forms[text]
 
     def _entry_state(self, reference: Reference, target: int) -> int:
-        """A rule that ends with itself finds its own copy here, which closes the loop."""
+        """Return the state that starts the rule's copy that leads to `target`, which is made on first use.
+
+        A rule that ends with itself finds its own copy here, which closes the loop.
+        """
         rule = self._rules.targets[reference]
-        key = rule, target
+        key = (rule, target)
         if key not in self._entry_states:
             if rule in self._open_rules:
                 raise reference.error(
@@ -113,6 +126,7 @@ class _Expander:
         self._stack.extend(reversed(tasks))
 
     def _link(self, source: int, target: int, cost: float = 0.0) -> None:
+        """Add an empty arc."""
         self.arcs.append(Arc(source, target, EPSILON, cost))
 
     def _new_state(self) -> int:

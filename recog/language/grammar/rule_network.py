@@ -15,6 +15,8 @@ LAST_STATE = 1
 
 
 class Arc(NamedTuple):
+    """An arc whose `word` is an index into the vocabulary, or EPSILON."""
+
     source: int
     target: int
     word: int
@@ -22,7 +24,7 @@ class Arc(NamedTuple):
 
 
 class Tag(NamedTuple):
-    """Announced where its part starts, and due at the state `end`. Right recursion thus stays a loop."""
+    """A tag, announced where its part starts and due at the state `end`. Right recursion thus stays a loop."""
 
     text: str
     end: int
@@ -30,7 +32,7 @@ class Tag(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RuleNetwork:
-    """Sentences lead from FIRST_STATE to LAST_STATE. `tags` is keyed by the index of an arc."""
+    """A network whose sentences lead from FIRST_STATE to LAST_STATE. `tags` is keyed by the index of an arc."""
 
     vocabulary: tuple[str, ...]
     state_count: int
@@ -38,9 +40,11 @@ class RuleNetwork:
     tags: dict[int, Tag]
 
     def best_tags(self, words: Sequence[str]) -> tuple[str, ...]:
+        """Return the tags on the cheapest path of these words, in the order that their parts end."""
         pending: list[Tag] = []
         due = []
-        for index in self._best_path([self._word_numbers.get(fold(word)) for word in words]):
+        numbers = [self._word_numbers.get(fold(word)) for word in words]
+        for index in self._best_path(numbers):
             if index in self.tags:
                 pending.append(self.tags[index])
             while pending and pending[-1].end == self.arcs[index].target:
@@ -59,10 +63,14 @@ class RuleNetwork:
         return indices
 
     def _best_path(self, words: list[int | None]) -> list[int]:
-        """Dijkstra's search over pairs of a state and a count of words. Empty if there is no path."""
-        start, goal = (FIRST_STATE, 0), (LAST_STATE, len(words))
+        """Return the arcs of the cheapest path of these words, or none if there is no path.
+
+        This is Dijkstra's search over places, each a pair of a state and a count of words.
+        """
+        start = (FIRST_STATE, 0)
+        goal = (LAST_STATE, len(words))
         reached_by: dict[tuple[int, int], int] = {}
-        order = itertools.count()
+        order = itertools.count()  # breaks ties
         queue = [(0.0, next(order), start, -1)]
         while queue and goal not in reached_by:
             cost, _, place, arrival = heapq.heappop(queue)
@@ -70,15 +78,20 @@ class RuleNetwork:
                 reached_by[place] = arrival
                 for index, following in self._moves(place, words):
                     heapq.heappush(queue, (cost + self.arcs[index].cost, next(order), following, index))
+        if goal not in reached_by:
+            return []
+
         path = []
-        place = goal if goal in reached_by else start
+        place = goal
         while place != start:
             path.append(reached_by[place])
             arc = self.arcs[path[-1]]
-            place = arc.source, place[1] - (arc.word != EPSILON)
+            _, position = place
+            place = (arc.source, position - (arc.word != EPSILON))
         return path[::-1]
 
     def _moves(self, place: tuple[int, int], words: list[int | None]) -> Iterator[tuple[int, tuple[int, int]]]:
+        """Yield each arc that can be taken from a place, with the place that it leads to."""
         state, position = place
         for word in (*words[position : position + 1], EPSILON):
             for index in self._arcs_by_source_and_word.get((state, word), ()):

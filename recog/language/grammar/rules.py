@@ -18,6 +18,7 @@ class Reference:
         return quoted(f"<{self.name}>")
 
     def error(self, problem: str) -> RecogError:
+        """Return an error that names the file and the line of this mention."""
         return file_error(self.file, problem, self.line)
 
 
@@ -37,26 +38,28 @@ class Series:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Choice:
-    """Pairs of a cost and an alternative. With none, it never matches."""
+    """One of several alternatives, each with its cost before it. With none, it never matches."""
 
     alternatives: tuple[tuple[float, "Expansion"], ...]
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Repeat:
-    """Once or more."""
+    """A part that is said once or more."""
 
     part: "Expansion"
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Tagged:
+    """A part with a tag, which a result reports if the part was said."""
+
     part: "Expansion"
     tag: str
 
 
 Expansion = str | Text | Reference | Series | Choice | Repeat | Tagged
-"""A string is one spoken word."""
+"""Any part of a rule. A string is one spoken word."""
 
 NULL = Series(())
 VOID = Choice(())
@@ -64,6 +67,8 @@ VOID = Choice(())
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Rule:
+    """The definition `head = body`."""
+
     head: Reference
     body: Expansion
     public: bool = False
@@ -71,7 +76,9 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class RuleSet:
-    """`targets` gives the rule that each reference means. The `public` rules are the sentences.
+    """The linked rules of a grammar. `targets` gives the rule that each reference means.
+
+    The `public` rules are the sentences.
 
     `language` is the one in which numbers are read, if it is not English.
     """
@@ -82,4 +89,5 @@ class RuleSet:
 
 
 def optional(part: Expansion) -> Choice:
+    """Return a choice of the part or nothing, at no cost."""
     return Choice(((0.0, part), (0.0, NULL)))

@@ -8,7 +8,7 @@ _SLOT = re.compile(rf"""\s*({_NAME})\s*=\s*(?:"([^"]*)"|'([^']*)'|([^;]*))\s*(?:
 
 
 def slots_of(tags: Iterable[str]) -> dict[str, str]:
-    """The name and value in each tag such as `room=kitchen`. Other tags are passed over.
+    """Return the name and value in each tag such as `room=kitchen`. Other tags are passed over.
 
     A tag may set several, as in `room="living room"; state=on`. A name that is set twice keeps its last value.
     """
@@ -16,6 +16,7 @@ def slots_of(tags: Iterable[str]) -> dict[str, str]:
     for tag in tags:
         position = 0
         while slot := _SLOT.match(tag, position):
-            slots[slot[1]] = slot[2] or slot[3] or (slot[4] or "").strip()
+            name, double_quoted, single_quoted, bare = slot.groups(default="")
+            slots[name] = double_quoted or single_quoted or bare.strip()
             position = slot.end()
     return slots

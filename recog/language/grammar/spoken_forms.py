@@ -13,7 +13,7 @@ Readings = tuple[tuple[str, ...], ...]
 
 
 def readings_of(text: str, listed: Container[str], language: str | None = None) -> list[Readings]:
-    """The readings of each token.
+    """Return the readings of each token of the text.
 
     `listed` holds the folded words that stay as they are written. Numbers are read in `language`, or else in English.
     """
@@ -28,6 +28,8 @@ def readings_of(text: str, listed: Container[str], language: str | None = None) 
 
 
 def any_reading(readings: Readings) -> Expansion:
-    """The readings cost nothing, so that the audio alone chooses among them."""
+    """Return a choice of the readings. They cost nothing, so that the audio alone chooses among them."""
     parts = [words[0] if len(words) == 1 else Series(words) for words in readings]
-    return Choice(tuple((0.0, part) for part in parts)) if parts[1:] else parts[0]
+    if len(parts) == 1:
+        return parts[0]
+    return Choice(tuple((0.0, part) for part in parts))

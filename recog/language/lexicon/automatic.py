@@ -14,11 +14,12 @@ _MOST_LETTERS = 400
 
 
 def automatic_lexicon(word_counts: Mapping[str, int]) -> tuple[Lexicon, Literal["english", "letters"]]:
-    """Pronunciations of the transcripts' words, and the model's `spelling`. Logs which kind it chose.
+    """Return pronunciations of the transcripts' words, and the model's `spelling`. Log which kind was chosen.
 
     English gets ARPAbet phones from the extra `english`, and any other text gets its letters.
     """
-    if (reason := why_not_english(word_counts)) is None:
+    reason = why_not_english(word_counts)
+    if reason is None:
         listed = english_lexicon(word_counts).entries
         guessed = guess_pronunciations(set(map(fold, word_counts)) - listed.keys()).entries
         log.info("no lexicon was given, so the words are taken as English, with %s guessed", f"{len(guessed):,}")

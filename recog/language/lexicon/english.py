@@ -23,24 +23,28 @@ _ACCENT = re.compile("[\u0300-\u036f]")
 
 
 def english_lexicon(words: Iterable[str]) -> Lexicon:
-    """CMUdict's pronunciations of these words, without stress. Words that it lacks are left out."""
+    """Return CMUdict's pronunciations of these words, without stress. Words that it lacks are left out."""
     listed = _dictionary(_package_folder("cmudict"))
-    variants = {
-        word: {tuple(line.partition("#")[0].translate(_STRESS).split()) for line in listed[word].splitlines()}
-        for word in listed.keys() & map(fold, words)
-    }
-    return Lexicon(
-        {word: tuple(Pronunciation(phones, 1.0) for phones in sorted(variants[word])) for word in sorted(variants)}
-    )
+    entries = {}
+    for word in sorted(listed.keys() & map(fold, words)):
+        variants = set(map(_phones_in, listed[word].splitlines()))
+        entries[word] = tuple(Pronunciation(phones, 1.0) for phones in sorted(variants))
+    return Lexicon(entries)
+
+
+def _phones_in(line: str) -> tuple[str, ...]:
+    """Return the phones on a line of CMUdict, without their stress or any comment."""
+    phones, _, _comment = line.partition("#")
+    return tuple(phones.translate(_STRESS).split())
 
 
 def english_words() -> Set[str]:
-    """Every word in CMUdict, folded."""
+    """Return every word in CMUdict, folded."""
     return _dictionary(_package_folder("cmudict")).keys()
 
 
 def why_not_english(word_counts: Mapping[str, int]) -> str | None:
-    """None if CMUdict lists most of the running words, or else the reason, as a clause for a message.
+    """Return None if CMUdict lists most of the running words, or else the reason, as a clause for a message.
 
     Numbers and marks such as [noise] do not count.
     """
@@ -49,17 +53,21 @@ def why_not_english(word_counts: Mapping[str, int]) -> str | None:
         listed = english_words()
     except RecogError as error:
         return str(error)
-    counts = [(fold(word) in listed, count) for word, count in word_counts.items() if word[:1].isalpha()]
-    coverage = sum(count for is_listed, count in counts if is_listed) / max(sum(count for _, count in counts), 1)
-    return None if coverage >= _ENGLISH_COVERAGE else f"only {coverage:.0%} of the words are in the English dictionary"
+    counts = {word: count for word, count in word_counts.items() if word[:1].isalpha()}
+    covered = sum(count for word, count in counts.items() if fold(word) in listed)
+    coverage = covered / max(sum(counts.values()), 1)
+    if coverage >= _ENGLISH_COVERAGE:
+        return None
+    return f"only {coverage:.0%} of the words are in the English dictionary"
 
 
 def guess_pronunciations(words: Iterable[str]) -> Lexicon:
-    """One American pronunciation of each word from eSpeak NG. Words that it cannot say are left out."""
+    """Return one American pronunciation of each word from eSpeak NG. Words that it cannot say are left out."""
     _package_folder("espeakng_loader")  # for its error, which says what to install
     entries: dict[str, tuple[Pronunciation, ...]] = {}
     for word in sorted(set(map(fold, words))):
-        if not _SAYABLE.fullmatch(_ACCENT.sub("", unicodedata.normalize("NFD", word))):
+        unaccented = _ACCENT.sub("", unicodedata.normalize("NFD", word))
+        if not _SAYABLE.fullmatch(unaccented):
             continue
         if phones := to_arpabet(to_ipa(word)):
             entries[word] = (Pronunciation(phones, 1.0),)
@@ -67,18 +75,20 @@ def guess_pronunciations(words: Iterable[str]) -> Lexicon:
 
 
 def english_version() -> str:
-    """Changes whenever a pronunciation may. Reads folder names, as importlib.metadata is slow to import."""
-    releases = [
-        record.stem
-        for package in _PACKAGES
-        for record in sorted(_package_folder(package).parent.glob(f"{package}-*-info"))
-    ]
+    """Return a version that changes whenever a pronunciation may.
+
+    It is read from the names of folders, as importlib.metadata is slow to import.
+    """
+    releases = []
+    for package in _PACKAGES:
+        records = _package_folder(package).parent.glob(f"{package}-*-info")
+        releases += [record.stem for record in sorted(records)]
     return " ".join([*releases, f"rules-{_RULES_VERSION}"])
 
 
 @functools.cache
 def _dictionary(folder: Path) -> dict[str, str]:
-    """Each word's pronunciations, one on a line. The package's own reader would parse them all."""
+    """Return each word's pronunciations, one on a line. The package's own reader would parse them all."""
     path = folder / "data" / "cmudict.dict"
     try:
         text = path.read_text(encoding="utf-8")

@@ -19,31 +19,47 @@ _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _TRAILING_COMMENT = re.compile(r"\s(#|;;|//\s)")
 # A word, perhaps in quotes, and then what a spreadsheet or a person would put before its phones.
 _WORD_AND_DELIMITER = re.compile(r"""("[^"]+"|[^\s,;|=]+?)\s*([,;|=]|:(?=\s))(?!\d{3}\b)(?=\s*\S)""")
-_WORD_HEADING, _PHONES_HEADING = "words?|spelling|grapheme", "phone(me)?s|pronunciations?|transcription"
+_WORD_HEADING = "words?|spelling|grapheme"
+_PROBABILITY_HEADING = "prob(ability)?"
+_PHONES_HEADING = "phone(me)?s|pronunciations?|transcription"
 _HEADINGS = re.compile(rf"\W*({_WORD_HEADING})\W+({_PHONES_HEADING})\W*", re.IGNORECASE)
 _UNSPOKEN = frozenset({"<s>", "</s>", "<eps>"})
+_COMMENT_STARTS = ("#", ";", "//")
+_HEADING_LINES = 10  # among which a table's headings may be
+_SAMPLED_LINES = 100  # from which the delimiter is judged
 
 # The line number, the word, and the fields after it.
 _Entry = tuple[int | None, str, tuple[str, ...]]
 
 
 class Pronunciation(NamedTuple):
+    """One way to say a word, and how likely it is."""
+
     phones: tuple[str, ...]
     probability: float
 
 
 @dataclass(frozen=True)
 class Lexicon:
-    """Keyed by `fold(word)`. Words are sorted, and so are the pronunciations of each."""
+    """The pronunciations of words, keyed by `fold(word)`. Words are sorted, and so are the pronunciations of each."""
 
     entries: dict[str, tuple[Pronunciation, ...]]
 
     @property
     def phones(self) -> list[str]:
-        return sorted({phone for variants in self.entries.values() for each in variants for phone in each.phones})
+        """The phones that the pronunciations use, sorted."""
+        phones: set[str] = set()
+        for pronunciations in self.entries.values():
+            for pronunciation in pronunciations:
+                phones.update(pronunciation.phones)
+        return sorted(phones)
 
     def lookup(self, word: str) -> tuple[Pronunciation, ...]:
-        return next(filter(None, map(self.entries.get, possible_keys(word))), ())
+        """Return the pronunciations of a word in any case, or none if it is not listed."""
+        for key in possible_keys(word):
+            if pronunciations := self.entries.get(key):
+                return pronunciations
+        return ()
 
 
 def read_lexicon(
@@ -60,6 +76,7 @@ def read_lexicon(
 
 
 def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | None) -> Lexicon:
+    """Turn entries as they were written into a lexicon, and warn of those that are left out."""
     if not entries:
         raise file_error(name, "holds no pronunciations; write a word and then its phones on each line")
     probabilities = _take_probabilities(name, entries)
@@ -68,7 +85,8 @@ def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | 
         _check_phones(name, entries, spellings, known_phones)
 
     variants: dict[str, list[Pronunciation]] = {}
-    impossible, noises = [], []
+    impossible = []
+    noises = []
     spell = spellings.__getitem__
     for (line, word, fields), probability in zip(entries, probabilities, strict=True):
         phones = tuple(filter(None, map(spell, fields)))
@@ -93,7 +111,8 @@ def _mapping_entries(mapping: Mapping[str, str | Sequence[str]]) -> list[_Entry]
     for word, value in mapping.items():
         if not isinstance(word, str) or word.split() != [word]:
             raise RecogError(f"the lexicon: {word!r} is not a single word; join its parts with _")
-        for phones in value if isinstance(value, list | tuple) and value else [value or ""]:
+        is_several = isinstance(value, list | tuple) and len(value) > 0
+        for phones in value if is_several else [value or ""]:
             if not isinstance(phones, str):
                 raise RecogError(f'the lexicon: {word} maps to {value!r}; give strings such as "W AH N"')
             entries.append((None, word, tuple(phones.split())))
@@ -101,20 +120,29 @@ def _mapping_entries(mapping: Mapping[str, str | Sequence[str]]) -> list[_Entry]
 
 
 def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]:
+    """Return the entries of a file, without its comments."""
     entries: list[_Entry] = []
     doubtful: list[_Entry] = []
     phrases = []
     for number, line in _plain_lines(path):
         if line.startswith(";;;"):
             continue
-        if ("#" in line or ";" in line or "/" in line) and (comment := _TRAILING_COMMENT.search(line)):
-            line = line[: comment.start()]
+        if "#" in line or ";" in line or "/" in line:  # much quicker than the pattern
+            comment = _TRAILING_COMMENT.search(line)
+            if comment:
+                line = line[: comment.start()]
         if "\t" in line and _is_phrase(line):
             phrases.append(line.partition("\t")[0])
             continue
         fields = line.split()
-        (doubtful if line.startswith(("#", ";", "//")) else entries).append((number, fields[0], tuple(fields[1:])))
-    if joined := [word for _, word, _ in entries if "," in word and _is_word_and_phone(word)]:
+        entry = (number, fields[0], tuple(fields[1:]))
+        if line.startswith(_COMMENT_STARTS):
+            doubtful.append(entry)
+        else:
+            entries.append(entry)
+
+    joined = [word for _, word, _ in entries if "," in word and _is_word_and_phone(word)]
+    if joined:
         log.warning(f"{path}: a comma joins these words to their first phones; put a space there: {name_some(joined)}")
     if phrases:
         log.warning(f"{path}: entries of several words were left out; join them with _: {name_some(phrases)}")
@@ -125,39 +153,60 @@ def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]
 
 
 def _plain_lines(path: PathName) -> list[tuple[int, str]]:
-    """The lines without any headings, and with a tab after the word where the file has a comma or the like."""
+    """Return the lines without any headings, and with a tab after the word where the file has a comma or the like."""
     lines = list(read_lines(path))
-    for place, (_, line) in enumerate(lines[:10]):
-        if _HEADINGS.fullmatch(line) and not line.startswith(("#", ";", "//")):
+    for place, (_, line) in enumerate(lines[:_HEADING_LINES]):
+        if _HEADINGS.fullmatch(line) and not line.startswith(_COMMENT_STARTS):
             del lines[: place + 1]
             break
         if rows_by_heading := _named_columns(line, lines[place + 1 :]):
             return rows_by_heading
-    sample = [line for _, line in lines[:: len(lines) // 100 + 1] if not line.startswith(("#", ";", "//"))]
-    delimiters = [match[2] for line in sample if (match := _WORD_AND_DELIMITER.match(line))]
-    if 2 * len(delimiters) <= len(sample):
+    delimiter = _usual_delimiter(lines)
+    if delimiter is None:
         return lines
-    delimiter = max(delimiters, key=delimiters.count)
     rows = ((number, _undelimited(line, delimiter)) for number, line in lines if not line.startswith(";;;"))
     return [(number, row) for number, row in rows if row]
 
 
+def _usual_delimiter(lines: list[tuple[int, str]]) -> str | None:
+    """Return the sign that follows the word on most lines, or None if that is only space."""
+    stride = len(lines) // _SAMPLED_LINES + 1
+    sample = [line for _, line in lines[::stride] if not line.startswith(_COMMENT_STARTS)]
+    delimiters = [match[2] for match in map(_WORD_AND_DELIMITER.match, sample) if match]
+    if 2 * len(delimiters) <= len(sample):
+        return None
+    return max(delimiters, key=delimiters.count)
+
+
 def _named_columns(heading: str, rows: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """The word, any probability and the phones of each row, if `heading` names their columns in a table."""
+    """Return the word, any probability and the phones of each row, if `heading` names their columns in a table."""
     delimiter = max(",;\t", key=heading.count)
     names = _undelimited(heading, delimiter).lower().split("\t")
-    word, probability, phones = (
-        [place for place, name in enumerate(names) if re.fullmatch(pattern, name.strip())][:1]
-        for pattern in (_WORD_HEADING, "prob(ability)?", _PHONES_HEADING)
-    )
-    if not (word and phones):
+    word = _column_of(_WORD_HEADING, names)
+    probability = _column_of(_PROBABILITY_HEADING, names)
+    phones = _column_of(_PHONES_HEADING, names)
+    if word is None or phones is None:
         return []
-    table = ((number, _undelimited(line, delimiter).split("\t") + [""] * len(names)) for number, line in rows)
-    picked = ((number, "\t".join(cells[place] for place in word + probability + phones)) for number, cells in table)
-    return [(number, line.strip()) for number, line in picked if line.strip()]
+    columns = [word, phones] if probability is None else [word, probability, phones]
+    picked = []
+    for number, line in rows:
+        cells = _undelimited(line, delimiter).split("\t") + [""] * len(names)
+        row = "\t".join(cells[column] for column in columns).strip()
+        if row:
+            picked.append((number, row))
+    return picked
+
+
+def _column_of(pattern: str, names: list[str]) -> int | None:
+    """Return the first column whose name matches the pattern."""
+    for column, name in enumerate(names):
+        if re.fullmatch(pattern, name.strip()):
+            return column
+    return None
 
 
 def _undelimited(line: str, delimiter: str) -> str:
+    """Return the line with tabs in place of its delimiters."""
     if delimiter not in ",;":  # the others are also phones in X-SAMPA, so only the first one counts
         return line.replace(delimiter, "\t", 1).strip()
     with suppress(csv.Error):
@@ -166,7 +215,7 @@ def _undelimited(line: str, delimiter: str) -> str:
 
 
 def _is_phrase(line: str) -> bool:
-    """Such as `NEW YORK<tab>N UW Y AO R K`, whose second word would pass for a phone."""
+    """Return whether a line is like `NEW YORK<tab>N UW Y AO R K`, whose second word would pass for a phone."""
     head, _, tail = line.partition("\t")
     words = head.split()
     return (
@@ -183,7 +232,7 @@ def _is_word_and_phone(field: str) -> bool:
 
 
 def _is_comment(entry: _Entry, phones: set[str]) -> bool:
-    """Words may start like comments, as #HASH does, but then phones follow."""
+    """Return whether an entry that starts like a comment is one. A word such as #HASH has phones after it."""
     _, word, fields = entry
     rest = [field for field in fields if not _NUMBER.fullmatch(field)]
     familiar = sum(field in phones or (field.isupper() and is_arpabet_phone(field)) for field in rest)
@@ -194,12 +243,15 @@ def _is_comment(entry: _Entry, phones: set[str]) -> bool:
 
 def _take_probabilities(name: str, entries: list[_Entry]) -> list[float]:
     """Remove the numbers between each word and its phones, and return the first of each, or 1."""
-    numbers = set(filter(_NUMBER.fullmatch, {fields[0] for _, _, fields in entries if fields}))
+    first_fields = [fields[0] for _, _, fields in entries if fields]
+    numbers = set(filter(_NUMBER.fullmatch, set(first_fields)))
     # A bare digit is a phone in SAMPA, unless the lexicon has a column of numbers.
-    if 2 * sum(fields[0] in numbers for _, _, fields in entries if fields) <= len(entries):
+    if 2 * sum(field in numbers for field in first_fields) <= len(entries):
         numbers = {number for number in numbers if not number.isdigit()}
     probabilities = [1.0] * len(entries)
-    for index, (line, word, fields) in enumerate(entries if numbers else []):
+    if not numbers:
+        return probabilities
+    for index, (line, word, fields) in enumerate(entries):
         if not fields or fields[0] not in numbers:
             continue
         probabilities[index] = float(fields[0].replace(",", "."))
@@ -207,7 +259,8 @@ def _take_probabilities(name: str, entries: list[_Entry]) -> list[float]:
             raise file_error(name, f"{quoted(word)} has the probability {fields[0]}; give one from 0 to 1", line)
         # Three more numbers describe the silence around the word.
         has_silence_columns = len(fields) > 4 and all(map(_NUMBER.fullmatch, fields[1:4]))
-        entries[index] = line, word, fields[4 if has_silence_columns else 1 :]
+        first_phone = 4 if has_silence_columns else 1
+        entries[index] = (line, word, fields[first_phone:])
     return probabilities
 
 
@@ -216,9 +269,13 @@ def _fields_of(entries: Iterable[_Entry]) -> set[str]:
 
 
 def _check_phones(name: str, entries: list[_Entry], spellings: dict[str, str], known: Collection[str]) -> None:
+    """Refuse the first entry that has a phone that the model lacks."""
     unknown = {field for field, phone in spellings.items() if phone not in ("", SILENCE, GARBAGE, *known)}
-    for line, word, fields in entries if unknown else []:
-        if phone := next((field for field in fields if field in unknown), None):
+    if not unknown:
+        return
+    for line, word, fields in entries:
+        phone = next((field for field in fields if field in unknown), None)
+        if phone:
             raise file_error(
                 name,
                 f"{quoted(word)} has the phone {quoted(phone)}, which the model lacks; "
@@ -228,5 +285,8 @@ def _check_phones(name: str, entries: list[_Entry], spellings: dict[str, str], k
 
 
 def _distinct(variants: list[Pronunciation]) -> tuple[Pronunciation, ...]:
-    """Duplicates keep their highest probability, which sorts last."""
-    return tuple({each.phones: each for each in sorted(variants)}.values() if variants[1:] else variants)
+    """Return the pronunciations sorted, each once. A duplicate keeps its highest probability, which sorts last."""
+    if len(variants) == 1:
+        return tuple(variants)
+    by_phones = {variant.phones: variant for variant in sorted(variants)}
+    return tuple(by_phones.values())

@@ -23,7 +23,7 @@ _lock = threading.Lock()
 
 
 def to_ipa(word: str) -> str:
-    """The American English phones of a word, in IPA with spaces between them."""
+    """Return the American English phones of a word, in IPA with spaces between them."""
     clauses = []
     encoded = word.encode()
     # Each call moves this pointer on by a clause, and the last sets it to null.
@@ -103,12 +103,16 @@ _STRESS_AND_LENGTH = re.compile("[ˈˌːʲ]")
 
 
 def to_arpabet(ipa: str) -> tuple[str, ...]:
-    """Spaces keep apart symbols that would otherwise be one phone. Empty if any sound is not English."""
+    """Return IPA as ARPAbet phones, or none if any sound is not English.
+
+    Spaces keep apart symbols that would otherwise be one phone.
+    """
     phones: list[str] = []
     for symbol in _SYMBOL.findall(_STRESS_AND_LENGTH.sub("", ipa)):
         if symbol not in _PHONES:
             return ()
         # eSpeak repeats the r of an r-coloured vowel before the next vowel; CMUdict does not.
-        if _PHONES[symbol] != ["R"] or phones[-1:] not in (["R"], ["ER"]):
+        repeats_r = _PHONES[symbol] == ["R"] and phones[-1:] in (["R"], ["ER"])
+        if not repeats_r:
             phones += _PHONES[symbol]
     return tuple(phones)

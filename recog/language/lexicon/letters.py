@@ -9,11 +9,13 @@ from recog.support.text import fold
 # Hangul's placeholder before a vowel, and the Arabic stroke that only stretches a word.
 _SILENT_LETTERS = "\u110b\u0640"
 _ACCENTS = range(0x300, 0x370)
-_NUKTA, _VIRAMA = 7, 9  # Unicode's combining classes
+# Two of Unicode's combining classes.
+_NUKTA = 7
+_VIRAMA = 9
 
 
 def letter_lexicon(words: Iterable[str], *, known_phones: Collection[str] | None = None) -> Lexicon:
-    """One pronunciation of each word, with a phone for each of its letters in lower case.
+    """Return one pronunciation of each word, with a phone for each of its letters in lower case.
 
     An accented letter is a phone of its own, as is a vowel sign; a Hangul syllable is its two or three jamo.
     Apostrophes and hyphens are silent. Words with digits, and marks such as <unk>, are left out.
@@ -25,19 +27,31 @@ def letter_lexicon(words: Iterable[str], *, known_phones: Collection[str] | None
     for key in sorted(set(map(fold, words))):
         letters = _letters_of(key)
         if known_phones is not None:
-            letters = [each if each in known_phones else unicodedata.normalize("NFD", each)[0] for each in letters]
-        if letters and (known_phones is None or all(each in known_phones for each in letters)):
+            letters = [letter if letter in known_phones else _unaccented(letter) for letter in letters]
+            if any(letter not in known_phones for letter in letters):
+                continue
+        if letters:
             entries[key] = (Pronunciation(tuple(letters), 1.0),)
     return Lexicon(entries)
 
 
 def _letters_of(word: str) -> list[str]:
+    """Return the letters of a word that are sounded, or none for a mark or a word with digits."""
     if word.startswith(("<", "[", "++")) or any(map(str.isdigit, word)):
         return []
     # NFKC undoes ligatures and wide forms, and the final sigma is only a shape.
     composed = unicodedata.normalize("NFKC", word).lower().replace("ς", "σ")
-    spelled = "".join(unicodedata.normalize("NFD", each) if "가" <= each <= "힣" else each for each in composed)
+    spelled = "".join(map(_split_hangul, composed))
     return list(filter(_is_sounded, spelled))
+
+
+def _unaccented(letter: str) -> str:
+    return unicodedata.normalize("NFD", letter)[0]
+
+
+def _split_hangul(character: str) -> str:
+    """Return the jamo of a Hangul syllable, and any other character as it is."""
+    return unicodedata.normalize("NFD", character) if "가" <= character <= "힣" else character
 
 
 def _is_sounded(character: str) -> bool:

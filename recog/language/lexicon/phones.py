@@ -18,11 +18,12 @@ _ARPABET_SHARE = 0.8
 
 
 def is_arpabet_phone(phone: str) -> bool:
+    """Return whether this is a phone of ARPAbet, in either case and with or without stress."""
     return _ARPABET.fullmatch(phone) is not None
 
 
 def standard_spellings(written: Collection[str], known: Collection[str] | None = None) -> dict[str, str]:
-    """The phone that each written one stands for, or "" for a mark that stands alone.
+    """Return the phone that each written one stands for, or "" for a mark that stands alone.
 
     A model's `known` phones decide whether these are ARPAbet, as a few new words may not show it.
     A noise that the model has no phone for becomes GARBAGE, and a short pause SILENCE.
@@ -42,11 +43,12 @@ def standard_spellings(written: Collection[str], known: Collection[str] | None =
 
 
 def _without_marks(phone: str) -> str:
-    """IPA is often written between slashes."""
+    """Remove IPA's marks of stress, and the slashes that it is often written between."""
     return _IPA_STRESS.sub("", phone).strip("/")
 
 
 def _is_arpabet(phones: Collection[str]) -> bool:
+    """Return whether a set of phones is ARPAbet, and not one such as pinyin that shares some of its names."""
     speech = [phone for phone in phones if phone and not _FILLER.fullmatch(phone)]
     return (
         any(map(_STRESSED_VOWEL.fullmatch, speech))

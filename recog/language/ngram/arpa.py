@@ -7,6 +7,7 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,13 @@ from recog.support.text import MAX_TEXT_BYTES, quoted, read_lines
 
 MAX_ORDER = 32
 
-_Line = tuple[int, str]
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
+_Lines = Iterator[tuple[int, str]]
 
 _COUNT = re.compile(r"ngram\s*(\d{1,9})\s*=\s*(\d{1,18})", re.IGNORECASE)
 _COMMENT = re.compile(r"#[#\s]|;;;|//\s")
@@ -42,7 +49,7 @@ _ROUNDING = 1e-3
 
 
 def is_arpa(path: PathName) -> bool:
-    """Whether a file has the line that starts an ARPA model. A file over the limit of size is refused at once."""
+    """Return whether a file has the line that starts an ARPA model. One over the limit of size is refused at once."""
     _check_size(path)
     if b"\n\\data\\\n" in b"\n" + first_characters(path):
         return True
@@ -55,7 +62,7 @@ def _check_size(path: PathName) -> None:
 
 
 def read_language_model(path: PathName) -> NGramModel:
-    """An ARPA model, or a list of words as a loop in which all are equally likely."""
+    """Read an ARPA model, or a list of words as a loop in which all are equally likely."""
     _check_size(path)
     lines = read_lines(path)
     words: set[str] = set()
@@ -68,15 +75,15 @@ def read_language_model(path: PathName) -> NGramModel:
         if stray or _COMMENT.match(line):
             continue
         if len(line.split()) > 1 or _ARPA_REMNANT.match(line):
-            stray = number, line
+            stray = _Line(number, line)
         else:
             words.add(line)
     if stray:
         raise file_error(
             path,
-            f"{quoted(stray[1])} is not a single word, and the file has no \\data\\ line; "
+            f"{quoted(stray.text)} is not a single word, and the file has no \\data\\ line; "
             "give a whole ARPA model, or a list with one word on each line",
-            stray[0],
+            stray.number,
         )
     if not set(map(canonical, words)) - {START, END}:
         raise file_error(path, "holds no words; give an ARPA model, or a list with one word on each line")
@@ -84,10 +91,14 @@ def read_language_model(path: PathName) -> NGramModel:
 
 
 class _Vocabulary(dict[str, int]):
-    """Numbers words as they appear. All the spellings of a mark share one number."""
+    """The number of each spelling, given as it first appears. All the spellings of a mark share one number."""
 
     def __init__(self) -> None:
         self.words: list[str] = []
+
+    def number(self, word: str) -> int:
+        """Return the word's number, after adding the word if it is new."""
+        return self[word]
 
     def __missing__(self, spelling: str) -> int:
         if _WEIGHT.fullmatch(spelling):
@@ -110,11 +121,11 @@ class _OddWords:
         self.words: list[str] = []
         self.dropped: Counter[int] = Counter()
 
-    def without(self, lines: Iterator[_Line], order: int, vocabulary: _Vocabulary) -> Iterator[_Line]:
-        """The lines of a section, but for those with an odd word. The 1-grams must come first."""
+    def without(self, lines: _Lines, order: int, vocabulary: _Vocabulary) -> _Lines:
+        """Return the lines of a section, but for those with an odd word. The 1-grams must come first."""
         if order > 1 and not self.words:
             return lines
-        return (line for line in lines if not self._drops(line[1], order, vocabulary))
+        return ((number, line) for number, line in lines if not self._drops(line, order, vocabulary))
 
     def _drops(self, line: str, order: int, vocabulary: _Vocabulary) -> bool:
         log_prob, *fields = line.split()
@@ -125,26 +136,31 @@ class _OddWords:
         return is_odd
 
     def _is_odd_word(self, fields: list[str]) -> bool:
-        parts = fields[:-1] if fields[1:] and _BACKOFF.fullmatch(fields[-1]) else fields
+        has_backoff = len(fields) > 1 and _BACKOFF.fullmatch(fields[-1])
+        parts = fields[:-1] if has_backoff else fields
         if len(parts) == 1 and not _WEIGHT.fullmatch(parts[0]):
             return False
-        self.words.append(" ".join(fields[:-1] if fields and _WEIGHT.fullmatch(fields[-1]) else parts))
+        if fields and _WEIGHT.fullmatch(fields[-1]):
+            parts = fields[:-1]
+        self.words.append(" ".join(parts))
         return True
 
     def _has_odd_word(self, fields: list[str], order: int, vocabulary: _Vocabulary) -> bool:
-        words, rest = fields[:order], fields[order:]
+        words = fields[:order]
+        rest = fields[order:]
         if len(words) < order or any(canonical(word) not in vocabulary for word in words if word != START):
             return True
         return bool(rest) and (len(rest) > 1 or not _BACKOFF.fullmatch(rest[0]))
 
 
-def _read_arpa(path: PathName, lines: Iterator[_Line]) -> NGramModel:
+def _read_arpa(path: PathName, lines: _Lines) -> NGramModel:
+    """Read the model whose first line has just been passed."""
     counts, heading = _read_counts(path, lines)
     vocabulary = _Vocabulary()
     odd_words = _OddWords()
     tables = []
     for order, (count_line, count) in enumerate(counts, 1):
-        if count == 0 and heading[1].lower() != f"\\{order}-grams:":
+        if count == 0 and heading.text.lower() != f"\\{order}-grams:":
             tables.append(NGramTable(np.zeros((0, order), np.int32), np.zeros(0), np.zeros(0)))
             continue
         _expect(path, heading, f"\\{order}-grams:")
@@ -173,32 +189,32 @@ def _read_arpa(path: PathName, lines: Iterator[_Line]) -> NGramModel:
     return NGramModel(tuple(vocabulary.words), with_prefixes(tables))
 
 
-def _read_counts(path: PathName, lines: Iterator[_Line]) -> tuple[list[tuple[int, int]], _Line]:
-    """The line number and the count of each order, and the heading that follows them."""
+def _read_counts(path: PathName, lines: _Lines) -> tuple[list[tuple[int, int]], _Line]:
+    """Return the line number and the count of each order, and the heading that follows them."""
     counts: list[tuple[int, int]] = []
     for number, line in lines:
         if counts and line.startswith("\\"):
-            return counts, (number, line)
+            return counts, _Line(number, line)
         match = _COUNT.fullmatch(line)
         if not match or int(match[1]) != len(counts) + 1:
-            raise _unexpected(path, (number, line), f"ngram {len(counts) + 1}=COUNT")
+            raise _unexpected(path, _Line(number, line), f"ngram {len(counts) + 1}=COUNT")
         if len(counts) == MAX_ORDER:
             raise file_error(path, f"the order is over {MAX_ORDER}, the limit; build a smaller model", number)
         counts.append((number, int(match[2])))
     raise _truncated(path)
 
 
-def _read_section(
-    path: PathName, lines: Iterator[_Line], order: int, vocabulary: _Vocabulary
-) -> tuple[NGramTable, _Line]:
-    """The n-grams up to the next heading, and that heading."""
-    words, log_probs, backoffs = array("i"), array("d"), array("d")
+def _read_section(path: PathName, lines: _Lines, order: int, vocabulary: _Vocabulary) -> tuple[NGramTable, _Line]:
+    """Return the n-grams up to the next heading, and that heading."""
+    words = array("i")
+    log_probs = array("d")
+    backoffs = array("d")
     index_of = vocabulary.__getitem__
     for number, line in lines:
         if line[0] == "\\":
             indices = np.array(words, np.int32).reshape(-1, order)
             table = NGramTable(indices, np.minimum(_log_values(log_probs), 0.0), _log_values(backoffs))
-            return table, (number, line)
+            return table, _Line(number, line)
         fields = line.split()
         try:
             log_prob = float(fields[0])
@@ -207,7 +223,7 @@ def _read_section(
         except (ValueError, IndexError):
             log_prob = backoff = math.nan
         if not (log_prob <= _ROUNDING and backoff < -_IMPOSSIBLE and len(fields) <= order + 2):
-            if next(lines, None) is None:
+            if next(lines, None) is None:  # the file was cut in the middle of this line
                 break
             raise file_error(
                 path,
@@ -226,25 +242,31 @@ def _log_values(values: "array[float]") -> Floats:
 
 
 def _without_repeats(path: PathName, table: NGramTable) -> NGramTable:
+    """Return the table with only the likeliest of any n-gram that is listed twice, and warn of those."""
     keys = row_keys(table.words)
     if np.diff(np.sort(keys)).all():
         return table
     likeliest_first = np.argsort(-table.log_probs, kind="stable")
-    kept = np.sort(likeliest_first[np.unique(keys[likeliest_first], return_index=True)[1]])
+    _, firsts = np.unique(keys[likeliest_first], return_index=True)
+    kept = np.sort(likeliest_first[firsts])
     repeats = counted(len(keys) - len(kept), f"repeated {table.words.shape[1]}-gram")
     log.warning(f"{path}: has {repeats}; the likeliest of each was kept")
     return NGramTable(table.words[kept], table.log_probs[kept], table.backoffs[kept])
 
 
 def _all_unigrams(path: PathName, listed: NGramTable, vocabulary: _Vocabulary) -> NGramTable:
-    """A row for every word. One with no unigram can be reached only through longer n-grams."""
-    if unlisted := [word for word in vocabulary.words[len(listed.words) :] if word not in (START, END)]:
+    """Return a table with a row for every word. One with no unigram can be reached only through longer n-grams."""
+    unlisted = [word for word in vocabulary.words[len(listed.words) :] if word not in (START, END)]
+    if unlisted:
         log.warning(f"{path}: has no 1-gram for {counted(len(unlisted), 'word')}: {name_some(unlisted)}")
     never_ends = END not in vocabulary
-    _, end = vocabulary[START], vocabulary[END]
+    vocabulary.number(START)
+    end = vocabulary.number(END)
     size = len(vocabulary.words)
-    log_probs, backoffs = np.full(size, -np.inf), np.zeros(size)
-    log_probs[listed.words[:, 0]], backoffs[listed.words[:, 0]] = listed.log_probs, listed.backoffs
+    log_probs = np.full(size, -np.inf)
+    backoffs = np.zeros(size)
+    log_probs[listed.words[:, 0]] = listed.log_probs
+    backoffs[listed.words[:, 0]] = listed.backoffs
     if never_ends:
         log.warning(f"{path}: has no {END}, so a sentence may end after any word")
         log_probs[end] = 0.0
@@ -252,13 +274,13 @@ def _all_unigrams(path: PathName, listed: NGramTable, vocabulary: _Vocabulary) -
 
 
 def _expect(path: PathName, line: _Line, heading: str) -> None:
-    if line[1].lower() != heading:
+    if line.text.lower() != heading:
         raise _unexpected(path, line, heading)
 
 
 def _unexpected(path: PathName, line: _Line, wanted: str) -> RecogError:
     return file_error(
-        path, f'found {quoted(line[1])} where "{wanted}" belongs; restore the file, or correct it', line[0]
+        path, f'found {quoted(line.text)} where "{wanted}" belongs; restore the file, or correct it', line.number
     )
 
 
@@ -270,7 +292,7 @@ _BLOCK_ROWS = 50_000
 
 
 def write_arpa(model: NGramModel, path: PathName) -> None:
-    """Compressed if the name ends in .gz. The same model always gives the same bytes."""
+    """Write a model, compressed if the name ends in .gz. The same model always gives the same bytes."""
     blocks = (text.encode() for text in _arpa_text(model))
     with atomic_write(path) as stream:
         if os.fspath(path).lower().endswith(".gz"):
@@ -292,9 +314,9 @@ def _arpa_text(model: NGramModel) -> Iterator[str]:
             ngrams = map(" ".join, spellings[table.words[rows]].tolist())
             log_probs = np.maximum(table.log_probs[rows], _IMPOSSIBLE).tolist()
             backoffs = np.maximum(table.backoffs[rows], _IMPOSSIBLE).tolist()
-            yield "".join(map(_line, log_probs, ngrams, backoffs))
+            yield "".join(map(_ngram_line, log_probs, ngrams, backoffs))
     yield "\n\\end\\\n"
 
 
-def _line(log_prob: float, ngram: str, backoff: float) -> str:
+def _ngram_line(log_prob: float, ngram: str, backoff: float) -> str:
     return f"{log_prob:.5f}\t{ngram}\t{backoff:.5f}\n" if backoff else f"{log_prob:.5f}\t{ngram}\n"

@@ -10,6 +10,7 @@ from recog.support.files import PathName
 
 
 def packed_arpa(path: PathName) -> PackedNGrams:
+    """Return an ARPA file's model from the cache, after packing it and putting it there if need be."""
     cached = cache_folder() / "graphs" / f"{file_digest(path)}.ngrams"
     with suppress(RecogError):
         return PackedNGrams.load(cached)

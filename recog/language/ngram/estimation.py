@@ -59,7 +59,9 @@ def estimate_lm(
     start = spellings.index(START)
     levels = count_ngrams(numbered, len(spellings), start, order)
     tables = kneser_ney(levels, start)
-    model = NGramModel(spellings, tuple(prune_ngrams(tables, levels, prune) if prune else tables))
+    if prune:
+        tables = prune_ngrams(tables, levels, prune)
+    model = NGramModel(spellings, tuple(tables))
     if output is not None:
         write_arpa(model, output)
         sizes = (counted(len(table.words), f"{table.words.shape[1]}-gram") for table in model.tables)

@@ -25,7 +25,10 @@ class NGramCounts:
 
 
 def count_ngrams(text: Ints, vocabulary_size: int, start: int, order: int) -> list[NGramCounts]:
-    """Each sentence opens with `start`. Orders longer than every sentence are left out."""
+    """Count the n-grams of each order in a numbered text, whose sentences each open with `start`.
+
+    Orders longer than every sentence are left out.
+    """
     empty = np.zeros(vocabulary_size, np.int64)
     words = np.arange(vocabulary_size, dtype=np.int32)[:, None]
     levels = [NGramCounts(words, np.bincount(text, minlength=vocabulary_size), empty, empty)]
@@ -35,9 +38,8 @@ def count_ngrams(text: Ints, vocabulary_size: int, start: int, order: int) -> li
         ends = 1 + np.flatnonzero((rows[:-1] >= 0) & (text[1:] != start))
         if not len(ends):
             break
-        keys, inverse, counts = np.unique(
-            rows[ends - 1] * vocabulary_size + text[ends], return_inverse=True, return_counts=True
-        )
+        occurrences = rows[ends - 1] * vocabulary_size + text[ends]
+        keys, inverse, counts = np.unique(occurrences, return_inverse=True, return_counts=True)
         prefixes, last_words = np.divmod(keys, vocabulary_size)
         suffixes = np.empty_like(prefixes)
         suffixes[inverse] = rows[ends]
@@ -52,7 +54,9 @@ _FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 
 
 def kneser_ney(levels: Sequence[NGramCounts], start: int) -> list[NGramTable]:
-    """P(w | h) = (a(hw) − D(a(hw))) / a(h·) + γ(h) P(w | h[1:]), where γ(h) = Σ_w D(a(hw)) / a(h·).
+    """Return the smoothed table of each order.
+
+    P(w | h) = (a(hw) − D(a(hw))) / a(h·) + γ(h) P(w | h[1:]), where γ(h) = Σ_w D(a(hw)) / a(h·).
 
     The recursion ends in a uniform distribution, and γ is the back-off weight. The tables have
     the rows of `levels`.
@@ -73,7 +77,7 @@ def kneser_ney(levels: Sequence[NGramCounts], start: int) -> list[NGramTable]:
 
 
 def discounts(counts: Ints) -> Floats:
-    """D(0) to D(3), where D(k) = k − (k + 1) Y n[k+1] / n[k] and Y = n[1] / (n[1] + 2 n[2]).
+    """Return D(0) to D(3), where D(k) = k − (k + 1) Y n[k+1] / n[k] and Y = n[1] / (n[1] + 2 n[2]).
 
     n[k] is how many counts equal k. A small text may leave these undefined or negative.
     """
@@ -87,11 +91,12 @@ def discounts(counts: Ints) -> Floats:
 
 
 def _adjusted_counts(levels: Sequence[NGramCounts], start: int) -> list[Ints]:
-    """a: below the top order, how many different words precede an n-gram, unless none can."""
-    adjusted = [
-        np.where(level.words[:, 0] == start, level.counts, np.bincount(above.suffixes, minlength=len(level.counts)))
-        for level, above in pairwise(levels)
-    ]
+    """Return the counts a. Below the top order, that is how many different words precede an n-gram, if any can."""
+    adjusted = []
+    for level, above in pairwise(levels):
+        predecessors = np.bincount(above.suffixes, minlength=len(level.counts))
+        opens_sentence = level.words[:, 0] == start
+        adjusted.append(np.where(opens_sentence, level.counts, predecessors))
     adjusted.append(levels[-1].counts.copy())
     # The start of a sentence is given, never predicted.
     adjusted[0][start] = 0

@@ -17,7 +17,10 @@ UNKNOWN = "<unk>"
 
 @dataclass(frozen=True, eq=False)
 class NGramTable:
-    """`words` is (n, order) indices into the vocabulary. `log_probs` and `backoffs` are (n,), in log10."""
+    """The n-grams of one order.
+
+    `words` is (n, order) indices into the vocabulary. `log_probs` and `backoffs` are (n,), in log10.
+    """
 
     words: Ints
     log_probs: Floats
@@ -26,19 +29,22 @@ class NGramTable:
 
 @dataclass(frozen=True, eq=False)
 class NGramModel:
-    """Row i of `tables[0]` is word i, and every n-gram's prefix is in the table below it."""
+    """A back-off model. Row i of `tables[0]` is word i, and every n-gram's prefix is in the table below it."""
 
     vocabulary: tuple[str, ...]
     tables: tuple[NGramTable, ...]
 
 
 def canonical(word: str) -> str:
-    """The marks in their own spelling, and any other word as it is."""
+    """Return a mark such as <S> in its usual spelling, and any other word as it is."""
     return word.lower() if word.lower() in (START, END, UNKNOWN) else word
 
 
 def word_loop(words: Iterable[str]) -> NGramModel:
-    """Every word, and the end of the sentence, equally likely. Spellings that match count once."""
+    """Return a model in which every word, and the end of the sentence, is equally likely.
+
+    Spellings that differ only in case count once.
+    """
     spellings = {fold(word): canonical(word) for word in sorted(words, reverse=True)}
     spoken = [spellings[key] for key in sorted(spellings.keys() - {START, END})]
     if not spoken:
@@ -54,7 +60,8 @@ def with_prefixes(tables: Sequence[NGramTable]) -> tuple[NGramTable, ...]:
     """Insert the prefixes that pruning removed, in a way that changes no probability."""
     complete = list(tables)
     for order in range(len(tables) - 1, 1, -1):
-        table, prefixes = complete[order - 1], complete[order].words[:, :-1]
+        table = complete[order - 1]
+        prefixes = complete[order].words[:, :-1]
         missing = np.unique(prefixes[find_rows(table.words, prefixes) < 0], axis=0)
         complete[order - 1] = NGramTable(
             np.concatenate([table.words, missing]),
@@ -65,11 +72,12 @@ def with_prefixes(tables: Sequence[NGramTable]) -> tuple[NGramTable, ...]:
 
 
 def backed_off(tables: Sequence[NGramTable], ngrams: Ints) -> Floats:
-    """log10 P(last word | the others) for (n, order) indices: listed, or else backoff(h) + P(w | h[1:])."""
+    """Return log10 P(last word | the others) for (n, order) indices: listed, or else backoff(h) + P(w | h[1:])."""
     order = ngrams.shape[1]
     if order == 1 or len(ngrams) == 0:
         return tables[0].log_probs[ngrams[:, 0]]
-    table, below = tables[order - 1], tables[order - 2]
+    table = tables[order - 1]
+    below = tables[order - 2]
     rows = find_rows(table.words, ngrams)
     # Row -1, for an n-gram that is not listed, picks the appended zero.
     backoffs = np.append(below.backoffs, 0.0)[find_rows(below.words, ngrams[:, :-1])]
@@ -78,18 +86,19 @@ def backed_off(tables: Sequence[NGramTable], ngrams: Ints) -> Floats:
 
 
 def row_keys(rows: Ints) -> Ints:
-    """One integer for each row, equal where the rows are."""
+    """Return one integer for each row, equal where the rows are."""
     base = int(rows.max(initial=0)) + 1
     keys = np.zeros(len(rows), np.int64)
     for column in rows.T:
-        if (int(keys.max(initial=0)) + 1) * base >= 2**63:
+        if (int(keys.max(initial=0)) + 1) * base >= 2**63:  # renumber the keys before they overflow
             keys = np.unique(keys, return_inverse=True)[1]
         keys = keys * base + column
     return keys
 
 
 def find_rows(rows: Ints, wanted: Ints) -> Ints:
-    """The index in `rows` of each wanted row, or -1."""
-    _, first, inverse = np.unique(row_keys(np.concatenate([rows, wanted])), return_index=True, return_inverse=True)
-    found = first[inverse[len(rows) :]]
-    return np.where(found < len(rows), found, -1)
+    """Return the index in `rows` of each wanted row, or -1."""
+    keys = row_keys(np.concatenate([rows, wanted]))
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    first_equal = first[inverse[len(rows) :]]
+    return np.where(first_equal < len(rows), first_equal, -1)

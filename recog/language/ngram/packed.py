@@ -27,7 +27,7 @@ _IMPOSSIBLE = 2**15 - 1
 
 @dataclass(frozen=True, eq=False)
 class PackedNGrams:
-    """Words are indices into `vocabulary`. Pass `arrays` to `step`, and begin in the state `start`.
+    """A packed model, whose words are indices into `vocabulary`. Pass `arrays` to `step`, from the state `start`.
 
     Attributes:
         offsets: (states + 1,) int32. Where each state's arcs begin. State 0 has one for every word.
@@ -48,6 +48,7 @@ class PackedNGrams:
 
     @property
     def arrays(self) -> tuple[Ints, ...]:
+        """The arrays that `step` takes."""
         return self.offsets, self.backoff_states, self.backoff_costs, self.words, self.costs, self.targets
 
     @property
@@ -61,18 +62,24 @@ class PackedNGrams:
         tables = model.tables
         prefixes: list[Ints] = [np.zeros(len(tables[0].words), np.int64)]
         prefixes += [find_rows(below.words, table.words[:, :-1]) for below, table in pairwise(tables)]
-        sources, words, log_probs, are_states = [], [], [], []
+        # These lists gather an array for each order: first of the arcs, then of the states.
+        sources = []
+        words = []
+        log_probs = []
+        are_states = []
         backoff_states: list[Ints] = [np.zeros(1, np.int64)]
         backoffs: list[Floats] = [np.zeros(1)]
         histories: list[tuple[Ints, Ints]] = []
-        states, state_count = np.zeros(1, np.int64), 1
+        states = np.zeros(1, np.int64)  # the state of each row of the order below, or 0
+        state_count = 1
         for index, table in enumerate(tables):
             is_state = np.zeros(len(table.words), bool)
             if index + 1 < len(tables):
                 is_state = table.backoffs != 0
                 is_state[prefixes[index + 1]] = True
-            arcs = np.lexsort((table.words[:, -1], states[prefixes[index]]))
-            sources.append(states[prefixes[index]])
+            history_states = states[prefixes[index]]
+            arcs = np.lexsort((table.words[:, -1], history_states))
+            sources.append(history_states)
             words.append(table.words[arcs, -1])
             log_probs.append(table.log_probs[arcs])
             are_states.append(is_state[arcs])
@@ -84,18 +91,19 @@ class PackedNGrams:
             backoff_states.append(_longest_suffixes(table.words[rows], histories))
             backoffs.append(table.backoffs[rows])
             histories.append((table.words[rows], states[rows]))
+        arc_counts = np.bincount(np.concatenate(sources), minlength=state_count)
         return cls(
             model.vocabulary,
-            offsets_of(np.bincount(np.concatenate(sources), minlength=state_count)).astype(np.int32),
-            np.concatenate(backoff_states).astype(np.int32),
-            _quantised_costs(np.concatenate(backoffs)),
-            np.concatenate(words).astype(np.int32),
-            _quantised_costs(np.concatenate(log_probs)),
-            _number_states(np.concatenate(are_states)),
+            offsets=offsets_of(arc_counts).astype(np.int32),
+            backoff_states=np.concatenate(backoff_states).astype(np.int32),
+            backoff_costs=_quantised_costs(np.concatenate(backoffs)),
+            words=np.concatenate(words).astype(np.int32),
+            costs=_quantised_costs(np.concatenate(log_probs)),
+            targets=_number_states(np.concatenate(are_states)),
         )
 
     def save(self, path: PathName) -> None:
-        """With up to 65,535 words, an n-gram takes about 4 bytes and a state 8 more."""
+        """Write the model to one file. With up to 65,535 words, an n-gram takes about 4 bytes and a state 8 more."""
         arrays = {
             "arc_counts": _narrowed(np.diff(self.offsets)),
             "backoff_states": _narrowed(self.backoff_states),
@@ -113,8 +121,11 @@ class PackedNGrams:
             vocabulary = header["vocabulary"]
             require(isinstance(vocabulary, list) and is_text("".join(vocabulary)), "its words are not text")
             require(START in vocabulary and END in vocabulary, f"it lacks {START} or {END}")
-            counts, words, backoff_states = arrays["arc_counts"], arrays["words"], arrays["backoff_states"]
-            costs, backoff_costs = arrays["costs"], arrays["backoff_costs"]
+            counts = arrays["arc_counts"]
+            words = arrays["words"]
+            backoff_states = arrays["backoff_states"]
+            costs = arrays["costs"]
+            backoff_costs = arrays["backoff_costs"]
             require(costs.dtype == backoff_costs.dtype == np.int16, "its costs are not 16-bit integers")
             require(costs.shape == words.shape == (len(words),), "its arcs differ in number")
             require(within(words, 0, len(vocabulary)), "an arc has no such word")
@@ -132,15 +143,15 @@ class PackedNGrams:
                 within(backoff_states, 0, len(states)) and (backoff_states[1:] < states[1:]).all(),
                 "a state does not back off to an earlier one",
             )
-            offsets, backoff_states, words = (
-                each.astype(np.int32) for each in (offsets_of(counts), backoff_states, words)
-            )
+            offsets = offsets_of(counts).astype(np.int32)
+            backoff_states = backoff_states.astype(np.int32)
+            words = words.astype(np.int32)
             return cls(tuple(vocabulary), offsets, backoff_states, backoff_costs, words, costs, targets)
 
 
 @kernel
 def step(arrays: tuple[Ints, ...], state: int, word: int) -> tuple[int, float]:
-    """The state after `word`, and −ln P(word | state). Made to be called from other kernels.
+    """Return the state after `word`, and −ln P(word | state). It is made to be called from other kernels.
 
     Args:
         arrays: `PackedNGrams.arrays`.
@@ -166,8 +177,9 @@ def step(arrays: tuple[Ints, ...], state: int, word: int) -> tuple[int, float]:
 
 @helper
 def _find_arc(offsets: Ints, words: Ints, state: int, word: int) -> int:
-    """The arc that leaves `state` with `word`, or -1."""
-    low, end = offsets[state], offsets[state + 1]
+    """Return the arc that leaves `state` with `word`, or -1."""
+    low = offsets[state]
+    end = offsets[state + 1]
     if state == 0:
         return word if 0 <= word < end else -1
     high = end
@@ -186,20 +198,21 @@ def _nats(cost: int) -> float:
 
 
 def _quantised_costs(log10_probs: Floats) -> Ints:
-    return np.clip(np.rint(-math.log(10) / _COST_UNIT * log10_probs), -_IMPOSSIBLE, _IMPOSSIBLE).astype(np.int16)
+    units = np.rint(-math.log(10) / _COST_UNIT * log10_probs)
+    return np.clip(units, -_IMPOSSIBLE, _IMPOSSIBLE).astype(np.int16)
 
 
 def _longest_suffixes(ngrams: Ints, histories: list[tuple[Ints, Ints]]) -> Ints:
-    """The state of each n-gram's longest suffix among `histories`: the words and states of each lower order."""
-    found = np.zeros(len(ngrams), np.int64)
+    """Return the state of each n-gram's longest suffix among `histories`, the words and states of each lower order."""
+    longest = np.zeros(len(ngrams), np.int64)
     for words, states in histories:
         rows = find_rows(words, ngrams[:, -words.shape[1] :])
-        found[rows >= 0] = states[rows[rows >= 0]]
-    return found
+        longest[rows >= 0] = states[rows[rows >= 0]]
+    return longest
 
 
 def _number_states(is_state: Bools) -> Ints:
-    """1, 2, 3, … at the arcs that are states, and 0 elsewhere."""
+    """Return 1, 2, 3, … at the arcs that are states, and 0 elsewhere."""
     arcs = np.flatnonzero(is_state)
     targets = np.zeros(len(is_state), np.int32)
     targets[arcs] = np.arange(1, len(arcs) + 1, dtype=np.int32)
@@ -207,4 +220,5 @@ def _number_states(is_state: Bools) -> Ints:
 
 
 def _narrowed(values: Ints) -> NDArray[Any]:
+    """Return the values in the smallest unsigned type that holds them."""
     return values.astype(np.min_scalar_type(values.max()))

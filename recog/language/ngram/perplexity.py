@@ -15,7 +15,7 @@ from recog.support.text import fold, fold_for
 
 @dataclass(frozen=True)
 class Perplexity:
-    """`log_prob` is the log10 probability of the known words and the sentence ends."""
+    """How well a model predicted a text. `log_prob` is the log10 probability of its known words and sentence ends."""
 
     sentences: int
     words: int
@@ -24,10 +24,13 @@ class Perplexity:
 
     @property
     def perplexity(self) -> float:
-        return 10 ** (-self.log_prob / (self.words - self.unknown_words + self.sentences))
+        """The perplexity of the known words and the sentence ends."""
+        predictions = self.words - self.unknown_words + self.sentences
+        return 10 ** (-self.log_prob / predictions)
 
     @property
     def unknown_rate(self) -> float:
+        """The fraction of the words that the model does not know."""
         return self.unknown_words / self.words
 
     def __str__(self) -> str:
@@ -50,25 +53,33 @@ def measure_perplexity(
     text, sentences, language
         Files and strings, and their language, as for `estimate_lm`.
     """
-    model = model if isinstance(model, NGramModel) else read_language_model(model)
+    if not isinstance(model, NGramModel):
+        model = read_language_model(model)
     said = list(read_sentences(text, sentences, listed=set(map(fold, model.vocabulary)), language=language))
     key_of = fold_for(set(model.vocabulary).union(*said), language)
     indices = {key_of(word): index for index, word in enumerate(model.vocabulary)}
-    start, end, unknown = indices[START], indices[END], indices.get(UNKNOWN, -1)
+    start = indices[START]
+    end = indices[END]
+    unknown = indices.get(UNKNOWN, -1)
     numbers: list[int] = []
     for sentence in said:
         numbers += [start, *(indices.get(key_of(word), unknown) for word in sentence), end]
     if not numbers:
         raise RecogError("the test text holds no words; give at least one file or sentence")
-    tokens, positions = np.array(numbers), np.arange(len(numbers))
+    tokens = np.array(numbers)
+    positions = np.arange(len(numbers))
 
     # A history reaches back to <s>, or to just after a word that the model cannot name.
-    origins = np.maximum.accumulate(np.where(tokens == start, positions, (tokens < 0) * (positions + 1)))
+    after_unnamed = np.where(tokens < 0, positions + 1, 0)
+    origins = np.maximum.accumulate(np.where(tokens == start, positions, after_unnamed))
     orders = np.minimum(positions - origins + 1, len(model.tables))
     scored = (tokens != start) & (tokens != unknown)
     log_prob = 0.0
     for order in range(1, len(model.tables) + 1):
         ends = positions[scored & (orders == order)]
-        log_prob += float(backed_off(model.tables, tokens[ends[:, None] + np.arange(1 - order, 1)]).sum())
+        ngrams = tokens[ends[:, None] + np.arange(1 - order, 1)]
+        log_prob += float(backed_off(model.tables, ngrams).sum())
     count = numbers.count(start)
-    return Perplexity(count, len(numbers) - 2 * count, numbers.count(unknown), log_prob)
+    return Perplexity(
+        sentences=count, words=len(numbers) - 2 * count, unknown_words=numbers.count(unknown), log_prob=log_prob
+    )

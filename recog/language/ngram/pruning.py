@@ -39,20 +39,23 @@ def prune_ngrams(tables: Sequence[NGramTable], levels: Sequence[NGramCounts], th
 
 
 def entropy_losses(level: NGramCounts, probs: Floats, probs_below: Floats, history_probs: Floats) -> Floats:
-    """P(h) [P(w | h) log(P(w | h) / (β' P(w | h[1:]))) + (h's unlisted mass) log(β / β')], in nats.
+    """Return the relative entropy that dropping each n-gram alone would cost.
+
+    P(h) [P(w | h) log(P(w | h) / (β' P(w | h[1:]))) + (h's unlisted mass) log(β / β')], in nats.
 
     β and β' are the back-off weights of h with and without the n-gram hw.
     """
     masses = _unlisted_masses(level, probs, probs_below, np.ones(len(probs), bool))
     left, left_below = (mass[level.prefixes] for mass in masses)
     lower = probs_below[level.suffixes]
-    backoff, new_backoff = left / left_below, (left + probs) / (left_below + lower)
+    backoff = left / left_below
+    new_backoff = (left + probs) / (left_below + lower)
     divergence = probs * np.log(probs / (new_backoff * lower)) + left * np.log(backoff / new_backoff)
     return history_probs[level.prefixes] * divergence
 
 
 def _unlisted_masses(level: NGramCounts, probs: Floats, probs_below: Floats, listed: Bools) -> tuple[Floats, Floats]:
-    """For each history h, the probability of the words not listed after it, given h and given h[1:]."""
+    """Return, for each history h, the probability of the words not listed after it, given h and given h[1:]."""
     histories = level.prefixes[listed]
     left = 1 - np.bincount(histories, probs[listed], len(probs_below))
     left_below = 1 - np.bincount(histories, probs_below[level.suffixes[listed]], len(probs_below))

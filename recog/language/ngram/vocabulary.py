@@ -24,7 +24,7 @@ _VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 
 
 def listed_words(source: Words) -> set[str]:
-    """The folded words of a list or lexicon. In a file, the word is the first field of each line."""
+    """Return the folded words of a list or lexicon. In a file, the word is the first field of each line."""
     if isinstance(source, Lexicon):
         return set(source.entries)
     if not isinstance(source, str | os.PathLike):
@@ -43,7 +43,7 @@ def number_text(
     allowed: Collection[str] | None = None,
     language: str | None = None,
 ) -> tuple[tuple[str, ...], Ints]:
-    """The vocabulary, and the text as indices into it with every sentence between <s> and </s>.
+    """Return the vocabulary, and the text as indices into it with every sentence between <s> and </s>.
 
     The vocabulary is the marks, then the `limit` commonest allowed words in their commonest
     spellings, sorted. Nothing depends on the order of the sentences. `language` decides which
@@ -62,12 +62,15 @@ def number_text(
     # The commonest spelling comes last and stays; in a tie, that is the lower-case one.
     for frequency, spelling in sorted(zip(np.bincount(text).tolist(), numbers, strict=True)):
         key = key_of(spelling)
-        if key not in _MARKS and (allowed is None or any(each in allowed for each in possible_keys(spelling))):
+        is_allowed = allowed is None or any(form in allowed for form in possible_keys(spelling))
+        if is_allowed and key not in _MARKS:
             totals[key] += frequency
             spellings[key] = spelling
     if not totals:
         raise RecogError("no word of the text is in the vocabulary; check the text and the word list")
-    kept = sorted(sorted(totals, key=lambda key: (-totals[key], key))[:limit])
+    commonest_first = sorted(totals, key=lambda key: (-totals[key], key))
+    kept = sorted(commonest_first[:limit])
     indices = {key: index for index, key in enumerate((*_MARKS, *kept))}
     renumbered = np.array([indices.get(key_of(spelling), indices[UNKNOWN]) for spelling in numbers], np.int32)
-    return (*_MARKS, *(spellings[key] for key in kept)), renumbered[np.asarray(text)]
+    vocabulary = (*_MARKS, *(spellings[key] for key in kept))
+    return vocabulary, renumbered[np.asarray(text)]

@@ -37,19 +37,21 @@ _MOST_WORDS_IN_A_NOTE = 3
 
 
 class Aside(NamedTuple):
+    """A stretch `text[start:end]` that may not be speech, and whether it is likely to be spoken."""
+
     start: int
     end: int
     spoken: Spoken
 
 
 def unspoken(text: str) -> Iterator[Aside]:
-    """Square brackets, tags and time stamps, which nobody reads aloud."""
+    """Yield the square brackets, tags and time stamps, which nobody reads aloud."""
     for match in _UNSPOKEN.finditer(text):
         yield Aside(*match.span(), "no")
 
 
 def remarks(text: str) -> Iterator[Aside]:
-    """Short remarks in round brackets, braces or asterisks. A longer one is speech."""
+    """Yield the short remarks in round brackets, braces or asterisks. A longer one is speech."""
     for match in _REMARK.finditer(text):
         words = re.findall(r"\w+", match[match.lastindex or 0])
         others = [word for word in words if not _SOUND.fullmatch(word)]
@@ -61,13 +63,14 @@ def remarks(text: str) -> Iterator[Aside]:
 
 
 def labels(text: str) -> Iterator[Aside]:
-    """Names before a colon, and times at the start of a line. "Note:" looks like "Anna:", so few are certain."""
+    """Yield names before a colon, and times at the start of a line. "Note:" looks like "Anna:", so few are certain."""
     for match in _LEADING_TIME.finditer(text):
         yield Aside(*match.span(1), "unlikely" if match[1][0] == "0" else "likely")
-    found = list(_LABEL.finditer(text)) if ":" in text else []
-    uses = Counter(match["name"] for match in found)
-    for match in found:
-        name, span = match["name"], (match.start("name"), match.end())
+    matches = list(_LABEL.finditer(text)) if ":" in text else []
+    uses = Counter(match["name"] for match in matches)
+    for match in matches:
+        name = match["name"]
+        span = (match.start("name"), match.end())
         if _ROLE.fullmatch(name):
             yield Aside(*span, "no")
         elif not any(word[0].islower() for word in name.split()):

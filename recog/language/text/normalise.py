@@ -51,6 +51,7 @@ _ELISION = re.compile(r"'(?:tis|twas|twere|twill|twould|em|cause|till?|bout|n'?)
 _PLAIN = re.compile(r"[A-Za-z\s]*|[A-Z'\s]*|[a-z'\s]*")
 _QUOTED_WORD = re.compile(r"(?<!\S)'\w\w+'(?!\S)")
 _CHUNK = re.compile(r"[^\s—―]+")
+_CODE = re.compile(r"([A-Za-z]+)(\d+)([A-Za-z]*)")  # such as mp3
 _LATIN = re.compile("[A-Za-zÀ-ɏḀ-ỿ]")
 _SENTENCE_END = re.compile(rf"""[{_STOPS}]+["'“”’«»)」』）]*|</?s>""", re.IGNORECASE)
 # A shorter line was ended by its writer, not by the margin.
@@ -59,7 +60,7 @@ _WRAPPED_CHARACTERS = 50
 
 @dataclass(frozen=True, slots=True)
 class Token:
-    """`text[start:end]` as written, without the punctuation around it.
+    """A word or number as written, `text[start:end]`, without the punctuation around it.
 
     `readings` are the word sequences that it may be spoken as, likeliest first. An empty one means "not spoken".
     """
@@ -70,11 +71,12 @@ class Token:
 
 
 def nothing_listed(word: str) -> bool:
+    """Stand in for a lexicon that lists no word."""
     return False
 
 
 def tokenise(text: str, listed: Listed = nothing_listed, *, language: str | None = None) -> list[Token]:
-    """The tokens of `text` that may be spoken, in order. Punctuation, notes, labels and time stamps give none.
+    """Return the tokens of `text` that may be spoken, in order. Punctuation, notes, labels and time stamps give none.
 
     Parameters
     ----------
@@ -89,26 +91,30 @@ def tokenise(text: str, listed: Listed = nothing_listed, *, language: str | None
     if is_plain(text):
         return [Token(*chunk.span(), ((chunk[0],),)) for chunk in _CHUNK.finditer(text)]
     text, doubts = _blank_asides(text.translate(APOSTROPHES), listed)
-    tokens = list(_Scanner(text, listed, known_language(language) if language else _assumed_language(text)))
+    language = known_language(language) if language else _assumed_language(text)
+    tokens = list(_Scanner(text, listed, language))
     return [_in_doubt(token, doubts.get(token.start)) for token in tokens] if doubts else tokens
 
 
 def words_of(text: str, listed: Listed = nothing_listed, *, language: str | None = None) -> list[str]:
-    """The likeliest reading of each token. The parameters are those of `tokenise`."""
+    """Return the words of the likeliest reading of each token. The parameters are those of `tokenise`."""
     if is_plain(text):
         return text.split()
     return [word for token in tokenise(text, listed, language=language) for word in token.readings[0]]
 
 
 def is_plain(text: str) -> bool:
-    """Whether the words are just `text.split()`. In text of one case, as in LibriSpeech, apostrophes are letters."""
+    """Return whether the words are just `text.split()`.
+
+    In text of one case, as in LibriSpeech, apostrophes are letters.
+    """
     if not text.isascii():
         return text.replace(" ", "").isalpha() and "ʼ" not in text and unicodedata.is_normalized("NFC", text)
     return bool(_PLAIN.fullmatch(text)) and not ("'" in text and _QUOTED_WORD.search(text))
 
 
 def sentence_ends(text: str, tokens: Sequence[Token]) -> list[int]:
-    """The offset in `text` just after each sentence, with its closing punctuation. `tokens` come from `tokenise`.
+    """Return the offset just after each sentence, with its closing punctuation. `tokens` come from `tokenise`.
 
     A line break ends a sentence too, except in wrapped prose: after a long line, a sentence that began
     with a capital may go on in lower case.
@@ -118,20 +124,27 @@ def sentence_ends(text: str, tokens: Sequence[Token]) -> list[int]:
     for token, following in pairwise([*tokens, Token(len(text), len(text), ())]):
         first = first or token
         gap = text[token.end : following.start]
-        if gap == " " and following.readings:
+        is_last = not following.readings
+        if gap == " " and not is_last:
             continue
         stop = _SENTENCE_END.search(gap)
-        if stop and following.readings and _runs_on(text, token, stop, following):
+        if stop and not is_last and _runs_on(text, token, stop, following):
             stop = None
-        if stop or not following.readings or ("\n" in gap and not _is_wrapped(text, first, token, following)):
-            closing = stop.end() if stop and stop[0][0] != "<" else len(gap) - len(gap.lstrip(_CLOSING + "'’"))
-            ends.append(token.end + closing)
+        if stop or is_last or ("\n" in gap and not _is_wrapped(text, first, token, following)):
+            ends.append(token.end + _closing_length(gap, stop))
             first = None
     return ends
 
 
+def _closing_length(gap: str, stop: re.Match[str] | None) -> int:
+    """Return how many characters of the gap after a sentence are its closing punctuation."""
+    if stop and not stop[0].startswith("<"):
+        return stop.end()
+    return len(gap) - len(gap.lstrip(_CLOSING + "'’"))
+
+
 def _runs_on(text: str, token: Token, stop: re.Match[str], following: Token) -> bool:
-    """Whether a stop belongs to an abbreviation, or is inside a name such as example.com."""
+    """Return whether a stop belongs to an abbreviation, or is inside a name such as example.com."""
     if token.end + stop.end() == following.start and stop[0][0] in ".!?" and text[following.start].islower():
         return True
     word = text[token.start : token.end]
@@ -139,6 +152,7 @@ def _runs_on(text: str, token: Token, stop: re.Match[str], following: Token) -> 
 
 
 def _is_wrapped(text: str, first: Token, last: Token, following: Token) -> bool:
+    """Return whether the sentence from `first` to `last` goes on with `following`, on the next line."""
     line_end = text.index("\n", last.end)
     return (
         line_end - text.rfind("\n", 0, line_end) > _WRAPPED_CHARACTERS
@@ -149,20 +163,23 @@ def _is_wrapped(text: str, first: Token, last: Token, following: Token) -> bool:
 
 
 def _is_abbreviation(word: str) -> bool:
-    return word.lower() in _TITLES or (len(word) == 1 and word.isalpha() and word.upper() != word.lower() != "i")
+    is_cased_letter = len(word) == 1 and word.isalpha() and word.upper() != word.lower()
+    return word.lower() in _TITLES or (is_cased_letter and word.lower() != "i")
 
 
 def _assumed_language(text: str) -> str | None:
+    """Return English for text that is mostly in the Latin alphabet, and otherwise None."""
     if text.isascii():
         return "en"
     return "en" if 2 * len(_LATIN.findall(text)) >= sum(map(str.isalpha, text)) else None
 
 
 def _blank_asides(text: str, listed: Listed) -> tuple[str, dict[int, asides.Spoken]]:
-    """The text with spaces for what is not spoken, and the doubt at each offset that may not be."""
+    """Return the text with spaces for what is not spoken, and the doubt at each offset that may not be."""
     doubts: dict[int, asides.Spoken] = {}
     for find in asides.unspoken, asides.remarks, asides.labels:
-        pieces, done = [], 0
+        pieces = []
+        done = 0
         for start, end, spoken in find(text):
             written = text[start:end]
             if written.lower() not in _NEVER_WORDS and listed(written):
@@ -177,6 +194,7 @@ def _blank_asides(text: str, listed: Listed) -> tuple[str, dict[int, asides.Spok
 
 
 def _in_doubt(token: Token, spoken: asides.Spoken | None) -> Token:
+    """Return the token with a silent reading too, if it may not be spoken."""
     if spoken is None:
         return token
     readings = (*token.readings, ()) if spoken == "likely" else ((), *token.readings)
@@ -184,32 +202,46 @@ def _in_doubt(token: Token, spoken: asides.Spoken | None) -> Token:
 
 
 class _Scanner:
-    """Finds the tokens in text that holds only speech. With no `language`, numbers stay as digits."""
+    """The tokens in text that holds only speech. With no `language`, numbers stay as digits."""
 
     def __init__(self, text: str, listed: Listed, language: str | None) -> None:
-        self._text, self._listed, self._language = text, listed, language
+        self._text = text
+        self._listed = listed
+        self._language = language
         self._english = language is not None and language.startswith("en")
         self._in_single_quotes = False
+        self._read_to = 0  # a number may reach into the next chunk, as in "$5 million"
 
     def __iter__(self) -> Iterator[Token]:
-        done = 0
         for chunk in _CHUNK.finditer(self._text):
-            # A number may reach into the next chunk, as in "$5 million".
-            start, end = max(done, chunk.start()), chunk.end()
+            start = max(self._read_to, chunk.start())
+            end = chunk.end()
             if start == chunk.start() and chunk[0].isascii() and chunk[0].isalpha():
                 yield Token(start, end, ((chunk[0],),))
-            elif start < end and (token := self._listed_token(start, end)):
-                yield token
-            else:
-                while start < end and (piece := _pieces().search(self._text, start, end)):
-                    token = self._read(piece)
-                    if token:
-                        yield token
-                    start = done = max(piece.end(), token.end if token else 0)
+            elif start < end:
+                yield from self._tokens_between(start, end)
             if "'" in chunk[0]:
                 self._follow_quotes(chunk[0])
 
+    def _tokens_between(self, start: int, end: int) -> Iterator[Token]:
+        """Yield the chunk as one token if the lexicon lists it, or else a token for each of its pieces."""
+        token = self._listed_token(start, end)
+        if token:
+            yield token
+            return
+        while start < end:
+            piece = _pieces().search(self._text, start, end)
+            if not piece:
+                return
+            start = piece.end()
+            token = self._read(piece)
+            if token:
+                yield token
+                start = max(start, token.end)
+            self._read_to = start
+
     def _follow_quotes(self, chunk: str) -> None:
+        """Note whether the text after this chunk is in single quotes, where a closing one is no apostrophe."""
         chunk = chunk.lstrip(_OPENING).rstrip(_CLOSING)
         if chunk.endswith("'"):
             self._in_single_quotes = False
@@ -217,7 +249,7 @@ class _Scanner:
             self._in_single_quotes = True
 
     def _listed_token(self, start: int, end: int) -> Token | None:
-        """The chunk, with as much of its punctuation as the lexicon lists."""
+        """Return the chunk with as much of its punctuation as the lexicon lists, or None if it is not listed."""
         chunk = self._text[start:end]
         opened = chunk.lstrip(_OPENING)
         bare = opened.rstrip(_CLOSING)
@@ -225,20 +257,22 @@ class _Scanner:
         candidates = [(inner, bare), (start, chunk), (start, chunk.rstrip(",;:" + _STOPS))]
         if opened.startswith(".", len(bare)):
             # CMUdict lists "in." beside "in", and a full stop is likelier than inches.
-            candidates.insert(0 if _is_abbreviation(bare) or "." in bare else 1, (inner, bare + "."))
+            rank = 0 if _is_abbreviation(bare) or "." in bare else 1
+            candidates.insert(rank, (inner, bare + "."))
         for at, written in candidates:
-            if any(map(str.isalnum, written)) and self._listed(word := unicodedata.normalize("NFC", written)):
+            word = unicodedata.normalize("NFC", written)
+            if any(map(str.isalnum, written)) and self._listed(word):
                 return Token(at, at + len(written), ((word,),))
         return None
 
     def _read(self, piece: re.Match[str]) -> Token | None:
+        """Return the token that starts with a match of `_pieces`, or None if that is not spoken."""
         start, end = piece.span()
         match piece.lastgroup:
             case "word":
                 return self._word(start, end)
-            case "number" if number := NUMBER.match(self._text, start):
-                spelt = self._language and not self._listed(number[0]) and number_readings(number, self._language)
-                return _token(*number.span(), spelt or [number["digits"]])
+            case "number":
+                return self._number(start)
             case "initials":
                 return _token(start, end, [piece[0].replace(".", " ")])
             case "mark":
@@ -247,7 +281,18 @@ class _Scanner:
                 return _token(start, end, _SIGNS[piece[0]])
         return None
 
+    def _number(self, start: int) -> Token | None:
+        """Return the token of the number that starts here. It stays as digits if it is listed or cannot be spelled."""
+        number = NUMBER.match(self._text, start)
+        if not number:
+            return None
+        phrases = []
+        if self._language and not self._listed(number[0]):
+            phrases = number_readings(number, self._language)
+        return _token(*number.span(), phrases or [number["digits"]])
+
     def _word(self, start: int, end: int) -> Token:
+        """Return the token of a word, with any apostrophe that belongs to it."""
         text = self._text
         opens_quote = text.endswith("'", 0, start)
         if opens_quote and _ELISION.fullmatch(text, start - 1, end):
@@ -256,21 +301,25 @@ class _Scanner:
             end += 1
         word = unicodedata.normalize("NFC", text[start:end])
         phrases = [word]
+        code = _CODE.fullmatch(word)
         if self._english and text.startswith(".", end) and word.lower() in _TITLES and not self._listed(word):
             phrases += _TITLES[word.lower()]
-        elif self._language and (code := re.fullmatch(r"([A-Za-z]+)(\d+)([A-Za-z]*)", word)) and not self._listed(word):
-            number = NUMBER.match(code[2])
+        elif self._language and code and not self._listed(word):
+            before, digits, after = code.groups()
+            number = NUMBER.match(digits)
             spelt = number_readings(number, self._language) if number else []
-            phrases += [f"{code[1]} {phrase} {code[3]}" for phrase in spelt]
+            phrases += [f"{before} {phrase} {after}" for phrase in spelt]
         return _token(start, end, phrases)
 
 
 def _token(start: int, end: int, phrases: Iterable[str]) -> Token:
-    return Token(start, end, tuple(dict.fromkeys(tuple(phrase.split()) for phrase in phrases)))
+    readings = (tuple(phrase.split()) for phrase in phrases)
+    return Token(start, end, tuple(dict.fromkeys(readings)))
 
 
 @functools.cache
 def _pieces() -> re.Pattern[str]:
+    """Return the pattern of the parts of a chunk. It is built on first use, as that takes a while."""
     # \w misses the combining marks and joiners that many scripts need inside words.
     marks = "".join(c for c in map(chr, range(0x300, 0x20000)) if unicodedata.category(c)[0] == "M")
     letter = r"[^\W\d_¼-¾]"

@@ -26,6 +26,7 @@ _CURRENCIES = {
 _CURRENCY_CODES = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "₹": "INR"}
 _SCALES = {"k": "thousand", "m": "million", "b": "billion", "bn": "billion"}
 _UNITS = {"%": ["percent", "per cent"], "°": ["degrees"], "¢": ["cents"]}
+_PARTS_OF_AN_HOUR = {15: ["quarter", "a quarter"], 30: ["half"]}
 _DECIMAL_POINT_LANGUAGES = frozenset({"am", "bn", "cy", "en", "he", "ja", "kn", "ko", "te", "th"})
 
 NUMBER = re.compile(
@@ -36,6 +37,7 @@ NUMBER = re.compile(
     re.IGNORECASE,
 )
 _AFTER_MONTH = re.compile(rf"\b(?:{_MONTH})\.? (?:the )?$", re.IGNORECASE)
+_MONTH_CHARACTERS = 16  # enough for the longest match of that pattern
 _BEFORE_MONTH = re.compile(rf" (?:{_MONTH})\b", re.IGNORECASE)
 _GROUPED = re.compile(r"\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d+)?")
 _DECIMAL = re.compile(r"(\d*)\.(\d+)")
@@ -46,7 +48,7 @@ _FRACTION = re.compile(r"([1-9]\d?)/([2-9]|[1-9]\d)")
 
 @functools.cache
 def known_language(language: str) -> str:
-    """The name under which num2words knows a language such as "de" or "pt-BR"."""
+    """Return the name under which num2words knows a language such as "de" or "pt-BR"."""
     from num2words import CONVERTER_CLASSES
 
     general, _, region = language.replace("-", "_").partition("_")
@@ -57,7 +59,7 @@ def known_language(language: str) -> str:
 
 
 def number_readings(number: re.Match[str], language: str) -> list[str]:
-    """The phrases for a match of `NUMBER`, likeliest first. There are none if the language cannot spell it."""
+    """Return the phrases for a match of `NUMBER`, likeliest first. There are none if the language cannot spell it."""
     language = known_language(language)
     if not language.startswith("en"):
         return _other_language(number, language)
@@ -66,15 +68,19 @@ def number_readings(number: re.Match[str], language: str) -> list[str]:
 
 
 def _english(number: re.Match[str]) -> list[str]:
-    digits, unit = number["digits"], number["unit"]
+    """Return the English readings of a number without its sign, by what is written around it."""
+    digits = number["digits"]
+    unit = number["unit"]
     if _GROUPED.fullmatch(digits):
         digits = digits.replace(",", "")
-    if currency := number["currency"] or (unit in _CURRENCIES and unit):
-        return _price(digits, currency, (number["scale"] or "").strip().lower())
+    currency = number["currency"] or unit
+    if currency in _CURRENCIES:
+        scale = (number["scale"] or "").strip().lower()
+        return _price(digits, currency, scale)
     if unit:
         return _joined(_quantity(digits), _UNITS[unit])
     if number["plural"]:
-        return [re.sub("y$", "ie", re.sub("x$", "xe", phrase)) + "s" for phrase in _label(digits)]
+        return [_plural(phrase) for phrase in _label(digits)]
     if not digits.isdecimal() or len(digits) > MAX_DIGITS:
         return _compound(digits)
     ordinals = _variants(_spell(int(digits), "ordinal"))
@@ -82,20 +88,36 @@ def _english(number: re.Match[str]) -> list[str]:
         return ordinals
     if "," in number["digits"]:
         return _quantity(digits)
-    if 1 <= int(digits) <= 31:
-        text, (start, end) = number.string, number.span()
-        if _AFTER_MONTH.search(text, max(0, start - 16), start):
+    if 1 <= int(digits) <= 31:  # it may be a day of the month
+        text = number.string
+        start, end = number.span()
+        if _AFTER_MONTH.search(text, max(0, start - _MONTH_CHARACTERS), start):
             return [*ordinals, *_joined(["the"], ordinals), *_label(digits)]
         if _BEFORE_MONTH.match(text, end):
             return [*_joined(["", "the"], ordinals, ["of", ""]), *_label(digits)]
     return _label(digits)
 
 
+def _plural(phrase: str) -> str:
+    """Return the plural of a spelled number: "sixes", "nineteen eighties"."""
+    if phrase.endswith("x"):
+        return phrase + "es"
+    if phrase.endswith("y"):
+        return phrase[:-1] + "ies"
+    return phrase + "s"
+
+
 def _quantity(digits: str) -> list[str]:
-    """As an amount is read: "one hundred and fifty", "two point five"."""
+    """Return the readings of an amount: "one hundred and fifty", "two point five"."""
     if decimal := _DECIMAL.fullmatch(digits):
-        whole = _quantity(decimal[1]) if decimal[1].strip("0") else ["zero", "", "oh"]
-        return _joined(whole if decimal[1] else ["", "zero"], ["point"], _digit_by_digit(decimal[2]))
+        whole, fraction = decimal.groups()
+        if whole.strip("0"):
+            before_point = _quantity(whole)
+        elif whole:
+            before_point = ["zero", "", "oh"]
+        else:
+            before_point = ["", "zero"]
+        return _joined(before_point, ["point"], _digit_by_digit(fraction))
     if not digits.isdecimal() or len(digits) > MAX_DIGITS:
         return _compound(digits)
     value = int(digits)
@@ -107,22 +129,24 @@ def _quantity(digits: str) -> list[str]:
 
 
 def _label(digits: str) -> list[str]:
-    """A bare number may be an amount, a year, a house number or a code."""
+    """Return the readings of a bare number, which may be an amount, a year, a house number or a code."""
     if not digits.isdecimal() or len(digits) > MAX_DIGITS:
         return _compound(digits)
-    value, singly = int(digits), _digit_by_digit(digits)
+    value = int(digits)
+    singly = _digit_by_digit(digits)
     if len(digits) > 1 and digits[0] == "0":
         return [*singly, *_quantity(digits)]
-    paired = _joined(_quantity(digits[:-2])[:1], _last_pair(digits[-2:])[:1]) if len(digits) in (3, 4) else []
-    if value % 1000 == 0:
-        paired = []
-    if 1100 <= value < 2000 or 2010 <= value < 2100:
+    paired = []
+    if len(digits) in (3, 4) and value % 1000 != 0:
+        paired = _joined(_quantity(digits[:-2])[:1], _last_pair(digits[-2:])[:1])
+    is_likely_year = 1100 <= value < 2000 or 2010 <= value < 2100
+    if is_likely_year:
         return [*paired, *_quantity(digits), *singly]
     return [*_quantity(digits), *paired, *singly]
 
 
 def _last_pair(digits: str) -> list[str]:
-    """The end of a year or a time: "hundred", "oh five", "sixty five"."""
+    """Return the readings of the end of a year or a time: "hundred", "oh five", "sixty five"."""
     value = int(digits)
     if value == 0:
         return ["hundred"]
@@ -135,6 +159,7 @@ def _digit_by_digit(digits: str) -> list[str]:
 
 
 def _price(digits: str, currency: str, scale: str) -> list[str]:
+    """Return the readings of a sum of money. `scale` is a word or letter for thousands or more, or empty."""
     major, majors, minor, minors = _CURRENCIES[currency]
     decimal = _DECIMAL.fullmatch(digits)
     if scale or not decimal or len(decimal[2]) != 2:
@@ -142,13 +167,16 @@ def _price(digits: str, currency: str, scale: str) -> list[str]:
         # "A five dollar bill" has the singular.
         phrases = _joined(_quantity(digits), [_SCALES.get(scale, scale)], [name, major, ""])
         return [*phrases, f"a {major}"] if name == major and digits == "1" else phrases
-    whole, cents = decimal[1], int(decimal[2])
+    whole = decimal[1]
+    cents = int(decimal[2])
     if not cents:
         return _price(whole or "0", currency, "")
     change = f"{_spell(cents)} {minor if cents == 1 else minors}"
     if not whole.strip("0"):
         return [change]
-    named = _joined(_quantity(whole), [major if whole == "1" else majors]) + [f"a {major}"] * (whole == "1")
+    named = _joined(_quantity(whole), [major if whole == "1" else majors])
+    if whole == "1":
+        named.append(f"a {major}")
     return [
         *_joined(named, [f"and {change}", change, _spell(cents)]),
         *_joined(_quantity(whole), _last_pair(decimal[2])[:1]),
@@ -156,12 +184,14 @@ def _price(digits: str, currency: str, scale: str) -> list[str]:
 
 
 def _compound(digits: str) -> list[str]:
-    """Digits with signs between them: a decimal, a time, a date, a fraction, or a version such as 1.2.3."""
+    """Return the readings of digits with signs between them: a decimal, time, date, fraction or version."""
     if digits.isdecimal():
         return _digit_by_digit(digits)
     if decimal := _DECIMAL.fullmatch(digits):
-        paired = decimal[1] and len(decimal[2]) == 2 and int(decimal[2])
-        pairs = _joined(_quantity(decimal[1])[:1], ["point", ""], _last_pair(decimal[2])[:1]) if paired else []
+        whole, decimals = decimal.groups()
+        pairs = []
+        if whole and len(decimals) == 2 and int(decimals):
+            pairs = _joined(_quantity(whole)[:1], ["point", ""], _last_pair(decimals)[:1])
         return [*_quantity(digits), *pairs]
     if clock := _CLOCK.fullmatch(digits):
         return _clock(int(clock[1]), clock[2])
@@ -177,20 +207,25 @@ def _compound(digits: str) -> list[str]:
 
 
 def _clock(hour: int, minutes: str) -> list[str]:
+    """Return the readings of a time of day: "three fifteen", "quarter past three"."""
+
     def on_dial(hour: int) -> str:
         return _spell((hour - 1) % 12 + 1)
 
-    hours, past = [_spell(hour), on_dial(hour)], int(minutes)
+    hours = [_spell(hour), on_dial(hour)]
+    past = int(minutes)
     if not past:
         return [*_joined([on_dial(hour)], ["o'clock", ""]), *_joined(hours[:1], ["hundred", ""])]
     gap = min(past, 60 - past)
-    gaps = {15: ["quarter", "a quarter"], 30: ["half"]}.get(gap, [_spell(gap)] if gap % 5 == 0 else [])
+    gaps = []
+    if gap % 5 == 0:
+        gaps = _PARTS_OF_AN_HOUR.get(gap, [_spell(gap)])
     relative = f"past {on_dial(hour)}" if past <= 30 else f"to {on_dial(hour + 1)}"
     return [*_joined(hours, _last_pair(minutes)[:1]), *_joined(gaps, [relative])]
 
 
 def _date(first: int, second: int, year: str) -> list[str]:
-    """With the month first, as in America, and then with the day first."""
+    """Return the readings of a date with the month first, as in America, and then with the day first."""
     american = [f"{MONTHS[first - 1]} {_spell(second, 'ordinal')} {year}"] if 1 <= first <= 12 else []
     british = [f"the {_spell(first, 'ordinal')} of {MONTHS[second - 1]} {year}"] if 1 <= second <= 12 else []
     return american + british
@@ -202,28 +237,19 @@ def _fraction(numerator: int, denominator: int) -> list[str]:
     parts = {2: ["half"], 4: ["quarter", "fourth"]}.get(denominator, [_spell(denominator, "ordinal")])
     if numerator > 1:
         return [f"{_spell(numerator)} {part}s" for part in parts]
-    return _joined(["one", "an" if parts[0][0] == "e" else "a", "and a", ""], parts)
+    article = "an" if parts[0].startswith("e") else "a"
+    return _joined(["one", article, "and a", ""], parts)
 
 
 def _other_language(number: re.Match[str], language: str) -> list[str]:
-    """What num2words offers. It knows nothing of gender and grammatical case here."""
+    """Return the readings that num2words offers. It knows nothing of gender and grammatical case here."""
     point, comma = ".," if language[:2] in _DECIMAL_POINT_LANGUAGES else ",."
     digits = number["digits"]
     if re.fullmatch(rf"\d{{1,3}}(?:[{comma}]\d{{3}})+(?:[{point}]\d+)?", digits):
         digits = digits.replace(comma, "")
-    sign = -1 if number["minus"] else 1
     phrases = []
     if len(digits) <= MAX_DIGITS and re.fullmatch(r"\d*[.,]?\d+", digits):
-        value = sign * (int(digits) if digits.isdecimal() else float(digits.replace(",", ".")))
-        if code := _CURRENCY_CODES.get(number["currency"] or number["unit"]):
-            phrases.append(_spell(float(value), "currency", language, code))
-        forms = ["cardinal"]
-        if digits.isdecimal() and 1100 <= value < 2100:
-            forms.insert(0, "year")
-        # German, Turkish and others write an ordinal as "3.".
-        if digits.isdecimal() and (number["ordinal"] or number.string.startswith(". ", number.end())):
-            forms.insert(0 if number["ordinal"] else len(forms), "ordinal")
-        phrases += [_spell(value, form, language) for form in forms]
+        phrases += _value_readings(number, digits, language)
     else:
         groups = re.findall(r"\d+", digits)
         if all(len(group) <= MAX_DIGITS for group in groups):
@@ -232,24 +258,47 @@ def _other_language(number: re.Match[str], language: str) -> list[str]:
     return [phrase for phrase in phrases if phrase.strip()]
 
 
+def _value_readings(number: re.Match[str], digits: str, language: str) -> list[str]:
+    """Return the readings of a whole number or a decimal in another language. `digits` has no grouping marks."""
+    is_whole = digits.isdecimal()
+    value = int(digits) if is_whole else float(digits.replace(",", "."))
+    if number["minus"]:
+        value = -value
+    phrases = []
+    if code := _CURRENCY_CODES.get(number["currency"] or number["unit"]):
+        phrases.append(_spell(float(value), "currency", language, code))
+
+    forms = ["cardinal"]
+    if is_whole and 1100 <= value < 2100:
+        forms.insert(0, "year")
+    if is_whole and number["ordinal"]:
+        forms.insert(0, "ordinal")
+    elif is_whole and number.string.startswith(". ", number.end()):
+        # German, Turkish and others write an ordinal as "3.".
+        forms.append("ordinal")
+    return phrases + [_spell(value, form, language) for form in forms]
+
+
 @functools.lru_cache(maxsize=4096, typed=True)
 def _spell(value: float, form: str = "cardinal", language: str = "en", currency: str | None = None) -> str:
-    """Words with spaces between them, or nothing if the language lacks the form."""
+    """Return a number as words with spaces between them, or nothing if the language lacks the form."""
     from num2words import num2words
 
     options = {"currency": currency} if currency else {}
     # Each language's converter fails in its own way at what it cannot spell.
     with suppress(Exception):
-        return " ".join(re.sub("[-,]", " ", num2words(value, lang=language, to=form, **options)).split())
+        spelled = num2words(value, lang=language, to=form, **options)
+        return " ".join(re.sub("[-,]", " ", spelled).split())
     return ""
 
 
 def _variants(phrase: str) -> list[str]:
-    """Without and with "and", and with "a hundred" for "one hundred"."""
+    """Return the phrase without and with "and", and with "a hundred" for "one hundred"."""
     phrases = [phrase.replace(" and ", " "), phrase]
-    return phrases + [f"a {each[4:]}" for each in phrases if re.match(r"one (hundred|thousand|\w+illion)", each)]
+    with_one = [variant for variant in phrases if re.match(r"one (hundred|thousand|\w+illion)", variant)]
+    return phrases + [variant.replace("one", "a", 1) for variant in with_one]
 
 
 def _joined(*choices: Iterable[str]) -> list[str]:
-    """Every phrase that takes one part from each list."""
+    """Return every phrase that takes one part from each list."""
     return list(dict.fromkeys(" ".join(filter(None, parts)) for parts in product(*choices)))

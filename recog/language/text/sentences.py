@@ -18,13 +18,14 @@ _PASSAGE_LINES = 1000
 
 
 def as_paths(paths: Paths) -> list[PathName]:
+    """Return one path, or several, as a list."""
     return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
 def read_sentences(
     paths: Paths = (), sentences: Iterable[str] = (), *, listed: Collection[str] = (), language: str | None = None
 ) -> Iterator[list[str]]:
-    """The likeliest words of each sentence of the files, then of the strings.
+    """Yield the likeliest words of each sentence of the files, then of the strings.
 
     Tokens whose fold is `listed` stay as written. Numbers are read in `language`, as `tokenise` does.
     """
@@ -33,11 +34,13 @@ def read_sentences(
         return fold(word) in listed
 
     for path in as_paths(paths):
-        found = (words for text in _passages(_file_lines(path)) for words in _split(text, is_listed, language))
-        if (first := next(found, None)) is None:
+        has_words = False
+        for passage in _passages(_file_lines(path)):
+            for words in _split(passage, is_listed, language):
+                has_words = True
+                yield words
+        if not has_words:
             raise file_error(path, "holds no words; give prose, or a sentence on each line")
-        yield first
-        yield from found
     for text in [sentences] if isinstance(sentences, str) else sentences:
         if not isinstance(text, str):
             raise RecogError(f'a sentence is of type {type(text).__name__}; give strings such as "go left"')
@@ -45,6 +48,7 @@ def read_sentences(
 
 
 def _file_lines(path: PathName) -> Iterator[tuple[int, str]]:
+    """Yield a file's numbered lines. Refuse an ARPA model, and warn if every line starts with an id."""
     ids: set[str] | None = set()
     for number, line in read_lines(path):
         if line == "\\data\\":
@@ -61,12 +65,12 @@ def _file_lines(path: PathName) -> Iterator[tuple[int, str]]:
 
 
 def _passages(lines: Iterable[tuple[int, str]]) -> Iterator[str]:
-    """Many lines at a time, with blank lines put back. They are cut between sentences where that can be told."""
+    """Yield many lines at a time, with blank lines put back. They are cut between sentences where that can be told."""
     passage: list[str] = []
     previous = 0
     for number, line in lines:
         after_blank = number > previous + 1
-        if len(passage) >= _PASSAGE_LINES * (1 if after_blank else 10 if line[0].islower() else 2):
+        if len(passage) >= _lines_before_cut(line, after_blank):
             yield "\n".join(passage)
             passage = []
         passage += ["", line] if after_blank else [line]
@@ -74,10 +78,22 @@ def _passages(lines: Iterable[tuple[int, str]]) -> Iterator[str]:
     yield "\n".join(passage)
 
 
+def _lines_before_cut(line: str, after_blank: bool) -> int:
+    """Return how long a passage must be to end before this line: the longer, the likelier that it is mid-sentence."""
+    if after_blank:
+        return _PASSAGE_LINES
+    if line[0].islower():
+        return 10 * _PASSAGE_LINES
+    return 2 * _PASSAGE_LINES
+
+
 def _split(text: str, listed: Listed, language: str | None) -> Iterator[list[str]]:
+    """Return the words of each sentence of a passage."""
     # Wrapped prose has both cases.
-    if (text.isupper() or text.islower()) and all(map(is_plain, lines := text.split("\n"))):
-        return filter(None, map(str.split, lines))
+    if text.isupper() or text.islower():
+        lines = text.split("\n")
+        if all(map(is_plain, lines)):
+            return filter(None, map(str.split, lines))
     tokens = tokenise(text, listed, language=language)
     ends = sentence_ends(text, tokens)
     sentences: list[list[str]] = [[] for _ in ends]
