@@ -57,7 +57,8 @@ def flags(name, command):
     yield name
     for parameter in command.params:
         choices = [c for c in typing.get_args(parameter.type_descriptor.annotation) if isinstance(c, str)]
-        need = "required" if parameter.required else f"default {parameter.default!r}"
+        default = ",".join(parameter.default) if isinstance(parameter.default, list) else parameter.default  # as typed
+        need = "required" if parameter.required else f"default {default!r}"
         for spelling in parameter.opts:
             yield f"{name} {spelling}: {need}"
             yield from (f"{name} {spelling} {choice}" for choice in choices)

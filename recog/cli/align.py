@@ -7,7 +7,16 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 import recog
-from recog.cli.options import Channel, ExtraLexicon, Jobs, ModelFile, RecordingTimes, ResultFolder, with_options
+from recog.cli.options import (
+    Channel,
+    ExtraLexicon,
+    Jobs,
+    ModelFile,
+    RecordingTimes,
+    ResultFolder,
+    SpeakersFromFolders,
+    with_options,
+)
 from recog.cli.output import ResultWriter, renderer, utterances_of
 from recog.support.errors import file_error
 
@@ -32,6 +41,7 @@ def align(
     ] = False,
     recording_times: RecordingTimes = False,
     output: ResultFolder = None,
+    speakers_from_folders: SpeakersFromFolders = False,
     channel: Channel = None,
     jobs: Jobs = None,
     *,
@@ -41,7 +51,7 @@ def align(
     from recog.output.subtitles import as_written
 
     recordings, texts = _recordings_and_texts(corpus)
-    utterances = utterances_of(recordings, channel, format, output)
+    utterances = utterances_of(recordings, channel, format, output, speakers_from_folders=speakers_from_folders)
     utterances = [_with_named_text(utterance, texts) for utterance in utterances]
     writer = ResultWriter(format, utterances, output)
     results = recog.align(

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from recog.cli.command import new_app, subcommand_of
-from recog.cli.options import Channel, Corpus, Jobs, LanguageModel, ModelFile, with_options
+from recog.cli.options import (
+    Channel,
+    Corpus,
+    Jobs,
+    LanguageModel,
+    ModelFile,
+    SpeakersFromFolders,
+    warn_of_one_speaker,
+    with_options,
+)
 from recog.cli.output import in_channel
 from recog.support.errors import RecogError, file_error, log
 from recog.support.files import check_writable, write_text
@@ -15,6 +24,8 @@ if TYPE_CHECKING:
     from recog.analysis.tables import Analysis
 
 app = new_app(help="Measure how far schemes are from ideal, or look into one recording.")
+
+_DIVERGENCE_SCHEMES = ["none", "vts", "vts:alpha=random", "evts:alpha=random", "dpmc"]
 
 Figure = Annotated[Path | None, Option(metavar="FILE", help="Draw the figure in this .svg, .pdf or .png file.")]
 Format = Annotated[Literal["text", "json", "markdown", "latex"], Option(help="How the table is printed.")]
@@ -39,9 +50,10 @@ def divergence(
     noise: Annotated[Path | None, Option(metavar="FILE", help="A recording of noise, which is then known.")] = None,
     snr: Annotated[float | None, Option(metavar="DB", help="Of the whole corpus against the noise.")] = None,
     compensate: Annotated[
-        str, Option(metavar="SCHEME,...", help="Each may have its own options, as in vts:gamma=1.")
-    ] = "none,vts,vts:alpha=random,evts:alpha=random,dpmc",
+        list[str], Option(metavar="SCHEME,...", help="Each may have its own options, as in vts:gamma=1.")
+    ] = _DIVERGENCE_SCHEMES,
     covariance: Annotated[Literal["diagonal", "block"], Option(help="The shape that is compared.")] = "block",
+    speakers_from_folders: SpeakersFromFolders = False,
     figure: Figure = None,
     format: Format = "text",
     output: Output = None,
@@ -57,8 +69,9 @@ def divergence(
     from recog.analysis import divergence as analysis
     from recog.compensation.stereo.pairs import StereoPairs
 
+    warn_of_one_speaker(speakers_from_folders)
     files = _files_to_write("divergence", figure, output)
-    entries = analysis.checked_entries(compensate, covariance)
+    entries = analysis.checked_entries(",".join(compensate), covariance)
     loaded_model = find_model(model)
     stereo = options.get("stereo")
     if corpus and noise and snr is not None and not stereo:
@@ -83,6 +96,7 @@ def cross_entropy(
     samples: Annotated[int, Option(metavar="N", min=1, max=10**6, help="In the largest cloud.")] = 4096,
     gaussians: Annotated[int, Option(metavar="N", min=1, max=64, help="In iterative DPMC's largest mixture.")] = 8,
     seed: Annotated[int, Option(metavar="N", min=0, help="Seeds the samples.")] = 0,
+    speakers_from_folders: SpeakersFromFolders = False,
     figure: Figure = None,
     format: Format = "text",
     output: Output = None,
@@ -96,6 +110,7 @@ def cross_entropy(
     from recog.acoustic.shipped import find_model
     from recog.analysis import cross_entropy as analysis
 
+    warn_of_one_speaker(speakers_from_folders)
     files = _files_to_write("cross-entropy", figure, output)
     corruption, facts = analysis.measure_corruption(find_model(model), corpus, noise, snr, state)
     outcome = analysis.cross_entropy(

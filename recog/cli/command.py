@@ -1,7 +1,8 @@
-"""What every subcommand has in common: -q, the guard of its inputs, and help that lists the options under headings."""
+"""What every subcommand has in common: -q, the rule for repeated flags, the guard of its inputs, and its help."""
 
 import inspect
 import logging
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
@@ -28,7 +29,17 @@ _MOST_WITHOUT_HEADINGS = 16
 
 
 class _Command(TyperCommand):
-    """A subcommand whose help groups its options under headings, if it has many."""
+    """A subcommand that drops no repeated flag, and whose help groups its options under headings if it has many."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a repeated flag unless its values add up. The parser would keep only the last."""
+        _, _, given = self.make_parser(ctx).parse_args(args=list(args))
+        for parameter, count in Counter(given).items():
+            is_plain_switch = getattr(parameter, "is_flag", False) and not parameter.secondary_opts
+            if count > 1 and not (parameter.multiple or is_plain_switch):
+                name = "/".join([parameter.opts[0], *parameter.secondary_opts])
+                ctx.fail(f"{name} is given {count} times, and only one could count; give it once.")
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         """Write the help's sections of arguments and options."""

@@ -22,7 +22,7 @@ from recog.cli.options import (
     with_options,
 )
 from recog.cli.output import WHOLE_FILES, ResultWriter, renderer, utterances_of
-from recog.support.errors import RecogError
+from recog.support.errors import RecogError, log
 
 
 @with_options(*OPTIONS)
@@ -64,6 +64,8 @@ def decode(
         raise RecogError("standard input cannot go with --save-noise or --scheduler; name a file")
     if live and lattices and format in WHOLE_FILES:
         raise RecogError(f"--format {format} of standard input cannot go with --lattices; use ctm or json")
+    if live:
+        _warn_of_idle_flags(jobs, speakers_from_folders, recording_times)
 
     utterances = [] if live else utterances_of(corpus, channel, format, output, rate, speakers_from_folders)
     render = renderer(format, utterances, recording_times and not live)
@@ -86,6 +88,16 @@ def decode(
         writer.write(results, render)
 
 
+def _warn_of_idle_flags(jobs: int | None, speakers_from_folders: bool, recording_times: bool) -> None:
+    """Warn of each flag that was given, but can have no effect on standard input."""
+    if jobs is not None:
+        log.warning("--jobs has no effect on standard input, which one worker decodes as it comes")
+    if speakers_from_folders:
+        log.warning("--speakers-from-folders has no effect on standard input, which is taken for one speaker")
+    if recording_times:
+        log.warning("--recording-times has no effect on standard input, whose times already count from its start")
+
+
 def _decode_live(
     recogniser: "recog.Recogniser",
     rate: int | None,
@@ -101,6 +113,8 @@ def _decode_live(
     from recog.output.formats import FORMATS
 
     sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel)
+    if rate is not None and rate != sample_rate:
+        log.warning("--rate has no effect, as the header of standard input gives %d Hz", sample_rate)
     stream = recogniser.stream(sample_rate, name="stdin")
     interrupted = False
 

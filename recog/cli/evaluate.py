@@ -7,6 +7,8 @@ from typer import Option
 
 from recog.cli.options import Corpus, Jobs, LanguageModel, ModelFile, with_recogniser_options
 
+_USUAL_SCHEMES = ["none", "vts"]
+
 
 @with_recogniser_options
 def evaluate(
@@ -17,15 +19,17 @@ def evaluate(
     noise: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A recording of noise to mix in. May be repeated.")
     ] = None,
-    snr: Annotated[str | None, Option(metavar="DB,...", help="The SNRs for --noise, as in clean,10,0,-5.")] = None,
+    snr: Annotated[
+        list[str] | None, Option(metavar="DB,...", help="The SNRs for --noise, as in clean,10,0,-5.")
+    ] = None,
     room: Annotated[
         list[str] | None,
         Option(metavar="RESPONSE", help="A room's impulse response, or `none` for dry speech. May be repeated."),
     ] = None,
     compensate: Annotated[
-        str,
+        list[str],
         Option(metavar="SCHEME,...", help="Each may have its own options, as in vts,dpmc:covariance=full."),
-    ] = "none,vts",
+    ] = _USUAL_SCHEMES,
     training: Annotated[
         Path | None, Option(metavar="CORPUS", help="Clean speech to mix with each noise, as stereo data.")
     ] = None,
@@ -52,9 +56,9 @@ def evaluate(
         model=model,
         lm=lm,
         noise=noise or (),
-        snr=() if snr is None else snr,
+        snr=",".join(snr) if snr else (),
         room=room or (),
-        compensate=compensate,
+        compensate=",".join(compensate),
         training=training,
         output=output,
         equate=equate or (),

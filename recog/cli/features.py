@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 import recog
-from recog.cli.options import Channel, Corpus, Jobs, ModelFile, with_options
+from recog.cli.options import Channel, Corpus, Jobs, ModelFile, SpeakersFromFolders, with_options
 from recog.cli.output import in_channel
 from recog.support.errors import counted, log
 
@@ -27,6 +27,7 @@ def features(
     noise_per: Annotated[Literal["speaker", "utterance"], Option(help="What shares a noise estimate.")] = "speaker",
     predictor: Annotated[Literal["vts", "evts", "unscented", "dpmc"] | None, Option(help="For mmse.")] = None,
     statics: Annotated[bool, Option("--statics", help="Leave out the deltas and delta-deltas.")] = False,
+    speakers_from_folders: SpeakersFromFolders = False,
     channel: Channel = None,
     jobs: Jobs = None,
     *,
@@ -41,7 +42,7 @@ def features(
     from recog.output.feature_files import FeatureWriter
 
     loaded = find_model(model)
-    utterances = in_channel(read_corpus(corpus), channel)
+    utterances = in_channel(read_corpus(corpus, speakers_from_folders=speakers_from_folders), channel)
     writer = FeatureWriter(output, format, [utterance.id for utterance in utterances])
     extracted = recog.extract_features(
         utterances, model=loaded, compensate=compensate, noise_per=noise_per, predictor=predictor, jobs=jobs, **options

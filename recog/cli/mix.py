@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from recog.cli.options import SpeakersFromFolders
+
 
 def mix(
     corpus: Annotated[list[Path], typer.Argument(metavar="CORPUS...", help="Corpora or audio files.")],
@@ -19,11 +21,14 @@ def mix(
         Path | None, typer.Option(metavar="RESPONSE", help="A room's impulse response, applied before the noise.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Chooses each utterance's stretch of noise.")] = 0,
+    speakers_from_folders: SpeakersFromFolders = False,
 ) -> None:
     """Add noise or reverberation to a corpus, and write it as a Kaldi data directory.
 
     Ids, speakers, transcripts and timing are kept.
     """
     from recog.corpus import mixing
+    from recog.corpus.layouts import read_corpus
 
-    print(mixing.mix(corpus, noise=noise, snr=snr, snr_by=snr_by, room=room, output=output, seed=seed))
+    speech = read_corpus(corpus, speakers_from_folders=speakers_from_folders)
+    print(mixing.mix(speech, noise=noise, snr=snr, snr_by=snr_by, room=room, output=output, seed=seed))

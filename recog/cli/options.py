@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, BadParameter, Option
 
 from recog.cli.command import Function, with_flags
+from recog.support.errors import log
 
 Preset = Literal["fast", "balanced", "accurate"]
 
@@ -33,6 +34,12 @@ ResultFolder = Annotated[
 ]
 
 
+def warn_of_one_speaker(speakers_from_folders: bool) -> None:
+    """Warn that --speakers-from-folders changes nothing, in a command that pools all its speech."""
+    if speakers_from_folders:
+        log.warning("--speakers-from-folders has no effect, as this command takes all the speech together")
+
+
 def _number_or_random(text: str) -> float | str:
     """Parse the value of --alpha."""
     try:
@@ -47,7 +54,9 @@ def _option(kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
 
 
 OPTIONS = {
-    "preset": _option(Preset, None, "Sets the other options. [default: balanced, but adapting to each speaker]"),
+    "preset": _option(
+        Preset, None, "Sets the other options. [default: balanced; without --compensate, it also adapts to speakers]"
+    ),
     "lexicon": _option(Path, "FILE", "More pronunciations. New words join a language model that has <unk>."),
     "garbage_cost": _option(float, "COST", "With a grammar: higher rejects less speech. [default: 2.5]"),
     "keywords": _option(Path, "FILE", "Spot these phrases, one on each line, in place of --lm."),

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from recog.support.errors import log
+from recog.cli.options import SpeakersFromFolders
+from recog.support.errors import RecogError, file_error, log
 
 
 def score(
@@ -16,18 +17,19 @@ def score(
         ),
     ],
     hypotheses: Annotated[
-        str,
-        typer.Argument(metavar="HYPOTHESES", help="Text, trn, JSON lines or CTM; - reads standard input."),
+        list[str],
+        typer.Argument(metavar="HYPOTHESES...", help="Text, trn, JSON lines or CTM; - reads standard input."),
     ],
     equate: Annotated[
         list[str] | None, typer.Option(metavar="O=OH", help="Count these words as one. May be repeated.")
     ] = None,
     per_speaker: Annotated[bool, typer.Option("--per-speaker", help="Show each speaker's errors.")] = False,
+    speakers_from_folders: SpeakersFromFolders = False,
     alignments: Annotated[bool, typer.Option("--alignments", help="Show the words side by side.")] = False,
     output_format: Annotated[
         Literal["text", "json"], typer.Option("--format", help="How to print the report.")
     ] = "text",
-    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the bootstrap interval.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the bootstrap interval and the paired test.")] = 0,
     exact: Annotated[bool, typer.Option("--exact", help="Compare words as written, ignoring only case.")] = False,
     characters: Annotated[bool, typer.Option("--characters", help="Measure the character error rate.")] = False,
     ids: Annotated[
@@ -42,23 +44,44 @@ def score(
 
     Case, punctuation and notes are ignored, and a number matches any way of saying it.
     An utterance with no hypothesis counts as all deletions.
+    Several files of hypotheses are each scored, and each two are compared by a paired test.
     """
-    from recog.evaluation import error_rates
-    from recog.evaluation.score_report import json_report, text_report
+    from recog.corpus.layouts import read_corpus
+    from recog.evaluation import error_rates, score_report
+    from recog.evaluation.pairing import names_a_corpus
     from recog.support.text import STANDARD_INPUT
 
-    source = STANDARD_INPUT if hypotheses == "-" else hypotheses
-    result = error_rates.score(
-        reference,
-        source,
-        equate=equate or (),
-        seed=seed,
-        exact=exact,
-        characters=characters,
-        ids=ids,
-        language=language,
-    )
-    if per_speaker and not result.speakers:
+    _check_files(reference, hypotheses)
+    if speakers_from_folders and not names_a_corpus(reference):
+        raise file_error(reference, "has no folders of speakers; give a corpus, or leave out --speakers-from-folders")
+    transcripts = read_corpus(reference, speakers_from_folders=True) if speakers_from_folders else reference
+    scores = {}
+    for name in hypotheses:
+        scores[name] = error_rates.score(
+            transcripts,
+            STANDARD_INPUT if name == "-" else name,
+            equate=equate or (),
+            seed=seed,
+            exact=exact,
+            characters=characters,
+            ids=ids,
+            language=language,
+        )
+    first = scores[hypotheses[0]]
+    if per_speaker and not first.speakers:
         log.warning("%s: names no speakers; for a score for each, give a corpus that does", reference)
-    report = json_report if output_format == "json" else text_report
-    print(report(result, per_speaker=per_speaker, alignments=alignments))
+    if len(scores) == 1:
+        report = score_report.json_report if output_format == "json" else score_report.text_report
+        print(report(first, per_speaker=per_speaker, alignments=alignments))
+    else:
+        comparison = score_report.json_comparison if output_format == "json" else score_report.text_comparison
+        print(comparison(scores, per_speaker=per_speaker, alignments=alignments))
+
+
+def _check_files(reference: Path, hypotheses: list[str]) -> None:
+    """Refuse a file of hypotheses that is named twice, and a pipe that would have to be read twice."""
+    for name in hypotheses:
+        if hypotheses.count(name) > 1:
+            raise RecogError(f"{name}: is given twice; give it once")
+    if len(hypotheses) > 1 and reference.is_fifo():
+        raise file_error(reference, "is a pipe, which can be read only once; save it to a file")

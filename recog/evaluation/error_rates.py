@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -150,6 +152,24 @@ def paired_test(a: Score, b: Score, seed: int = 0) -> float:
     observed_gap = abs(a.errors - b.errors)
     as_wide = int(np.count_nonzero(np.abs(totals) >= observed_gap))
     return (as_wide + 1) / (_PERMUTATIONS + 1)
+
+
+class PairedTest(NamedTuple):
+    """Two systems by name, how many more errors the second makes, and the p-value that they are equally good."""
+
+    first: str
+    second: str
+    extra_errors: int
+    p_value: float
+
+
+def each_pair_tested(scores: Mapping[str, Score]) -> list[PairedTest]:
+    """Return the paired test of each two systems, in the order in which they are listed."""
+    tests = []
+    for (first_name, first), (second_name, second) in combinations(scores.items(), 2):
+        p_value = paired_test(first, second, first.seed)
+        tests.append(PairedTest(first_name, second_name, second.errors - first.errors, p_value))
+    return tests
 
 
 def commonest_errors(score: Score, limit: int = 10) -> list[tuple[WordPair, int]]:

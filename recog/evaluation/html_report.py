@@ -8,7 +8,8 @@ from markupsafe import Markup
 
 from recog.evaluation.error_rates import commonest_errors
 from recog.evaluation.rows import Evaluation, Row, against_first
-from recog.evaluation.wording import cost_text, interval_text, p_text, set_up
+from recog.evaluation.score_report import p_text
+from recog.evaluation.wording import cost_text, interval_text, set_up
 from recog.support.errors import counted, name_some
 from recog.support.tables import printable
 

@@ -109,7 +109,7 @@ def _read_reference(reference: Reference, ids: bool | None) -> _Side:
     if isinstance(reference, Mapping):
         return _Side(texts=reference)
     path = reference if isinstance(reference, str | PathLike) else None
-    if path is not None and not _names_a_corpus(path):
+    if path is not None and not names_a_corpus(path):
         return _read_file(path, ids)
     corpus = read_corpus(reference)
     return _Side(
@@ -121,7 +121,8 @@ def _read_reference(reference: Reference, ids: bool | None) -> _Side:
     )
 
 
-def _names_a_corpus(path: PathName) -> bool:
+def names_a_corpus(path: PathName) -> bool:
+    """Return whether a reference is a corpus, rather than a file of transcripts."""
     return isdir(path) or Path(path).suffix.lower() in _CORPUS_SUFFIXES
 
 

@@ -11,7 +11,8 @@ from recog.evaluation.charts import render, save_chart
 from recog.evaluation.html_report import html_report
 from recog.evaluation.report_charts import cost_chart, snr_chart
 from recog.evaluation.rows import CLEAN, Evaluation, Row, against_first, interval_of
-from recog.evaluation.wording import cost_text, interval_text, p_text, set_up
+from recog.evaluation.score_report import p_text
+from recog.evaluation.wording import cost_text, interval_text, set_up
 from recog.support.files import atomic_write, check_writable, write_text
 from recog.support.tables import Table
 from recog.support.version import VERSION

@@ -1,13 +1,13 @@
 """A score as plain text or as JSON. Nothing here treats a user's words as markup."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from rich.cells import cell_len
 
 from recog.evaluation.comparison import Unit, WordPair
-from recog.evaluation.error_rates import Counts, Score, UtteranceScore
+from recog.evaluation.error_rates import Counts, PairedTest, Score, UtteranceScore, each_pair_tested
 from recog.support.errors import counted
 from recog.support.tables import Table, printable
 
@@ -34,12 +34,46 @@ def text_report(score: Score, *, per_speaker: bool = False, alignments: bool = F
 
 def json_report(score: Score, *, per_speaker: bool = False, alignments: bool = False) -> str:
     """Return the score as one JSON object."""
+    return json.dumps(_fields(score, per_speaker, alignments), ensure_ascii=False, indent=2)
+
+
+def text_comparison(scores: Mapping[str, Score], *, per_speaker: bool = False, alignments: bool = False) -> str:
+    """Return each system's score under its name, and then the paired test of each two."""
+    sections = []
+    for name, score in scores.items():
+        report = text_report(score, per_speaker=per_speaker, alignments=alignments)
+        sections.append(f"{printable(name)}\n{report}")
+    return "\n\n".join([*sections, pairs_table(each_pair_tested(scores)).text()])
+
+
+def json_comparison(scores: Mapping[str, Score], *, per_speaker: bool = False, alignments: bool = False) -> str:
+    """Return each system's score and the paired test of each two, as one JSON object."""
+    systems = {name: _fields(score, per_speaker, alignments) for name, score in scores.items()}
+    pairs = [test._asdict() for test in each_pair_tested(scores)]
+    return json.dumps({"systems": systems, "pairs": pairs}, ensure_ascii=False, indent=2)
+
+
+def pairs_table(tests: Iterable[PairedTest]) -> Table:
+    """Return a table of paired tests."""
+    lines = [[test.first, test.second, f"{test.extra_errors:+}", p_text(test.p_value)] for test in tests]
+    return Table(["First", "Second", "Second's extra errors", "p"], lines, name_columns=2)
+
+
+def p_text(p: float | None) -> str:
+    """Return a p-value as text, which is empty if there was no test."""
+    if p is None:
+        return ""
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _fields(score: Score, per_speaker: bool, alignments: bool) -> dict[str, Any]:
+    """Return the JSON fields of one system's score."""
     report = _totals(score) | {"unit": score.unit}
     if per_speaker:
         report["speakers"] = {name: _totals(part) for name, part in score.speakers.items()}
     if alignments:
         report["alignments"] = [_alignment_fields(utterance) for utterance in score.utterances]
-    return json.dumps(report, ensure_ascii=False, indent=2)
+    return report
 
 
 def summary_line(score: Score) -> str:

@@ -45,13 +45,6 @@ def interval_text(score: Score) -> str:
     return "" if interval is None else f"{interval[0]:.1f} to {interval[1]:.1f}"
 
 
-def p_text(p: float | None) -> str:
-    """Return a p-value as text, which is empty if there was no test."""
-    if p is None:
-        return ""
-    return "<0.001" if p < 0.001 else f"{p:.3f}"
-
-
 def cost_text(real_time_factor: float) -> str:
     """Return a real-time factor as text."""
     return f"{real_time_factor:.4f}"

@@ -2,6 +2,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from recog.corpus.utterance import Utterance
 from recog.evaluation.error_rates import score
 from recog.evaluation.score_report import alignment_view, json_report, text_report
@@ -70,3 +72,18 @@ def test_the_command_reads_standard_input(tmp_path):
 def test_loading_the_commands_does_not_load_numpy():
     check = "import sys, recog.cli.score, recog.cli.mix; assert 'numpy' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_two_files_of_hypotheses_are_compared_by_a_paired_test(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ref").write_text("".join(f"u{i} a b\n" for i in range(10)))
+    (tmp_path / "ours").write_text("".join(f"u{i} a {'x' if i < 5 else 'b'}\n" for i in range(10)))
+    (tmp_path / "theirs").write_text("".join(f"a {'x' if i < 1 else 'b'} (u{i})\n" for i in range(10)))
+    report = json.loads(command("score", "ref", "ours", "theirs", "--format", "json")[1])
+    assert {name: system["wer"] for name, system in report["systems"].items()} == {"ours": 25, "theirs": 5}
+    # Four utterances differ, all the same way.
+    p_value = pytest.approx(2 / 2**4, abs=0.015)
+    assert report["pairs"] == [{"first": "ours", "second": "theirs", "extra_errors": -4, "p_value": p_value}]
+    last_line = command("score", "ref", "ours", "theirs")[1].splitlines()[-1].split()
+    assert (last_line[:3], float(last_line[3])) == (["ours", "theirs", "-4"], p_value)
+    assert "given twice" in command("score", "ref", "ours", "ours")[2]
