@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import BinaryIO
 
+from recog.audio.byte_order import BYTES_TO_JUDGE, warn_if_swapped
 from recog.audio.file_bytes import byte_range, read_at, size_of
 from recog.audio.headers import HEAD_BYTES, RAW_REMEDY, is_container
 from recog.audio.joined import JoinedSource, part_starts
@@ -31,19 +32,24 @@ AUDIO_SUFFIXES = (
 
 
 def read_audio(
-    path: PathName, start: float = 0.0, end: float | None = None, *, sample_rate: int | None = None
+    path: PathName,
+    start: float = 0.0,
+    end: float | None = None,
+    *,
+    sample_rate: int | None = None,
+    big_endian: bool = False,
 ) -> tuple[Floats, int]:
     """Return float32 (samples, channels) from `start` to `end` seconds, and their rate.
 
-    `sample_rate` is used only if the file has no header.
+    `sample_rate` and `big_endian` are used only if the file has no header.
     """
-    with open_file(path, sample_rate) as source:
+    with open_file(path, sample_rate, big_endian) as source:
         return OpenAudio(source, os.fspath(path), start, end).load_channels(), source.rate
 
 
 @contextmanager
-def open_file(path: PathName, sample_rate: int | None = None) -> Iterator[Source]:
-    """Open the audio in a file or a named pipe. `sample_rate` is used only if the file has no header."""
+def open_file(path: PathName, sample_rate: int | None = None, big_endian: bool = False) -> Iterator[Source]:
+    """Open the audio in a file or a named pipe. `sample_rate` and `big_endian` are for a file with no header."""
     name = os.fspath(path)
     note_input(path)
     try:
@@ -58,12 +64,12 @@ def open_file(path: PathName, sample_rate: int | None = None) -> Iterator[Source
                 file = copy
             elif not stat.S_ISREG(mode):
                 raise file_error(name, "is a device; give an audio file or a pipe")
-            yield source_of(file, name, sample_rate)
+            yield source_of(file, name, sample_rate, big_endian)
     except OSError as error:
         raise file_error(name, f"cannot be read ({error.strerror}); check the path") from None
 
 
-def source_of(file: BinaryIO, name: str, sample_rate: int | None = None) -> Source:
+def source_of(file: BinaryIO, name: str, sample_rate: int | None = None, big_endian: bool = False) -> Source:
     """Return the audio in an open file that can seek. Errors blame `name`."""
     from recog.audio.libsndfile import LibsndfileSource, raw_layout
 
@@ -71,7 +77,10 @@ def source_of(file: BinaryIO, name: str, sample_rate: int | None = None) -> Sour
     if not head:
         raise file_error(name, "is empty (0 bytes); record or copy it again")
     if sample_rate is not None and not is_container(head):
-        return LibsndfileSource(file, name, raw_layout(check_rate(sample_rate, name)))
+        middle = max(size_of(file) - BYTES_TO_JUDGE, 0) // 4 * 2
+        warn_if_swapped(read_at(file, middle, BYTES_TO_JUDGE), big_endian, name)
+        layout = raw_layout(check_rate(sample_rate, name), endian="BIG" if big_endian else "LITTLE")
+        return LibsndfileSource(file, name, layout)
     spans = list(itertools.pairwise([*part_starts(file), size_of(file)]))
     parts: list[Source] = []
     for span in spans:

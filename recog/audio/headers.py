@@ -3,7 +3,7 @@
 import re
 
 HEAD_BYTES = 4096
-RAW_REMEDY = "give --rate if it is raw 16-bit little-endian mono samples"
+RAW_REMEDY = "give --rate if it is raw 16-bit mono samples"
 
 _SIGNATURES = re.compile(
     rb"RIF[FX]|RF64|BW64|riff|FORM|fLaC|OggS|ID3[\x02-\x04]|NIST_1A|\.snd|dns\.|caff|#!AMR|wvpk|MAC |TTA1|ajkg|FLV\x01"

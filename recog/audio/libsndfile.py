@@ -11,6 +11,7 @@ from soundfile import LibsndfileError, SoundFile
 
 from recog.audio.file_bytes import byte_range, read_at, size_of
 from recog.audio.headers import HEAD_BYTES, framed_codec, is_placeholder
+from recog.audio.mp3_frames import frame_index, read_frames
 from recog.audio.samples import check_format
 from recog.audio.source import BLOCK_SECONDS, RUN_UP_SECONDS, UNKNOWN_LENGTH, UnknownFormat, between, warn_of_damage
 from recog.support.arrays import Floats
@@ -90,7 +91,12 @@ class LibsndfileSource:
         self.length = size_of(self._file) // (self.channels * SAMPLE_BYTES[subtype])
 
     def _read(self, first: int, last: int) -> Iterator[Floats]:
-        """Yield what libsndfile can read of samples `first` to `last`."""
+        """Yield what can be read of samples `first` to `last`."""
+        is_late_in_mp3 = self._is_mp3 and first > RUN_UP_SECONDS * self.rate
+        index = frame_index(self._file, _id3v2_bytes(self._file)) if is_late_in_mp3 else None
+        if index:
+            yield from read_frames(self._file, self._name, index, self.channels, first, last)
+            return
         with self._open() as sound:
             wanted_start = max(first - RUN_UP_SECONDS * self.rate, 0) if self._is_mp3 else first
             start = sound.seek(wanted_start) if wanted_start and SoundFile.seekable(sound) else 0

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, Literal, NamedTuple
 import numpy as np
 import soundfile
 
+from recog.audio.byte_order import BYTES_TO_JUDGE, warn_if_swapped
 from recog.audio.channels import ChannelMixer
 from recog.audio.files import source_of
 from recog.audio.headers import HEAD_BYTES, RAW_REMEDY, framed_codec, is_container, is_placeholder
@@ -38,13 +39,15 @@ class _Opened(NamedTuple):
     blocks: Iterator[Floats]
 
 
-def read_pipe(stream: BinaryIO, *, sample_rate: int | None, channel: int | None) -> tuple[int, Iterator[Floats]]:
+def read_pipe(
+    stream: BinaryIO, *, sample_rate: int | None, channel: int | None, big_endian: bool = False
+) -> tuple[int, Iterator[Floats]]:
     """Return the rate, and mono float32 blocks that come as the bytes arrive. The call waits only for the header.
 
-    `sample_rate` is that of raw samples (16-bit, little-endian, mono); a header overrides it.
+    `sample_rate` is that of raw samples (16-bit mono, little-endian unless `big_endian`); a header overrides it.
     `channel` counts from 0, and None mixes them. The samples do not depend on how the bytes were divided.
     """
-    audio = _open(_Pipe(stream), sample_rate)
+    audio = _open(_Pipe(stream), sample_rate, big_endian)
     check_format(audio.rate, audio.channels, _NAME)
     mixer = ChannelMixer(audio.channels, channel, _NAME)
     blocks = _within_full_scale(audio.blocks)
@@ -96,7 +99,7 @@ class _Pipe:
         return b""
 
 
-def _open(pipe: _Pipe, sample_rate: int | None) -> _Opened:
+def _open(pipe: _Pipe, sample_rate: int | None, big_endian: bool) -> _Opened:
     """Choose a reader by the first bytes."""
     head = pipe.peek(0, _RIFF_HEADER_BYTES)
     if not head:
@@ -110,7 +113,20 @@ def _open(pipe: _Pipe, sample_rate: int | None) -> _Opened:
         return _open_whole(pipe) if is_never_live else _open_encoded(pipe)
     if sample_rate is None:
         raise file_error(_NAME, f"has no header, so its sample rate is unknown; send WAV, or {RAW_REMEDY}")
-    return _Opened(sample_rate, 1, _raw_blocks(pipe, raw_layout(sample_rate), None))
+    layout = raw_layout(sample_rate, endian="BIG" if big_endian else "LITTLE")
+    return _Opened(sample_rate, 1, _checking_byte_order(_raw_blocks(pipe, layout, None), big_endian))
+
+
+def _checking_byte_order(blocks: Iterator[Floats], big_endian: bool) -> Iterator[Floats]:
+    """Yield blocks that came from 16-bit samples, and warn if the bytes of any stretch look swapped."""
+    unjudged = bytearray()
+    for block in blocks:
+        unjudged += (block * 2**15).astype(">i2" if big_endian else "<i2").tobytes()
+        while len(unjudged) >= BYTES_TO_JUDGE:
+            warn_if_swapped(bytes(unjudged[:BYTES_TO_JUDGE]), big_endian, _NAME)
+            del unjudged[:BYTES_TO_JUDGE]
+        yield block
+    warn_if_swapped(bytes(unjudged), big_endian, _NAME)
 
 
 def _open_wav(pipe: _Pipe, order: _ByteOrder) -> _Opened:

@@ -1,16 +1,23 @@
-"""Files of transcripts or hypotheses: `id WORDS`, trn (`WORDS (id)`) or JSON lines."""
+"""Files of transcripts or hypotheses: `id WORDS`, trn (`WORDS (id)`), JSON lines or HTK's master label files."""
 
 import json
 import re
 import unicodedata
+from collections.abc import Sequence
+from urllib.parse import quote, unquote
 
+from recog.corpus.mlf import is_mlf, mlf_rows
 from recog.corpus.tables import Row, index_rows, single_spaced, split_row
 from recog.support.errors import file_error
 from recog.support.files import PathName
 from recog.support.text import read_lines
 
 # Sphinx decoders put a score after the id.
-_TRN_ID = re.compile(r"(?<!\S)\((\S{1,1000}?)(?: -?\d+)?\)$")
+# An id may be the name of a copied file, such as "my talk (1)".
+_TRN_ID = re.compile(r"(?<!\S)\(([^()]{1,1000} \(\d+\)|\S{1,1000}?)(?: -?\d+)?\)$")
+# Other tools take the id to start at the last opening bracket, so those within it are written as in a URL.
+_TRN_RESERVED = re.compile(r"[()]|%(?=2[589])")
+_TRN_ESCAPE = re.compile(r"%2[589]")
 _JSON_START = re.compile(r'\[?\s*\{\s*("|$)')
 
 
@@ -21,7 +28,9 @@ def read_transcripts(path: PathName) -> dict[str, str]:
 
 def parse_transcripts(path: PathName, lines: list[tuple[int, str]]) -> dict[str, str]:
     """Return what `read_transcripts` does, given the numbered lines of the file."""
-    if _is_json(lines):
+    if is_mlf(lines):
+        rows = mlf_rows(path, lines)
+    elif _is_json(lines):
         rows = [_json_row(path, number, line) for number, line in lines]
     elif _is_trn(path, lines):
         rows = [trn_row(path, number, line) for number, line in lines]
@@ -31,8 +40,8 @@ def parse_transcripts(path: PathName, lines: list[tuple[int, str]]) -> dict[str,
 
 
 def marks_its_ids(path: PathName, lines: list[tuple[int, str]]) -> bool:
-    """Return whether the lines are JSON or trn, in which an id cannot be mistaken for a word."""
-    return _is_json(lines) or _is_trn(path, lines)
+    """Return whether the lines are in a form in which an id cannot be mistaken for a word."""
+    return is_mlf(lines) or _is_json(lines) or _is_trn(path, lines)
 
 
 def trn_row(path: PathName, number: int, line: str) -> Row:
@@ -40,7 +49,14 @@ def trn_row(path: PathName, number: int, line: str) -> Row:
     match = _TRN_ID.search(line)
     if match is None:
         raise file_error(path, "the line does not end with an id in brackets; write WORDS (id)", number)
-    return Row(number, match[1], line[: match.start()])
+    key = _TRN_ESCAPE.sub(lambda escape: unquote(escape[0]), match[1])
+    return Row(number, "_".join(key.split()), line[: match.start()])
+
+
+def trn_line(key: str, words: Sequence[str]) -> str:
+    """Return a line of the form `WORDS (id)`, which `trn_row` reads back."""
+    key = _TRN_RESERVED.sub(lambda reserved: quote(reserved[0]), "_".join(key.split()))
+    return " ".join([*words, f"({key})"])
 
 
 def _is_json(lines: list[tuple[int, str]]) -> bool:

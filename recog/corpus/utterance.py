@@ -22,7 +22,7 @@ _NOT_WORDS = frozenset({"<s>", "</s>", "<sil>"})
 class Utterance:
     """A stretch of speech. `audio` is a file, or samples at `sample_rate`. `start` and `end` select seconds of it.
 
-    A file with no header is read as 16-bit little-endian mono at `sample_rate`; a header overrides that.
+    A file with no header is read as 16-bit mono at `sample_rate`, little-endian unless `big_endian`.
     `channel` counts from 0; by default the channels are mixed. `fault` is the error that loading
     will raise, which lets a corpus keep a bad entry without ending the batch. `recording` is the id
     of the recording that a segment was cut from.
@@ -38,6 +38,7 @@ class Utterance:
     channel: int | None = None
     fault: str | None = None
     recording: str | None = None
+    big_endian: bool = False
 
     @property
     def words(self) -> list[str]:
@@ -83,7 +84,7 @@ class Utterance:
         if self.fault:
             raise RecogError(self.fault)
         if isinstance(self.audio, str | os.PathLike):
-            return open_file(self.audio, self.sample_rate)
+            return open_file(self.audio, self.sample_rate, self.big_endian)
         return nullcontext(ArraySource(self.audio, self.sample_rate, self._name))
 
     @property
@@ -100,6 +101,9 @@ def spoken_words(text: str) -> list[str]:
 def corpus_digest(utterances: Sequence[Utterance]) -> str:
     """Return a digest that changes with any transcript, label or recording."""
     descriptions = [vars(utterance) | {"audio": _audio_version(utterance.audio)} for utterance in utterances]
+    for description in descriptions:
+        if not description["big_endian"]:  # so that the digests which earlier releases stored still hold
+            del description["big_endian"]
     return digest(*map(repr, descriptions))
 
 

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -17,7 +17,8 @@ _PAUSE_SECONDS = 0.5
 # When a full cue must be broken, a second of pause counts for as much as this many characters.
 _CHARACTERS_PER_PAUSE_SECOND = 200
 _REST_OF_TOKEN = re.compile(r"[^\s\[(]*(?: +[—–!?»”:;]+(?!\S))?")
-_CUE_NUMBER = re.compile(r"(?<=\n\n)\d+\n")
+# {\an8} moves a cue, {y:i} and {i} slant it, and \N breaks its line.
+_COMMAND_START = re.compile(r"\{(?=[^{}]*\\|[A-Za-z]:|/?[biu]\})|\\(?=[Nh])")
 
 
 class _Cue(NamedTuple):
@@ -30,13 +31,16 @@ class _Cue(NamedTuple):
 
 def srt(result: Result) -> str:
     """Return the result as SubRip subtitles."""
-    return _written(result, "srt", _escape_srt)
+    blocks = []
+    for number, cue in enumerate(_cues(result), 1):
+        blocks.append(f"{number}\n{_timing(cue, ',')}\n{_escape_srt(cue.text)}")
+    return "\n\n".join(blocks)
 
 
 def vtt(result: Result) -> str:
     """Return the result as WebVTT subtitles, whose cues need no numbers."""
-    numbered = _written(result, "vtt", _escape_vtt)
-    return _CUE_NUMBER.sub("", numbered)
+    blocks = [f"{_timing(cue, '.')}\n{_escape_vtt(cue.text)}" for cue in _cues(result)]
+    return "\n\n".join(["WEBVTT", *blocks])
 
 
 def as_written(result: Result, text: str) -> Result:
@@ -58,21 +62,24 @@ def as_written(result: Result, text: str) -> Result:
     return replace(result, timings=tuple(words))
 
 
-def _written(result: Result, form: str, escape: Callable[[str], str]) -> str:
-    """Return the text of a subtitle file, in a form that pysubs2 knows."""
-    import pysubs2
+def _timing(cue: _Cue, decimal_mark: str) -> str:
+    """Return a cue's line of times."""
+    times = []
+    for time in (cue.start, cue.end):
+        seconds, thousandths = divmod(time, 1000)
+        minutes, seconds = divmod(seconds, 60)
+        hours, minutes = divmod(minutes, 60)
+        times.append(f"{hours:02}:{minutes:02}:{seconds:02}{decimal_mark}{thousandths:03}")
+    return " --> ".join(times)
 
-    subtitles = pysubs2.SSAFile()
-    for cue in _cues(result):
-        # pysubs2 takes \N for a line break, so backslashes pass through it as NULs.
-        text = escape(cue.text).replace("\\", "\0")
-        subtitles.append(pysubs2.SSAEvent(cue.start, cue.end, text))
-    contents = subtitles.to_string(form, keep_ssa_tags=True)
-    return contents.replace("\0", "\\").rstrip("\n")
+
+def _escape_commands(text: str) -> str:
+    """Escape the commands of other formats, which many players obey in these too."""
+    return _COMMAND_START.sub(lambda start: f"&#{ord(start[0])};", text)
 
 
 def _escape_vtt(text: str) -> str:
-    return html.escape(text, quote=False)
+    return _escape_commands(html.escape(text, quote=False))
 
 
 def _escape_srt(text: str) -> str:
@@ -82,7 +89,7 @@ def _escape_srt(text: str) -> str:
     """
     if html.unescape(text) != text:
         text = text.replace("&", "&amp;")
-    return text.replace("<", "&lt;").replace(">", "&gt;")
+    return _escape_commands(text.replace("<", "&lt;").replace(">", "&gt;"))
 
 
 def _cues(result: Result) -> Iterator[_Cue]:

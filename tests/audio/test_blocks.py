@@ -4,6 +4,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
+from audio_builders import packed
 
 from recog.corpus.utterance import Utterance
 from recog.support.errors import RecogError
@@ -129,3 +130,31 @@ def test_a_piped_mp3_whose_bit_rate_falls_is_read_to_its_end(tmp_path, rate, cha
     assert Utterance("a", path).duration() == len(heard) / rate
     # Without the first frame, nothing says to drop the encoder's delay.
     np.testing.assert_allclose(heard[1105 : 1105 + len(whole)], whole, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rate", "writer"),
+    [
+        (8000, "stereo"),
+        (44100, "stereo"),
+        (16000, "mono"),
+        (22050, "counted"),
+        (48000, "counted"),
+        (32000, "uncounted"),
+    ],
+)
+def test_a_segment_of_an_mp3_is_that_part_of_the_whole_and_prints_nothing(tmp_path, rate, writer, capfd, monkeypatch):
+    path = tmp_path / "a.mp3"
+    time = np.arange(8 * rate) / rate
+    sweep = 0.3 * np.sin(900 * time**2) + 0.05 * np.random.default_rng(0).standard_normal(len(time)) * (time % 1 < 0.2)
+    if writer in ("mono", "stereo"):
+        soundfile.write(path, np.c_[sweep, sweep[::-1]] if writer == "stereo" else sweep, rate)
+    else:
+        path.write_bytes(packed(sweep, rate, "mp3", "libmp3lame", write_xing=str(int(writer == "counted"))))
+    whole = Utterance("a", path, channel=0).load(rate)
+    # Each seek of libsndfile's reads the file from its start.
+    monkeypatch.setattr("recog.audio.libsndfile._ForwardFile.seek", lambda *_: pytest.fail("it sought"))
+    for start, end in [(2.2, 3), (4.4, 7.2), (6.6, None)]:
+        part = Utterance("a", path, start=start, end=end, channel=0).load(rate)
+        np.testing.assert_allclose(part, whole[round(start * rate) : end and round(end * rate)], atol=1e-4)
+    assert capfd.readouterr() == ("", "")

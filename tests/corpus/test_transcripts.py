@@ -1,6 +1,6 @@
 import pytest
 
-from recog.corpus.transcripts import read_transcripts
+from recog.corpus.transcripts import read_transcripts, trn_line
 from recog.support.errors import RecogError
 
 
@@ -49,3 +49,14 @@ def test_an_empty_file(read):
 def test_faults_name_their_line(read, text, message):
     with pytest.raises(RecogError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("key", ["my_talk_(1)", "a)", "50%28", "50%"])
+def test_a_line_of_trn_has_one_pair_of_brackets_and_reads_back(read, key):
+    line = trn_line(key, ["GO"])
+    assert (line.count("("), line.count(")")) == (1, 1)
+    assert read(line) == {key: "GO"}
+
+
+def test_the_name_of_a_copied_file_is_one_id(read):
+    assert read("GO (my talk (1))\nNO (laughs) (b)") == {"my_talk_(1)": "GO", "b": "NO (laughs)"}

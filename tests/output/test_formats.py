@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from praatio import textgrid
 
+from recog.corpus.layouts.cues import read_cues
 from recog.corpus.utterance import Utterance
 from recog.output.formats import FORMATS, phone_ctm, recording_ctm, slf
 from recog.output.results import Alternative, Link, Phone, Result, Word, WordLattice
@@ -113,6 +114,15 @@ def test_awkward_words_stay_text_in_subtitles(form):
     written = FORMATS[form](fluent(AWKWARD))
     assert (written.count("-->"), written.count("<")) == (1, 0)
     assert html.unescape(written.split("-->")[1].partition("\n")[2]).split() == AWKWARD
+
+
+@pytest.mark.parametrize("form", ["srt", "vtt"])
+def test_other_formats_commands_stay_text_and_a_hundredth_hour_does_not_wrap(form, tmp_path):
+    text = "{\\an8}{y:i}a\\Nb{c}"
+    written = FORMATS[form](timed(Word(text, 360000, 360002), seconds=360002))
+    assert (written.count("{"), written.count("\\N")) == (1, 0)
+    (tmp_path / f"a.{form}").write_text(written)
+    assert read_cues(tmp_path / f"a.{form}") == [(360000, 360002, text, None)]
 
 
 def test_textgrid(tmp_path):

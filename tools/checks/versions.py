@@ -27,7 +27,7 @@ CHECKS = ("newest", "oldest")
 # Between them these call every dependency. Few compile kernels, which no other environment's cache can spare them.
 TESTS = (
     "tests/audio",  # av, soundfile and soxr
-    "tests/corpus",  # praatio, pysubs2 and scipy
+    "tests/corpus",  # praatio and scipy
     "tests/output",  # the same two, writing
     "tests/evaluation/test_report.py",  # jinja2 and matplotlib
     "tests/evaluation/test_error_rates.py",  # rapidfuzz

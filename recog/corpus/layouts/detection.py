@@ -8,8 +8,9 @@ from typing import Literal
 
 from recog.audio.files import read_audio
 from recog.corpus.layouts.folder import has_text_files, read_folder, read_recording
+from recog.corpus.layouts.htk import is_script, read_script
 from recog.corpus.layouts.ids import CorpusEntry, printable, with_unique_ids
-from recog.corpus.layouts.kaldi import read_kaldi
+from recog.corpus.layouts.kaldi import features_error, read_kaldi
 from recog.corpus.layouts.librispeech import is_transcript_table, read_librispeech
 from recog.corpus.layouts.manifest import choose_manifests, has_manifest_suffix, parts_named, read_manifest
 from recog.corpus.layouts.paths import is_audio, list_files
@@ -85,6 +86,8 @@ def _read_directory(folder: Path, part: str) -> list[CorpusEntry]:
     for file in files:
         if file.name == "wav.scp":
             raise file_error(folder, f"holds corpora and is not one itself; name one, such as {file.parent}")
+    if folder / "feats.scp" in files and not any(map(is_audio, files)):
+        raise features_error(folder / "feats.scp")
     if any(map(is_transcript_table, files)):
         return _entries_in(folder, read_librispeech(files))
     tables = [] if has_text_files(files) else choose_manifests(folder, files, part)
@@ -95,7 +98,7 @@ def _read_directory(folder: Path, part: str) -> list[CorpusEntry]:
 
 def _read_manifests(folder: Path, tables: list[Path], files: list[Path]) -> list[CorpusEntry]:
     """Return the tables' entries. Unless they are for one part of the corpus, add the recordings that they omit."""
-    entries = [entry for table in tables for entry in read_manifest(table)]
+    entries = [entry for table in tables for entry in read_manifest(table, files)]
     if any(parts_named(folder, table) for table in tables):
         log.info("reading %s", name_some(list(map(str, tables)), 5))
         return entries
@@ -110,11 +113,11 @@ def _read_file(path: Path, part: str, *, alone: bool) -> list[CorpusEntry]:
     if not path.exists() and (alone or not path.suffix):
         raise file_error(path, "does not exist; check the path")
     if path.suffix.lower() == ".scp":
-        return _entries_in(path.parent, read_kaldi(path))
+        return read_script(path) if is_script(path) else _entries_in(path.parent, read_kaldi(path))
     if path.suffix.lower() == ".fileids":
         return _entries_in(path.with_suffix(""), read_sphinx(path))
     if has_manifest_suffix(path):
-        return read_manifest(path)
+        return read_manifest(path, [])
     if path.is_fifo():
         # A pipe can be read only once.
         samples, rate = read_audio(path)

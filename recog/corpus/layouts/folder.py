@@ -118,7 +118,8 @@ def _segments(audio: Path, transcript: Path) -> list[Utterance]:
     utterances = []
     for number, (start, end, text, speaker) in enumerate(read_cues(transcript), 1):
         problem = f"{transcript}: {quoted(text)} runs from {start:g} s to {end:g} s; give 0 <= start < end"
-        fault = None if 0 <= start < end else problem
+        start = max(start, 0.0)  # Praat's times may start before the sound does
+        fault = None if start < end else problem
         key = f"{audio.stem}-{number:04}"
         utterances.append(Utterance(key, audio, text, speaker, start=start, end=end, fault=fault, recording=audio.stem))
     return utterances

@@ -34,9 +34,10 @@ def with_unique_ids(entries: list[CorpusEntry]) -> list[Utterance]:
     corpus = {key: _renamed(group[0].utterance, key) for key, group in namesakes.items() if len(group) == 1}
     clashes = {key: group for key, group in namesakes.items() if len(group) > 1}
     lengthened = []
+    copies: Counter[str] = Counter()
     for key in sorted(clashes):
         for utterance in _tell_apart(key, clashes[key]):
-            longer_id = _unused_id(utterance.id, corpus)
+            longer_id = _unused_id(utterance.id, corpus, copies)
             corpus[longer_id] = _renamed(utterance, longer_id)
             lengthened.append(longer_id)
     if lengthened:
@@ -47,14 +48,16 @@ def with_unique_ids(entries: list[CorpusEntry]) -> list[Utterance]:
     return list(corpus.values())
 
 
-def _unused_id(wanted: str, taken: Container[str]) -> str:
-    """Return `wanted`, or if that is taken, the first of `wanted-2`, `wanted-3` and so on that is not."""
-    candidate = wanted
-    copy = 1
-    while candidate in taken:
-        copy += 1
-        candidate = f"{wanted}-{copy}"
-    return candidate
+def _unused_id(wanted: str, taken: Container[str], copies: Counter[str]) -> str:
+    """Return `wanted`, or if that is taken, the first of `wanted-2`, `wanted-3` and so on that is not.
+
+    `copies` counts the ids that were tried for each wanted one, so that none is tried twice.
+    """
+    while True:
+        copies[wanted] += 1
+        candidate = wanted if copies[wanted] == 1 else f"{wanted}-{copies[wanted]}"
+        if candidate not in taken:
+            return candidate
 
 
 def _tell_apart(key: str, group: list[CorpusEntry]) -> list[Utterance]:

@@ -11,8 +11,12 @@ from recog.corpus.layouts.paths import locate
 from recog.corpus.tables import Row, read_table, single_spaced
 from recog.corpus.unfinished import AUDIO_FOLDER
 from recog.corpus.utterance import Utterance
-from recog.support.errors import warn_once
+from recog.support.errors import RecogError, file_error, warn_once
 from recog.support.text import quoted
+
+FEATURES_ARE_NOT_READ = (
+    "Features and acoustic models from Kaldi or HTK are not read, since noise compensation needs recog's own front end"
+)
 
 _ARCHIVE_OFFSET = re.compile(r"\.ark:\d+$")
 _END_OF_RECORDING = -1  # as a segment's end
@@ -21,8 +25,9 @@ _END_OF_RECORDING = -1  # as a segment's end
 def read_kaldi(scp: Path) -> list[Utterance]:
     """Return the utterances of a wav.scp file and of the tables beside it."""
     folder = scp.parent
-    # Kaldi resolves a relative path from the recipe's folder, which is above the data directory.
-    bases = [folder, Path(), *Path(os.path.abspath(folder)).parents[:3]]
+    if scp.name in ("feats.scp", "cmvn.scp"):
+        raise features_error(scp)
+    bases = recipe_folders(folder)
     listing = scp
     rows = _following_a_move(scp, read_table(scp))
     utterances = {key: _recording(scp, row, bases) for key, row in rows.items()}
@@ -39,6 +44,16 @@ def read_kaldi(scp: Path) -> list[Utterance]:
         replace(utterance, text=_value(texts, key), speaker=_value(speakers, key) or None)
         for key, utterance in utterances.items()
     ]
+
+
+def features_error(scp: Path) -> RecogError:
+    """Return the error for a list of features that was given in place of audio."""
+    return file_error(scp, f"lists features. {FEATURES_ARE_NOT_READ}; give a data directory with a wav.scp")
+
+
+def recipe_folders(folder: Path) -> list[Path]:
+    """Return where a list's relative paths may start. Kaldi and HTK run in the recipe's folder, above the list's."""
+    return [folder, Path(), *Path(os.path.abspath(folder)).parents[:3]]
 
 
 def _following_a_move(scp: Path, rows: dict[str, Row]) -> dict[str, Row]:

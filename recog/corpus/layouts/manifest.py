@@ -2,25 +2,29 @@
 
 import itertools
 import math
-import os
 import re
+import unicodedata
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from recog.corpus.layouts.folder import read_transcript
+from recog.corpus.layouts.htk import holds_transcripts, read_mlf
 from recog.corpus.layouts.ids import CorpusEntry
 from recog.corpus.layouts.manifest_rows import ManifestRow, names_audio, read_rows
-from recog.corpus.layouts.paths import AudioFinder, is_audio
+from recog.corpus.layouts.paths import AudioFinder, audio_folders, is_audio, locate
 from recog.corpus.tables import single_spaced
 from recog.corpus.utterance import Utterance
 from recog.support.errors import RecogError, file_error, log, name_some
 from recog.support.guard import unguarded
-from recog.support.text import read_lines
+from recog.support.text import quoted, read_lines
 
-_SUFFIXES = (".tsv", ".csv", ".psv", ".jsonl", ".ndjson", ".json", ".manifest")
-_AUDIO_FOLDERS = ("clips", "wavs", "wav", "audio")
+_SUFFIXES = (".tsv", ".csv", ".psv", ".jsonl", ".ndjson", ".json", ".manifest", ".mlf")
 _MOST_SECONDS = 1e9
+_CHANNEL_NAMES = {"a": 0, "l": 0, "left": 0, "b": 1, "r": 1, "right": 1}
 _PART = re.compile(r"(?<![a-z])(train|test|dev|val|valid|validation|eval|validated|invalidated|other)(ing)?(?![a-z])")
 
 
@@ -37,11 +41,15 @@ def has_manifest_suffix(file: Path) -> bool:
     return file.name.lower().removesuffix(".gz").endswith(_SUFFIXES)
 
 
+def _is_mlf(file: Path) -> bool:
+    return file.name.lower().removesuffix(".gz").endswith(".mlf")
+
+
 def is_manifest(file: Path) -> bool:
     """Return whether a file reads as a manifest. One that does not, but names recordings, gets a warning."""
     try:
         with unguarded():  # an earlier run's results may lie in the corpus, and a look does not make them inputs
-            return next(read_rows(file), None) is not None
+            return holds_transcripts(file) if _is_mlf(file) else bool(read_rows(file).rows)
     except RecogError as error:
         with suppress(RecogError), unguarded():
             if any(names_audio(line) for _, line in itertools.islice(read_lines(file), 10)):
@@ -83,27 +91,60 @@ def parts_named(root: Path, file: Path) -> set[str]:
     return {match[1] for match in _PART.finditer(str(file.relative_to(root)).lower())}
 
 
-def read_manifest(table: Path) -> list[CorpusEntry]:
-    """Return an entry for each row. A row that is at fault raises its error when it is loaded."""
-    rows = list(read_rows(table))
-    finder = AudioFinder(_audio_folders(table.parent))
+def read_manifest(table: Path, files: list[Path]) -> list[CorpusEntry]:
+    """Return an entry for each row. A row that is at fault raises its error when it is loaded.
+
+    `files` are those of the corpus, if they have been listed.
+    """
+    if _is_mlf(table):
+        return read_mlf(table, files)
+    rows, doubts = read_rows(table)
+    for doubt in doubts:
+        log.warning("%s: %s", table, doubt)
+    folders = audio_folders(table.parent)
+    find_audio = cache(AudioFinder(folders).find)
+    channels = _channel_numbers(table, {row.cells.get("channel", "") for row in rows} - {""})
     ids = {row.cells.get("id") for row in rows} - {None, ""}
     has_ids = len(ids) == len(rows)
     rows_per_file = Counter(row.cells.get("path") for row in rows)
     entries = []
     for row in rows:
         name = row.cells.get("path", "")
-        audio = finder.find(name) if name else None
-        utterance = _utterance(table, row, audio, has_id=has_ids, is_shared=rows_per_file[name] > 1)
+        audio = find_audio(name) if name else None
+        utterance = _utterance(
+            table, _with_text_from_file(row, folders), audio, has_id=has_ids, is_shared=rows_per_file[name] > 1
+        )
+        if row.cells.get("channel") in channels:
+            utterance = replace(utterance, channel=channels[row.cells["channel"]])
         entries.append(CorpusEntry(utterance, (audio or table).parent, corpus=table.parent))
     return entries
 
 
-def _audio_folders(table_folder: Path) -> list[Path]:
-    """Return the folders from which a table's relative paths may start, the likeliest first."""
-    below = [table_folder / name for name in _AUDIO_FOLDERS]
-    above = Path(os.path.abspath(table_folder)).parents[:2]
-    return [table_folder, *below, Path(), *above]
+def _channel_numbers(table: Path, names: set[str]) -> dict[str, int]:
+    """Return the channel, from 0, that each of a column's values stands for. There are none if it is something else."""
+    if all(name.lower() in _CHANNEL_NAMES for name in names):
+        return {name: _CHANNEL_NAMES[name.lower()] for name in names}
+    if not all(name.isdecimal() and len(name) <= 2 for name in names):
+        log.warning("%s: the channel column was ignored, as it holds %s; write 0, 1, A or B", table, quoted(max(names)))
+        return {}
+    first = 0 if 0 in map(int, names) else 1
+    if first:
+        log.warning("%s: no row has channel 0, so 1 was taken for the first; write A and B to be sure", table)
+    return {name: int(name) - first for name in names}
+
+
+def _with_text_from_file(row: ManifestRow, folders: list[Path]) -> ManifestRow:
+    """Fill in the text of a row that has none, and names a file of it."""
+    name = row.cells.get("text_file")
+    if not name or row.cells.get("text"):
+        return row
+    file = locate(name, folders)
+    if file is None:
+        return row._replace(fault=f"{name} does not exist; correct the path")
+    try:
+        return row._replace(cells=row.cells | {"text": read_transcript(file)})
+    except RecogError as error:
+        return row._replace(fault=str(error))
 
 
 def _utterance(table: Path, row: ManifestRow, audio: Path | None, *, has_id: bool, is_shared: bool) -> Utterance:
@@ -158,6 +199,10 @@ def _span(row: ManifestRow, *, is_shared: bool) -> _Span:
 
 
 def _seconds(text: str) -> float:
-    """Parse a time such as 62.5, 62,5 or 0:01:02.5."""
+    """Parse a time such as 62.5, 62,5, 0:01:02.5, 62.5s or 62500ms."""
+    text = unicodedata.normalize("NFKC", text)  # East Asian keyboards type wide digits and signs
+    if text.endswith("ms"):
+        return float(text.removesuffix("ms")) / 1000
+    text = text.removesuffix("s")
     fields = text.replace(",", ".").split(":", 2)
     return sum(float(field) * 60**place for place, field in enumerate(reversed(fields)))

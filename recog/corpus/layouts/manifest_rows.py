@@ -5,30 +5,23 @@ import itertools
 import json
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from recog.audio.files import AUDIO_SUFFIXES
-from recog.support.errors import file_error
-from recog.support.text import read_lines
+from recog.corpus.layouts.columns import Columns, text_columns
+from recog.corpus.layouts.paths import AudioFinder, audio_folders, is_audio
+from recog.support.errors import file_error, name_some
+from recog.support.text import quoted, read_lines
 
-# The headings of each column, best first, in lower case and without punctuation.
-_HEADINGS = {
-    "path": "audiofilepath audiopath path filepath filename wavfilename wavpath audiofilename audiofile wavfile "
-    "audio wav file clip recording",
-    "text": "normalizedtext normalizedtranscription text sentence transcript transcription wrd words rawtext",
-    "speaker": "speaker speakerid speakername clientid spkid spk",
-    "id": "id uttid utteranceid",
-    "start": "offset start starttime",
-    "end": "end endtime",
-    "duration": "duration",
-}
 _DELIMITERS = "\t|;,"
 _LINES_SEARCHED_FOR_HEADINGS = 10
 _MOST_LINES_IN_A_ROW = 50
+_ROWS_SAMPLED = 20
+_MOST_HEADLESS_COLUMNS = 4
 _AUDIO_NAME = re.compile(rf"(?:{'|'.join(map(re.escape, AUDIO_SUFFIXES))})\b", re.IGNORECASE)
 _JSON_START = re.compile(r"\[?\s*(\{|$)")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1f\ud800-\udfff]")
@@ -37,14 +30,21 @@ _Line = tuple[int, str]
 
 
 class ManifestRow(NamedTuple):
-    """A row of a manifest. `cells` may have the keys path, text, speaker, id, start, end and duration."""
+    """A row of a manifest. `cells` may hold path, text, text_file, speaker, id, channel, start, end and duration."""
 
     line: int
     cells: dict[str, str]
     fault: str | None = None
 
 
-def read_rows(path: Path) -> Iterator[ManifestRow]:
+class Manifest(NamedTuple):
+    """The rows of a manifest, and whatever the user should be told of how its columns were understood."""
+
+    rows: list[ManifestRow]
+    doubts: list[str]
+
+
+def read_rows(path: Path) -> Manifest:
     """Return the rows of a manifest of any form. This raises RecogError if the file is not one."""
     lines = read_lines(path)
     head = list(itertools.islice(lines, _LINES_SEARCHED_FOR_HEADINGS))
@@ -52,10 +52,10 @@ def read_rows(path: Path) -> Iterator[ManifestRow]:
         return _json_rows(path, itertools.chain(head, lines))
     for place, (_, line) in enumerate(head):
         for delimiter in _DELIMITERS:
-            headings = _split(line, delimiter)
-            columns = _columns(headings)
-            if "path" in columns and "text" in columns:
-                return _delimited_rows(itertools.chain(head[place + 1 :], lines), delimiter, headings)
+            columns = Columns(_split(line, delimiter))
+            if columns.describe_a_corpus:
+                rows = _delimited_rows([*head[place + 1 :], *lines], delimiter, columns)
+                return Manifest(list(rows), _unused_columns(columns.doubtful_headings))
     return _rows_without_headings(path, [*head, *lines])
 
 
@@ -64,33 +64,37 @@ def names_audio(text: str) -> bool:
     return _AUDIO_NAME.search(text) is not None
 
 
-def _columns(headings: list[str]) -> dict[str, int]:
-    """Return the place among `headings` of each column of `_HEADINGS` that is there."""
-    plain = [re.sub(r"[\W_]", "", heading).lower() for heading in headings]
-    columns = {}
-    for column, names in _HEADINGS.items():
-        present = [name for name in names.split() if name in plain]
-        if present:
-            columns[column] = plain.index(present[0])
-    return columns
+def _unused_columns(headings: list[str]) -> list[str]:
+    """Return a warning of these columns, if there are any."""
+    if not headings:
+        return []
+    return [f"ignored {name_some(headings)}; if they select audio, call them start and end, in seconds, or channel"]
 
 
-def _delimited_rows(lines: Iterator[_Line], delimiter: str, headings: list[str]) -> Iterator[ManifestRow]:
+def _delimited_rows(lines: list[_Line], delimiter: str, columns: Columns) -> Iterator[ManifestRow]:
     """Yield the rows below the headings. If the text is the last column, it may hold the delimiter unquoted."""
-    columns = _columns(headings)
-    width = len(headings)
-    for number, cells in _split_lines(list(lines), delimiter):
-        if cells == headings:  # where two tables were joined
+    width = len(columns.headings)
+    ends_with_text = width - 1 in columns.places.get("text", [])
+    line_at = dict(lines)
+    for number, cells in _split_lines(lines, delimiter):
+        if cells == columns.headings:  # where two tables were joined
             continue
         if delimiter == "\t":
-            cells = _realigned(cells, columns["path"])
-        if any(cells[width:]) and columns["text"] != width - 1:
+            cells = _realigned(cells, columns.places["path"][0])
+        if any(cells[width:]) and not ends_with_text:
             yield ManifestRow(number, {}, f'the row has over {width} cells; put text with a "{delimiter}" in quotes')
             continue
         if any(cells[width:]):
-            cells[width - 1] = f"{delimiter} ".join(filter(None, cells[width - 1 :]))
-        cells += [""] * width
-        yield ManifestRow(number, {column: cells[place] for column, place in columns.items()})
+            cells[width - 1] = _rejoined(cells[width - 1 :], delimiter, line_at[number])
+        yield ManifestRow(number, columns.pick(cells + [""] * width))
+
+
+def _rejoined(pieces: list[str], delimiter: str, line: str) -> str:
+    """Return the text that was split into the last cells of a line. Its spacing tells 1,000 from 1, 000."""
+    written = delimiter.join(line.split(delimiter)[-len(pieces) :]).strip()
+    if [piece.strip() for piece in written.split(delimiter)] == pieces:
+        return written.rstrip(f"{delimiter} ")
+    return f"{delimiter} ".join(filter(None, pieces))
 
 
 def _realigned(cells: list[str], path_column: int) -> list[str]:
@@ -102,38 +106,59 @@ def _realigned(cells: list[str], path_column: int) -> list[str]:
     return [""] * missing + cells if missing > 0 else cells[-missing:]
 
 
-def _rows_without_headings(path: Path, lines: list[_Line]) -> Iterator[ManifestRow]:
+def _rows_without_headings(path: Path, lines: list[_Line]) -> Manifest:
     """Return the rows of a table such as LJSpeech's `name|text|text in words`, or `path,text`."""
+    finder = AudioFinder(audio_folders(path.parent))
     for delimiter in _DELIMITERS:
         if not _is_majority([delimiter in line for _, line in lines]):
             continue
-        rows = list(_split_lines(lines, delimiter))
-        if delimiter != "|" and not _is_majority([names_audio(cells[0]) for _, cells in rows]):
+        numbered = dict(_split_lines(lines, delimiter))
+        path_place = _path_column(list(numbered.values()), finder)
+        if path_place is None and delimiter != "|":
             continue
-        if delimiter in ",;" and any(any(cells[2:]) for _, cells in rows):
+        rows = {number: _led_by(path_place or 0, cells) for number, cells in numbered.items()}
+        text = text_columns(list(rows.values()))
+        if delimiter in ",;" and text.has_others:  # they may be the clauses of a sentence
             break
-        column = _text_column([cells for _, cells in rows])
-        return (_headless_row(number, cells, column) for number, cells in rows)
+        doubts = []
+        if text.is_guess:
+            example = next(iter(rows.values()))
+            taken = quoted(_first_text(example, text.places))
+            doubts.append(f"has no headings, so {taken} was taken for the text; add a line such as path|speaker|text")
+        cells = {number: {"path": row[0], "text": _first_text(row, text.places)} for number, row in rows.items()}
+        return Manifest(list(itertools.starmap(ManifestRow, cells.items())), doubts)
     raise file_error(path, "has no columns of audio files and transcripts; name them path and text in the first line")
+
+
+def _path_column(rows: list[list[str]], finder: AudioFinder) -> int | None:
+    """Return the first column that names recordings, with their extensions or without."""
+
+    def is_recording(cell: str) -> bool:
+        if names_audio(cell):
+            return True
+        file = finder.find(cell) if cell else None
+        return file is not None and is_audio(file)
+
+    sample = rows[:: len(rows) // _ROWS_SAMPLED + 1]
+    for place in range(_MOST_HEADLESS_COLUMNS):
+        if _is_majority([place < len(cells) and is_recording(cells[place]) for cells in sample]):
+            return place
+    return None
+
+
+def _led_by(place: int, cells: list[str]) -> list[str]:
+    """Return a row with the cell at this place moved to its start."""
+    return [*cells[place : place + 1], *cells[:place], *cells[place + 1 :]]
 
 
 def _is_majority(votes: list[bool]) -> bool:
     return 2 * sum(votes) > len(votes)
 
 
-def _text_column(rows: list[list[str]]) -> int:
-    """Return the column with the most words, which is not a speaker's number, nor the version that has digits."""
-    words: Counter[int] = Counter()
-    for cells in rows:
-        for place, cell in enumerate(cells[1:], 1):
-            words[place] += sum(word[0].isalpha() for word in cell.split())
-    return max(words, key=lambda place: (words[place], place), default=1)
-
-
-def _headless_row(number: int, cells: list[str], text_column: int) -> ManifestRow:
-    """Return a row whose first cell is its path. If it ends before `text_column`, its last cell is the text."""
-    texts = cells[1 : text_column + 1]
-    return ManifestRow(number, {"path": cells[0], "text": texts[-1] if texts else ""})
+def _first_text(cells: list[str], places: list[int]) -> str:
+    """Return the first of these cells of a row that is not empty."""
+    texts = [cells[place] for place in places if place < len(cells)]
+    return next(filter(None, texts), "")
 
 
 def _split_lines(lines: list[_Line], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -182,7 +207,7 @@ def _split_quoted(line: str, delimiter: str) -> list[str] | None:
     return [cell.strip() for cell in cells]
 
 
-def _json_rows(path: Path, lines: Iterator[_Line]) -> Iterator[ManifestRow]:
+def _json_rows(path: Path, lines: Iterator[_Line]) -> Manifest:
     """Return the rows of an object on each line, or of one array, whose objects are numbered in place of lines."""
     numbered = list(lines)
     _, first_line = numbered[0]
@@ -191,10 +216,20 @@ def _json_rows(path: Path, lines: Iterator[_Line]) -> Iterator[ManifestRow]:
         records = list(enumerate(array, 1)) if isinstance(array, list) else []
     else:
         records = [(number, _parsed(line)) for number, line in numbered]
-    rows = [_json_row(number, record) for number, record in records]
+    columns_of = cache(lambda keys: Columns(list(keys)))
+    rows = []
+    doubtful = set()
+    for number, record in records:
+        if not isinstance(record, Mapping):
+            rows.append(ManifestRow(number, {}, "the line is not a JSON object; write a whole one on each line"))
+            continue
+        cells = _json_cells(record)
+        columns = columns_of(tuple(cells))
+        rows.append(ManifestRow(number, columns.pick(list(cells.values()))))
+        doubtful.update(columns.doubtful_headings)
     if not any("path" in row.cells for row in rows):
         raise file_error(path, 'lists no audio files; write {"audio_filepath": "a.wav", "text": "go"} on each line')
-    return iter(rows)
+    return Manifest(rows, _unused_columns(sorted(doubtful)))
 
 
 def _parsed(text: str) -> Any:
@@ -204,12 +239,12 @@ def _parsed(text: str) -> Any:
     return None
 
 
-def _json_row(number: int, record: Any) -> ManifestRow:
-    if not isinstance(record, Mapping):
-        return ManifestRow(number, {}, "the line is not a JSON object; write a whole one on each line")
-    # Hugging Face nests the file's name, as {"audio": {"path": ...}}.
-    values = {name: value.get("path") if isinstance(value, Mapping) else value for name, value in record.items()}
-    given = {name: str(value) for name, value in values.items() if isinstance(value, str | int | float)}
-    texts = [unicodedata.normalize("NFC", _UNPRINTABLE.sub("\ufffd", text)).strip() for text in given.values()]
-    columns = _columns(list(given))
-    return ManifestRow(number, {column: texts[place] for column, place in columns.items()})
+def _json_cells(record: Mapping[str, Any]) -> dict[str, str]:
+    """Return the strings and numbers of an object, as text."""
+    cells = {}
+    for key, value in record.items():
+        if isinstance(value, Mapping):  # Hugging Face nests the file's name, as {"audio": {"path": ...}}
+            value = value.get("path")
+        if isinstance(value, str | int | float):
+            cells[key] = unicodedata.normalize("NFC", _UNPRINTABLE.sub("\ufffd", str(value))).strip()
+    return cells

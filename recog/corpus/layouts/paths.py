@@ -7,6 +7,8 @@ from pathlib import Path
 
 from recog.audio.files import AUDIO_SUFFIXES
 
+_AUDIO_FOLDERS = ("clips", "wavs", "wav", "audio")
+
 
 def list_files(folder: Path) -> list[Path]:
     """Return all the files below a folder but the hidden ones, in a fixed order. Links are followed once."""
@@ -49,6 +51,13 @@ def locate(name: str, folders: Iterable[Path]) -> Path | None:
             if os.path.exists(path):
                 return path
     return None
+
+
+def audio_folders(table_folder: Path) -> list[Path]:
+    """Return the folders from which a table's relative paths may start, the likeliest first."""
+    below = [table_folder / name for name in _AUDIO_FOLDERS]
+    above = Path(os.path.abspath(table_folder)).parents[:2]
+    return [table_folder, *below, Path(), *above]
 
 
 class AudioFinder:

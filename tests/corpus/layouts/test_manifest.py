@@ -1,12 +1,14 @@
 import csv
 import io
 import json
+from collections import Counter
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from recog.corpus.layouts import read_corpus
+from recog.corpus.layouts.ids import _unused_id
 from recog.support.errors import RecogError
 
 
@@ -97,3 +99,95 @@ def test_what_the_standard_library_writes_is_read_back(tmp_path_factory, texts, 
         writer.writerows(rows)
     path.write_bytes(table.getvalue().encode())
     assert summary(read_corpus(path)) == [(str(n), " ".join(text.split()), "ann") for n, text in enumerate(texts)]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("Start (s),End (s)", "0.5,2"),
+        ("begin_time,end_time", "0.5s,2s"),
+        ("start,stop", "0.5,2"),
+        ("onset,offset", "0.5,2"),
+        ("tmin,tmax", "0.5,2"),
+        ("start_ms,duration_ms", "500,1500"),
+        ("Begin Time - ss.msec,End Time - msec", "0.5,2000"),
+    ],
+)
+def test_columns_of_times(make, caplog, headings, cells):
+    record = dict(zip(["path", *headings.split(",")], ["a.wav", *cells.split(",")], strict=True))
+    root = make("a.wav", a_csv=f"path,{headings},gender,text\na.wav,{cells},f,go", a_json=json.dumps(record))
+    for name in "a.csv", "a.json":
+        assert [(each.start, each.end) for each in read_corpus(root / name)] == [(0.5, 2)]
+    assert not caplog.text
+
+
+def test_unused_columns_that_may_select_audio_are_named(make, caplog):
+    read_corpus(make("a.wav", a_csv="path,startSample,To,side,age,text\na.wav,1,2,x,3,go"))
+    [record] = caplog.records
+    assert "a.csv: ignored startSample, To, side; if they select audio" in record.getMessage()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "channels", "warning"),
+    [
+        ("0", "1", [0, 1], ""),
+        ("B", "A", [1, 0], ""),
+        ("1", "2", [0, 1], "1 was taken"),
+        ("x", "y", [None] * 2, "ignored"),
+    ],
+)
+def test_a_column_of_channels(make, caplog, first, second, channels, warning):
+    root = make("a.wav", a_csv=f"id,path,channel,text\nu,a.wav,{first},go\nv,a.wav,{second},no")
+    assert [each.channel for each in read_corpus(root)] == channels
+    assert warning in caplog.text and bool(caplog.text) == bool(warning)
+
+
+@pytest.mark.parametrize(
+    ("table", "texts", "is_guess"),
+    [
+        ("path,text,normalized_text\na.wav,go,\nb.wav,2,two", ["go", "two"], False),
+        ("path,text\na.wav,It costs 1,000, or so\nb.wav,a,b,,", ["It costs 1,000, or so", "a,b"], False),
+        ("a|go to the top|\nb|go to number 2|go to number two", ["go to the top", "go to number two"], False),
+        ("a|ann|go to the top\nb|bob|", ["go to the top", ""], False),
+        ("a.wav|ann|137\nb.wav|bob|42", ["137", "42"], True),
+        ("a.wav|137|ann\nb.wav|42|ann", ["137", "42"], True),
+        ("a.wav|go|0\nb.wav|stop|1", ["go", "stop"], True),
+    ],
+)
+def test_the_text_is_taken_from_the_right_column(make, caplog, table, texts, is_guess):
+    assert [each.text for each in read_corpus(make("a.wav", "b.wav", a_csv=table))] == texts
+    assert ("was taken for the text" in caplog.text) == is_guess
+
+
+def test_a_row_may_name_a_file_of_its_text(make):
+    rows = [json.dumps({"audio_filepath": f"{name}.wav", "text_filepath": f"{name}1.txt"}) for name in "ab"]
+    a, b = read_corpus(make("a.wav", "b.wav", a1_txt="go\non", m_json="\n".join(rows)) / "m.json")
+    assert a.text == "go on" and "m.json:2: b1.txt does not exist" in b.fault
+
+
+def test_no_id_is_tried_twice_for_rows_that_name_one_file():
+    class Taken(set):
+        tries = 0
+
+        def __contains__(self, key):
+            self.tries += 1
+            return super().__contains__(key)
+
+    taken = Taken({"a-3"})
+    copies = Counter()
+    for _ in range(100):
+        taken.add(_unused_id("a", taken, copies))
+    assert taken == {"a", *(f"a-{copy}" for copy in range(2, 102))}
+    assert taken.tries == 101
+
+
+@pytest.mark.parametrize("delimiter", "|,;\t")
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0)])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+def test_ljspeech_however_a_spreadsheet_saves_it(make, caplog, delimiter, order, quoting):
+    rows = [("a", "Go, in 1455; or so", "Go, in fourteen fifty-five; or so"), ("b", 'the "new" one', 'the "new" one')]
+    table = io.StringIO()
+    csv.writer(table, delimiter=delimiter, quoting=quoting).writerows([row[place] for place in order] for row in rows)
+    root = make("wavs/a.wav", "wavs/b.wav", metadata_csv=table.getvalue())
+    assert summary(read_corpus(root)) == [(name, text, None) for name, _, text in rows]
+    assert not caplog.text

@@ -1,0 +1,12 @@
+"""What the readers of subtitles and of TextGrids both give."""
+
+from typing import NamedTuple
+
+
+class Cue(NamedTuple):
+    """Text between two times in seconds. `speaker` names the tier, where a TextGrid has one for each speaker."""
+
+    start: float
+    end: float
+    text: str
+    speaker: str | None = None
