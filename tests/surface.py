@@ -13,12 +13,12 @@ from recog.cli.main import app
 from recog.compensation.registry import SCHEMES
 from recog.evaluation.rows import Row
 from recog.language.ngram.perplexity import Perplexity
-from recog.output.results import Alternative, Link, Missing, Phone, WordLattice
+from recog.output.results import Alternative, Link, Missing, Phone, Sentence, WordLattice
 
 # These classes also hold the package's own working parts, and the guide names what is public.
 PUBLIC_MEMBERS = {
     "Model": ("load", "save", "describe"),
-    "Stream": ("feed", "finish", "set_grammar", "partial"),
+    "Stream": ("feed", "finish", "set_grammar", "set_keywords", "partial"),
     "Utterance": ("__init__", "words", "load", "duration"),
     "Evaluation": ("rows", "conditions", "pooled"),
 }
@@ -74,6 +74,7 @@ def surface():
         Alternative,
         Missing,
         Phone,
+        Sentence,
         WordLattice,
         Link,
         Row,

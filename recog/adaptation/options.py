@@ -15,7 +15,6 @@ class AdaptationOptions:
     methods: tuple[str, ...] = ()  # estimated in this order in each round; none means no adaptation
     rounds: int = 2  # of estimation and rescoring, before the second search
     late_rounds: int = 2  # after it
-    reestimates_noise: bool = False  # whether the second search's alignment improves the environment again
     pieces_together: int = 4  # of a long recording, each of 6 to 15 s, that share their transforms and their noise
     sharpness: float = 2.5  # the power of the lattice posteriors; flatter ones blur the boundaries
     prior_frames: float = 200.0  # draw each transform towards the identity

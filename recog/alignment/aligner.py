@@ -1,15 +1,14 @@
-"""Forced alignment: when each word and phone of a known transcript was said, and where the two disagree."""
+"""Forced alignment: when each word and phone of a known transcript was said."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import groupby, pairwise
-
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 from recog.acoustic.model import Model
 from recog.acoustic.shipped import find_model
 from recog.alignment.lenient import SpokenWord
+from recog.alignment.mismatches import Mismatches, runs_of
 from recog.alignment.options import AlignmentOptions
 from recog.alignment.recording import RecordingAligner
 from recog.alignment.script import Script, read_scripts
@@ -17,18 +16,14 @@ from recog.compensation.choice import CompensationOptions
 from recog.compensation.custom import CustomScheme
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
-from recog.frontend.pieces import Framer
+from recog.frontend.loader import SegmentLoader
 from recog.graphs.pronouncing import extra_lexicon
 from recog.output.results import Missing, Phone, Result, Word
 from recog.speaker.acoustics import AcousticsByBandwidth
-from recog.support.arrays import Ints
 from recog.support.errors import RecogError, log, name_some
 from recog.support.files import PathName
 from recog.support.progress import tracked
-from recog.support.text import quoted
 from recog.support.workers import start_workers
-
-_LONGEST_BREATH = 100  # frames within one stretch of speech that the text lacks
 
 
 def align(
@@ -59,11 +54,10 @@ def align(
         known_stereo: What was learned from such corpora.
         jobs: The number of workers.
     """
-    options = CompensationOptions.of(compensate, reverb=reverb, stereo=stereo, known_stereo=known_stereo)
-    model, utterances = find_model(model), read_corpus(corpus)
-    aligner = Aligner(
-        AcousticsByBandwidth.prepare(model, options), AlignmentOptions.forced() if force else AlignmentOptions()
-    )
+    compensation = CompensationOptions.of(compensate, reverb=reverb, stereo=stereo, known_stereo=known_stereo)
+    model = find_model(model)
+    utterances = read_corpus(corpus)
+    aligner = Aligner.prepare(model, compensation, AlignmentOptions.forced() if force else AlignmentOptions())
     scripts = read_scripts([utterance.text or "" for utterance in utterances], model, extra_lexicon(model, lexicon))
     with start_workers(jobs) as workers:
         outcomes = workers.map(lambda pair: aligner.align(*pair), zip(utterances, scripts, strict=True))
@@ -77,77 +71,71 @@ def align(
 
 @dataclass(frozen=True)
 class Aligner:
+    """A model and a scheme, ready to align any utterance with its script."""
+
     acoustics: AcousticsByBandwidth
-    options: AlignmentOptions = AlignmentOptions()  # noqa: RUF009  # it is frozen
+    options: AlignmentOptions = field(default_factory=AlignmentOptions)
+
+    @classmethod
+    def prepare(cls, model: Model, compensation: CompensationOptions, options: AlignmentOptions) -> "Aligner":
+        """Prepare the scheme. The noise gets one Gaussian, as each more would score every state again."""
+        return cls(AcousticsByBandwidth.prepare(model, compensation.with_noise(components=1)), options)
 
     def align(self, utterance: Utterance, script: Script) -> tuple[Result, list[str]]:
-        """The result, and a message for each mismatch."""
-        front_end, name = self.acoustics.model.front_end, utterance.id
+        """Return the result, and a message for each mismatch. A failure is the result's `error`."""
         try:
-            if utterance.text is None and not utterance.fault:
-                raise RecogError(f"{name}: has no transcript; put a .txt file beside the recording")
-            if script.unsayable:
-                unsayable = name_some(sorted(set(script.unsayable)))
-                raise RecogError(f"{name}: the lexicon lacks {unsayable}; add to it with --lexicon")
-            with utterance.open() as audio:
-                framer, recording = Framer(front_end), RecordingAligner(self.acoustics, self.options)
-                spectrograms = map(framer.feed, audio.blocks(front_end.sample_rate))
-                spoken, unwritten = recording.align(spectrograms, audio.rate, script.readings)
-            doubted = {word.token for word in spoken if word.evidence < self.options.least_evidence}
-            spoken = [word for word in spoken if word.token not in doubted]
-            heard = {word.token for word in spoken}
-            unspoken = [n for n, token in enumerate(script.tokens) if n not in heard and all(token.readings)]
-            if (
-                len(unspoken) > len(heard)
-                and max(map(len, _runs(sorted(heard))), default=0) < 2 * self.options.anchor_tokens
-            ):
-                raise RecogError(
-                    f"{name}: would not align, as the transcript is not what was said; check it, or give --force"
-                )
+            return self._align(utterance, script)
         except RecogError as error:
-            return Result(name, speaker=utterance.speaker, error=str(error)), []
-        timings, tokens = tuple(self._timed(word, script) for word in spoken), [script.tokens[n] for n in unspoken]
-        missing = tuple(Missing(script.text[token.start : token.end], (token.start, token.end)) for token in tokens)
-        seconds, words = framer.samples / front_end.sample_rate, tuple(word.text for word in timings)
-        result = Result(name, words, utterance.speaker, seconds, timings=timings, missing=missing)
-        return result, [
-            f"{name}: {message}" for _, message in sorted(self._mismatches(script, spoken, unspoken, unwritten))
-        ]
+            return Result(utterance.id, speaker=utterance.speaker, error=str(error)), []
+
+    def _align(self, utterance: Utterance, script: Script) -> tuple[Result, list[str]]:
+        front_end = self.acoustics.model.front_end
+        _check_script(utterance, script)
+        with utterance.open() as audio:
+            loader = SegmentLoader(front_end, audio.rate, source=utterance)
+            recording = RecordingAligner(self.acoustics, self.options, script.readings)
+            placed, unwritten = recording.align(loader.read(audio))
+
+        doubted = {word.token for word in placed if word.log_ratio < self.options.least_log_ratio}
+        spoken = [word for word in placed if word.token not in doubted]
+        heard = {word.token for word in spoken}
+        unspoken = [number for number, token in enumerate(script.tokens) if number not in heard and all(token.readings)]
+        longest_run = max(map(len, runs_of(sorted(heard))), default=0)
+        if len(unspoken) > len(heard) and longest_run < 2 * self.options.anchor_tokens:
+            raise RecogError(
+                f"{utterance.id}: would not align, as the transcript is not what was said; check it, or give --force"
+            )
+
+        timings = tuple(self._timed(word, script) for word in spoken)
+        spans = [(script.tokens[number].start, script.tokens[number].end) for number in unspoken]
+        result = Result(
+            utterance.id,
+            tuple(word.text for word in timings),
+            utterance.speaker,
+            loader.seconds,
+            timings=timings,
+            missing=tuple(Missing(script.text[start:end], (start, end)) for start, end in spans),
+        )
+        mismatches = Mismatches(script, spoken, unspoken, unwritten, front_end.frame_shift)
+        return result, [f"{utterance.id}: {message}" for message in mismatches.messages(self.options.reported_frames)]
 
     def _timed(self, word: SpokenWord, script: Script) -> Word:
-        model, token, (slope, intercept) = self.acoustics.model, script.tokens[word.token], self.options.calibration
+        """Return a spoken word with its text, its times in seconds and its confidence."""
+        model = self.acoustics.model
         times = (word.bounds * model.front_end.frame_shift).round(3).tolist()
-        phones = tuple(
-            Phone(model.phones[phone], *span) for phone, span in zip(word.phones, pairwise(times), strict=True)
-        )
-        confidence = round((1 + math.tanh((slope * word.evidence + intercept) / 2)) / 2, 4)
-        return Word(
-            token.readings[word.reading][word.word], times[0], times[-1], confidence, phones, (token.start, token.end)
-        )
-
-    def _mismatches(
-        self, script: Script, spoken: Sequence[SpokenWord], unspoken: Sequence[int], unwritten: Ints
-    ) -> Iterator[tuple[float, str]]:
-        """Each with its time."""
-        shift, tokens = self.acoustics.model.front_end.frame_shift, script.tokens
-        numbers, ends = [-1, *(word.token for word in spoken)], [0, *(int(word.bounds[-1]) for word in spoken)]
-        for run in _runs(unspoken):
-            time, start = shift * ends[np.searchsorted(numbers, run[0]) - 1], tokens[run[0]].start
-            words = quoted(" ".join(script.text[start : tokens[run[-1]].end].split()))
-            yield time, f"at {_clock(time)}, line {script.line_of(start)} has words that were not spoken: {words}"
-        for frames in np.split(unwritten, np.flatnonzero(np.diff(unwritten) > _LONGEST_BREATH) + 1):
-            if len(frames) >= self.options.reported_frames:
-                following = min(numbers[np.searchsorted(ends, frames[0], "right") - 1] + 1, len(tokens) - 1)
-                span = f"from {_clock(shift * frames[0])} to {_clock(shift * frames[-1])}"
-                line = script.line_of(tokens[following].start) if tokens else 1
-                yield shift * frames[0], f"{span} there is speech that the transcript lacks, near line {line}"
+        spans = zip(word.phones, pairwise(times), strict=True)
+        phones = tuple(Phone(model.phones[phone], start, end) for phone, (start, end) in spans)
+        slope, intercept = self.options.calibration
+        log_odds = slope * word.log_ratio + intercept
+        confidence = round((1 + math.tanh(log_odds / 2)) / 2, 4)
+        token = script.tokens[word.token]
+        text = token.readings[word.reading][word.word]
+        return Word(text, times[0], times[-1], confidence, phones, (token.start, token.end))
 
 
-def _runs(numbers: Sequence[int]) -> list[list[int]]:
-    """Of consecutive numbers."""
-    return [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
-
-
-def _clock(seconds: float) -> str:
-    minutes, tenths = divmod(round(10 * seconds), 600)
-    return f"{minutes}:{tenths / 10:04.1f}"
+def _check_script(utterance: Utterance, script: Script) -> None:
+    if utterance.text is None and not utterance.fault:
+        raise RecogError(f"{utterance.id}: has no transcript; put a .txt file beside the recording")
+    if script.unsayable:
+        unsayable = name_some(sorted(set(script.unsayable)))
+        raise RecogError(f"{utterance.id}: the lexicon lacks {unsayable}; add to it with --lexicon")

@@ -1,78 +1,95 @@
 """Aligning a recording of any length, a window at a time, so that time and memory grow in proportion to it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from recog.alignment.lenient import LenientAligner, Match, SpokenWord
 from recog.alignment.options import AlignmentOptions
-from recog.frontend.pieces import Spectrogram
-from recog.search.aligned import AlignedSpeech
+from recog.frontend.segment import Segment
 from recog.search.transcript import Readings
 from recog.speaker.acoustics import AcousticsByBandwidth
+from recog.speaker.estimation import SpeakerEstimator
+from recog.speaker.passes import Passes
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Ints
 from recog.support.workers import stop_if_abandoned
 
 
-@dataclass(frozen=True)
 class RecordingAligner:
-    acoustics: AcousticsByBandwidth
-    options: AlignmentOptions
+    """Aligns one recording with its tokens. Frames count from the start of the recording."""
 
-    def align(
-        self, audio: Iterable[Spectrogram], rate: int, tokens: Sequence[Readings]
-    ) -> tuple[list[SpokenWord], Ints]:
-        """The words that were spoken, and the frames of speech that the text lacks. Frames count from the start."""
-        options, words, unwritten = self.options, list[SpokenWord](), list[Ints]([np.zeros(0, np.int64)])
-        held, in_view = Spectrogram.empty(self.acoustics.model.front_end), options.window_tokens
+    def __init__(self, acoustics: AcousticsByBandwidth, options: AlignmentOptions, tokens: Sequence[Readings]) -> None:
+        self._acoustics = acoustics
+        self._options = options
+        self._tokens = tokens
+        self._words: list[SpokenWord] = []
+        self._unwritten: list[Ints] = [np.zeros(0, np.int64)]
 
-        def take(window: Spectrogram, finished: bool) -> int:
-            """Keep what is sure, and return how many frames that settles."""
-            first = words[-1].token + 1 if words else 0
-            match = self._match(window, rate, tokens[first : first + in_view], finished)
-            sure = match.words if finished else self._anchored(match.words, len(window) - options.unsure)
-            settled = (
-                len(window) if finished else int(sure[-1].bounds[-1]) if sure else len(window) - 2 * options.unsure
-            )
-            edges = np.append(window.frames, window.frames[-1] + 1)
-            for word in sure:  # a word must not end after digital silence that follows it
-                bounds = np.append(edges[word.bounds[:-1]], edges[word.bounds[-1] - 1] + 1)
-                words.append(replace(word, token=first + word.token, bounds=bounds))
-            unwritten.append(window.frames[:settled][match.filler[:settled]])
-            return settled
-
-        for spectrogram in audio:
+    def align(self, blocks: Iterable[Segment]) -> tuple[list[SpokenWord], Ints]:
+        """Return the words spoken in these consecutive blocks, and the frames of speech that the text lacks."""
+        options = self._options
+        tokens_in_view = options.window_tokens
+        pending = None
+        for block in blocks:
             stop_if_abandoned()
-            held += spectrogram
-            while len(held) > options.window + options.unsure:
-                before = len(words)
-                held = held[take(held[: options.window], False) :]
-                in_view = options.window_tokens if len(words) > before else min(2 * in_view, options.most_window_tokens)
-        if held:
-            in_view = options.most_window_tokens
-            take(held, True)
-        return words, np.concatenate(unwritten)
+            pending = block if pending is None else pending + block
+            while len(pending) > options.window + options.unsure:
+                word_count = len(self._words)
+                settled = self._align_window(pending[: options.window], tokens_in_view, finished=False)
+                pending = pending[settled:]
+                if len(self._words) > word_count:
+                    tokens_in_view = options.window_tokens
+                else:
+                    tokens_in_view = min(2 * tokens_in_view, options.most_window_tokens)
+        if pending:
+            self._align_window(pending, options.most_window_tokens, finished=True)
+        return self._words, np.concatenate(self._unwritten)
 
-    def _match(self, window: Spectrogram, rate: int, tokens: Sequence[Readings], finished: bool) -> Match:
-        acoustics = self.acoustics.for_audio(window.log_mel, rate)
-        features, aligner = window.features(acoustics.front_end), LenientAligner(tokens, acoustics.hmm, self.options)
-        speaker = SpeakerState(acoustics).start([features])
-        features = speaker.observed(features)
-        match = aligner.align(features, speaker.first_pass_scorer, finished=finished)
-        if speaker.reestimates_noise:
-            speaker = speaker.reestimate_noise(AlignedSpeech.of_states(features, match.states))
-            match = aligner.align(features, speaker.scorer, finished=finished)
+    def _align_window(self, window: Segment, tokens_in_view: int, *, finished: bool) -> int:
+        """Keep what is sure in a window, and return how many of its frames that settles."""
+        first_token = self._words[-1].token + 1 if self._words else 0
+        match = self._match(window, self._tokens[first_token : first_token + tokens_in_view], finished)
+        if finished:
+            sure_words = match.words
+            settled = len(window)
+        else:
+            sure_words = self._anchored(match.words, len(window) - self._options.unsure)
+            settled = int(sure_words[-1].bounds[-1]) if sure_words else len(window) - 2 * self._options.unsure
+
+        for word in sure_words:
+            # A word must not end after any digital silence that follows it.
+            end = window.frames[word.bounds[-1] - 1] + 1
+            bounds = np.append(window.frames[word.bounds[:-1]], end)
+            self._words.append(replace(word, token=first_token + word.token, bounds=bounds))
+        self._unwritten.append(window.frames[:settled][match.unwritten[:settled]])
+        return settled
+
+    def _match(self, window: Segment, tokens: Sequence[Readings], finished: bool) -> Match:
+        acoustics = self._acoustics.for_segments([window])
+        window = window.through(acoustics.front_end)
+        estimator = SpeakerEstimator(acoustics)
+        speaker = estimator.start(SpeakerState(), [window.features])
+        aligner = LenientAligner(tokens, acoustics.hmm, self._options, finished=finished)
+        [match], _ = Passes(estimator, aligner).run([window], speaker)
         return match
 
     def _anchored(self, words: list[SpokenWord], last_frame: int) -> list[SpokenWord]:
-        """Up to the last token before that frame that ends a long run, or that follows on from the window's start."""
-        count = run = 0
+        """Return the words up to the last anchor that ends by this frame.
+
+        An anchor is a whole token that ends a long run of them, or that follows on from the start of the window.
+        """
+        anchored_count = 0
+        run = 0
+        previous_token = -1
         for place, word in enumerate(words[:-1]):
-            step = word.token - (words[place - 1].token if place else -1)
+            step = word.token - previous_token
             run = run + step if step <= 1 else 1
-            believed = run >= self.options.anchor_tokens or run == word.token + 1 > 1
-            if believed and word.bounds[-1] <= last_frame and words[place + 1].token != word.token:
-                count = place + 1
-        return words[:count]
+            previous_token = word.token
+            follows_start = run == word.token + 1 and run > 1
+            believed = run >= self._options.anchor_tokens or follows_start
+            ends_token = words[place + 1].token != word.token
+            if believed and ends_token and word.bounds[-1] <= last_frame:
+                anchored_count = place + 1
+        return words[:anchored_count]

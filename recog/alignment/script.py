@@ -16,7 +16,14 @@ from recog.support.text import fold
 
 @dataclass(frozen=True)
 class Script:
-    """`tokens` keep only the readings that can be said. `unsayable` are those that have none."""
+    """One transcript.
+
+    Attributes:
+        text: It as the user wrote it.
+        tokens: Its tokens, with only the readings that the model can say.
+        unsayable: The text of the tokens that have no such reading.
+        variants: The pronunciations of each word.
+    """
 
     text: str
     tokens: Sequence[Token]
@@ -25,43 +32,62 @@ class Script:
 
     @property
     def readings(self) -> list[Readings]:
-        return [[[self.variants[word] for word in way] for way in token.readings] for token in self.tokens]
+        """The readings of each token, with pronunciations in place of the words."""
+        return [[[self.variants[word] for word in reading] for reading in token.readings] for token in self.tokens]
 
     def line_of(self, offset: int) -> int:
+        """Return the number, from 1, of the line that holds this character."""
         return self.text.count("\n", 0, offset) + 1
 
 
 def read_scripts(texts: Sequence[str], model: Model, extra: Lexicon) -> list[Script]:
-    """Warns of the words whose pronunciations are guessed or unknown. A word that is only silence is left out."""
+    """Return the script of each text, and warn of the words whose pronunciations are guessed or unknown."""
     listed = ListedWords(model, extra)
     tokenised = [tokenise(text, lambda word: fold(word) in listed) for text in texts]
-    words = {word for tokens in tokenised for token in tokens for way in token.readings for word in way}
-    lexicon, guessed = lexicon_for(model, words, extra)
-    if guessed:
-        log.warning("guessed how to say %s: %s", counted(len(guessed), "word"), name_some(guessed))
-    numbers = {phone: number for number, phone in enumerate(model.phones)}
-    ways = {word: variants_of(lexicon.lookup(word), numbers) for word in words}
-    variants = {word: [way for way in own if SILENCE_PHONE not in way[0]] for word, own in ways.items()}
-    silent = {word for word in words if ways[word] and not variants[word]}
-
-    scripts, unknown = [], set()
-    for text, tokens in zip(texts, tokenised, strict=True):
-        kept, unsayable = [], []
-        for token in tokens:
-            spoken = [tuple(word for word in way if word not in silent) for way in token.readings]
-            readings, written = (
-                tuple(way for way in spoken if all(map(variants.get, way))),
-                text[token.start : token.end],
-            )
-            if not readings and GARBAGE in numbers:
-                readings, variants[written] = ((written,),), [((numbers[GARBAGE],), 0.0)]
-                unknown.add(written)
-            if any(readings):
-                kept.append(replace(token, readings=readings))
-            elif not readings:
-                unsayable.append(written)
-        scripts.append(Script(text, kept, unsayable, variants))
-    if unknown:
-        names = name_some(sorted(unknown))
-        log.warning("no pronunciation of %s, so any speech will do: %s", counted(len(unknown), "word"), names)
+    readings = [reading for tokens in tokenised for token in tokens for reading in token.readings]
+    pronouncer = _Pronouncer(model, extra, {word for reading in readings for word in reading})
+    scripts = [pronouncer.script(text, tokens) for text, tokens in zip(texts, tokenised, strict=True)]
+    if pronouncer.unknown:
+        count = counted(len(pronouncer.unknown), "word")
+        log.warning("no pronunciation of %s, so any speech will do: %s", count, name_some(sorted(pronouncer.unknown)))
     return scripts
+
+
+class _Pronouncer:
+    """Looks up the words of some texts. If the model has a phone for garbage, that stands for an `unknown` token."""
+
+    def __init__(self, model: Model, extra: Lexicon, words: set[str]) -> None:
+        lexicon, guessed = lexicon_for(model, words, extra)
+        if guessed:
+            log.warning("guessed how to say %s: %s", counted(len(guessed), "word"), name_some(guessed))
+        phone_numbers = {phone: number for number, phone in enumerate(model.phones)}
+        self._garbage = phone_numbers.get(GARBAGE)
+        self._variants: dict[str, list[Variant]] = {}
+        self._silent_words = set()
+        for word in words:
+            variants = variants_of(lexicon.lookup(word), phone_numbers)
+            self._variants[word] = [variant for variant in variants if SILENCE_PHONE not in variant[0]]
+            if variants and not self._variants[word]:
+                self._silent_words.add(word)
+        self.unknown: set[str] = set()
+
+    def script(self, text: str, tokens: Sequence[Token]) -> Script:
+        """Return the script of a text with these tokens. A word that is only silence is left out."""
+        kept = []
+        unsayable = []
+        for token in tokens:
+            written = text[token.start : token.end]
+            readings = self._sayable_readings(token)
+            if not readings and self._garbage is not None:
+                readings = ((written,),)
+                self._variants[written] = [((self._garbage,), 0.0)]
+                self.unknown.add(written)
+            if not readings:
+                unsayable.append(written)
+            elif any(readings):
+                kept.append(replace(token, readings=readings))
+        return Script(text, kept, unsayable, self._variants)
+
+    def _sayable_readings(self, token: Token) -> tuple[tuple[str, ...], ...]:
+        spoken = [tuple(word for word in reading if word not in self._silent_words) for reading in token.readings]
+        return tuple(reading for reading in spoken if all(self._variants.get(word) for word in reading))

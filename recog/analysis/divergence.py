@@ -29,6 +29,7 @@ from recog.scoring.covariances import from_blocks, in_blocks
 from recog.scoring.shapes import Gaussians
 from recog.search.aligned import AlignedSpeech
 from recog.speaker.acoustics import Acoustics
+from recog.speaker.estimation import SpeakerEstimator
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, log
@@ -158,11 +159,11 @@ def _estimated(pairs: StereoPairs, settings: SchemeOptions) -> Environment | Non
     model, stride = pairs.model, -(-pairs.frames // _NOISE_FRAMES)
     features = np.concatenate([batch.noisy[::stride] for batch in pairs.batches()])
     states = np.concatenate([pairs.states[batch.span][::stride] for batch in pairs.batches()])
-    speaker = SpeakerState(
-        Acoustics.of(model, CompensationOptions(settings=settings, noise=NoiseOptions(room=RoomOptions(None))))
-    ).start([features])
+    options = CompensationOptions(settings=settings, noise=NoiseOptions(room=RoomOptions(None)))
+    estimator = SpeakerEstimator(Acoustics.of(model, options))
+    speaker = estimator.start(SpeakerState(), [features])
     for _ in range(_ESTIMATION_ROUNDS):
-        speaker = speaker.reestimate_noise(AlignedSpeech.of_states(features, states))
+        speaker = estimator.reestimate_noise(speaker, AlignedSpeech.of_states(features, states))
     return speaker.environment
 
 

@@ -10,10 +10,13 @@ from recog.analysis.noise_figure import noise_figure
 from recog.analysis.tables import Analysis
 from recog.compensation.registry import find_scheme
 from recog.corpus.utterance import Utterance
+from recog.frontend.loader import load_segment
 from recog.frontend.mfcc import DECIBEL, FULL_SCALE, FrontEnd
-from recog.frontend.pieces import LONG_SECONDS
 from recog.graphs.build import LanguageSource
+from recog.recognition.endpointing import LONG_SECONDS
+from recog.recognition.files import FileDecoder
 from recog.recognition.recogniser import Recogniser, decoder_of
+from recog.recognition.result_building import build_result
 from recog.support.arrays import Floats
 from recog.support.errors import RecogError, each_problem_once, file_error, log
 from recog.support.workers import single_threaded_blas
@@ -34,11 +37,18 @@ def analyse_noise(
         utterance = replace(utterance, end=utterance.start + LONG_SECONDS - 0.01)
         seconds = utterance.duration()
     decoder = decoder_of(Recogniser(model, lm, compensate=compensate, times=True, **options))
+    segment = load_segment(utterance, model.front_end).with_pauses()
+    if not segment:
+        raise RecogError(f"{utterance.audio}: holds no sound, so it has no noise; check the recording")
     with single_threaded_blas():
-        [after], speaker = decoder.decode([utterance])
-    if after.error or not (speaker and speaker.environment):
-        raise RecogError(after.error or f"{utterance.audio}: holds no sound, so it has no noise; check the recording")
-    environment, front_end = speaker.environment, speaker.acoustics.front_end
+        files = FileDecoder(decoder)
+        [outcome] = files.recognise([segment], files.key(utterance))
+    after = build_result(decoder.task, outcome.recognitions[0].parts, utterance.id, utterance.speaker, seconds)
+    speaker = outcome.speaker
+    environment = speaker.environment
+    if environment is None:
+        raise RecogError(f"the scheme {scheme.name} does not estimate the noise with these options; leave them out")
+    front_end = outcome.acoustics.front_end
     search = {name: options[name] for name in ("lexicon", "lm_weight", "word_penalty") if name in options}
     before = Recogniser(model, lm, compensate="none", times=True, **search).decode(utterance)
 

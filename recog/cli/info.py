@@ -17,7 +17,7 @@ def info(
     format: Annotated[Literal["text", "json"], Option(help="A table, or one JSON object.")] = "text",
 ) -> None:
     """Describe a model, a graph, noise estimates or stereo statistics."""
-    from recog.recognition.describing import describe
+    from recog.analysis.describing import describe
 
     facts = describe(model)
     if format == "json":

@@ -66,6 +66,10 @@ class CompensationOptions:
         """Whether the scheme, with these settings, works from an estimate of the noise."""
         return self.scheme.estimates(self.settings)
 
+    def with_noise(self, **changes: Any) -> "CompensationOptions":
+        """Return these options with some fields of `noise` changed."""
+        return replace(self, noise=replace(self.noise, **changes))
+
     def with_settings(self, **changes: Any) -> "CompensationOptions":
         """Return a copy with these fields of the scheme's settings changed."""
         return replace(self, settings=replace(self.settings, **changes))

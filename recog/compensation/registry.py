@@ -69,6 +69,7 @@ SCHEMES = {
             per_gaussian,
             (*_SAMPLED, "shrinkage"),
             SchemeOptions(1.0, "random", predictor="dpmc"),
+            most_codewords=3,
         ),
         Scheme(
             "idpmc",
@@ -77,6 +78,7 @@ SCHEMES = {
             idpmc,
             (*_SAMPLED, "shrinkage", "extra_gaussians"),
             SchemeOptions(1.0, "random", "full", "dpmc"),
+            most_codewords=3,
         ),
         Scheme(
             "jud",
@@ -112,6 +114,7 @@ SCHEMES = {
             variational_pcmllr,
             (*_SAMPLED, "classes"),
             SchemeOptions(covariance="full", predictor="dpmc", classes=256, samples=8192),
+            most_codewords=3,
         ),
         Scheme(
             "pst",

@@ -34,17 +34,13 @@ class Scheme:
     linearised: Literal["gaussians", "classes"] | None = None  # what its diagonal VTS form expands about
     full_covariance: bool = True  # whether it can correlate the statics with the dynamics
     correlated_classes: int | None = None  # the default classes where covariances are not diagonal, and so costly
+    most_codewords: int = 64  # of a room's reverberation, each of which costs one compensation
     lm_scale: float = 1.0  # of the usual language-model weight, as its log-likelihoods may have another range
     version: str = ""  # changes with the source of a scheme that is not built in
 
     @property
     def compensates(self) -> bool:
         return self.build is not None or self.learn is not None
-
-    @property
-    def most_codewords(self) -> int:
-        """Of a room's reverberation. Each costs one compensation."""
-        return 3 if self.cost.startswith("high") else 64
 
     def learns(self, settings: SchemeOptions) -> bool:
         return self.learn is not None and (self.build is None or settings.predictor == "stereo")

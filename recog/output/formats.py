@@ -5,11 +5,10 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from recog.output.results import Phone, Result, Word, milliseconds, timed_phones, timed_words
+from recog.output.results import Phone, Result, Sentence, Word, milliseconds, timed_phones, timed_words
 from recog.output.subtitles import srt, vtt
 from recog.output.textgrid import textgrid
 from recog.support.errors import RecogError
-from recog.support.files import file_for
 
 if TYPE_CHECKING:
     from recog.corpus.utterance import Utterance
@@ -17,10 +16,12 @@ if TYPE_CHECKING:
 # HTK takes an apostrophe for a quotation mark only at the start of a string.
 _NEEDS_BACKSLASH = re.compile(r"""^'|["\\]""")
 _NEEDS_OCTAL = re.compile(r"[\s\x00-\x1f\x7f]")
+# JSON allows these in a string, but many readers end a line at them.
+_LINE_BREAKS = re.compile("[\x85\u2028\u2029]")
 
 
 def slf(result: Result) -> str:
-    """Words are on the links. The scores are natural logarithms, which is HTK's default."""
+    """Return the lattice in HTK's SLF, with words on the links. The scores are natural logarithms, as in HTK."""
     lattice = result.lattice
     if lattice is None:
         raise RecogError(f"utterance {result.id}: it has no lattice; ask for lattices when decoding")
@@ -42,18 +43,13 @@ def _escaped(text: str) -> str:
     return _NEEDS_OCTAL.sub(lambda match: "".join(f"\\{byte:03o}" for byte in match[0].encode()), text)
 
 
-__all__ = ["FORMATS", "file_for", "phone_ctm", "recording_ctm", "slf"]
-
-# JSON allows these in a string, but many readers end a line at them.
-_LINE_BREAKS = re.compile("[\x85\u2028\u2029]")
-
-
 def phone_ctm(result: Result) -> str:
+    """Return a line of CTM for each phone."""
     return "\n".join(_ctm_line(phone, result.id) for phone in timed_phones(result))
 
 
 def recording_ctm(utterances: Iterable["Utterance"], *, phones: bool = False) -> Callable[[Result], str]:
-    """A CTM form for the results of these utterances, with each recording's own id, channel (from 1) and times."""
+    """Return a CTM form for these utterances' results, with each recording's own id, channel (from 1) and times."""
     places = {u.id: (u.recording or u.id, (u.channel or 0) + 1, u.start) for u in utterances}
 
     def ctm(result: Result) -> str:
@@ -77,8 +73,11 @@ def _ctm_line(unit: Word | Phone, name: str, channel: int = 1, offset: float = 0
 
 
 def _hypotheses(result: Result) -> list[tuple[str, Sequence[str]]]:
+    """Return the id and the words of each alternative, or of the result alone."""
+    if not result.alternatives:
+        return [(result.id, result.words)]
     ranked = enumerate(result.alternatives, 1)
-    return [(f"{result.id}-{rank}", each.text.split()) for rank, each in ranked] or [(result.id, result.words)]
+    return [(f"{result.id}-{rank}", alternative.text.split()) for rank, alternative in ranked]
 
 
 def _text(result: Result) -> str:
@@ -101,6 +100,7 @@ def _json(result: Result) -> str:
         "alternatives": [{"text": each.text, "cost": _rounded(each.cost)} for each in result.alternatives],
         "tags": result.tags,
         "slots": result.slots,
+        "sentences": [_json_sentence(sentence) for sentence in result.sentences],
         "rejected": result.rejected,
         "missing": [{"text": word.text, "offsets": word.offsets} for word in result.missing],
     }
@@ -108,6 +108,16 @@ def _json(result: Result) -> str:
         fields["confidence"] = _rounded(result.confidence)
     line = json.dumps(fields | {name: value for name, value in optional.items() if value}, ensure_ascii=False)
     return _LINE_BREAKS.sub(lambda match: f"\\u{ord(match[0]):04x}", line)
+
+
+def _json_sentence(sentence: Sentence) -> dict[str, Any]:
+    fields = _json_span(sentence) | {"confidence": _rounded(sentence.confidence)}
+    optional = {
+        "words": [_json_word(word) for word in sentence.timings],
+        "tags": sentence.tags,
+        "slots": sentence.slots,
+    }
+    return fields | {name: value for name, value in optional.items() if value}
 
 
 def _json_word(word: Word) -> dict[str, Any]:
@@ -121,7 +131,7 @@ def _json_word(word: Word) -> dict[str, Any]:
     return fields
 
 
-def _json_span(unit: Word | Phone) -> dict[str, Any]:
+def _json_span(unit: Sentence | Word | Phone) -> dict[str, Any]:
     return {"text": unit.text, "start": _rounded(unit.start), "end": _rounded(unit.end)}
 
 

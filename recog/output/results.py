@@ -8,6 +8,8 @@ from recog.support.errors import RecogError
 
 @dataclass(frozen=True)
 class Phone:
+    """One phone of an aligned word."""
+
     text: str
     start: float
     end: float
@@ -15,7 +17,7 @@ class Phone:
 
 @dataclass(frozen=True)
 class Word:
-    """`confidence` is the probability that the word was said there.
+    """A word with its times. `confidence` is the probability that it was said there.
 
     Alignment also gives `phones`, and the `offsets` in the transcript of the characters that the word came from.
     """
@@ -38,7 +40,7 @@ class Missing:
 
 @dataclass(frozen=True)
 class Alternative:
-    """`cost` is how much worse than the likeliest path this one is, in the units of the beam. The first has 0."""
+    """One of the n best hypotheses. Its `cost` over the likeliest is in the units of the beam, and the first has 0."""
 
     text: str
     cost: float
@@ -60,11 +62,40 @@ class Link:
 
 @dataclass(frozen=True)
 class WordLattice:
-    """Nodes are in topological order, from the start to the one end. A path scores acoustic + lm_weight × language."""
+    """The likely sequences of words. A path scores acoustic + lm_weight × language.
+
+    Each node has its time, and they are in topological order, from the start to the one end.
+    """
 
     times: tuple[float, ...]
     links: tuple[Link, ...]
     lm_weight: float
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """One command that a grammar accepted, from the `start` of its first word to the `end` of its last.
+
+    `confidence` is the probability that the speech was a sentence of the grammar, and `tags` are those of the rules
+    that matched. `timings` is filled if times were asked for.
+    """
+
+    words: tuple[str, ...]
+    start: float
+    end: float
+    confidence: float
+    tags: tuple[str, ...] = ()
+    timings: tuple[Word, ...] = ()
+
+    @property
+    def slots(self) -> dict[str, str]:
+        """The name and value of each tag of the form {name=value}."""
+        return slots_of(self.tags)
+
+    @property
+    def text(self) -> str:
+        """The words, with spaces between them."""
+        return " ".join(self.words)
 
 
 @dataclass(frozen=True)
@@ -73,8 +104,8 @@ class Result:
 
     `timings` is filled if times were asked for, and likewise `alternatives` and `lattice`. With a
     grammar, `tags` are those of the rules that matched, and speech outside it is `rejected`;
-    `confidence` is the probability that the speech was a sentence of the grammar. Alignment lists
-    the transcript's unspoken words in `missing`.
+    `confidence` is the probability that the speech was a sentence of the grammar. A recording may hold
+    several commands, and `sentences` gives each one. Alignment lists the transcript's unspoken words in `missing`.
     """
 
     id: str
@@ -89,32 +120,38 @@ class Result:
     rejected: bool = False
     confidence: float | None = None
     missing: tuple[Missing, ...] = ()
+    sentences: tuple[Sentence, ...] = ()
 
     @property
     def slots(self) -> dict[str, str]:
-        """The tags of the form {name=value}."""
-        return slots_of(self.tags)
+        """The name and value of each tag of the form {name=value}. Of several sentences, only the first one counts."""
+        return self.sentences[0].slots if self.sentences else slots_of(self.tags)
 
     @property
     def text(self) -> str:
+        """The words, with spaces between them."""
         return " ".join(self.words)
 
 
 def is_filler(word: str) -> bool:
-    """Whether a word stands for a noise: <NOISE>, [LAUGHTER], ++BREATH++ or !SIL."""
-    return word[0] + word[-1] in ("<>", "[]") or (word[:2], word[-2:]) == ("++", "++") or word.upper() == "!SIL"
+    """Return whether a word stands for a noise: <NOISE>, [LAUGHTER], ++BREATH++ or !SIL."""
+    in_brackets = word[0] + word[-1] in ("<>", "[]")
+    in_pluses = word.startswith("++") and word.endswith("++")
+    return in_brackets or in_pluses or word.upper() == "!SIL"
 
 
 def timed_words(result: Result) -> tuple[Word, ...]:
-    """Words without times would vanish from the output unnoticed, so they are refused."""
+    """Return a result's timed words. Words without times would vanish unnoticed, so they are refused."""
     if result.words and not result.timings:
         raise RecogError(f"utterance {result.id}: its words have no times; ask for times when decoding")
     return result.timings
 
 
 def timed_phones(result: Result) -> list[Phone]:
+    """Return the phones of all an aligned result's words, in order."""
     return [phone for word in timed_words(result) for phone in word.phones]
 
 
 def milliseconds(seconds: float) -> int:
+    """Return a time in whole milliseconds."""
     return round(1000 * float(seconds))

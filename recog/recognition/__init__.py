@@ -1,1 +1,1 @@
-"""The passes that turn audio into words."""
+"""From audio to words: end-pointing, the search of a task, and the results."""

@@ -1,146 +1,90 @@
-"""From the audio of utterances that share an environment to their results."""
+"""From segments of one speaker in one environment to their transcriptions. Files and streams both come here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import islice
-from os import PathLike
+from dataclasses import dataclass
 
-import numpy as np
-
-from recog.acoustic.model import Model
-from recog.acoustic.shipped import find_lm, rescoring_lm
-from recog.compensation.environment import Environment
-from recog.compensation.stored import Key
-from recog.corpus.utterance import OpenAudio, Utterance
-from recog.frontend.pieces import LONG_SECONDS, Framer, Spectrogram, cut_at_pauses
-from recog.graphs.build import Sources, find_graph
-from recog.graphs.pronouncing import ListedWords, extra_lexicon
-from recog.language.grammar.keywords import KeywordSource, read_keywords
-from recog.language.ngram.cached import packed_arpa
-from recog.language.ngram.packed import PackedNGrams
-from recog.language.source import LanguageSource
-from recog.output.results import Result
-from recog.recognition.assembly import Assembly
+from recog.frontend.segment import Segment
+from recog.graphs.build import Sources
 from recog.recognition.options import DecodingOptions
-from recog.recognition.passes import Outcome, run_passes
-from recog.recognition.searcher import Hypothesis, Searcher
-from recog.recognition.warming import compile_kernels
-from recog.search.lm_rescoring import LmRescorer
+from recog.recognition.searcher import Hypothesis
+from recog.recognition.tasks.choice import build_task
+from recog.recognition.tasks.task import Task, Transcription
+from recog.scoring.decodable import Decodable, GaussianDecodable
+from recog.search.aligned import AlignedSpeech
 from recog.speaker.acoustics import AcousticsByBandwidth
+from recog.speaker.estimation import SpeakerEstimator
+from recog.speaker.passes import Passes
 from recog.speaker.state import SpeakerState
-from recog.support.child_process import while_waiting
-from recog.support.errors import RecogError
-from recog.support.files import PathName
-from recog.support.progress import progress
-from recog.support.workers import start_workers, stop_if_abandoned
 
 
-def sources_for(
-    model: Model, lm: LanguageSource | None, lexicon: PathName | None, keywords: KeywordSource | None = None
-) -> Sources:
-    if keywords is not None:
-        return Sources([], lexicon, tuple(read_keywords(keywords, ListedWords(model, extra_lexicon(model, lexicon)))))
-    source = find_lm(lm, model)
-    return Sources(source, lexicon, rescoring_lm=rescoring_lm(source))
+@dataclass(frozen=True)
+class Recognition:
+    """What was made of one segment: the passes' hypothesis, and a transcription of each of its parts."""
 
-
-@dataclass(frozen=True, eq=False)
-class _Loaded:
-    utterance: Utterance
-    seconds: float
-    rate: int  # as recorded, or the model's if that is lower
-    spectrogram: Spectrogram
+    hypothesis: Hypothesis
+    parts: list[Transcription]
 
 
 @dataclass(frozen=True, eq=False)
 class Decoder:
+    """A model under a scheme, with a task. It holds no speaker's state, so threads may share it."""
+
     acoustics: AcousticsByBandwidth
-    searcher: Searcher
+    task: Task
     sources: Sources
+    options: DecodingOptions
 
     @classmethod
     def of(cls, acoustics: AcousticsByBandwidth, sources: Sources, options: DecodingOptions) -> "Decoder":
-        with while_waiting(partial(compile_kernels, acoustics.model)):
-            built, rescorer = find_graph(acoustics.model, sources), None
-        if sources.rescoring_lm is not None and options.rescoring:
-            assert isinstance(sources.lm, PathLike)
-            rescorer = LmRescorer(packed_arpa(sources.lm), PackedNGrams.load(sources.rescoring_lm), built.graph.words)
-        return cls(acoustics, Searcher(acoustics.model.hmm, built, options, sources.keywords, rescorer), sources)
+        """Make the decoder for the task that these sources describe."""
+        return cls(acoustics, build_task(acoustics.model, sources, options), sources, options)
 
-    @property
-    def options(self) -> DecodingOptions:
-        return self.searcher.options
+    def estimator_for(self, segments: Sequence[Segment]) -> SpeakerEstimator:
+        """Return a new estimator, for the speaker of these segments at their bandwidth."""
+        return SpeakerEstimator(self.acoustics.for_segments(segments), self.options.adaptation)
 
-    def key(self, utterance: Utterance) -> Key:
-        """Utterances with the same key are decoded together."""
-        compensation = self.options.compensation
-        learns_of_speaker = compensation.estimates or bool(self.options.adaptation.methods)
-        return self.acoustics.known.key(utterance, learns_of_speaker and compensation.noise.per != "utterance")
+    def recognise(
+        self,
+        segments: Sequence[Segment],
+        speaker: SpeakerState,
+        estimator: SpeakerEstimator,
+        *,
+        earlier: Sequence[AlignedSpeech] = (),
+        first_search: Sequence[Hypothesis] | None = None,
+    ) -> tuple[list[Recognition], SpeakerState]:
+        """Run the passes, and have the task verify each hypothesis. Return those, and what is now known of the speaker.
 
-    def __call__(
-        self, utterances: Sequence[Utterance], jobs: int | None = 1
-    ) -> tuple[list[Result], Environment | None]:
-        """As `decode`, with only what a worker can send back."""
-        results, speaker = self.decode(utterances, jobs)
-        return results, speaker.environment if speaker else None
-
-    def decode(self, utterances: Sequence[Utterance], jobs: int | None = 1) -> tuple[list[Result], SpeakerState | None]:
-        """The results in any order, and what was learned from the widest-band utterances that are not long.
-
-        `jobs` workers share each long recording.
+        The segments have the estimator's front end. The other arguments are as for `Passes.run`.
         """
-        results, loaded, front_end = [], [], self.acoustics.model.front_end
-        for utterance in utterances:
-            try:
-                with utterance.open() as audio:
-                    if audio.seconds > LONG_SECONDS:
-                        results.append(self._decode_long(utterance, audio, jobs))
-                    else:
-                        spectrogram = Spectrogram.of(audio.load(front_end.sample_rate), front_end).with_pauses()
-                        rate = min(audio.rate, front_end.sample_rate)
-                        loaded.append(_Loaded(utterance, audio.seconds, rate, spectrogram))
-            except RecogError as error:
-                results.append(Result(utterance.id, speaker=utterance.speaker, error=str(error)))
+        searcher = self.task.searcher(speaker)
+        passes = Passes(estimator, searcher, rescores=not self.options.one_pass)
+        hypotheses, learned = passes.run(segments, speaker, earlier=earlier, first_search=first_search)
+        recognitions = []
+        for hypothesis in map(searcher.decided, hypotheses):
+            review = _Review(self, estimator, hypothesis, speaker, learned)
+            recognitions.append(Recognition(hypothesis, self.task.transcribe(hypothesis, review)))
+        if self.options.incremental:
+            for recognition in recognitions:
+                learned = estimator.track_noise(learned, recognition.hypothesis.alignment())
+        return recognitions, learned
 
-        # Each rate is decoded apart, so that a narrowband file does not cost the others their upper band.
-        hypotheses: dict[_Loaded, list[Hypothesis]] = {}
-        speaker, key = None, self.key(utterances[0])
-        for rate in sorted({each.rate for each in loaded if each.spectrogram}):
-            part = [each for each in loaded if each.spectrogram and each.rate == rate]
-            found, speaker = self._run([each.spectrogram for each in part], rate, key)
-            hypotheses.update(zip(part, found, strict=True))
-        for each in loaded:
-            assembly = self.new_assembly()
-            if each in hypotheses:
-                assembly.add(hypotheses[each], each.spectrogram.frames)
-            results.append(assembly.result(each.utterance.id, each.utterance.speaker, each.seconds))
-        return results, speaker
 
-    def new_assembly(self) -> Assembly:
-        return Assembly(self.searcher, self.acoustics.model.front_end.frame_shift)
+@dataclass(frozen=True)
+class _Review:
+    """A task's second look at one hypothesis, given the speaker's states from before and after the passes."""
 
-    def _decode_long(self, utterance: Utterance, audio: OpenAudio, jobs: int | None) -> Result:
-        """A few pieces at a time, so that memory stays flat and the estimates follow the noise and the speaker."""
-        front_end, assembly, searcher = self.acoustics.model.front_end, self.new_assembly(), self.searcher
-        framer, rate, commands = Framer(front_end), audio.rate, searcher.grammar is not None and not searcher.keywords
-        pieces = cut_at_pauses(map(framer.feed, audio.blocks(front_end.sample_rate)))
-        size = self.options.adaptation.pieces_together if self.options.adaptation.methods and not commands else 1
+    decoder: Decoder
+    estimator: SpeakerEstimator
+    hypothesis: Hypothesis
+    before: SpeakerState
+    after: SpeakerState
 
-        def run(group: list[Spectrogram]) -> list[tuple[list[Hypothesis], Spectrogram]]:
-            return list(zip(self._run(group, rate, None)[0], group, strict=True))
+    def scores(self) -> Decodable:
+        return GaussianDecodable(self.hypothesis.observations, self.estimator.scorers.compensated(self.after))
 
-        with start_workers(jobs) as workers, progress(f"decoding {utterance.id}", audio.seconds) as step:
-            for outcomes in workers.map(run, iter(lambda: list(islice(pieces, size)), [])):
-                stop_if_abandoned()
-                for parts, piece in outcomes:
-                    assembly.add(parts, piece.frames)
-                    step.advance(len(piece) * front_end.frame_shift)
-        return assembly.result(utterance.id, utterance.speaker, framer.samples / front_end.sample_rate)
+    def first_scores(self) -> Decodable:
+        return GaussianDecodable(self.hypothesis.observations, self.estimator.scorers.compensated(self.before))
 
-    def _run(self, pieces: Sequence[Spectrogram], rate: int, key: Key | None) -> Outcome:
-        acoustics = self.acoustics.for_audio(np.concatenate([piece.log_mel for piece in pieces]), rate)
-        speaker = SpeakerState(acoustics, self.options.adaptation)
-        if key and (stored := self.acoustics.known.estimate(key, acoustics.front_end)):
-            speaker = replace(speaker, environment=stored, noise_is_known=True)
-        return run_passes([piece.features(acoustics.front_end) for piece in pieces], speaker, self.searcher)
+    def recognise(self, part: Segment) -> list[Transcription]:
+        [recognition], _ = self.decoder.recognise([part], self.before, self.estimator)
+        return recognition.parts

@@ -1,23 +1,29 @@
 """The options of decoding: one frozen dataclass for each stage, and the presets that choose among them."""
 
 from dataclasses import asdict, dataclass, field, replace
+from typing import NamedTuple
 
 from recog.adaptation.options import AdaptationOptions
 from recog.compensation.choice import CompensationOptions, given
 from recog.graphs.graph import Graph
-from recog.language.grammar.acceptor import Grammar
 from recog.search.consensus import ConsensusOptions
 from recog.search.viterbi import SearchOptions
+from recog.speaker.grouping import GroupingOptions
 from recog.support.errors import RecogError, one_of
 
 PRESETS = ("fast", "balanced", "accurate")
-LARGE_VOCABULARY = 1000
+_LARGE_VOCABULARY = 1000
 _MOST_ALTERNATIVES = 10_000
+
+
+def has_large_vocabulary(graph: Graph) -> bool:
+    """Return whether a graph has so many words that it needs other weights, and gains from consensus."""
+    return len(graph.words) >= _LARGE_VOCABULARY
 
 
 @dataclass(frozen=True)
 class SearchRequest:
-    """The search options that were asked for. Those that are None follow from the graph."""
+    """The search options that the user asked for. Those that are None follow from the task."""
 
     beam: float | None = None
     max_active: int | None = None
@@ -25,14 +31,17 @@ class SearchRequest:
     word_penalty: float | None = None
 
     def __post_init__(self) -> None:
-        SearchOptions(**given(**asdict(self)))  # refuses bad values before a graph is built
+        self.overriding(SearchOptions())  # refuses bad values before a graph is built
 
     def overriding(self, defaults: SearchOptions) -> SearchOptions:
+        """Return the defaults, with whatever was asked for in their place."""
         return replace(defaults, **given(**asdict(self)))
 
 
 @dataclass(frozen=True)
 class SearchDefaults:
+    """The search options of each task, and how they change with the preset, the pass and the room."""
+
     usual: SearchOptions = field(default_factory=SearchOptions)
     # A large vocabulary has a short word to fit any sound, so each word costs more.
     large_vocabulary: SearchOptions = field(
@@ -48,25 +57,68 @@ class SearchDefaults:
     fast_active: float = 0.43  # of the most active tokens, likewise
     first_beam: float = 0.7  # the same two for a search that another will follow
     first_active: float = 0.4
-    first_paired: bool = True  # whether that search shares each score between two frames
+    first_paired: bool = True  # whether that search shares each score between two frames, in dictation
 
-    def for_graph(self, graph: Graph, grammar: Grammar | None) -> SearchOptions:
-        if grammar is not None and grammar.filler_cost is None:
-            return self.grammar
-        return self.large_vocabulary if len(graph.words) >= LARGE_VOCABULARY and grammar is None else self.usual
+    def for_dictation(self, graph: Graph, *, in_room: bool = False) -> SearchOptions:
+        """Return the defaults for the graph of an n-gram model or a word loop."""
+        options = self.large_vocabulary if has_large_vocabulary(graph) else self.usual
+        if not in_room:
+            return options
+        return replace(
+            options,
+            lm_weight=self.room_lm_weight * options.lm_weight,
+            word_penalty=self.room_word_penalty * options.word_penalty,
+        )
+
+
+class SentenceMeasures(NamedTuple):
+    """The evidence that speech was a sentence of the grammar, or the weight of each measure in the log odds.
+
+    Attributes:
+        share: The path's share of the best log-likelihood ratio, over the sentence and any speech that it leaves out.
+            It is scaled by the root of their seconds, as the share of a longer stretch varies less.
+        worst_word_share: The share of the word that fits worst.
+        vagueness: How little the words' frames favour any state at all, which is the mark of noise.
+        constant: 1, so that its weight is the intercept.
+    """
+
+    share: float
+    worst_word_share: float
+    vagueness: float
+    constant: float = 1.0
+
+
+class KeywordMeasures(NamedTuple):
+    """The evidence that a keyword was spoken, or the weight of each measure in the log odds.
+
+    Attributes:
+        share: The path's share of the best log-likelihood ratio, over the whole phrase.
+        worst_word_share: The share of the word that fits worst.
+        log_frames: The log of the phrase's length in frames.
+        constant: 1, so that its weight is the intercept.
+    """
+
+    share: float
+    worst_word_share: float
+    log_frames: float
+    constant: float = 1.0
+
+
+# The benchmarks of commands and of keywords fit these.
+_SENTENCE_WEIGHTS = SentenceMeasures(share=7.24, worst_word_share=0.05, vagueness=-12.21, constant=1.36)
+_KEYWORD_WEIGHTS = KeywordMeasures(share=7.55, worst_word_share=7.55, log_frames=4.14, constant=-22.29)
 
 
 @dataclass(frozen=True)
 class RejectionOptions:
-    """The weights give the log odds of being right from the evidence; tools/benchmarks/commands.py fits them."""
+    """How commands and keywords are verified."""
 
-    sentence_weights: tuple[float, ...] = (7.24, 0.05, -12.21, 1.36)
-    keyword_weights: tuple[float, ...] = (7.55, 7.55, 4.14, -22.29)
+    sentence_weights: SentenceMeasures = _SENTENCE_WEIGHTS
+    keyword_weights: KeywordMeasures = _KEYWORD_WEIGHTS
     garbage_cost: float = 2.5  # each unit more lowers the log odds that a sentence needs by one
     sensitivity: float = 0.5  # a keyword is reported if its confidence is at least 1 less this
     speech_distinctness: float = 0.78  # the best state's ratio in a frame of speech, over the log of the states' number
     speech_frames: int = 20  # without which no words are silence, and not a rejection
-    dividing_pause: int = 60  # frames
 
     def __post_init__(self) -> None:
         if not 0 <= self.garbage_cost <= 1000:
@@ -76,15 +128,19 @@ class RejectionOptions:
 
     @property
     def threshold(self) -> float:
+        """The least log odds at which a sentence is accepted. It is 0 at the default cost."""
         return RejectionOptions.garbage_cost - self.garbage_cost
 
 
 @dataclass(frozen=True)
 class OutputOptions:
-    times: bool = False  # whether results have word times and confidences
-    nbest: int = 1  # alternatives in each result
-    lattices: bool = False  # whether results have word lattices
-    # A logistic map from a word's posterior to its chance of being right; tools/benchmarks/recordings.py fits it.
+    """What a result holds beside its words."""
+
+    times: bool = False  # whether it has the words' times and confidences
+    nbest: int = 1  # its alternatives
+    lattices: bool = False  # whether it has a word lattice
+    # The slope and intercept from the log odds of a word's posterior to those of its being right.
+    # The benchmark of recordings fits them.
     calibration: tuple[float, float] = (0.54, -0.82)
 
     def __post_init__(self) -> None:
@@ -92,40 +148,60 @@ class OutputOptions:
             raise RecogError(f"--nbest is {self.nbest}; give a number from 1 to {_MOST_ALTERNATIVES:,}")
 
     @property
+    def needs_word_lattices(self) -> bool:
+        """Whether the result needs more than the best path's words."""
+        return self.nbest > 1 or self.lattices
+
+    @property
     def needs_lattices(self) -> bool:
-        return self.times or self.nbest > 1 or self.lattices
+        """Whether the last search must keep a lattice, which confidences need too."""
+        return self.times or self.needs_word_lattices
+
+
+@dataclass(frozen=True)
+class EndpointOptions:
+    """Where speech is cut into utterances and sentences. Lengths are in frames."""
+
+    end_pause: int = 50  # of silence ends a live utterance
+    open_pause: int = 70  # ends a sentence that the grammar could continue
+    unfinished_pause: int = 90  # ends one that is not whole
+    short_pause: int = 10  # ends an utterance that has grown long
+    long_utterance: int = 1500
+    longest_utterance: int = 3000  # ends one with no pause at all
+    early_pause: int = 30  # after which the last passes run, so that their result is ready at the end
+    idle: int = 200  # of silence alone is dropped from a live search
+    dividing_pause: int = 60  # at which rejected speech is divided
+    unexplained_speech: float = 30.0  # log-likelihood that a sentence loses to the background, if there may be another
+    further_sentence_cost: float = 8.0  # in the search's units
 
 
 @dataclass(frozen=True)
 class StreamOptions:
-    """Lengths are in frames."""
+    """How a stream follows its speaker and the noise. Lengths are in frames."""
 
-    end_pause: int = 50  # of silence ends an utterance
-    open_pause: int = 70  # ends a sentence that the grammar could continue
-    unfinished_pause: int = 90  # ends one that is not whole
-    early_pause: int = 30  # after which the last passes run, so that their result is ready at the end
-    short_pause: int = 10  # ends one that has grown long
-    long_utterance: int = 1500
-    longest_utterance: int = 3000  # ends one with no pause at all
-    idle: int = 200  # of silence alone is dropped from the search
     first_noise_check: int = 30  # are heard before the first estimate of the noise
     noise_check_interval: int = 200  # between later checks of whether the noise has changed
     noise_history: int = 600  # on which each check rests
     noise_change: float = 0.3  # the gain in log-likelihood per frame at which a fresh estimate takes over
+    least_swell: float = 15.0  # decibels from quiet to loud, before an utterance may be of another environment
     adaptation_history: int = 2000  # of the latest utterances, from which the transforms are estimated
 
 
 @dataclass(frozen=True)
 class DecodingOptions:
+    """The options of every stage."""
+
     compensation: CompensationOptions = field(default_factory=CompensationOptions)
     adaptation: AdaptationOptions = field(default_factory=AdaptationOptions)
+    grouping: GroupingOptions = field(default_factory=GroupingOptions)
     request: SearchRequest = field(default_factory=SearchRequest)
     search: SearchDefaults = field(default_factory=SearchDefaults)
     rejection: RejectionOptions = field(default_factory=RejectionOptions)
     consensus: ConsensusOptions = field(default_factory=ConsensusOptions)
+    endpoints: EndpointOptions = field(default_factory=EndpointOptions)
     stream: StreamOptions = field(default_factory=StreamOptions)
     output: OutputOptions = field(default_factory=OutputOptions)
-    rescoring: bool = True  # without it there is one narrow search, and no lattice
+    fast: bool = False  # whether there is one narrow search, and no consensus
 
     @classmethod
     def of(
@@ -138,28 +214,42 @@ class DecodingOptions:
         rejection: RejectionOptions,
     ) -> "DecodingOptions":
         """Fill in what the preset decides, and refuse what cannot go together. No preset adapts wherever it can."""
-        rescoring, noise = one_of("preset", preset or "balanced", PRESETS) != "fast", compensation.noise
-        one_pass = noise.per == "incremental" or not rescoring
-        adapts = preset == "accurate" or (preset is None and not one_pass)
+        fast = one_of("preset", preset or "balanced", PRESETS) == "fast"
+        options = cls(compensation, request=request, rejection=rejection, output=output, fast=fast)
+        adapts = preset == "accurate" or (preset is None and not options.one_pass)
         adaptation = AdaptationOptions.of(adapt or ("cmllr+mllr" if adapts else "none"))
-        if one_pass and (adaptation.methods or noise.estimator == "monte-carlo"):
+        noise = compensation.noise
+        if options.one_pass and (adaptation.methods or noise.estimator == "monte-carlo"):
             wanted = "adaptation" if adaptation.methods else "--estimator monte-carlo"
             raise RecogError(
                 f"{wanted} needs more than one pass; use neither --preset fast nor --noise-per incremental"
             )
-        if noise.asks_for_mixture and (one_pass or compensation.known_noise is not None):
+        if noise.asks_for_mixture and (options.one_pass or compensation.known_noise is not None):
             raise RecogError(
                 "--noise-components needs a first pass to estimate them; "
                 "use none of --preset fast, --noise-per incremental and --known-noise"
             )
-        return cls(compensation, adaptation, request, rejection=rejection, output=output, rescoring=rescoring)
+        return replace(options, adaptation=adaptation)
 
-    def search_options(self, graph: Graph, grammar: Grammar | None = None, *, in_room: bool = False) -> SearchOptions:
-        own = self.search.for_graph(graph, grammar)
-        if in_room and grammar is None:
-            weight, penalty = self.search.room_lm_weight, self.search.room_word_penalty
-            own = replace(own, lm_weight=weight * own.lm_weight, word_penalty=penalty * own.word_penalty)
-        own = replace(own, lm_weight=own.lm_weight * self.compensation.scheme.lm_scale)
-        return self.request.overriding(
-            own if self.rescoring else own.narrowed(self.search.fast_beam, self.search.fast_active)
-        )
+    @property
+    def incremental(self) -> bool:
+        """Whether each utterance is decoded with the estimate from those before it."""
+        return self.compensation.noise.per == "incremental"
+
+    @property
+    def one_pass(self) -> bool:
+        """Whether each segment is searched once, and not rescored."""
+        return self.fast or self.incremental
+
+    @property
+    def learns_across_utterances(self) -> bool:
+        """Whether what is learned from one of a speaker's utterances serves the others."""
+        learns = self.compensation.estimates or bool(self.adaptation.methods)
+        return learns and self.compensation.noise.per != "utterance"
+
+    def settled(self, defaults: SearchOptions) -> SearchOptions:
+        """Return a task's search options as the scheme, the preset and then the user have changed them."""
+        options = replace(defaults, lm_weight=defaults.lm_weight * self.compensation.scheme.lm_scale)
+        if self.fast:
+            options = options.narrowed(self.search.fast_beam, self.search.fast_active)
+        return self.request.overriding(options)

@@ -4,7 +4,7 @@ from recog.acoustic.model import Model
 from recog.acoustic.shipped import find_lm, find_model
 from recog.graphs.build import GRAPH, LanguageSource, Sources, find_graph
 from recog.graphs.export import check_openfst_folder, export_openfst
-from recog.recognition.options import DecodingOptions
+from recog.recognition.options import SearchDefaults
 from recog.support.errors import counted, file_error, log
 from recog.support.files import PathName
 from recog.support.guard import guarding_inputs
@@ -39,9 +39,4 @@ def build_graph(
     if output is not None:
         built.save(output)
     if openfst is not None:
-        export_openfst(
-            openfst,
-            graph,
-            model.hmm.self_loops,
-            DecodingOptions().search_options(graph).lm_weight,
-        )
+        export_openfst(openfst, graph, model.hmm.self_loops, SearchDefaults().for_dictation(graph).lm_weight)

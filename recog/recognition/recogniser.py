@@ -1,9 +1,8 @@
 """The public way to decode."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from typing import Literal
 
 from recog.acoustic.model import Model
@@ -14,23 +13,26 @@ from recog.compensation.environment import Environment
 from recog.compensation.scheme import Scheme
 from recog.compensation.stereo.stored import STEREO, save_stereo
 from recog.compensation.stored import NOISE, Key, save_estimates
+from recog.corpus.batches import MOST_IN_A_BATCH, batches_by, in_order_of_id
 from recog.corpus.layouts import CorpusSource, read_corpus, read_one
 from recog.corpus.utterance import Utterance
-from recog.graphs.build import LanguageSource
 from recog.language.grammar.keywords import KeywordSource
+from recog.language.source import LanguageSource
 from recog.output.results import Result
-from recog.recognition.batches import MOST_IN_A_GROUP, group_by, in_order_of_id
-from recog.recognition.decoder import Decoder, sources_for
+from recog.recognition.decoder import Decoder
+from recog.recognition.files import BatchOutcome, FileDecoder
+from recog.recognition.live.stream import Stream
 from recog.recognition.options import DecodingOptions, OutputOptions, RejectionOptions, SearchRequest
 from recog.recognition.remote import remote_copy
-from recog.recognition.streaming import Stream
+from recog.recognition.tasks.choice import keyword_sources, language_sources
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.arrays import Floats, Ints
-from recog.support.errors import RecogError, log
+from recog.support.blas import single_threaded_blas
+from recog.support.errors import RecogError, log, name_some
 from recog.support.files import PathName
 from recog.support.guard import guarding_inputs, inputs_so_far
 from recog.support.progress import tracked
-from recog.support.workers import single_threaded_blas, start_workers
+from recog.support.workers import start_workers
 
 
 class Recogniser:
@@ -125,15 +127,22 @@ class Recogniser:
         request = SearchRequest(beam, max_active, lm_weight, word_penalty)
         output = OutputOptions(times, nbest, lattices)
         rejection = RejectionOptions(**given(garbage_cost=garbage_cost, sensitivity=sensitivity))
-        preset = preset or (None if compensate is None else "balanced")
-        options, model = DecodingOptions.of(preset, compensation, adapt, request, output, rejection), find_model(model)
-        if keywords is None and sensitivity is not None:
-            raise RecogError("--sensitivity is for --keywords; give those, or leave it out")
-        if keywords is not None and (lm is not None or nbest > 1 or lattices or garbage_cost is not None):
-            raise RecogError("--keywords cannot go with --lm, --nbest, --lattices or --garbage-cost; leave those out")
-        sources = sources_for(model, lm, lexicon, keywords)
+        if preset is None and compensate is not None:
+            preset = "balanced"
+        options = DecodingOptions.of(preset, compensation, adapt, request, output, rejection)
+        model = find_model(model)
+        if keywords is None:
+            if sensitivity is not None:
+                raise RecogError("--sensitivity is for --keywords; give those, or leave it out")
+            sources = language_sources(model, lm, lexicon)
+        else:
+            if lm is not None or output.needs_word_lattices or garbage_cost is not None:
+                raise RecogError(
+                    "--keywords cannot go with --lm, --nbest, --lattices or --garbage-cost; leave those out"
+                )
+            sources = keyword_sources(model, keywords, lexicon)
         self._decoder = Decoder.of(AcousticsByBandwidth.prepare(model, compensation), sources, options)
-        if garbage_cost is not None and self._decoder.searcher.grammar is None:
+        if garbage_cost is not None and not self._decoder.task.can_reject:
             raise RecogError("--garbage-cost is only for a JSGF grammar or phrases as --lm; leave it out")
         self._inputs = inputs_so_far()
 
@@ -143,7 +152,7 @@ class Recogniser:
             audio = read_one(audio, "use decode_corpus for it")
         utterance = audio if isinstance(audio, Utterance) else Utterance("audio", audio, sample_rate=sample_rate)
         with single_threaded_blas():
-            [result], _ = self._decoder.decode([utterance], jobs=None)
+            [result] = FileDecoder(self._decoder, jobs=None)([utterance]).results
         if result.error:
             raise RecogError(result.error)
         return result
@@ -183,32 +192,42 @@ class Recogniser:
         if scheduler:
             utterances = [utterance.portable() for utterance in utterances]
         # An incremental estimate runs through all of a speaker's speech.
-        most = len(utterances) if self._decoder.options.compensation.noise.per == "incremental" else MOST_IN_A_GROUP
-        groups = group_by(utterances, self._decoder.key, most)
-        estimates: dict[Key, Environment] = {}
+        most = len(utterances) if self._decoder.options.incremental else MOST_IN_A_BATCH
+        batches = batches_by(utterances, FileDecoder(self._decoder).key, most)
 
-        def noting(group: Sequence[Utterance], outcome: tuple[list[Result], Environment | None]) -> dict[str, Result]:
-            results, environment = outcome
+        with ExitStack() as stack:
+            workers = stack.enter_context(start_workers(jobs, scheduler))
+            if scheduler:
+                outcomes = workers.map(stack.enter_context(remote_copy(self._decoder)), batches)
+            else:
+                jobs_per_batch = max(1, workers.count // max(len(batches), 1))
+                outcomes = workers.map(FileDecoder(self._decoder, jobs_per_batch), batches)
             if save_noise is not None:
-                if environment:
-                    estimates.setdefault(self._decoder.key(group[0]), environment)
-                if group is groups[-1]:
-                    save_estimates(save_noise, estimates, self._decoder.acoustics.model.front_end)
-            return {result.id: result for result in results}
-
-        with (
-            start_workers(jobs, scheduler) as workers,
-            remote_copy(self._decoder)
-            if scheduler
-            else nullcontext(partial(self._decoder, jobs=max(1, workers.count // max(len(groups), 1)))) as task,
-        ):
-            results = in_order_of_id(utterances, map(noting, groups, workers.map(task, groups)))
-            for _, result in tracked(results, "decoding", len(utterances)) if len(utterances) > 1 else results:
+                outcomes = self._saving_noise(outcomes, batches, save_noise)
+            by_id = ({result.id: result for result in outcome.results} for outcome in outcomes)
+            results: Iterable[tuple[str, Result]] = in_order_of_id(utterances, by_id)
+            if len(utterances) > 1:
+                results = tracked(results, "decoding", len(utterances))
+            for _, result in results:
                 if result.error:
                     log.error("%s", result.error)
                 yield result
 
+    def _saving_noise(
+        self, outcomes: Iterable[BatchOutcome], batches: Sequence[Sequence[Utterance]], path: PathName
+    ) -> Iterator[BatchOutcome]:
+        """Pass the outcomes on, and save their estimates just before the last, as the caller may stop there."""
+        estimates: dict[Key, Environment] = {}
+        for batch, outcome in zip(batches, outcomes, strict=True):
+            estimates = outcome.estimates | estimates
+            if outcome.long_recordings:
+                names = name_some(outcome.long_recordings)
+                log.warning("%s: too long for one estimate of the noise, so none is saved", names)
+            if batch is batches[-1]:
+                save_estimates(path, estimates, self._decoder.acoustics.model.front_end)
+            yield outcome
+
 
 def decoder_of(recogniser: Recogniser) -> Decoder:
-    """For the package's own analyses and tools, which need more than the words."""
+    """Return a recogniser's decoder, for the package's own analyses and tools, which need more than the words."""
     return recogniser._decoder

@@ -42,6 +42,10 @@ class CorrelatedMixtures:
         shifts = -np.matvec(matrices, means_by_block)
         return Whitened(self.offsets, matrices, shifts, peaks.astype(np.float32))
 
+    def in_feature_space(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Return the states' offsets, and the Gaussians' weights, means and (blocks, size, size) covariances."""
+        return self.offsets, self.weights, self.means, self.covariances
+
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
         """Return the (frames, states) log-likelihoods of (frames, dimension) features, for all states or a few."""
         return self.whitened.score(features, states)

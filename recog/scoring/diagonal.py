@@ -48,6 +48,10 @@ class DiagonalMixtures:
         rows = ranges(self.offsets[states], sizes)
         return rows, DiagonalMixtures(offsets_of(sizes), self.weights[rows], self.means[rows], self.variances[rows])
 
+    def in_feature_space(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Return the states' offsets, and the Gaussians' weights, means and (blocks, size, size) covariances."""
+        return self.offsets, self.weights, self.means, self.variances[..., None, None]
+
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
         """Return the (frames, states) log-likelihoods of (frames, dimension) features, for all states or a few."""
         return self.score_whitened(features, states, self.whitening)

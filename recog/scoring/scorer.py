@@ -1,4 +1,4 @@
-"""All that the search knows about acoustics, and the posteriors that estimators need as well."""
+"""The seam between the Gaussians and all that uses them: scores of features, and posteriors for the estimators."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -9,8 +9,18 @@ from recog.support.arrays import Bools, Floats, Ints
 
 
 class Scorer(Protocol):
+    """A model of the tied states that scores each frame by itself. Every scheme gives one."""
+
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
-        """(frames, dimension) features to float32 (frames, states) log-likelihoods, of all states or a few."""
+        """Return float32 (frames, states) log-likelihoods of (frames, dimension) features, in all or some states."""
+        ...
+
+
+class GaussianScorer(Scorer, Protocol):
+    """A scorer that amounts to a mixture of Gaussians for each state, which adaptation can then transform."""
+
+    def in_feature_space(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Return the states' offsets, and the Gaussians' weights, means and (blocks, size, size) covariances."""
         ...
 
 
@@ -25,13 +35,14 @@ class Posteriors:
 
     @classmethod
     def certain(cls, gaussians: Ints, frames: Ints | None = None) -> "Posteriors":
-        """Each frame belongs wholly to one Gaussian."""
+        """Give each frame wholly to one Gaussian."""
         frames = np.arange(len(gaussians)) if frames is None else frames
         return cls(frames.astype(np.int32), gaussians.astype(np.int32), np.ones(len(frames), np.float32), 0.0)
 
     def selected(self, chosen: Bools) -> "Posteriors":
+        """Return only the chosen shares."""
         return Posteriors(self.frames[chosen], self.gaussians[chosen], self.weights[chosen], self.log_likelihood)
 
     def pooled(self, groups: Ints) -> "Posteriors":
-        """Each Gaussian's share goes to its group."""
+        """Give each Gaussian's share to its group."""
         return replace(self, gaussians=groups[self.gaussians])

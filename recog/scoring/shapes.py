@@ -1,14 +1,14 @@
 """Moving between scorers and plain Gaussians of any covariance shape, (Gaussians, blocks, size, size)."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.diagonal import DiagonalMixtures
-from recog.scoring.scorer import Scorer
-from recog.scoring.transformed import TransformedMixtures
-from recog.support.arrays import Floats, Ints, members_of
+from recog.scoring.scorer import GaussianScorer, Scorer
+from recog.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,38 +22,27 @@ class Gaussians:
 
     @classmethod
     def of(cls, scorer: Scorer) -> "Gaussians":
-        if isinstance(scorer, DiagonalMixtures):
-            return cls(scorer.offsets, scorer.weights, scorer.means, scorer.variances[..., None, None])
-        if isinstance(scorer, CorrelatedMixtures):
-            return cls(scorer.offsets, scorer.weights, scorer.means, scorer.covariances)
-        assert isinstance(scorer, TransformedMixtures)
-        inner, inverses = scorer.mixtures, np.linalg.inv(scorer.matrices)
-        means, covariances = (
-            np.empty(inner.means.shape),
-            np.empty((len(inner.means), 1, *inverses.shape[1:]), np.float32),
-        )
-        for rows, inverse, bias in zip(members_of(scorer.classes), inverses, scorer.biases, strict=False):
-            means[rows] = (inner.means[rows] - bias) @ inverse.T
-            covariances[rows, 0] = inverse * inner.variances[rows, None] @ inverse.T
-        return cls(inner.offsets, inner.weights, means, covariances)
+        """Return the Gaussians that a scorer stands for. Every scheme but a front-end one gives such a scorer."""
+        return cls(*cast(GaussianScorer, scorer).in_feature_space())
 
     def marginals(self) -> DiagonalMixtures:
+        """Return the same Gaussians with no correlations."""
         variances = np.diagonal(self.covariances, axis1=2, axis2=3).reshape(self.means.shape)
         return DiagonalMixtures(self.offsets, self.weights, self.means, variances)
 
     def scorer(self) -> Scorer:
-        """The kernel that suits the covariances' shape."""
+        """Return a scorer whose kernel suits the covariances' shape."""
         if self.covariances.shape[-1] == 1:
             return self.marginals()
         return CorrelatedMixtures(self.offsets, self.weights, self.means, self.covariances)
 
     def shrunk(self, shrinkage: float) -> "Gaussians":
-        """With the same variances, and each correlation less this share of it."""
-        kept = 1 - np.float32(shrinkage) * (1 - np.eye(self.covariances.shape[-1], dtype=np.float32))
-        return replace(self, covariances=self.covariances * kept)
+        """Return Gaussians with the same variances, and each correlation less this share of it."""
+        off_diagonal = 1 - np.eye(self.covariances.shape[-1], dtype=np.float32)
+        return replace(self, covariances=self.covariances * (1 - np.float32(shrinkage) * off_diagonal))
 
     def widened(self, scales: Floats, biases: Floats) -> "Gaussians":
-        """Each variance times its scale plus its bias. Both are (Gaussians, dimension)."""
+        """Return Gaussians with each variance times its scale, plus its bias. Both are (Gaussians, dimension)."""
         shape = self.covariances.shape[:3]
         factors = np.sqrt(scales, dtype=np.float32).reshape(shape)
         covariances = self.covariances * factors[..., None] * factors[..., None, :]

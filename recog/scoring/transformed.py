@@ -10,7 +10,7 @@ from recog.scoring.blocks import TILE, gather_block, kernel_inputs, log_sum, put
 from recog.scoring.correlated import two_rows
 from recog.scoring.diagonal import DiagonalMixtures, score_gaussian
 from recog.scoring.lanes import LANES, LINE, aligned_rows, prefetch, store
-from recog.support.arrays import Floats, Ints, offsets_of, ranges
+from recog.support.arrays import Floats, Ints, members_of, offsets_of, ranges
 from recog.support.kernels import kernel
 
 
@@ -56,6 +56,17 @@ class TransformedMixtures:
     classes: Ints
     matrices: Floats
     biases: Floats
+
+    def in_feature_space(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Return the states' offsets, and the Gaussians' weights, means and (blocks, size, size) covariances."""
+        inner = self.mixtures
+        inverses = np.linalg.inv(self.matrices)
+        means = np.empty(inner.means.shape)
+        covariances = np.empty((len(inner.means), 1, *inverses.shape[1:]), np.float32)
+        for rows, inverse, bias in zip(members_of(self.classes), inverses, self.biases, strict=False):
+            means[rows] = (inner.means[rows] - bias) @ inverse.T
+            covariances[rows, 0] = inverse * inner.variances[rows, None] @ inverse.T
+        return inner.offsets, inner.weights, means, covariances
 
     def score(self, features: Floats, states: Ints | None = None) -> Floats:
         """Return the (frames, states) log-likelihoods of (frames, dimension) features, for all states or a few."""

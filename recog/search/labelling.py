@@ -12,6 +12,8 @@ from recog.graphs.lexicon_fst import Variant, variants_of
 from recog.graphs.pronouncing import ListedWords, lexicon_for
 from recog.language.lexicon.entries import Lexicon
 from recog.language.text.normalise import words_of
+from recog.scoring.decodable import GaussianDecodable
+from recog.search.forced import ForcedAligner
 from recog.search.transcript import Transcript
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import counted, log
@@ -36,7 +38,8 @@ def label_frames(model: Model, speech: Sequence[tuple[Sequence[str], Floats]]) -
         features = with_dynamics(statics)
         states = None
         if words and all(variants[word] for word in words) and len(features) <= _LONGEST_ALIGNED:
-            states = Transcript.of([variants[word] for word in words]).states(features, hmm, hmm.mixtures)
+            aligner = ForcedAligner(Transcript.of([variants[word] for word in words]), hmm)
+            states = aligner.states(GaussianDecodable.of_features(features, hmm.mixtures))
         if states is None:
             states = _likeliest_states(hmm, features)
             guessed += 1

@@ -1,50 +1,73 @@
-"""A pruned lattice of states: every frame of every path close to the best one."""
+"""A pruned lattice of states: every frame of every path that is close to the best one."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from recog.graphs.graph import NULL, word_label
-from recog.scoring.combining import frames_at_once
-from recog.scoring.scorer import Scorer
+from recog.scoring.decodable import Decodable, blocks_of
 from recog.search.lattice_kernels import path_to, relax
 from recog.support.arrays import Floats, Ints, distinct, totals_by
+
+_FRAMES_AT_ONCE = 64  # the longer a block is, the more states it needs
+_SMALLEST_OCCUPANCY = 0.02
+_ROUNDING = 1e-3  # of a path's cost
 
 
 @dataclass(frozen=True)
 class Path:
-    """The nodes that it passes and their labels, with one entry for each frame of an emitting node."""
+    """One way through a graph.
+
+    Attributes:
+        nodes: The nodes of the graph that it passes. One that emits is repeated for each of its frames.
+        labels: The label of each: a tied state, NULL or a word's mark.
+        cost: Its total cost, in the search's units.
+        complete: Whether it ends where the graph may end.
+    """
 
     nodes: Ints
     labels: Ints
     cost: float
     complete: bool
-    """Whether it ends where the graph may end."""
 
     @property
     def states(self) -> Ints:
-        """Each frame's."""
+        """The tied state of each frame."""
         return self.labels[self.labels >= 0]
 
     @property
     def words(self) -> Ints:
+        """The number of each word in the graph's vocabulary."""
         return word_label(self.labels[self.labels < NULL])
 
-
-_FRAMES_AT_ONCE = 64
-_SMALLEST_OCCUPANCY = 0.02
+    @property
+    def frames_before(self) -> Ints:
+        """For each of its nodes, how many frames the path has emitted before it."""
+        emits = self.labels >= 0
+        return np.cumsum(emits) - emits
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Points are in topological order from the start, point 0; links are in order of their targets.
+    """A node of the lattice is a node of the graph at a frame. One that emits nothing comes just before its frame.
 
-    A point is a node of the graph at a frame. One that emits nothing comes just before its frame.
-    Acoustic costs are kept apart from all others, so that another scorer can replace them.
+    Nodes are in topological order from the start, which is node 0. Links are in the order of their targets.
+    Acoustic costs are kept apart from all others, so that other scores can replace them.
+
+    Attributes:
+        graph_nodes: For each node, the node of the graph.
+        labels: For each node, its tied state, NULL or a word's mark.
+        frames: For each node, its frame.
+        acoustics: For each node, −acoustic_scale × its log-likelihood.
+        sources: For each link, the node that it leaves.
+        targets: For each link, the node that it enters.
+        costs: For each link, the costs of the graph and the transition.
+        finals: For each node, the cost of ending there, or infinity.
+        acoustic_scale: The inverse of the language model's weight.
+        complete: Whether the paths end where the graph may end.
     """
 
-    nodes: Ints
+    graph_nodes: Ints
     labels: Ints
     frames: Ints
     acoustics: Floats
@@ -55,114 +78,118 @@ class Lattice:
     acoustic_scale: float
     complete: bool
 
-    @classmethod
-    def in_order(
-        cls,
-        nodes: Ints,
-        labels: Ints,
-        frames: Ints,
-        acoustics: Floats,
-        sources: Ints,
-        targets: Ints,
-        costs: Floats,
-        finals: Floats,
-        acoustic_scale: float,
-        complete: bool,
-    ) -> "Lattice":
-        within = frames[sources] == frames[targets]
-        before, after = sources[within], targets[within]
-        depths = np.zeros(len(labels), np.int64)
-        while (shallow := depths[after] <= depths[before]).any():
-            depths[after[shallow]] = depths[before[shallow]] + 1
-        order = np.lexsort((depths, frames))
-        places = np.empty(len(order), np.int32)
-        places[order] = np.arange(len(order))
-        links = np.argsort(places[targets], kind="stable")
-        nodes, labels, frames = (part[order].astype(np.int32) for part in (nodes, labels, frames))
-        return cls(
-            nodes,
-            labels,
-            frames,
-            acoustics[order].astype(np.float32),
-            places[sources[links]],
-            places[targets[links]],
-            costs[links].astype(np.float32),
-            finals[order],
-            acoustic_scale,
-            complete,
+    def in_order(self) -> "Lattice":
+        """Return the lattice with its nodes and links sorted as the other methods need them."""
+        within_frame = self.frames[self.sources] == self.frames[self.targets]
+        before = self.sources[within_frame]
+        after = self.targets[within_frame]
+        depths = np.zeros(len(self.labels), np.int64)
+        while (too_shallow := depths[after] <= depths[before]).any():
+            depths[after[too_shallow]] = depths[before[too_shallow]] + 1
+        order = np.lexsort((depths, self.frames))
+        new_numbers = np.empty(len(order), np.int32)
+        new_numbers[order] = np.arange(len(order))
+        link_order = np.argsort(new_numbers[self.targets], kind="stable")
+        return replace(
+            self,
+            graph_nodes=self.graph_nodes[order].astype(np.int32),
+            labels=self.labels[order].astype(np.int32),
+            frames=self.frames[order].astype(np.int32),
+            acoustics=self.acoustics[order].astype(np.float32),
+            sources=new_numbers[self.sources[link_order]],
+            targets=new_numbers[self.targets[link_order]],
+            costs=self.costs[link_order].astype(np.float32),
+            finals=self.finals[order],
         )
 
-    def rescored(self, features: Floats, scorer: Scorer) -> "Lattice":
-        """With the acoustic costs of another scorer, which is asked only for the states near each frame."""
+    def rescored(self, decodable: Decodable) -> "Lattice":
+        """Return the lattice with other acoustic scores. Each block of frames asks only for the states that it has."""
         acoustics = np.zeros_like(self.acoustics)
         emitting = np.flatnonzero(self.labels >= 0)
-        size = max(_FRAMES_AT_ONCE, frames_at_once(scorer, _FRAMES_AT_ONCE // 2))
-        starts = np.arange(0, len(features), size)
-        blocks = np.split(emitting, np.searchsorted(self.frames[emitting], starts[1:]))
-        for start, points in zip(starts, blocks, strict=False):
-            states, columns = distinct(self.labels[points])
-            scores = scorer.score(features[start : start + size], states)
-            acoustics[points] = -self.acoustic_scale * scores[self.frames[points] - start, columns]
+        size = max(_FRAMES_AT_ONCE, _FRAMES_AT_ONCE // 2 * decodable.block_scale)
+        blocks = blocks_of(decodable.frames_ready, size)
+        first_nodes = np.searchsorted(self.frames[emitting], [start for start, _ in blocks[1:]])
+        for (start, end), nodes in zip(blocks, np.split(emitting, first_nodes), strict=False):
+            states, columns = distinct(self.labels[nodes])
+            scores = decodable.scores(start, end, states)
+            acoustics[nodes] = -self.acoustic_scale * scores[self.frames[nodes] - start, columns]
         return replace(self, acoustics=acoustics)
 
-    def sharpened(self, factor: float) -> "Lattice":
-        """With each path's probability raised to this power."""
-        return replace(self, acoustics=factor * self.acoustics, costs=factor * self.costs, finals=factor * self.finals)
+    def sharpened(self, power: float) -> "Lattice":
+        """Return the lattice with each path's probability raised to this power."""
+        return replace(self, acoustics=power * self.acoustics, costs=power * self.costs, finals=power * self.finals)
 
-    def at_points(self, points: Ints) -> "Lattice":
-        """With the values of these points. The caller must give it links to match."""
-        names = "nodes", "labels", "frames", "acoustics", "finals"
-        return replace(self, **{name: getattr(self, name)[points] for name in names})
+    def at_nodes(self, nodes: Ints) -> "Lattice":
+        """Return a lattice of these nodes, which may repeat. The caller must give it links to match."""
+        return replace(
+            self,
+            graph_nodes=self.graph_nodes[nodes],
+            labels=self.labels[nodes],
+            frames=self.frames[nodes],
+            acoustics=self.acoustics[nodes],
+            finals=self.finals[nodes],
+        )
 
     def pruned(self, beam: float) -> "Lattice":
-        """Only the points and links on paths within `beam` of the best one."""
-        forward, backward = self.forward(add_up=False)[0], self.backward(add_up=False)[0]
-        kept = forward + backward <= backward[0] + beam
-        through = forward[self.sources] + self.costs + (self.acoustics + backward)[self.targets]
-        links = (through <= backward[0] + beam + 1e-3) & kept[self.sources] & kept[self.targets]
-        places = (np.cumsum(kept) - 1).astype(np.int32)
-        sources, targets = places[self.sources[links]], places[self.targets[links]]
-        return replace(self.at_points(np.flatnonzero(kept)), sources=sources, targets=targets, costs=self.costs[links])
+        """Return only the nodes and links on paths that are within `beam` of the best one."""
+        forward, _ = self.forward(add_up=False)
+        backward, _ = self.backward(add_up=False)
+        limit = backward[0] + beam
+        kept_nodes = forward + backward <= limit
+        through_links = forward[self.sources] + self.costs + (self.acoustics + backward)[self.targets]
+        kept_links = (through_links <= limit + _ROUNDING) & kept_nodes[self.sources] & kept_nodes[self.targets]
+        new_numbers = (np.cumsum(kept_nodes) - 1).astype(np.int32)
+        return replace(
+            self.at_nodes(np.flatnonzero(kept_nodes)),
+            sources=new_numbers[self.sources[kept_links]],
+            targets=new_numbers[self.targets[kept_links]],
+            costs=self.costs[kept_links],
+        )
 
     def best_path(self) -> Path:
-        totals, backs = self.forward(add_up=False)
+        """Return the path of least cost."""
+        totals, predecessors = self.forward(add_up=False)
         totals += self.finals
-        points = path_to(backs, int(totals.argmin()))
-        return Path(self.nodes[points], self.labels[points], float(totals.min()), self.complete)
+        nodes = path_to(predecessors, int(totals.argmin()))
+        return Path(self.graph_nodes[nodes], self.labels[nodes], float(totals.min()), self.complete)
 
     def total_cost(self) -> float:
-        """Minus the log of the summed probability of all paths."""
-        return float(self.backward(add_up=True)[0][0])
+        """Return minus the log of the summed probability of all the paths."""
+        backward, _ = self.backward(add_up=True)
+        return float(backward[0])
 
     def posteriors(self) -> Floats:
-        """The probability that the path passes each point."""
-        forward, backward = self.forward(add_up=True)[0], self.backward(add_up=True)[0]
+        """Return the probability that the path passes each node."""
+        forward, _ = self.forward(add_up=True)
+        backward, _ = self.backward(add_up=True)
         return np.exp(backward[0] - forward - backward)
 
     def occupancies(self) -> tuple[Ints, Ints, Floats]:
-        """Frames, states, and the probability of each pair that has any to speak of."""
-        emitting, bound = self.labels >= 0, int(self.labels.max()) + 1
-        pairs, inverse = np.unique(
-            self.frames[emitting].astype(np.int64) * bound + self.labels[emitting], return_inverse=True
-        )
-        weights = totals_by(inverse, self.posteriors()[emitting])
+        """Return frames, tied states, and the probability of each such pair. Those with next to none are left out."""
+        emitting = self.labels >= 0
+        state_count = int(self.labels.max()) + 1
+        keys = self.frames[emitting].astype(np.int64) * state_count + self.labels[emitting]
+        pairs, pair_of_node = np.unique(keys, return_inverse=True)
+        weights = totals_by(pair_of_node, self.posteriors()[emitting])
         likely = weights > _SMALLEST_OCCUPANCY
-        return pairs[likely] // bound, pairs[likely] % bound, weights[likely]
+        frames, states = np.divmod(pairs[likely], state_count)
+        return frames, states, weights[likely]
 
     def forward(self, *, add_up: bool) -> tuple[Floats, Ints]:
-        """The cost from the start up to and with each point, and the best point before it."""
-        totals, backs = np.full(len(self.labels), np.inf), np.zeros(len(self.labels), np.int32)
+        """Return the cost from the start up to and with each node, and the best node before it.
+
+        The cost is that of the best path, or with `add_up`, of all the paths together.
+        """
+        totals = np.full(len(self.labels), np.inf)
         totals[0] = 0
-        relax(self.sources, self.targets, self.costs + self.acoustics[self.targets], totals, backs, add_up)
-        return totals, backs
+        predecessors = np.zeros(len(self.labels), np.int32)
+        relax(self.sources, self.targets, self.costs + self.acoustics[self.targets], totals, predecessors, add_up)
+        return totals, predecessors
 
     def backward(self, *, add_up: bool) -> tuple[Floats, Ints]:
-        """The cost from each point to the end, and the best point after it, or 0."""
-        totals, nexts = self.finals.astype(np.float64), np.zeros(len(self.labels), np.int32)
-        links = self.targets, self.sources, self.costs + self.acoustics[self.targets]
-        relax(*(part[::-1].copy() for part in links), totals, nexts, add_up)
-        return totals, nexts
-
-
-def rescored(lattices: Sequence[Lattice], pieces: Sequence[Floats], scorer: Scorer) -> list[Lattice]:
-    return [lattice.rescored(features, scorer) for lattice, features in zip(lattices, pieces, strict=True)]
+        """Return the cost from each node to the end, and the best node after it, or 0 if there is none."""
+        totals = self.finals.astype(np.float64)
+        successors = np.zeros(len(self.labels), np.int32)
+        costs = self.costs + self.acoustics[self.targets]
+        relax(self.targets[::-1].copy(), self.sources[::-1].copy(), costs[::-1].copy(), totals, successors, add_up)
+        return totals, successors

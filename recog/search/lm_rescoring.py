@@ -68,7 +68,7 @@ class LmRescorer:
         )
 
         sources, targets = ends[:, :links]
-        copied = lattice.at_points(originals[:copies])
+        copied = lattice.at_nodes(originals[:copies])
         expanded = replace(copied, finals=finals[:copies], sources=sources, targets=targets, costs=costs[:links])
         return expanded.pruned(beam)
 

@@ -1,7 +1,10 @@
 """A model under one scheme: everything that its speakers have in common."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model
@@ -17,10 +20,10 @@ from recog.compensation.stereo.stored import read_stereo
 from recog.compensation.stored import KnownNoise
 from recog.frontend.bandwidth import filled_filters
 from recog.frontend.mfcc import FrontEnd
+from recog.frontend.segment import Segment
 from recog.scoring.scorer import Scorer
 from recog.speaker.narrowband import narrowed
-from recog.support.arrays import Floats
-from recog.support.workers import single_threaded_blas
+from recog.support.blas import single_threaded_blas
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,9 @@ class Acoustics:
         known: KnownNoise | None = None,
         stereo: StereoStatistics | None = None,
     ) -> "Acoustics":
-        scheme, settings = options.scheme, options.settings
+        """Do all the scheme's work on this model that is the same for any noise."""
+        scheme = options.scheme
+        settings = options.settings
         linearisation = scheme.linearisation(settings)
         estimator = NoiseEstimator(
             model.hmm,
@@ -56,16 +61,21 @@ class Acoustics:
             known_noise=known.recorded(model.front_end) if known else None,
         )
         return cls(
-            model.front_end,
-            model.hmm,
-            estimator,
-            scheme.learn(model, settings)(stereo) if scheme.learn and stereo else model.hmm.mixtures,
-            scheme.build(model, settings) if scheme.build and options.estimates else None,
-            model.sat,
-            scheme.compensates,
-            scheme.front_end,
-            linearisation is not None,
+            front_end=model.front_end,
+            hmm=model.hmm,
+            estimator=estimator,
+            fixed=scheme.learn(model, settings)(stereo) if scheme.learn and stereo else model.hmm.mixtures,
+            compensator=scheme.build(model, settings) if scheme.build and options.estimates else None,
+            sat=model.sat,
+            compensates=scheme.compensates,
+            enhances=scheme.front_end,
+            linearised=linearisation is not None,
         )
+
+    @property
+    def has_stand_in(self) -> bool:
+        """Whether the estimator's own Gaussians make the first search, in place of a scheme that costs more."""
+        return self.compensator is not None and not (self.enhances or self.linearised)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,19 +92,23 @@ class AcousticsByBandwidth:
     @classmethod
     def prepare(cls, model: Model, options: CompensationOptions) -> "AcousticsByBandwidth":
         """Read or learn whatever the options name."""
-        known = KnownNoise() if options.known_noise is None else KnownNoise.read(options.known_noise, model.front_end)
-        scheme, stereo, settings = options.scheme, None, options.settings
+        known = KnownNoise()
+        if options.known_noise is not None:
+            known = KnownNoise.read(options.known_noise, model.front_end)
+        settings = options.settings
         if model.gamma and settings.gamma == SchemeOptions.gamma and not settings.asked & {"gamma", "alpha"}:
             options = options.with_settings(gamma=model.gamma)
+
+        stereo = None
         if options.known_stereo is not None:
-            classes = options.settings.classes if "classes" in options.settings.asked else None
-            stereo = read_stereo(options.known_stereo, model, scheme.division, classes)
+            classes = settings.classes if "classes" in settings.asked else None
+            stereo = read_stereo(options.known_stereo, model, options.scheme.division, classes)
             options = options.with_settings(classes=stereo.classes)
         cls.check(model, options)
         if options.stereo is not None:
             with single_threaded_blas():
                 pairs = StereoPairs.read(model, options.stereo)
-                stereo = StereoStatistics.learn(pairs, scheme.division, options.settings.classes)
+                stereo = StereoStatistics.learn(pairs, options.scheme.division, settings.classes)
         return cls(model, options, known, stereo)
 
     @staticmethod
@@ -103,12 +117,20 @@ class AcousticsByBandwidth:
         if options.scheme.learn and not options.estimates:
             options.scheme.learn(model, options.settings)
 
-    def for_audio(self, log_mel: Floats, sample_rate: int) -> Acoustics:
-        """For the band that these frames fill. Stereo data shows a missing band by itself, so keeps every filter."""
-        wide = self.model.front_end
-        return self.with_filters(wide.filters if self.stereo else filled_filters(wide, log_mel, sample_rate))
+    def for_segments(self, segments: Sequence[Segment]) -> Acoustics:
+        """Return the acoustics for the band that these segments fill together.
+
+        Stereo data shows a missing band by itself, so a scheme that has learned from it keeps every filter.
+        """
+        front_end = self.model.front_end
+        if self.stereo:
+            return self.with_filters(front_end.filters)
+        log_mel = np.concatenate([segment.log_mel for segment in segments])
+        sample_rate = min(segment.sample_rate for segment in segments)
+        return self.with_filters(filled_filters(front_end, log_mel, sample_rate))
 
     def with_filters(self, filters: int) -> Acoustics:
+        """Return the acoustics for only so many of the lowest filters."""
         with self._lock:
             if filters not in self._made:
                 model = narrowed(self.model, filters, extended=self.options.settings.predictor != "vts")

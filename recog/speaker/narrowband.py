@@ -20,46 +20,65 @@ _SEMI_TIED_ITERATIONS = 6
 
 
 def narrowed(model: Model, filters: int, *, extended: bool = True) -> Model:
-    """The `extended` statistics take most of the time, and can be left out."""
-    wide, front_end = model.front_end, model.front_end.narrowed(filters)
-    if front_end == wide:
+    """Return the model of only so many of the lowest filters.
+
+    The `extended` statistics take most of the time, and can be left out.
+    """
+    front_end = model.front_end.narrowed(filters)
+    if front_end == model.front_end:
         return model
-    matrix = front_end.dct @ wide.dct.T[:filters]
-    by_stream, mixtures = np.kron(np.eye(STREAMS), matrix), model.hmm.mixtures
-    mixtures = replace(mixtures, means=mixtures.means @ by_stream.T, variances=mixtures.variances @ (by_stream**2).T)
+    to_narrow_cepstra = front_end.dct @ model.front_end.dct.T[:filters]
+    projection = np.kron(np.eye(STREAMS), to_narrow_cepstra)
+    wide = model.hmm.mixtures
+    mixtures = replace(wide, means=wide.means @ projection.T, variances=wide.variances @ (projection**2).T)
     return replace(
         model,
         front_end=front_end,
         hmm=replace(model.hmm, mixtures=mixtures.single_precision()),
-        extended=_narrowed_windows(model, matrix) if extended else ExtendedStatistics.none(),
-        sat=model.sat and _narrowed_sat(model.sat, model.hmm, by_stream),
+        extended=_narrowed_windows(model, to_narrow_cepstra) if extended else ExtendedStatistics.none(),
+        sat=model.sat and _narrowed_sat(model.sat, model.hmm, projection),
     )
 
 
 def _narrowed_windows(model: Model, matrix: Floats) -> ExtendedStatistics:
-    stored, top, by_window = model.extended.unpack(), model.class_windows(FULL_CLASSES), np.kron(matrix, np.eye(WINDOW))
-    stripes = matrix**2 @ stored.covariances.reshape(len(stored), matrix.shape[1], -1)
+    """Pass the extended statistics through a (narrow cepstra, cepstra) matrix."""
+    gaussians = model.extended.unpack()
+    stripes = matrix**2 @ gaussians.covariances.reshape(len(gaussians), matrix.shape[1], -1)
+    classes = model.class_windows(FULL_CLASSES)
+    by_window = np.kron(matrix, np.eye(WINDOW))
     return ExtendedStatistics.pack(
-        WindowGaussians(matrix @ stored.means, stripes.reshape(len(stored), -1, WINDOW, WINDOW)),
-        WindowGaussians(matrix @ top.means, by_window @ top.covariances @ by_window.T),
+        WindowGaussians(matrix @ gaussians.means, stripes.reshape(len(gaussians), -1, WINDOW, WINDOW)),
+        WindowGaussians(matrix @ classes.means, by_window @ classes.covariances @ by_window.T),
     )
 
 
 def _narrowed_sat(sat: SatModel, hmm: Hmm, projection: Floats) -> SatModel:
-    """The semi-tied basis mixes the missing band into every dimension, so the projected Gaussians get a new one."""
-    own, slopes, size = sat.mixtures, projection @ np.linalg.inv(sat.basis), len(projection)
-    counts = replace(hmm, mixtures=own).occupancy
-    basis, variances = semi_tied(counts, own.variances, slopes, np.zeros((size, size)), _SEMI_TIED_ITERATIONS)
-    mixtures = replace(own, means=own.means @ (basis @ slopes).T, variances=variances).single_precision()
+    """Project the SAT Gaussians. Their semi-tied basis mixes the missing band into everything, so it is made anew."""
+    wide = sat.mixtures
+    slopes = projection @ np.linalg.inv(sat.basis)
+    counts = replace(hmm, mixtures=wide).occupancy
+    no_residual = np.zeros((len(projection), len(projection)))
+    basis, variances = semi_tied(counts, wide.variances, slopes, no_residual, _SEMI_TIED_ITERATIONS)
+    mixtures = replace(wide, means=wide.means @ (basis @ slopes).T, variances=variances).single_precision()
     if sat.centre is None:
         return SatModel(mixtures, basis, sat.classes)
 
-    # A speaker's transform acts on the whole band, which a regression fills in from the lower part.
-    shares, means = hmm.occupancy / hmm.occupancy.sum(), hmm.mixtures.means
-    mean, covariance = shares @ means, np.cov(means.T, aweights=shares) + np.diag(shares @ hmm.mixtures.variances)
-    gain = np.linalg.solve(projection @ covariance @ projection.T, projection @ covariance).T
-    fill = np.vstack([np.column_stack([gain, mean - gain @ projection @ mean]), np.eye(size + 1)[-1]])
-    centre, directions = projection @ sat.centre @ fill, sat.directions
+    # A speaker's transform acts on the whole band, so that is first filled in from the lower part.
+    fill = _filling_regression(hmm, projection)
+    centre = projection @ sat.centre @ fill
+    directions = sat.directions
     if directions is not None:
         directions = np.linalg.solve(centre[:, :-1], projection @ sat.centre[:, :-1]) @ directions @ fill
     return SatModel(mixtures, basis, sat.classes, centre, directions)
+
+
+def _filling_regression(hmm: Hmm, projection: Floats) -> Floats:
+    """Return the (dimension + 1, narrow dimension + 1) affine map that best predicts wide features from narrow ones."""
+    shares = hmm.occupancy / hmm.occupancy.sum()
+    means = hmm.mixtures.means
+    mean = shares @ means
+    covariance = np.cov(means.T, aweights=shares) + np.diag(shares @ hmm.mixtures.variances)
+    gain = np.linalg.solve(projection @ covariance @ projection.T, projection @ covariance).T
+    offset = mean - gain @ projection @ mean
+    constant_row = np.eye(len(projection) + 1)[-1]
+    return np.vstack([np.column_stack([gain, offset]), constant_row])

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from recog.support.blas import single_threaded_blas
 from recog.support.cluster import connect
 from recog.support.errors import RecogError
 
@@ -24,11 +23,13 @@ Outcome = TypeVar("Outcome")
 
 @dataclass(frozen=True)
 class Workers:
+    """A pool of `count` workers, to which `submit` hands a function and its argument."""
+
     submit: Callable[..., Any]
     count: int
 
     def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
-        """Only a few tasks run ahead of the consumer, which bounds the results held in memory."""
+        """Yield the outcome of each task. Only a few run ahead of the consumer, which bounds the memory."""
         pending: deque[Future[Outcome]] = deque()
         for task in tasks:
             pending.append(self.submit(function, task))
@@ -38,13 +39,16 @@ class Workers:
             yield pending.popleft().result()
 
     def total(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Outcome:
-        """The sum of the results, in order."""
+        """Return the sum of the outcomes, added in the order of the tasks."""
         return reduce(operator.add, self.map(function, tasks))
 
 
 @contextmanager
 def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
-    """Threads, one for each core by default, as the kernels release the interpreter's lock; or a Dask cluster."""
+    """Start `jobs` threads, by default one for each core, or connect to the Dask cluster at `scheduler`.
+
+    Threads are enough on one machine, as the kernels release the interpreter's lock.
+    """
     if jobs is not None and jobs < 1:
         raise RecogError(f"--jobs is {jobs}; it must be 1 or more")
     if jobs is not None and scheduler is not None:
@@ -53,7 +57,8 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
         if scheduler is not None:
             yield Workers(*stack.enter_context(connect(scheduler)))
         else:
-            count, abandoned = jobs or _usable_cores(), threading.Event()
+            count = jobs or _usable_cores()
+            abandoned = threading.Event()
             pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_this_worker, "abandoned", abandoned))
             stack.callback(pool.shutdown, cancel_futures=True)
             stack.callback(abandoned.set)
@@ -61,15 +66,12 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
 
 
 def stop_if_abandoned() -> None:
-    """A long task calls this now and then, so that an interruption need not wait for its end."""
+    """End this worker's task if nobody waits for it. A long task calls this now and then, so Ctrl-C is prompt."""
     if hasattr(_this_worker, "abandoned") and _this_worker.abandoned.is_set():
         raise CancelledError
 
 
-def single_threaded_blas() -> Any:
-    """BLAS threads would compete with the workers, and change the order of sums."""
-    return threadpool_limits(1, "blas")
-
-
 def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

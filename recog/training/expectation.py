@@ -21,99 +21,101 @@ from recog.scoring.statistics import Moments
 from recog.scoring.transformed import TransformedMixtures
 from recog.search.aligned import AlignedSpeech, Visited
 from recog.speaker.sat import SatSpeaker
+from recog.speaker.scorers import SpeakerScorers
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats, members_of, offsets_of, ranges
 
 _TINY = np.float32(1e-20)
+
 _Jacobians = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""Multiplies the rows of one (Gaussians, dimension) array by their symmetric J, and those of another by its square."""
 
 
-def add_ordinary(total: Moments, speaker: SpeakerState, speech: AlignedSpeech) -> float:
-    """Add to the moments of the ordinary Gaussians, and return the log-likelihood."""
-    clean, environment = speaker.acoustics.hmm.mixtures, speaker.environment
-    if environment is None:
-        return _add_seen(total, clean, speech)
-    if not speaker.acoustics.linearised:
-        assert isinstance(speaker.scheme_scorer, TransformedMixtures)
-        return _add_transformed(total, speaker.scheme_scorer, speech)
-    visited, model, environments = (
-        speech.visited(clean),
-        speaker.acoustics.estimator.model,
-        codeword_environments(environment),
-    )
-    parts = {codeword: model[visited.rows[own]] for codeword, own in visited.runs.items()}
+def add_ordinary(total: Moments, scorers: SpeakerScorers, speaker: SpeakerState, speech: AlignedSpeech) -> float:
+    """Add a speaker's speech to the moments of the ordinary Gaussians, and return its log-likelihood."""
+    acoustics = scorers.acoustics
+    if speaker.environment is None:
+        return _add_seen(total, acoustics.hmm.mixtures, speech)
+    if not acoustics.linearised:
+        [scorer] = scorers.compensated(speaker)
+        assert isinstance(scorer, TransformedMixtures)
+        return _add_transformed(total, scorer, speech)
+    visited = speech.visited(acoustics.hmm.mixtures)
+    environments = codeword_environments(speaker.environment)
+    models = {codeword: acoustics.estimator.model[visited.rows[run]] for codeword, run in visited.runs.items()}
 
-    def backward(by_mean: Floats, by_variance: Floats) -> tuple[Floats, Floats]:
+    def through_jacobians(vectors: Floats, diagonals: Floats) -> tuple[Floats, Floats]:
         return visited.by_codeword(
-            lambda k, own: parts[k].clean_gradients(by_mean[own], by_variance[own], environments[k])
+            lambda codeword, run: models[codeword].clean_gradients(vectors[run], diagonals[run], environments[codeword])
         )
 
-    noisy = visited.compensated(lambda k, _: parts[k].predict(environments[k]))
-    return _add_expected(total, visited, noisy, backward, backward)  # J is symmetric
+    noisy = visited.compensated(lambda codeword, _: models[codeword].predict(environments[codeword]))
+    return _add_expected(total, visited, noisy, through_jacobians)
 
 
 def add_sat(total: Moments, speaker: SatSpeaker, speech: AlignedSpeech) -> float:
-    """The same for the SAT Gaussians."""
-    jacobian = float(speech.weights.sum()) * speaker.log_determinant
-    if speaker.environment is None and speaker.variance_bias is None:
-        return jacobian + _add_seen(total, speaker.model.mixtures, speech.mapped(speaker.features))
-    (visited, noisy), parts = speaker.visit(speech), speaker.by_codeword
-
-    def backward(by_mean: Floats, by_variance: Floats) -> tuple[Floats, Floats]:
-        return visited.by_codeword(
-            lambda k, own: parts[k].clean_gradients(visited.rows[own], by_mean[own], by_variance[own])
-        )
-
-    def forward(shifts: Floats, precisions: Floats) -> tuple[Floats, Floats]:
-        moved = visited.by_codeword(lambda k, own: (parts[k].noisy_shifts(visited.rows[own], shifts[own]), shifts[own]))
-        return moved[0], backward(precisions, precisions)[1]
-
-    return jacobian + _add_expected(total, visited, noisy, backward, forward)
+    """Add a speaker's speech to the moments of the SAT Gaussians, and return its log-likelihood."""
+    log_determinants = float(speech.weights.sum()) * speaker.log_determinant
+    if speaker.variance_bias is None:
+        return log_determinants + _add_seen(total, speaker.model.mixtures, speech.mapped(speaker.features))
+    # Noisy CMLLR only adds a variance, so its Jacobian is the identity.
+    visited, noisy = speaker.visit(speech)
+    return log_determinants + _add_expected(total, visited, noisy, lambda vectors, diagonals: (vectors, diagonals))
 
 
 def _add_seen(total: Moments, mixtures: DiagonalMixtures, speech: AlignedSpeech) -> float:
+    """Add frames that are the canonical speech itself."""
     posteriors = speech.posteriors(mixtures)
     total.add(speech.features, posteriors)
     return posteriors.log_likelihood
 
 
-def _add_expected(
-    total: Moments, visited: Visited, noisy: DiagonalMixtures, backward: _Jacobians, forward: _Jacobians
-) -> float:
-    """`backward` multiplies its two arguments by Jᵀ and by its square. `forward` has the Jacobian J for the first."""
-    rows, clean, speech = visited.rows, visited.mixtures, visited.speech
-    posteriors = speech.posteriors(noisy)
+def _add_expected(total: Moments, visited: Visited, noisy: DiagonalMixtures, through_jacobians: _Jacobians) -> float:
+    """Add the expectations of the canonical speech, given the `noisy` form of the visited Gaussians."""
+    clean = visited.mixtures
+    posteriors = visited.speech.posteriors(noisy)
     # Each share's error is a frame of its own, so that single precision is enough for their sums.
-    errors = speech.features[posteriors.frames] - noisy.means[posteriors.gaussians]
+    errors = visited.speech.features[posteriors.frames] - noisy.means[posteriors.gaussians]
     shares = Posteriors(np.arange(len(errors), dtype=np.int32), posteriors.gaussians, posteriors.weights, 0.0)
-    seen = Moments.gather(errors, shares, len(rows))
-    counts, precisions = seen.counts[:, None].astype(np.float32), 1 / noisy.variances
-    by_mean, by_variance = backward(
-        seen.sums.astype(np.float32) * precisions, (seen.squares.astype(np.float32) * precisions - counts) * precisions
-    )
+    seen = Moments.gather(errors, shares, len(visited.rows))
+    counts = seen.counts[:, None].astype(np.float32)
+    precisions = 1 / noisy.variances
+    by_noisy_mean = seen.sums.astype(np.float32) * precisions
+    by_noisy_variance = (seen.squares.astype(np.float32) * precisions - counts) * precisions
+    by_mean, by_variance = through_jacobians(by_noisy_mean, by_noisy_variance)
+
+    # In each stream, the shift of the mean is cut back to the peak of Q along it.
     shifts = clean.variances * by_mean
-    noisy_shifts, evidence = forward(shifts, precisions)
-    slope, curvature = (
-        part.reshape(len(rows), STREAMS, -1).sum(axis=2) for part in (shifts * by_mean, noisy_shifts**2 * precisions)
-    )
-    shifts *= np.repeat((slope + _TINY) / (np.maximum(slope, curvature) + _TINY), shifts.shape[1] // STREAMS, axis=1)
+    noisy_shifts, evidence = through_jacobians(shifts, precisions)
+    slopes = _sum_by_stream(shifts * by_mean)
+    curvatures = _sum_by_stream(noisy_shifts**2 * precisions)
+    steps = (slopes + _TINY) / (np.maximum(slopes, curvatures) + _TINY)
+    shifts *= np.repeat(steps, shifts.shape[1] // STREAMS, axis=1)
     spreads = clean.variances * (counts + clean.variances * by_variance / np.maximum(clean.variances * evidence, 1))
-    total.add_about(rows, clean.means, Moments(seen.counts, shifts, spreads))
+    total.add_about(visited.rows, clean.means, Moments(seen.counts, shifts, spreads))
     return posteriors.log_likelihood
 
 
+def _sum_by_stream(values: Floats) -> Floats:
+    return values.reshape(len(values), STREAMS, -1).sum(axis=2)
+
+
 def _add_transformed(total: Moments, scorer: TransformedMixtures, speech: AlignedSpeech) -> float:
-    """Under predictive CMLLR, each Gaussian simply sees the frames through its class's transform."""
+    """Add frames under predictive CMLLR, where each Gaussian simply sees them through its class's transform."""
     clean = scorer.mixtures
+    # There is a row for each Gaussian of each share's state.
     sizes = np.diff(clean.offsets)[speech.states]
-    entries, gaussians = np.repeat(np.arange(len(sizes)), sizes), ranges(clean.offsets[speech.states], sizes)
-    moved, classes = speech.features[speech.frames[entries]], scorer.classes[gaussians]
-    for own, matrix, bias in zip(members_of(classes), scorer.matrices, scorer.biases, strict=False):
-        moved[own] = moved[own] @ matrix.T + bias
+    shares = np.repeat(np.arange(len(sizes)), sizes)
+    gaussians = ranges(clean.offsets[speech.states], sizes)
+    classes = scorer.classes[gaussians]
+    moved = speech.features[speech.frames[shares]]
+    for rows, matrix, bias in zip(members_of(classes), scorer.matrices, scorer.biases, strict=False):
+        moved[rows] = moved[rows] @ matrix.T + bias
+
     peaks = np.log(clean.weights) - 0.5 * np.log(2 * np.pi * clean.variances).sum(axis=1)
     distances = ((moved - clean.means[gaussians]) ** 2 / clean.variances[gaussians]).sum(axis=1)
     scores = peaks[gaussians] + np.linalg.slogdet(scorer.matrices)[1][classes] - 0.5 * distances
-    totals = np.logaddexp.reduceat(scores, offsets_of(sizes)[:-1])
-    weights = (np.exp(scores - totals[entries]) * speech.weights[entries]).astype(np.float32)
+    state_scores = np.logaddexp.reduceat(scores, offsets_of(sizes)[:-1])
+    weights = (np.exp(scores - state_scores[shares]) * speech.weights[shares]).astype(np.float32)
     total.add(moved, Posteriors(np.arange(len(moved), dtype=np.int32), gaussians.astype(np.int32), weights, 0.0))
-    return float(totals @ speech.weights)
+    return float(state_scores @ speech.weights)

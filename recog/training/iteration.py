@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model
 from recog.acoustic.sat import SatModel
 from recog.acoustic.topology import GARBAGE, SILENCE_PHONE
@@ -29,7 +30,13 @@ from recog.training.workspace import Progress
 
 @dataclass(frozen=True)
 class Iteration:
-    """`flat` is the model before the first pass. `word_counts` are for the unigram of discriminative training."""
+    """One run of training.
+
+    Attributes:
+        folder: Where its checkpoint is kept.
+        flat: The model before the first pass.
+        word_counts: The transcripts' words, for the unigram of discriminative training.
+    """
 
     folder: Path
     shards: list[Path]
@@ -39,25 +46,26 @@ class Iteration:
     word_counts: Mapping[str, int]
 
     def run(self, passes: Sequence[Pass]) -> Progress:
-        """From the checkpoint, if there is one."""
-        aligned, dimension = [self.shards[:: step.shard_step] for step in passes], self.flat.hmm.mixtures.means.shape[1]
-        progress = Progress.restore(self.folder, aligned, len(self.flat.phones), dimension) or Progress(self.flat.hmm)
+        """Run the passes, from the checkpoint if there is one, and return where they end."""
+        shards_of_passes = [self.shards[:: step.shard_step] for step in passes]
+        restored = Progress.restore(self.folder, shards_of_passes, len(self.flat.phones), self._dimension)
+        progress = restored or Progress(self.flat.hmm)
         graph = None
         for number, step in tracked(list(enumerate(passes))[progress.passes :], "training"):
             if step.sat and progress.sat is None:
-                progress = replace(progress, sat=SatModel(progress.hmm.mixtures, np.eye(dimension)))
-            mixtures, canonical = progress.hmm.mixtures, self.canonical(progress, step)
+                progress = replace(progress, sat=SatModel(progress.hmm.mixtures, np.eye(self._dimension)))
+            canonical = self.canonical(progress, step)
             if step.mmi:
                 graph = graph or unigram_graph(canonical.model, self.word_counts, self.flat.training.utterances)
-                progress, fit = self._discriminate(progress, canonical, graph, step)
+                progress, objective = self._discriminate(progress, canonical, graph, step)
+                fit = f"objective {objective / progress.frames:.4f} per frame"
             else:
-                previous = progress.alignment if step.shard_step == passes[number - 1].shard_step else None
+                same_shards = step.shard_step == passes[number - 1].shard_step
+                previous = progress.alignment if same_shards else None
                 progress = self._maximise_likelihood(progress, canonical, step, number, previous)
-                fit = (
-                    f"log-likelihood {progress.log_likelihood / progress.frames:.3f} per frame"
-                    if number
-                    else "flat start"
-                )
+                per_frame = progress.log_likelihood / progress.frames
+                fit = f"log-likelihood {per_frame:.3f} per frame" if number else "flat start"
+            mixtures = canonical.model.hmm.mixtures
             sizes = f"{mixtures.state_count} states, {len(mixtures.weights)} Gaussians"
             log.info("pass %d of %d, %s: %s, %s", number + 1, len(passes), step.stage, sizes, fit)
             progress = replace(progress, passes=number + 1)
@@ -65,28 +73,30 @@ class Iteration:
         return progress
 
     def canonical(self, progress: Progress, step: Pass) -> Canonical:
+        """Return the model with which a pass works."""
         return Canonical(replace(self.flat, hmm=progress.hmm, sat=progress.sat), self.options, step.compensates)
+
+    @property
+    def _dimension(self) -> int:
+        return self.flat.hmm.mixtures.means.shape[1]
 
     def _maximise_likelihood(
         self, progress: Progress, canonical: Canonical, step: Pass, number: int, previous: int | None
     ) -> Progress:
-        shards, options, hmm, sat = self.shards[:: step.shard_step], self.options, progress.hmm, progress.sat
-        alignment = number if previous is None or step.realign or step.adapts_speakers else previous
-        if alignment == number:
-            task = partial(align, canonical=canonical, step=step, number=number, previous=previous)
-            if (transforms := self.workers.total(task, shards)) and sat:
-                counts, matrices = zip(*transforms, strict=True)
-                sat = replace(
-                    sat,
-                    centre=np.average(
-                        np.array(matrices), axis=0, weights=np.minimum(counts, options.adaptation_frames) + 1
-                    ),
-                )
-                canonical = replace(canonical, model=replace(canonical.model, sat=sat))
-        where: dict[str, Any] = {"canonical": canonical, "step": step, "number": number, "alignment": alignment}
-        statistics = self.workers.total(partial(gather, **where), shards)
+        """Run pass `number`. `previous` is the last pass that aligned these shards, if any has."""
+        shards = self.shards[:: step.shard_step]
+        if previous is None or step.realign or step.adapts_speakers:
+            canonical = self._align(canonical, shards, step, number, previous)
+            alignment = number
+        else:
+            alignment = previous
+        this_pass: dict[str, Any] = {"canonical": canonical, "step": step, "number": number, "alignment": alignment}
+        statistics = self.workers.total(partial(gather, **this_pass), shards)
         if not statistics.scored:
             raise RecogError("no utterance would align; check that the audio holds the speech in its transcripts")
+
+        hmm = progress.hmm
+        sat = canonical.model.sat
         frames = int(statistics.frames.sum())
         log_likelihood = statistics.log_likelihood / statistics.scored * frames
         progress = Progress(hmm, number, alignment, log_likelihood, frames, statistics.unaligned, sat)
@@ -94,55 +104,91 @@ class Iteration:
             contexts = self.workers.total(partial(gather_contexts, canonical=canonical, alignment=alignment), shards)
             return self._retied(progress, contexts, step.states)
 
-        generator, transitions = np.random.default_rng(number), (statistics.frames, statistics.exits)
+        options = self.options.update
+        generator = np.random.default_rng(number)
         if statistics.ordinary:
             gaussians = None
             if takes_newton_steps(canonical):
                 steps = self._newton_steps(canonical, statistics)
-                gaussians = steps.best(self.workers.total(partial(try_steps, **where, steps=steps), shards))
-            hmm = hmm if number else single_gaussians(hmm.tree, statistics.ordinary, options.update)
-            hmm = reestimate(hmm, statistics.ordinary, *transitions, options.update, gaussians)
-            hmm = split(hmm, step.gaussians, generator, options.update)
-        if sat and statistics.sat:
-            own = reestimate(replace(hmm, mixtures=sat.mixtures), statistics.sat, *transitions, options.update)
-            sat = replace(sat, mixtures=own.mixtures)
-            if statistics.speakers and len(statistics.speakers.frames) >= options.speakers_for_directions:
-                sat = replace(sat, directions=statistics.speakers.directions(sat.start, options.directions))
-            sat = turned(sat, statistics.mllt, options.update) if statistics.mllt else sat
-            own = split(
-                replace(own, mixtures=sat.mixtures), round(options.sat_size * step.gaussians), generator, options.update
-            )
-            sat = replace(sat, mixtures=own.mixtures)
+                gaussians = steps.best(self.workers.total(partial(try_steps, **this_pass, steps=steps), shards))
+            if number == 0:
+                hmm = single_gaussians(hmm.tree, statistics.ordinary, options)
+            hmm = reestimate(hmm, statistics.ordinary, statistics.frames, statistics.exits, options, gaussians)
+            hmm = split(hmm, step.gaussians, generator, options)
+        if sat:
+            sat = self._updated_sat(sat, hmm, statistics, step, generator)
         return replace(progress, hmm=hmm, sat=sat)
 
-    def _discriminate(self, progress: Progress, canonical: Canonical, graph: Graph, step: Pass) -> tuple[Progress, str]:
-        """Only the set of Gaussians that has the last word in decoding. The other gains nothing from its lattices."""
+    def _align(
+        self, canonical: Canonical, shards: list[Path], step: Pass, number: int, previous: int | None
+    ) -> Canonical:
+        """Align the shards. Return the model with any SAT Gaussians centred on the speakers' new transforms."""
+        task = partial(align, canonical=canonical, step=step, number=number, previous=previous)
+        speakers = self.workers.total(task, shards)
+        if not (speakers and canonical.model.sat):
+            return canonical
+        frame_counts, transforms = zip(*speakers, strict=True)
+        weights = np.minimum(frame_counts, self.options.adaptation_frames) + 1
+        sat = replace(canonical.model.sat, centre=np.average(np.array(transforms), axis=0, weights=weights))
+        return replace(canonical, model=replace(canonical.model, sat=sat))
+
+    def _updated_sat(
+        self, sat: SatModel, hmm: Hmm, statistics: PassStatistics, step: Pass, generator: np.random.Generator
+    ) -> SatModel:
+        """Re-estimate the SAT Gaussians, their speakers' directions and their basis, and then split them."""
+        assert statistics.sat is not None
+        options = self.options
+        sat_hmm = replace(hmm, mixtures=sat.mixtures)
+        sat_hmm = reestimate(sat_hmm, statistics.sat, statistics.frames, statistics.exits, options.update)
+        sat = replace(sat, mixtures=sat_hmm.mixtures)
+        if statistics.speakers and len(statistics.speakers.frames) >= options.speakers_for_directions:
+            sat = replace(sat, directions=statistics.speakers.directions(sat.start, options.directions))
+        if statistics.mllt:
+            sat = turned(sat, statistics.mllt, options.update)
+        size = round(options.sat_size * step.gaussians)
+        sat_hmm = split(replace(sat_hmm, mixtures=sat.mixtures), size, generator, options.update)
+        return replace(sat, mixtures=sat_hmm.mixtures)
+
+    def _discriminate(
+        self, progress: Progress, canonical: Canonical, graph: Graph, step: Pass
+    ) -> tuple[Progress, float]:
+        """Run an iteration of MMI, and return its objective too.
+
+        Only the set of Gaussians that has the last word in decoding is updated, as the other would gain nothing.
+        """
         assert progress.alignment is not None
         task = partial(gather_mmi, canonical=canonical, graph=graph, alignment=progress.alignment, fresh=step.mmi == 1)
-        statistics, hmm, sat = self.workers.total(task, self.shards), progress.hmm, progress.sat
-        mixtures = extended_baum_welch(sat.mixtures if sat else hmm.mixtures, statistics, self.options.mmi)
-        progress = (
-            replace(progress, sat=replace(sat, mixtures=mixtures))
-            if sat
-            else replace(progress, hmm=replace(hmm, mixtures=mixtures))
-        )
-        return progress, f"objective {statistics.objective / progress.frames:.4f} per frame"
+        statistics = self.workers.total(task, self.shards)
+        if progress.sat:
+            mixtures = extended_baum_welch(progress.sat.mixtures, statistics, self.options.mmi)
+            return replace(progress, sat=replace(progress.sat, mixtures=mixtures)), statistics.objective
+        mixtures = extended_baum_welch(progress.hmm.mixtures, statistics, self.options.mmi)
+        return replace(progress, hmm=replace(progress.hmm, mixtures=mixtures)), statistics.objective
 
     def _newton_steps(self, canonical: Canonical, statistics: PassStatistics) -> Steps:
         assert statistics.ordinary is not None and statistics.gradients is not None
-        mixtures, options = canonical.model.hmm.mixtures, self.options.update
-        own = Moments.of_gaussians(statistics.ordinary.counts, mixtures.means, mixtures.variances)
-        prior = typical_variances(mixtures.offsets, own, options), options.variance_prior, variance_floor(own, options)
-        return Steps.propose(canonical.acoustics.estimator.model, statistics.gradients, *prior)
+        mixtures = canonical.model.hmm.mixtures
+        options = self.options.update
+        moments = Moments.of_gaussians(statistics.ordinary.counts, mixtures.means, mixtures.variances)
+        return Steps.propose(
+            canonical.acoustics.estimator.model,
+            statistics.gradients,
+            typical_variances(mixtures.offsets, moments, options),
+            options.variance_prior,
+            variance_floor(moments, options),
+        )
 
     def _retied(self, progress: Progress, seen: ContextMoments, states: int) -> Progress:
-        """The tree is grown on adapted features if there are any. Both sets of Gaussians start afresh."""
-        phones, size, options = self.flat.phones, self.flat.hmm.mixtures.means.shape[1], self.options.update
-        ordinary, adapted = seen.moments.columns(slice(size)), seen.moments.columns(slice(-size, None))
+        """Grow a new tree, on the adapted features if there are any. Both sets of Gaussians start afresh."""
+        phones = self.flat.phones
+        options = self.options.update
+        ordinary = seen.moments.columns(slice(self._dimension))
+        adapted = seen.moments.columns(slice(-self._dimension, None))
         unsplit = [SILENCE_PHONE, *(number for number, phone in enumerate(phones) if phone == GARBAGE)]
         tree = grow_tree(replace(seen, moments=adapted), len(phones), states, unsplit, variance_floor(adapted, options))
-        hmm, own = (
-            single_gaussians(tree, moments.pooled(tree.states(seen.contexts), tree.state_count), options)
-            for moments in (ordinary, adapted)
-        )
-        return replace(progress, hmm=hmm, sat=progress.sat and replace(progress.sat, mixtures=own.mixtures))
+        context_states = tree.states(seen.contexts)
+        hmm = single_gaussians(tree, ordinary.pooled(context_states, tree.state_count), options)
+        if progress.sat is None:
+            return replace(progress, hmm=hmm)
+        sat_hmm = single_gaussians(tree, adapted.pooled(context_states, tree.state_count), options)
+        return replace(progress, hmm=hmm, sat=replace(progress.sat, mixtures=sat_hmm.mixtures))

@@ -8,13 +8,16 @@ from recog.compensation.options import RoomOptions, SchemeOptions
 from recog.search.viterbi import SearchOptions
 from recog.support.errors import RecogError, log, one_of
 
-NOISE_KINDS, SPEAKER_KINDS = ("vts", "jud", "pcmllr"), ("cmllr", "ncmllr")
+NOISE_KINDS = ("vts", "jud", "pcmllr")
+SPEAKER_KINDS = ("cmllr", "ncmllr")
 _PRESETS = {"fast": "channel", "balanced": "channel", "accurate": "vts+cmllr"}
 _MOST_MMI_ITERATIONS = 20
 
 
 @dataclass(frozen=True)
 class UpdateOptions:
+    """How the Gaussians are re-estimated and split."""
+
     variance_floor: float = 0.01  # of the variance of all frames
     variance_prior: float = 50.0  # frames that draw a Gaussian's variances towards those of its state
     frames_to_keep: float = 3.0  # a Gaussian with fewer is dropped
@@ -27,17 +30,21 @@ class UpdateOptions:
 
 @dataclass(frozen=True)
 class MmiOptions:
+    """The options of boosted maximum mutual information."""
+
     iterations: int = 0
     boost: float = 0.1  # the extra cost of a frame with the right phone
     smoothing_frames: float = 100.0  # τ of I-smoothing, towards the last iteration's Gaussians
     caution: float = 2.0  # E of extended Baum-Welch: D is at least this times the denominator's count
     search: SearchOptions = field(
-        default_factory=lambda: SearchOptions(9.0, 1500, lm_weight=12.0, lattice_beam=5.0, points_per_frame=30)
+        default_factory=lambda: SearchOptions(9.0, 1500, lm_weight=12.0, lattice_beam=5.0, nodes_per_frame=30)
     )
 
 
 @dataclass(frozen=True)
 class TrainingOptions:
+    """The options of a whole run of training."""
+
     states: int | None = None  # by default, these two follow the amount of speech
     gaussians: int | None = None
     quick: bool = False  # one tree in place of two, and half the passes
@@ -48,13 +55,11 @@ class TrainingOptions:
     canonical_update: str = "em"  # or "newton"
     sat_size: float = 1.0  # SAT Gaussians for each ordinary one
     sat_classes: int = 256  # within which their variances are compensated alike
-    compensates_sat: bool = False  # whether the noise is compensated for them in training, as it is in decoding
     directions: int = 128  # of the speakers' subspace
     speakers_for_directions: int = 30  # fewer do not show it
     frames_per_gaussian: int = 60  # while the mixtures grow, frames are skipped down to about this
     noise_frames: int = 5000  # the most of a speaker's that estimate their channel and noise
     adaptation_frames: int = 15000  # likewise for their transform
-    baum_welch_passes: int = 0  # at the end, in place of Viterbi passes
     room: RoomOptions = field(default_factory=RoomOptions)  # compensated along with the noise
     update: UpdateOptions = field(default_factory=UpdateOptions)
     adaptation: AdaptationOptions = field(default_factory=AdaptationOptions)
@@ -72,7 +77,7 @@ class TrainingOptions:
         mmi: int = 0,
         reverb: str | float | None = None,
     ) -> "TrainingOptions":
-        """Check the keywords of `train`."""
+        """Check the keywords of `train`, and return the options that they stand for."""
         for name, size in (("states", states), ("gaussians", gaussians)):
             if size is not None and size < 1:
                 raise RecogError(f"--{name} is {size}; it must be 1 or more")
@@ -82,7 +87,8 @@ class TrainingOptions:
             raise RecogError(f"--mmi is {mmi}; give a number of iterations from 0 to {_MOST_MMI_ITERATIONS}")
         usual = _PRESETS[one_of("preset", preset, _PRESETS)]
         kinds = set(re.split("[,+]", adaptive or usual)) - {"none"}
-        noise, speaker = ([kind for kind in group if kind in kinds] for group in (NOISE_KINDS, SPEAKER_KINDS))
+        noise = [kind for kind in NOISE_KINDS if kind in kinds]
+        speaker = [kind for kind in SPEAKER_KINDS if kind in kinds]
         if kinds - {"channel", *noise, *speaker} or len(noise) > 1 or len(speaker) > 1:
             raise RecogError(
                 f"--adaptive is {adaptive}; choose vts, jud or pcmllr for the noise, cmllr or ncmllr for the speaker, "
@@ -94,19 +100,22 @@ class TrainingOptions:
             if value is not None and not {"vts", "jud"} & kinds:
                 log.warning("--%s has no effect unless --adaptive has vts or jud", name)
         return cls(
-            states,
-            gaussians,
-            preset == "fast",
-            bool(kinds),
-            noise[0] if noise else None,
-            speaker[0] if speaker else None,
-            SchemeOptions(cls.gamma if gamma is None else gamma).gamma,
-            one_of("update", update or cls.canonical_update, ("em", "newton")),
+            states=states,
+            gaussians=gaussians,
+            quick=preset == "fast",
+            channel=bool(kinds),
+            noise=noise[0] if noise else None,
+            speaker=speaker[0] if speaker else None,
+            gamma=SchemeOptions(cls.gamma if gamma is None else gamma).gamma,  # which checks its range
+            canonical_update=one_of("update", update or cls.canonical_update, ("em", "newton")),
             room=RoomOptions.of("auto" if reverb is None else reverb),
             mmi=MmiOptions(mmi),
         )
 
     @property
     def adaptive(self) -> str:
-        """As --adaptive would give it."""
-        return "+".join(filter(None, (self.noise, self.speaker))) or ("channel" if self.channel else "none")
+        """What is removed from each speaker, as --adaptive would give it."""
+        kinds = [kind for kind in (self.noise, self.speaker) if kind]
+        if kinds:
+            return "+".join(kinds)
+        return "channel" if self.channel else "none"

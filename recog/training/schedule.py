@@ -6,14 +6,15 @@ import numpy as np
 
 from recog.training.options import TrainingOptions
 
-_MONOPHONE_HOURS = 1.0
+_MONOPHONE_HOURS = 1.0  # of speech are enough for the monophones
 _FRAMES_PER_HOUR = 360_000
-_MOST_SKIPPED = 4
+_LONGEST_FRAME_STEP = 4
+_MLLT_PASSES = (0, 2, 6, 10)  # of the last stage
 
 
 @dataclass(frozen=True)
 class Pass:
-    """Optionally realign and adapt; re-estimate; then split to `gaussians`, or grow a new tree of `states`."""
+    """A pass may realign and adapt. It re-estimates, and may then split to `gaussians` or grow a tree of `states`."""
 
     stage: str
     realign: bool = False  # which also improves each speaker's channel and noise
@@ -22,9 +23,8 @@ class Pass:
     compensates: bool = False  # whether each speaker's noise is compensated
     shard_step: int = 1  # only one shard in this many takes part
     frame_step: int = 1  # likewise for the frames, whose neighbours say much the same
-    baum_welch: bool = False
     ordinary: bool = True  # whether it trains the ordinary Gaussians
-    sat: bool = False  # whether it trains the SAT Gaussians, in which case it may do these three as well
+    sat: bool = False  # whether it trains the SAT Gaussians, in which case it may do the next three as well
     adapts_speakers: bool = False
     updates_mllt: bool = False
     finds_directions: bool = False
@@ -32,58 +32,83 @@ class Pass:
 
 
 def default_sizes(hours: float, states: int | None, gaussians: int | None) -> tuple[int, int]:
-    """Power laws through 300 states and 2,500 Gaussians at 0.7 hours, and 2,000 and 12,000 at 6.3 hours.
+    """Return the numbers of states and Gaussians, with whichever was not asked for suited to the hours of speech.
 
+    They follow power laws through 300 states and 2,500 Gaussians at 0.7 hours, and 2,000 and 12,000 at 6.3 hours.
     Above that the growth slows, as each further hour adds less.
     """
-    small, large = min(hours, 6.3) / 6.3, max(hours, 6.3) / 6.3
-    usual_states, usual_gaussians = 2000 * small**0.86 * large**0.25, 12000 * small**0.71 * large**0.45
+    below = min(hours, 6.3) / 6.3
+    above = max(hours, 6.3) / 6.3
+    usual_states = 2000 * below**0.86 * above**0.25
+    usual_gaussians = 12000 * below**0.71 * above**0.45
     if gaussians is None:
         gaussians = max(round(usual_gaussians), states or 1)
     return states or max(1, min(round(usual_states), gaussians // 2)), gaussians
 
 
 def plan(roots: int, hours: float, options: TrainingOptions) -> list[Pass]:
-    """`roots` is the number of monophone states. Adaptive training begins just before the last tree is grown."""
+    """Return the passes for a model of `roots` monophone states. Adaptive training begins just before the last tree."""
     states, gaussians = default_sizes(hours, options.states, options.gaussians)
     states = max(states, roots)
-    gaussians, sat, compensates = max(gaussians, states), bool(options.speaker), bool(options.noise)
+    gaussians = max(gaussians, states)
+    sat = bool(options.speaker)
+    compensates = bool(options.noise)
+    most_gaussians = hours * _FRAMES_PER_HOUR / options.frames_per_gaussian
 
-    def stage(name: str, count: int, realign_every: int, start: int, end: int) -> list[Pass]:
-        """Gaussians grow over the first three quarters."""
-        sizes = np.linspace(start, end, count * 3 // 4 + 1)[1:].round().astype(int).tolist()
-        spare = hours * _FRAMES_PER_HOUR / options.frames_per_gaussian
-        return [
-            Pass(
-                name,
-                (count - 1 - i) % realign_every == 0,
-                sizes[i],
-                frame_step=np.clip(spare // sizes[i], 1, _MOST_SKIPPED).astype(int).item(),
-            )
-            if i < len(sizes)
-            else Pass(name, (count - 1 - i) % realign_every == 0)
-            for i in range(count)
-        ]
-
-    *early, last = stage("monophones", 10 if options.quick else 14, 1, roots, min(gaussians, 5 * roots))
-    passes = [*(replace(step, shard_step=max(1, int(hours / _MONOPHONE_HOURS)), frame_step=1) for step in early), last]
+    monophone_sizes = roots, min(gaussians, 5 * roots)
+    *early, last = _stage("monophones", 10 if options.quick else 14, 1, monophone_sizes, most_gaussians)
+    shard_step = max(1, int(hours / _MONOPHONE_HOURS))
+    passes = [*(replace(step, shard_step=shard_step, frame_step=1) for step in early), last]
     if not options.quick:
         passes[-1] = replace(last, states=states)
-        passes += stage("first triphones", 8, 4, states, min(gaussians, 3 * states))
+        passes += _stage("first triphones", 8, 4, (states, min(gaussians, 3 * states)), most_gaussians)
     if sat:
-        step = Pass("speaker transforms", ordinary=False, sat=True, updates_mllt=True, frame_step=1 if hours < 3 else 2)
-        adapting = replace(step, adapts_speakers=True)
-        passes += [replace(adapting, finds_directions=True), step, replace(adapting, finds_directions=True), step]
-        passes += [replace(adapting, realign=True, updates_mllt=False)]
+        passes += _speaker_transform_passes(hours)
     passes[-1] = replace(passes[-1], states=states, compensates=compensates)
 
-    name, count = "adaptive triphones" if compensates or sat else "triphones", 12 if options.quick else 24
-    for i, step in enumerate(stage(name, count, 4 if hours < 3 else 6 if hours < 15 else 8, states, gaussians)):
-        step = replace(step, compensates=compensates, baum_welch=i >= count - options.baum_welch_passes, sat=sat)
+    name = "adaptive triphones" if compensates or sat else "triphones"
+    count = 12 if options.quick else 24
+    for number, step in enumerate(
+        _stage(name, count, _realignment_interval(hours), (states, gaussians), most_gaussians)
+    ):
+        step = replace(step, compensates=compensates, sat=sat)
         if sat:
+            is_last = number == count - 1
             step = replace(
-                step, adapts_speakers=step.realign, updates_mllt=i in (0, 2, 6, 10), finds_directions=i == count - 1
+                step, adapts_speakers=step.realign, updates_mllt=number in _MLLT_PASSES, finds_directions=is_last
             )
         passes.append(step)
-    mmi = range(1, options.mmi.iterations + 1)
-    return passes + [Pass("boosted MMI", compensates=compensates, sat=sat, mmi=iteration) for iteration in mmi]
+    for iteration in range(1, options.mmi.iterations + 1):
+        passes.append(Pass("boosted MMI", compensates=compensates, sat=sat, mmi=iteration))
+    return passes
+
+
+def _stage(name: str, count: int, realign_every: int, sizes: tuple[int, int], most_gaussians: float) -> list[Pass]:
+    """Return `count` passes, in the first three quarters of which the Gaussians grow from one size to the other.
+
+    Meanwhile frames are skipped, in so far as the speech could support `most_gaussians`. The last pass realigns.
+    """
+    targets = np.linspace(*sizes, count * 3 // 4 + 1)[1:].round().astype(int).tolist()
+    passes = []
+    for number in range(count):
+        step = Pass(name, realign=(count - 1 - number) % realign_every == 0)
+        if number < len(targets):
+            frame_step = int(np.clip(most_gaussians // targets[number], 1, _LONGEST_FRAME_STEP))
+            step = replace(step, gaussians=targets[number], frame_step=frame_step)
+        passes.append(step)
+    return passes
+
+
+def _speaker_transform_passes(hours: float) -> list[Pass]:
+    """Return the passes in which the speakers' transforms and the SAT Gaussians first settle together."""
+    plain = Pass("speaker transforms", ordinary=False, sat=True, updates_mllt=True, frame_step=1 if hours < 3 else 2)
+    adapting = replace(plain, adapts_speakers=True, finds_directions=True)
+    realigning = replace(plain, adapts_speakers=True, realign=True, updates_mllt=False)
+    return [adapting, plain, adapting, plain, realigning]
+
+
+def _realignment_interval(hours: float) -> int:
+    """Return the passes from one alignment of the last stage to the next. More speech settles sooner."""
+    if hours < 3:
+        return 4
+    return 6 if hours < 15 else 8

@@ -94,9 +94,10 @@ def train_with(
     workers: Workers,
     output: PathName | None = None,
 ) -> Model:
-    """`train`, with every option within reach."""
+    """Train as `train` does, with every option within reach."""
     utterances = _transcribed(utterances)
-    vocabulary, front_end = Vocabulary.match(utterances, lexicon), _front_end(utterances).with_mel_matrix()
+    vocabulary = Vocabulary.match(utterances, lexicon)
+    front_end = _front_end(utterances).with_mel_matrix()
     recipe = repr((VERSION, front_end, options, vocabulary.phones, vocabulary.variants))
     with workspace(digest(recipe, corpus_digest(utterances))) as folder:
         shards, frames = _prepare(plan_shards(folder, utterances, vocabulary), front_end, workers)
@@ -132,7 +133,7 @@ def train_with(
 
 
 def _flat_model(front_end: FrontEnd, vocabulary: Vocabulary, utterances: int, options: TrainingOptions) -> Model:
-    """Monophones that are all alike."""
+    """Return a model of monophones that are all alike."""
     tree = TyingTree.monophones(len(vocabulary.phones))
     shape = tree.state_count, STREAMS * front_end.cepstra
     hmm = single_gaussians(tree, Moments(np.ones(shape[0]), np.zeros(shape), np.ones(shape)), options.update)
@@ -152,8 +153,9 @@ def _flat_model(front_end: FrontEnd, vocabulary: Vocabulary, utterances: int, op
 def _finished(
     canonical: Canonical, vocabulary: Vocabulary, shards: list[Path], alignment: int, workers: Workers
 ) -> Model:
-    """With its base classes, its extended statistics and the probabilities of its pronunciations."""
-    model, hmm = canonical.model, canonical.model.hmm
+    """Return the model with its base classes, its extended statistics and the probabilities of its pronunciations."""
+    model = canonical.model
+    hmm = model.hmm
     classes = hmm.grow_classes()
     top = classes.assign(FULL_CLASSES)
     moments = WindowMoments.zeros(top, model.front_end.cepstra)
@@ -170,6 +172,7 @@ def _finished(
 
 
 def _transcribed(utterances: list[Utterance]) -> list[Utterance]:
+    """Return the utterances that have transcripts, and warn of the others."""
     bare = [utterance.id for utterance in utterances if utterance.text is None]
     if len(bare) == len(utterances):
         raise RecogError("the corpus has no transcripts; add a `text` file, or a .txt file beside each recording")
@@ -179,7 +182,7 @@ def _transcribed(utterances: list[Utterance]) -> list[Utterance]:
 
 
 def _front_end(utterances: Sequence[Utterance]) -> FrontEnd:
-    """Suit the commonest sample rate."""
+    """Return the front end that suits the commonest sample rate."""
     rates: Counter[int] = Counter()
     for utterance in utterances[:: max(1, len(utterances) // 100)]:
         with suppress(RecogError):  # reported when its features are made
@@ -188,13 +191,14 @@ def _front_end(utterances: Sequence[Utterance]) -> FrontEnd:
 
 
 def _prepare(plans: list[ShardPlan], front_end: FrontEnd, workers: Workers) -> tuple[list[Path], dict[str, int]]:
-    """The shards that hold speech, and each utterance's count of frames."""
-    shards, frames = [], {}
-    for shard, (own, errors) in zip(
-        plans, workers.map(partial(prepare_shard, front_end=front_end), plans), strict=True
-    ):
-        shards += [shard.path] if own else []
-        frames.update(own)
+    """Write the shards. Return those that hold speech, and each utterance's count of frames."""
+    shards = []
+    frames = {}
+    outcomes = workers.map(partial(prepare_shard, front_end=front_end), plans)
+    for shard, (frame_counts, errors) in zip(plans, outcomes, strict=True):
+        if frame_counts:
+            shards.append(shard.path)
+        frames.update(frame_counts)
         for error in errors:
             log.error("%s", error)
     if not shards:

@@ -12,7 +12,6 @@ from recog.compensation.estimation.room import codeword_environments
 from recog.frontend.dynamics import WINDOW, windows
 from recog.scoring.scorer import Posteriors
 from recog.search.aligned import AlignedSpeech
-from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats, Ints, members_of, owners_of, sum_by, totals_by
 from recog.support.kernels import kernel
 from recog.training.alignments import Alignment
@@ -89,13 +88,13 @@ def gather_windows(path: Path, *, canonical: Canonical, classes: Ints, alignment
     shares: list[tuple[Ints, Ints, Floats]] = [(np.zeros(1, np.int64), np.zeros(1, np.int32), np.zeros(1, np.float32))]
     for speech in Alignment.load(path, alignment).speeches(shard, canonical.model.hmm.tree):
         speaker = canonical.speaker(speech.condition)
-        posteriors = speaker.posteriors(speech.aligned)
+        posteriors = canonical.new_estimator().posteriors(speaker, speech.aligned)
         posteriors = posteriors.selected(posteriors.weights > _SMALLEST_SHARE)
         weights = posteriors.weights
         if speech.condition.channel is not None:
             frames[speech.frames] -= speech.condition.channel[:, None]
         if speaker.environment:
-            weights = weights * _spared(speaker, speaker.environment, speech.aligned, posteriors) ** _MASKING_POWER
+            weights = weights * _spared(canonical, speaker.environment, speech.aligned, posteriors) ** _MASKING_POWER
         shares.append((speech.frames[posteriors.frames], posteriors.gaussians, weights))
     places, gaussians, weights = map(np.concatenate, zip(*shares, strict=True))
     rows, renumbered = np.unique(gaussians, return_inverse=True)
@@ -104,7 +103,7 @@ def gather_windows(path: Path, *, canonical: Canonical, classes: Ints, alignment
     return rows, WindowMoments.gather(frames, posteriors, classes[rows])
 
 
-def _spared(speaker: SpeakerState, environment: Environment, speech: AlignedSpeech, posteriors: Posteriors) -> Floats:
+def _spared(canonical: Canonical, environment: Environment, speech: AlignedSpeech, posteriors: Posteriors) -> Floats:
     """Return for each of the posteriors how far the noisy C0 follows that of the clean speech, ∂μy/∂μx."""
     codewords = (
         np.zeros(len(posteriors.frames), np.int64) if speech.codewords is None else speech.codewords[posteriors.frames]
@@ -114,7 +113,7 @@ def _spared(speaker: SpeakerState, environment: Environment, speech: AlignedSpee
         seen, places = np.unique(posteriors.gaussians[entries], return_inverse=True)
         along_c0 = np.zeros((len(seen), speech.features.shape[1]), np.float32)
         along_c0[:, 0] = 1
-        slopes, _ = speaker.acoustics.estimator.model[seen].clean_gradients(along_c0, along_c0, noise)
+        slopes, _ = canonical.acoustics.estimator.model[seen].clean_gradients(along_c0, along_c0, noise)
         spared[entries] = slopes[places, 0]
     return spared
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import C0_PER_DECIBEL, DCT, FRONT_END, environment_at, random_model, sample_frames
+from decoding import outcome_of, texts_of
 from scipy.signal import fftconvolve
 
 import recog
@@ -18,9 +19,9 @@ from recog.corpus.mixing import corrupt
 from recog.corpus.rooms import Room
 from recog.corpus.synthetic import LEXICON, synthesise_noise
 from recog.frontend.dynamics import with_dynamics
-from recog.recognition.recogniser import decoder_of
-from recog.scoring.combining import Switching, with_codewords
+from recog.scoring.decodable import GaussianDecodable, Observations
 from recog.search.aligned import AlignedSpeech
+from recog.speaker.scorers import SpeakerScorers
 
 MODEL, WORDS = random_model(phones=20), list(LEXICON)
 ESTIMATOR = NoiseEstimator(MODEL.hmm, Vts(Mismatch(), DCT), MODEL.classes, NoiseOptions(coarse_classes=16))
@@ -46,7 +47,7 @@ def planted_room():
     planted = replace(dry, reverberation=replace(room, spreads=0.01 * room.spreads))
     parts = [sample_frames(rng, ESTIMATOR.compensated(own), 3000) for own in codeword_environments(planted)]
     features, states = map(np.concatenate, zip(*parts, strict=True))
-    return planted, AlignedSpeech.of_states(with_codewords(features, np.repeat(np.arange(3), 3000)), states)
+    return planted, AlignedSpeech.of_states(features, states, np.repeat(np.arange(3), 3000))
 
 
 def test_the_prediction_equals_the_plain_recursion():
@@ -108,15 +109,15 @@ def test_each_frame_is_scored_in_its_own_codewords_noise():
         np.arange(8999, 0, -450)[np.arange(20) * 7 % 20],
     )
     expected = [parts[speech.codewords[frame]].score(speech.features[[frame]])[0] for frame in frames]
-    np.testing.assert_array_equal(
-        Switching(parts).score(with_codewords(speech.features, speech.codewords)[frames]), expected
-    )
+    decodable = GaussianDecodable(Observations(speech.features[frames], speech.codewords[frames]), parts)
+    np.testing.assert_array_equal(decodable.scores(0, 20), expected)
+    np.testing.assert_array_equal(decodable.scores(7, 12), expected[7:12])
 
 
 @pytest.mark.parametrize("t60", [None, 0.4, 1.0])
 def test_a_planted_room_is_found_from_the_audio(talker_model, unseen_talkers, t60):
     speech = in_room(unseen_talkers[:8], t60) if t60 else unseen_talkers[:8]
-    _, speaker = decoder_of(recog.Recogniser(talker_model, WORDS, preset="balanced")).decode(speech)
+    speaker = outcome_of(recog.Recogniser(talker_model, WORDS, preset="balanced"), speech).speaker
     assert (speaker.room and speaker.room.t60) == (t60 and pytest.approx(t60, rel=0.31))
 
 
@@ -127,10 +128,11 @@ def test_modelling_the_room_fits_reverberant_speech_better(talker_model, unseen_
     """Synthetic speech has too few errors to count, so the measure is the likelihood."""
     speech, fits = in_room(unseen_talkers[:8], 0.9), []
     for reverb in ("none", "auto"):
-        results, speaker = decoder_of(recog.Recogniser(talker_model, WORDS, reverb=reverb, **options)).decode(speech)
-        features = speaker.observed(with_dynamics(talker_model.front_end.statics(speech[0].audio)))
-        fits.append(speaker.scorer.score(features).max(axis=1).mean())
-    assert recog.score(speech, results).wer < 15
+        outcome = outcome_of(recog.Recogniser(talker_model, WORDS, reverb=reverb, **options), speech)
+        observations = outcome.speaker.observe(with_dynamics(talker_model.front_end.statics(speech[0].audio)))
+        decodable = GaussianDecodable(observations, SpeakerScorers(outcome.acoustics).adapted(outcome.speaker))
+        fits.append(decodable.scores(0, decodable.frames_ready).max(axis=1).mean())
+    assert recog.score(speech, dict(zip([u.id for u in speech], texts_of(outcome), strict=True))).wer < 15
     assert fits[1] > fits[0]
 
 
@@ -159,10 +161,10 @@ def test_a_room_is_saved_with_the_noise_and_serves_streams_alignment_and_trainin
 ):
     speech, recogniser = in_room(talker_speech[:24], 0.6), recog.Recogniser(talker_model, WORDS, preset="balanced")
     first = [result.text for result in recogniser.decode_corpus(speech[:8], save_noise=tmp_path / "noise")]
-    again = decoder_of(recog.Recogniser(talker_model, WORDS, preset="balanced", known_noise=tmp_path / "noise"))
-    results, speaker = again.decode(speech[:8])
-    assert speaker.room is not None
-    assert np.mean([result.text == text for result, text in zip(results, first, strict=True)]) > 0.7
+    again = recog.Recogniser(talker_model, WORDS, preset="balanced", known_noise=tmp_path / "noise")
+    outcome = outcome_of(again, speech[:8])
+    assert outcome.speaker.noise_is_known and outcome.speaker.room is not None
+    assert np.mean(np.array(texts_of(outcome)) == np.array(first)) > 0.7
     stream = recog.Recogniser(talker_model, WORDS, reverb=0.6).stream(16000)
     assert [result.text for result in stream.feed(speech[0].audio) + stream.finish()] == [speech[0].text]
     assert [result.text for result in recog.align(speech[:3], model=talker_model)] == [u.text for u in speech[:3]]

@@ -7,12 +7,13 @@ from functools import cache
 
 import numpy as np
 import pytest
+from decoding import outcome_of
 
 import recog
 from recog.compensation.registry import SCHEMES
 from recog.corpus.synthetic import LEXICON
-from recog.recognition.recogniser import decoder_of
 from recog.scoring.diagonal import DiagonalMixtures
+from recog.speaker.scorers import SpeakerScorers
 
 WORDS = list(LEXICON)
 CHANGES = [
@@ -103,16 +104,14 @@ def sat_model(talker_speech):
 @pytest.mark.parametrize("name", [name for name, scheme in SCHEMES.items() if scheme.build and name != "idpmc"])
 def test_every_scheme_keeps_the_sat_gaussians(sat_model, noisy_talkers, name):
     recogniser = recog.Recogniser(sat_model, WORDS, preset="accurate", compensate=name)
-    _, speaker = decoder_of(recogniser).decode(noisy_talkers[:8])
-    speaker = replace(speaker, noise_components=())
+    outcome = outcome_of(recogniser, noisy_talkers[:8])
+    speaker, scorers = replace(outcome.speaker, noise_components=()), SpeakerScorers(outcome.acoustics)
     features = sat_model.hmm.mixtures.means[:20]
     sat, own, final = (
-        scorer.score(features) for scorer in (speaker.scorer, speaker.scheme_scorer, speaker.final_scorer)
+        make(speaker)[0].score(features) for make in (scorers.adapted, scorers.compensated, scorers.final)
     )
-    assert speaker.sat is not None
-    np.testing.assert_allclose(
-        final, speaker.adaptation.sat_weight * sat + speaker.adaptation.scheme_weight * own, rtol=1e-4
-    )
+    assert speaker.voice is not None
+    np.testing.assert_allclose(final, scorers.options.sat_weight * sat + scorers.options.scheme_weight * own, rtol=1e-4)
 
 
 def test_a_stream_adapts_to_its_speaker_as_it_goes(sat_model, unseen_talkers):

@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 import soxr
+from decoding import streamed
 
 import recog
 from recog import RecogError, Recogniser
@@ -21,14 +22,6 @@ def talk(unseen_talkers):
     noise = np.resize(synthesise_noise(10, seed=3), len(clean))
     level = np.where(np.arange(len(clean)) < ends[3], 0.06, 0.3) * clean.std() / noise.std()
     return (clean + level * noise).astype(np.float32), [utterance.text for utterance in speech], ends / 16000
-
-
-def streamed(recogniser, samples, chunk, rate=16000):
-    stream = recogniser.stream(rate)
-    results = [
-        result for start in range(0, len(samples), chunk) for result in stream.feed(samples[start : start + chunk])
-    ]
-    return results + stream.finish()
 
 
 def wer(texts, results):

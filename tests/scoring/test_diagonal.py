@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
-from recog.scoring.combining import Paired, Switching, with_codewords
+from recog.scoring.decodable import GaussianDecodable, KeptScores, Observations
 from recog.scoring.diagonal import DiagonalMixtures, LazyMixtures
 from recog.scoring.statistics import Moments
 
@@ -103,8 +103,23 @@ def test_paired_frames_share_the_scores_of_their_mean_and_the_first_ones_codewor
     rng = np.random.default_rng(0)
     parts = [DiagonalMixtures(np.array([0, 2, 3]), np.ones(3), rng.normal(size=(3, 6)), np.ones((3, 6))) for _ in "ab"]
     features, codewords = rng.normal(size=(frames, 6)), rng.integers(2, size=frames)
-    scores = Paired(Switching(parts)).score(with_codewords(features, codewords))
+    scores = GaussianDecodable(Observations(features, codewords), parts, paired=True).scores(0, frames)
     assert scores.shape == (frames, 2)
     for frame, first in enumerate(np.arange(frames) // 2 * 2):
         mean = features[first : first + 2].mean(axis=0, keepdims=True)
         np.testing.assert_allclose(scores[frame], naive_scores(parts[codewords[first]], mean)[0], rtol=1e-4)
+
+
+def test_kept_scores_equal_fresh_ones_and_each_frame_is_scored_once():
+    mixtures, scored = random_model(phones=4).hmm.mixtures, []
+    features = np.random.default_rng(0).normal(size=(700, 39)).astype(np.float32)
+
+    class Counting:
+        def score(self, features, states=None):
+            scored.append(len(features))
+            return mixtures.score(features, states)
+
+    kept = KeptScores(GaussianDecodable.of_features(features, Counting()))
+    for start, end, states in [(0, 10, None), (250, 520, np.array([5, 1])), (256, 512, None), (690, 700, None)]:
+        np.testing.assert_array_equal(kept.scores(start, end, states), mixtures.score(features[start:end], states))
+    assert sum(scored) == 700

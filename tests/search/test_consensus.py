@@ -22,7 +22,7 @@ def lattice_of(hypotheses):
     sources, targets, costs = map(np.array, zip(*links, strict=True))
     finals = np.where(np.array(frames) == 3, 0, np.inf).astype(np.float32)
     points = np.arange(len(labels)), np.array(labels), np.array(frames), np.zeros(len(labels))
-    return Lattice.in_order(*points, sources, targets, costs, finals, 0.1, True)
+    return Lattice(*points, sources, targets, costs, finals, 0.1, True).in_order()
 
 
 HYPOTHESES = {(0, 1): 0.3, (2, 3): 0.26, (2, 4): 0.22, (5, 3): 0.22}

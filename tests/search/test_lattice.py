@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from recog.graphs.graph import LABEL, NULL, TARGET
+from recog.scoring.decodable import GaussianDecodable
 from recog.search.viterbi import Search, SearchOptions
 
 OPTIONS = SearchOptions(beam=1e3, lm_weight=2.0, word_penalty=0.3)
@@ -58,7 +59,7 @@ def test_a_lattice_holds_just_the_points_of_paths_within_its_beam(seed, beam):
     if not (paths := all_paths(graph, scores)):
         return
     best, lattice = min(paths.values()), searched(graph, scores, beam).lattice()
-    points = list(zip(lattice.nodes[1:], lattice.frames[1:], strict=True))
+    points = list(zip(lattice.graph_nodes[1:], lattice.frames[1:], strict=True))
     assert set(points) == {point for route, cost in paths.items() if cost < best + beam + 1e-3 for point in route}
     assert lattice.best_path().cost == pytest.approx(best, abs=1e-4)
     if beam == 100:
@@ -73,7 +74,12 @@ def test_a_lattice_holds_just_the_points_of_paths_within_its_beam(seed, beam):
 def test_rescoring_a_whole_lattice_equals_searching_again(seed, frames):
     rng = np.random.default_rng(seed)
     graph, (first, second) = random_graph(rng), rng.normal(size=(2, frames, 6))
-    rescored = searched(graph, first, 900).lattice().rescored(np.arange(frames), Table(second)).best_path()
+    rescored = (
+        searched(graph, first, 900)
+        .lattice()
+        .rescored(GaussianDecodable.of_features(np.arange(frames), Table(second)))
+        .best_path()
+    )
     expected = searched(graph, second, 0).best_path()
     assert rescored.cost == pytest.approx(expected.cost, abs=1e-2)
     assert rescored.words.tolist() == expected.words.tolist()

@@ -37,7 +37,7 @@ def test_every_path_gets_the_large_models_cost_in_place_of_the_small_ones(seed):
     sources, targets = np.array([(a, b) for b in range(count) for a in range(b) if b == a + 1 or rng.random() < 0.3]).T
     finals = np.append(np.full(count - 2, np.inf), rng.random(2)).astype(np.float32)
     points = np.arange(count), labels, np.arange(count), np.append(0, rng.random(count - 1))
-    lattice = Lattice.in_order(*points, sources, targets, rng.random(len(sources)), finals, 0.1, True)
+    lattice = Lattice(*points, sources, targets, rng.random(len(sources)), finals, 0.1, True).in_order()
     found = LmRescorer(PackedNGrams.of(SMALL), PackedNGrams.of(LARGE), WORDS).rescored(lattice, 100.0)
     expected = sorted((words, total + cost(LARGE, words) - cost(SMALL, words)) for words, total in paths(lattice))
     assert sorted(paths(found)) == [(words, pytest.approx(total, abs=0.03)) for words, total in expected]

@@ -9,6 +9,8 @@ from recog.acoustic.hmm import Hmm
 from recog.acoustic.topology import PHONE, STATES_PER_PHONE
 from recog.acoustic.tying import TyingTree
 from recog.graphs.graph import LABEL, NULL, TARGET, word_label
+from recog.scoring.decodable import GaussianDecodable
+from recog.search.forced import ForcedAligner
 from recog.search.transcript import Transcript
 from recog.search.viterbi import Search, SearchOptions
 from recog.support.arrays import owners_of
@@ -94,7 +96,7 @@ def align(words, spoken, frames_per_state=2):
         [phone * STATES_PER_PHONE + step for phone in spoken for step in range(STATES_PER_PHONE)], frames_per_state
     )
     transcript = Transcript.of([[(phones, 0.0) for phones in variants] for variants in words])
-    rows = transcript.align(planted[:, None], hmm, PlantedScorer())
+    rows = ForcedAligner(transcript, hmm).rows(GaussianDecodable.of_features(planted[:, None], PlantedScorer()))
     return (
         None if rows is None else transcript.triphones[rows[:: STATES_PER_PHONE * frames_per_state] // STATES_PER_PHONE]
     )
@@ -141,7 +143,8 @@ def test_scoring_only_the_states_within_reach_leaves_an_alignment_as_it_is(seed,
     table[np.arange(len(planted)), planted] += 20
     transcript, frames = Transcript.of([[(way, 0.0) for way in ways] for ways in words]), np.arange(len(planted))
     few, every = RandomScorer(table), RandomScorer(table)
-    found = transcript.states(frames[:, None], hmm, few)
-    monkeypatch.setattr("recog.search.transcript._FEW_STATES", 10**6)
-    assert found.tolist() == transcript.states(frames[:, None], hmm, every).tolist() == planted.tolist()
+    found = ForcedAligner(transcript, hmm).states(GaussianDecodable.of_features(frames[:, None], few))
+    monkeypatch.setattr("recog.search.forced._FEW_STATES", 10**6)
+    plain = ForcedAligner(transcript, hmm).states(GaussianDecodable.of_features(frames[:, None], every))
+    assert found.tolist() == plain.tolist() == planted.tolist()
     assert few.scored < 0.7 * every.scored

@@ -52,7 +52,9 @@ def drawn(rng, mixtures, count=6000):
 def em_update(canonical, conditions, speakers):
     moments = Moments.zeros(*TRUTH.means.shape)
     for condition, speech in zip(conditions, speakers, strict=True):
-        add_ordinary(moments, canonical.speaker(condition), speech.mapped(condition.without_channel))
+        add_ordinary(
+            moments, canonical.new_scorers(), canonical.speaker(condition), speech.mapped(condition.without_channel)
+        )
     return moments.means, moments.variances
 
 
@@ -100,7 +102,7 @@ def test_with_no_noise_the_expected_moments_are_the_frames_own(kind):
 def test_under_a_variance_bias_the_expected_moments_are_those_of_factor_analysis():
     speech, bias = drawn(np.random.default_rng(0), TRUTH, 600), TRUTH.variances.mean(axis=0).astype(np.float32)
     model = replace(PLANTED, sat=SatModel(TRUTH, np.eye(39)))
-    speaker = Canonical(model, TrainingOptions(speaker="ncmllr")).speaker(Condition(variance_bias=bias)).sat
+    speaker = Canonical(model, TrainingOptions(speaker="ncmllr")).sat_speaker(Condition(variance_bias=bias))
     add_sat(found := Moments.zeros(*TRUTH.means.shape), speaker, speech)
     own, gain = speech.states == 3, TRUTH.variances[3] / (TRUTH.variances[3] + bias)
     clean = TRUTH.means[3] + gain * (speech.features[own] - TRUTH.means[3])
@@ -127,7 +129,7 @@ def test_speaker_adaptive_training_recovers_the_model_up_to_an_affine_map():
         conditions = [canonical.improved(*pair, transforms=True) for pair in zip(conditions, speakers, strict=True)]
         fits.append(0.0)
         for condition, speech in zip(conditions, speakers, strict=True):
-            fits[-1] += add_sat(moments, speaker := canonical.speaker(condition).sat, speech) / 36000
+            fits[-1] += add_sat(moments, speaker := canonical.sat_speaker(condition), speech) / 36000
             visited, mixtures = speaker.visit(speech)
             errors.append(error_statistics(visited.speech.features, visited.speech.posteriors(mixtures), mixtures))
         sat = replace(sat, mixtures=replace(TRUTH, means=moments.means, variances=moments.variances))

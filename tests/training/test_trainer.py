@@ -13,13 +13,10 @@ import recog
 from recog import RecogError, Utterance
 from recog.corpus.mixing import add_noise
 from recog.corpus.synthetic import LEXICON, synthesise_noise
-from recog.language.lexicon.entries import read_lexicon
 from recog.recognition.recogniser import decoder_of
 from recog.support.cache import cache_folder
-from recog.support.workers import start_workers
 from recog.training import iteration
 from recog.training.options import TrainingOptions
-from recog.training.trainer import train_with
 
 SMALL = {"lexicon": LEXICON, "states": 80, "gaussians": 120, "preset": "fast"}
 
@@ -188,18 +185,6 @@ def test_the_models_gamma_is_stored_and_is_the_default_in_decoding(talker_speech
     assert (recog.Model.load(tmp_path / "model").describe()["training_gamma"], gammas) == (1, [1, 0.5])
     TrainingOptions.of(gamma=1)
     assert "--gamma has no effect" in caplog.text
-
-
-def test_baum_welch_passes_give_another_good_model(talker_speech, unseen_talkers):
-    options, means = TrainingOptions.of("fast", states=80, gaussians=120), []
-    for passes in (0, 2):
-        with start_workers() as workers:
-            model = train_with(
-                talker_speech[:36], read_lexicon(LEXICON), replace(options, baum_welch_passes=passes), workers
-            )
-        means.append(model.hmm.mixtures.means.sum())
-    assert means[0] != means[1]
-    assert recog.score(unseen_talkers, recog.Recogniser(model, list(LEXICON)).decode_corpus(unseen_talkers)).wer < 10
 
 
 def test_punctuated_transcripts_give_the_same_model(talker_speech, expected, tmp_path):

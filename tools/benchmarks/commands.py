@@ -16,8 +16,8 @@ import recog
 from recog.corpus.layouts import read_corpus
 from recog.corpus.mixing import add_noise
 from recog.evaluation.charts import Series, line_chart, save_chart
-from recog.recognition import verification
 from recog.recognition.options import RejectionOptions
+from recog.recognition.tasks.commands import Commands
 from tools.common.measure import DATA, ROOT, fitted_logistic, parser_for, show, show_header
 from tools.tuning.sweep import scored
 
@@ -152,8 +152,10 @@ def live(arguments: argparse.Namespace, part: str) -> None:
 
 def fit(arguments: argparse.Namespace, _: str) -> None:
     """Orders and single words against other speech, noise, and the words that a grammar of half of them lacks."""
-    sets, evidence, original = arguments.sets, [], verification.sentence_evidence
-    verification.sentence_evidence = lambda *given: evidence.append(original(*given)) or evidence[-1]
+    sets = arguments.sets
+    evidence = []
+    original = Commands.measures
+    Commands.measures = lambda *given: evidence.append(original(*given)) or evidence[-1]
     voices, single = alone(read_corpus(sets / "voices/dev")), alone(read_corpus(sets / "words/dev"))
     noisy = list(add_noise(voices[::2], recog.Utterance("n", DATA / "noise/train/restaurant.flac"), snr=8))
     half = sorted({u.text for u in single})[::2]

@@ -8,8 +8,8 @@ import kaldi_hmm_gmm
 import numpy as np
 
 from recog.compensation.registry import SCHEMES
-from recog.scoring.combining import Paired
 from recog.scoring.correlated import CorrelatedMixtures
+from recog.scoring.decodable import GaussianDecodable, Observations
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.transformed import TransformedMixtures
 from recog.support.workers import single_threaded_blas
@@ -71,8 +71,14 @@ def kernels() -> None:
         lambda: kaldi.log_likelihoods_matrix(features),
         10,
     )
-    paired = Paired(diagonal)
-    compare("Diagonal, in paired frames", lambda: paired.score(features), "sgemm", sgemm(2 * DIMENSION, GAUSSIANS), 200)
+    paired = GaussianDecodable(Observations(features), [diagonal], paired=True)
+    compare(
+        "Diagonal, in paired frames",
+        lambda: paired.scores(0, len(features)),
+        "sgemm",
+        sgemm(2 * DIMENSION, GAUSSIANS),
+        200,
+    )
     for name, size in (("Block", DIMENSION // 3), ("Full", DIMENSION)):
         covariances = np.broadcast_to(np.eye(size) + 0.1, (GAUSSIANS, DIMENSION // size, size, size))
         scorer = CorrelatedMixtures(*layout, covariances)

@@ -17,7 +17,7 @@ import numpy as np
 import recog
 from recog.corpus.layouts import read_corpus
 from recog.language.lexicon.english import english_lexicon
-from recog.recognition import verification
+from recog.recognition.tasks.keywords import Keywords
 from tools.common.measure import DATA, audio_seconds, fitted_logistic, parser_for, show, show_header
 from tools.tuning.sweep_training import in_noises
 
@@ -105,8 +105,10 @@ def main() -> None:
 
 
 def fit(sets: Sequence[Speech], keywords: Sequence[str], model: Path | None) -> None:
-    evidence, truths, original = [], [], verification.keyword_evidence
-    verification.keyword_evidence = lambda *given: evidence.append(original(*given)) or evidence[-1]
+    evidence = []
+    truths = []
+    original = Keywords.measures
+    Keywords.measures = lambda *given: evidence.append(original(*given)) or evidence[-1]
     for speech in sets:
         for speaker in sorted({utterance.speaker or "" for utterance in speech}):  # keeps the two lists in one order
             own = [utterance for utterance in speech if utterance.speaker == speaker]

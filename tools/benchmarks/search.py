@@ -12,7 +12,7 @@ from recog.corpus.layouts import read_corpus
 from recog.evaluation.charts import Series, line_chart, save_chart
 from recog.frontend.dynamics import with_dynamics
 from recog.graphs.export import as_transducer
-from recog.recognition.options import DecodingOptions
+from recog.recognition.options import SearchDefaults
 from recog.search.viterbi import Search
 from tools.common.graphs import decoding_graph
 from tools.common.measure import (
@@ -32,7 +32,7 @@ BEAMS = ((7, 7000), (10, 7000), (13, 7000), (16, 20000))  # each with its --max-
 
 def searches(corpus: Path, model: recog.Model, work: Path) -> None:
     graph, self_loops, front_end = decoding_graph(model, LIBRI_LM), model.hmm.self_loops, model.front_end
-    options = DecodingOptions().search_options(graph)
+    options = SearchDefaults().for_dictation(graph)
     transducer = as_transducer(graph, self_loops, options.lm_weight, options.word_penalty)
     (work / "HCLG.fst").write_bytes(transducer.to_bytes())
     fst = kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(work / "HCLG.fst")))

@@ -33,6 +33,7 @@ from recog.compensation.stereo.stored import save_stereo
 from recog.compensation.stored import save_estimates
 from recog.corpus.layouts import read_corpus
 from recog.corpus.mixing import add_noise
+from recog.recognition.files import FileDecoder
 from recog.recognition.recogniser import decoder_of
 from recog.support.cache import digest
 from recog.support.files import write_text
@@ -124,10 +125,11 @@ class Fold:
     def decoded(self, label: str) -> dict[str, Any]:
         """The hypotheses, and the seconds of CPU time and of audio."""
         if not (path := self.path(f"{digest(label)[:12]}.json")).exists():
-            recogniser = recogniser_for({"model": self.model, "lm": AN4_LM} | self.options(label))
+            grouping = {"grouping.divides": not self.papers}
+            recogniser = recogniser_for({"model": self.model, "lm": AN4_LM} | grouping | self.options(label))
             speech, start = self.test, time.process_time()
             if self.papers:  # as one group, so that the model is compensated once
-                results = decoder_of(recogniser).decode([replace(u, speaker="all") for u in speech])[0]
+                results = FileDecoder(decoder_of(recogniser))([replace(u, speaker="all") for u in speech]).results
             else:
                 results = list(recogniser.decode_corpus(speech, jobs=1))
             seconds = {"cpu": time.process_time() - start, "audio": sum(u.duration() for u in speech)}

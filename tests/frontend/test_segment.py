@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 import recog
+from recog.frontend.loader import SegmentLoader
 from recog.frontend.mfcc import FrontEnd
-from recog.frontend.pieces import Spectrogram
+from recog.frontend.segment import Segment
 
 
 def sound(seconds, *, swells):
     samples = 0.1 * np.random.default_rng(0).normal(size=round(16000 * seconds))
-    return Spectrogram.of(samples * (np.hanning(len(samples)) if swells else 1), FrontEnd())
+    return SegmentLoader(FrontEnd(), 16000).feed(samples * (np.hanning(len(samples)) if swells else 1))
 
 
 def test_a_trimmed_word_gains_quiet_pauses_that_take_no_time():
@@ -22,8 +23,8 @@ def test_a_trimmed_word_gains_quiet_pauses_that_take_no_time():
 
 @pytest.mark.parametrize(("seconds", "swells"), [(0, False), (0.05, True), (0.4, False), (1, True)])
 def test_a_click_steady_noise_and_longer_speech_gain_none(seconds, swells):
-    spectrogram = sound(seconds, swells=swells)
-    assert spectrogram.with_pauses() is spectrogram
+    segment = sound(seconds, swells=swells)
+    assert segment.with_pauses() is segment
 
 
 def test_the_pauses_help_the_shipped_model_with_trimmed_digits_and_keep_their_times(real_data, monkeypatch):
@@ -31,7 +32,7 @@ def test_the_pauses_help_the_shipped_model_with_trimmed_digits_and_keep_their_ti
     clips = [recog.Utterance(file.stem, file, file.stem.partition("-")[0]) for file in files]
     recogniser = recog.Recogniser(lm="digits", times=True)
     results = list(recogniser.decode_corpus(clips))
-    monkeypatch.setattr(Spectrogram, "with_pauses", lambda self: self)
+    monkeypatch.setattr(Segment, "with_pauses", lambda self: self)
     padded, bare = (recog.score(clips, each, equate=["ZERO=OH"]) for each in (results, recogniser.decode_corpus(clips)))
     assert padded.wer < bare.wer
     assert all(0 <= word.start < word.end <= result.seconds for result in results for word in result.timings)

@@ -37,7 +37,7 @@ _FACTS: dict[Format, Callable[[Mapping[str, Any], Arrays], Facts]] = {
 
 
 def describe(path: PathName | None) -> Facts:
-    """None is the shipped model."""
+    """Return the facts of a stored file, or of the shipped model if there is no path."""
     for form, facts in _FACTS.items():
         if path is not None and kind_of(path) == form.kind:
             with form.read(path) as (header, arrays):

@@ -1,0 +1,1 @@
+"""Features for other recognisers, plain or enhanced."""

@@ -1,0 +1,1 @@
+"""What a recogniser listens for: dictation, commands or keywords."""

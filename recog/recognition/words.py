@@ -1,0 +1,99 @@
+"""Reading the words off a path or a lattice, with their frames, times and confidences."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from recog.acoustic.hmm import Hmm
+from recog.graphs.graph import NULL, Graph
+from recog.output.results import Link, Word, WordLattice, is_filler
+from recog.recognition.options import DecodingOptions
+from recog.recognition.searcher import Hypothesis
+from recog.search.consensus import word_probabilities
+from recog.search.lattice import Path
+from recog.search.word_lattice import WordLinks
+
+_SUREST_POSTERIOR = 0.999
+
+
+class WordReader:
+    """Reads the paths and lattices of one graph. Fillers, such as <NOISE>, are words of the graph but not spoken."""
+
+    def __init__(self, hmm: Hmm, graph: Graph, options: DecodingOptions) -> None:
+        self._hmm = hmm
+        self._vocabulary = graph.words
+        self._options = options
+        # A lattice has −1 where there is no word, so each of these has one more entry, at its end.
+        self._is_spoken = np.array([not is_filler(word) for word in graph.words] + [False])
+        self._word_types = np.append(np.unique(graph.words, return_inverse=True)[1], -1)  # shared by a word's copies
+
+    def all_words(self, path: Path) -> list[str]:
+        """Return the path's words, with any fillers."""
+        return [self._vocabulary[word] for word in path.words]
+
+    def spoken_words(self, path: Path) -> tuple[str, ...]:
+        """Return the path's words, without fillers."""
+        return tuple(self._vocabulary[word] for word in path.words if self._is_spoken[word])
+
+    def spans(self, path: Path) -> list[tuple[int, int]]:
+        """Return the first frame of each of `all_words`, and the frame after its last."""
+        states = path.states
+        steps = self._hmm.tree.state_indices[states]
+        phone_starts = np.flatnonzero((steps == 0) & (np.diff(steps, prepend=-1) != 0))
+        phone_bounds = np.append(phone_starts, len(states))
+        # A word's mark comes just before its last phone.
+        marks = path.frames_before[path.labels < NULL]
+        last_phones = np.minimum(np.searchsorted(phone_starts, marks), len(phone_starts) - 1)
+        spans = []
+        first_phone = 0
+        for last_phone in last_phones:
+            while first_phone < last_phone and self._hmm.silent_states[states[phone_starts[first_phone]]]:
+                first_phone += 1
+            spans.append((int(phone_bounds[min(first_phone, last_phone)]), int(phone_bounds[last_phone + 1])))
+            first_phone = last_phone + 1
+        return spans
+
+    def details(self, hypothesis: Hypothesis) -> tuple[tuple[Word, ...], WordLattice | None]:
+        """Return the timed words and the word lattice, each if it was asked for."""
+        output = self._options.output
+        if hypothesis.lattice is None or not output.needs_lattices:
+            return (), None
+        links = WordLinks.of(hypothesis.lattice, self._hmm.tree.state_indices, len(hypothesis.segment))
+        timings = self._timings(hypothesis, links) if output.times else ()
+        return timings, self._word_lattice(hypothesis, links) if output.needs_word_lattices else None
+
+    def _timings(self, hypothesis: Hypothesis, links: WordLinks) -> tuple[Word, ...]:
+        path = hypothesis.path
+        posteriors = word_probabilities(replace(links, words=self._word_types[links.words]), self._options.consensus)
+        timings = []
+        for word, (first, end) in zip(path.words, self.spans(path), strict=True):
+            if not self._is_spoken[word]:
+                continue
+            nodes = np.flatnonzero(links.words == word)
+            nearest = nodes[np.abs(links.frames[nodes] - end).argmin()]
+            start_time, end_time = hypothesis.segment.times_of(first, end)
+            timings.append(Word(self._vocabulary[word], start_time, end_time, self._confidence(posteriors[nearest])))
+        return tuple(timings)
+
+    def _confidence(self, posterior: float) -> float:
+        slope, intercept = self._options.output.calibration
+        posterior = min(max(posterior, 1 - _SUREST_POSTERIOR), _SUREST_POSTERIOR)
+        return probability_of(slope * math.log(posterior / (1 - posterior)) + intercept)
+
+    def _word_lattice(self, hypothesis: Hypothesis, links: WordLinks) -> WordLattice:
+        assert hypothesis.lattice is not None
+        lm_weight = round(1 / hypothesis.lattice.acoustic_scale, 4)
+        texts = [self._vocabulary[word] if self._is_spoken[word] else None for word in links.words]
+        columns = links.sources.tolist(), links.targets.tolist(), links.acoustics.tolist(), links.others.tolist()
+        word_links = tuple(
+            Link(source, target, texts[target], -acoustic_cost * lm_weight, -other_cost)
+            for source, target, acoustic_cost, other_cost in zip(*columns, strict=True)
+        )
+        times = hypothesis.segment.boundary_times[links.frames].round(3)
+        return WordLattice(tuple(times.tolist()), word_links, lm_weight)
+
+
+def probability_of(log_odds: float) -> float:
+    """Return the probability that has these log odds, to four places."""
+    return round((1 + math.tanh(log_odds / 2)) / 2, 4)

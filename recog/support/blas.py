@@ -1,0 +1,41 @@
+"""Keeping BLAS to one thread while we work. Its threads would compete with ours, and change the order of sums."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from threadpoolctl import threadpool_limits
+
+
+class _SharedLimit:
+    """The limit belongs to the whole process, so the first thread to need it sets it, and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()  # a generator that holds the limit may be collected in the middle of a call
+        self._holders = 0
+        self._limit = ExitStack()
+
+    def acquire(self) -> None:
+        with self._lock:
+            self._holders += 1
+            if self._holders == 1:
+                self._limit.enter_context(threadpool_limits(1, "blas"))
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if self._holders == 0:
+                self._limit.close()
+
+
+_shared_limit = _SharedLimit()
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Run the block with one BLAS thread. Any number of threads may do so at once."""
+    _shared_limit.acquire()
+    try:
+        yield
+    finally:
+        _shared_limit.release()
