@@ -5,13 +5,14 @@ A window is ordered by cepstrum, then by time.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from recog.frontend.dynamics import DELTA_MATRIX, STREAMS, WINDOW
 from recog.support.archive import Arrays, require
 from recog.support.arrays import Floats, Ints, sum_by
+from recog.support.lazy import cached_property
 
 FULL_CLASSES = 64
 """This many base classes keep full covariances."""

@@ -1,7 +1,6 @@
 """The hidden Markov models of all the phones: what training re-estimates and the search scores."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.statistics import Moments
 from recog.support.archive import LARGEST, Arrays, bounded, require, within
 from recog.support.arrays import Bools, Floats, Ints, owners_of
+from recog.support.lazy import cached_property
 
 _MIXTURE_ARRAYS = ("offsets", "weights", "means", "variances")
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -19,6 +18,7 @@ from recog.support.archive import LARGEST, Arrays, Format, bounded, is_text, req
 from recog.support.arrays import sum_by, totals_by
 from recog.support.cache import digest
 from recog.support.files import PathName
+from recog.support.lazy import cached_property
 
 Spelling = Literal["lexicon", "english", "letters"]
 

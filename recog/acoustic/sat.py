@@ -1,7 +1,6 @@
 """The canonical Gaussians of speaker-adaptive training, which a model holds beside its ordinary ones."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from recog.frontend.dynamics import STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.support.archive import LARGEST, Arrays, bounded, require, within
 from recog.support.arrays import Floats, Ints, sum_by
+from recog.support.lazy import cached_property
 
 _PREFIX = "normalised_"
 _WORST_CONDITION = 1e6

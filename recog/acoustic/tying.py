@@ -1,13 +1,13 @@
 """The phonetic decision tree, which maps any context, seen or not, to a tied state."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from recog.acoustic.topology import LEFT, PHONE, POSITION, POSITIONS, RIGHT, STATE_INDEX, STATES_PER_PHONE
 from recog.support.archive import require, within
 from recog.support.arrays import Bools, Ints
+from recog.support.lazy import cached_property
 
 LEAF = -1
 

@@ -1,12 +1,12 @@
 """One Gaussian of speech and one of noise, in the log mel domain, and the distribution that they truly make."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from recog.support.arrays import Floats
+from recog.support.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,9 +32,9 @@ from recog.speaker.acoustics import Acoustics
 from recog.speaker.estimation import SpeakerEstimator
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats
+from recog.support.blas import single_threaded_blas
 from recog.support.errors import RecogError, log
 from recog.support.files import PathName
-from recog.support.workers import single_threaded_blas
 
 _STREAM_NAMES = ("statics", "deltas", "delta-deltas")
 _NOISE_FRAMES = 30_000

@@ -12,14 +12,14 @@ from recog.compensation.registry import find_scheme
 from recog.corpus.utterance import Utterance
 from recog.frontend.loader import load_segment
 from recog.frontend.mfcc import DECIBEL, FULL_SCALE, FrontEnd
-from recog.graphs.build import LanguageSource
+from recog.language.source import LanguageSource
 from recog.recognition.endpointing import LONG_SECONDS
 from recog.recognition.files import FileDecoder
 from recog.recognition.recogniser import Recogniser, decoder_of
 from recog.recognition.result_building import build_result
 from recog.support.arrays import Floats
+from recog.support.blas import single_threaded_blas
 from recog.support.errors import RecogError, each_problem_once, file_error, log
-from recog.support.workers import single_threaded_blas
 
 _SHORTEST_SECONDS = 0.5
 

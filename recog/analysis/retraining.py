@@ -4,7 +4,6 @@ A whole state has the frames for full covariances, even of the window, where one
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError
+from recog.support.lazy import cached_property
 
 _FEWEST_FRAMES = 150  # more than a window has dimensions
 _JITTER = 1e-6

@@ -4,7 +4,6 @@ Gales, "Model-Based Approaches to Handling Uncertainty", section 5.1.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from recog.frontend.dynamics import STREAM_GAINS, STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.lanes import aligned_rows
 from recog.support.arrays import Floats
+from recog.support.lazy import cached_property
 
 
 @dataclass(frozen=True, eq=False)

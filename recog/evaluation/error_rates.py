@@ -4,7 +4,6 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 from recog.evaluation.comparison import Comparer, Unit, WordPair
 from recog.evaluation.pairing import Hypotheses, Reference, TextPair, pair_texts
 from recog.support.errors import RecogError, log
+from recog.support.lazy import cached_property
 from recog.support.text import fold
 
 # Thai, Lao, Tibetan, Burmese, Khmer, kana and Chinese characters.

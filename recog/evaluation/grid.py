@@ -21,7 +21,7 @@ from recog.evaluation.rows import CLEAN, Evaluation, Row
 from recog.evaluation.stereo import StereoSource
 from recog.evaluation.timing import TimedDecoder, clock_for
 from recog.evaluation.wording import as_flags
-from recog.graphs.build import LanguageSource
+from recog.language.source import LanguageSource
 from recog.recognition.recogniser import Recogniser
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.errors import RecogError, each_problem_once, log, name_some

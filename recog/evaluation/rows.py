@@ -4,10 +4,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Literal
 
 from recog.evaluation.error_rates import Counts, Score, UtteranceScore, paired_test
+from recog.support.lazy import cached_property
 
 Clock = Literal["cpu", "wall"]
 

@@ -15,9 +15,9 @@ from recog.corpus.utterance import Utterance, corpus_digest
 from recog.evaluation.conditions import Condition
 from recog.evaluation.entries import Entry
 from recog.evaluation.rows import CLEAN
+from recog.support.blas import single_threaded_blas
 from recog.support.cache import digest
 from recog.support.errors import RecogError
-from recog.support.workers import single_threaded_blas
 
 
 class StereoSource:

@@ -1,12 +1,13 @@
 """Mel cepstra that stay invertible: C0, a log power spectrum and a plain DCT, with no normalisation."""
 
 from dataclasses import dataclass, field, fields, replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from recog.support.arrays import Bools, Floats, Ints
+from recog.support.lazy import cached_property
 
 FULL_SCALE = 32768.0
 DECIBEL = np.log(10) / 10

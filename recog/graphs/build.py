@@ -16,7 +16,6 @@ from recog.language.lexicon.entries import Lexicon
 from recog.language.ngram.arpa import read_language_model
 from recog.language.ngram.model import word_loop
 from recog.language.source import Language, Source, language_digest, name_of, read_source
-from recog.language.source import LanguageSource as LanguageSource
 from recog.support.archive import Format, is_archive
 from recog.support.cache import cache_folder, digest
 from recog.support.errors import RecogError, counted, file_error, log, name_some

@@ -1,13 +1,13 @@
 """The graph that the search walks, in the layout that it reads."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from recog.support.archive import Arrays, require, within
 from recog.support.arrays import Floats, Ints, offsets_of, owners_of
+from recog.support.lazy import cached_property
 
 NULL = -1
 """The label of a node that neither emits a frame nor ends a word."""

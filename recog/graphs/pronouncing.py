@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 from recog.acoustic.model import Model
 from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
@@ -11,6 +10,7 @@ from recog.language.lexicon.entries import Lexicon, read_lexicon
 from recog.language.lexicon.letters import letter_lexicon
 from recog.support.errors import RecogError
 from recog.support.files import PathName
+from recog.support.lazy import cached_property
 from recog.support.text import fold
 
 _ENGLISH_VOWELS = {"AA", "AE", "AH", "EH", "ER", "EY", "IH", "IY", "OW", "UW"}

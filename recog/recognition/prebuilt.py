@@ -2,8 +2,9 @@
 
 from recog.acoustic.model import Model
 from recog.acoustic.shipped import find_lm, find_model
-from recog.graphs.build import GRAPH, LanguageSource, Sources, find_graph
+from recog.graphs.build import GRAPH, Sources, find_graph
 from recog.graphs.export import check_openfst_folder, export_openfst
+from recog.language.source import LanguageSource
 from recog.recognition.options import SearchDefaults
 from recog.support.errors import counted, file_error, log
 from recog.support.files import PathName

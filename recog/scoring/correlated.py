@@ -1,7 +1,6 @@
 """Mixtures of Gaussians with block-diagonal or full covariances."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from recog.scoring.cholesky import whitening_matrices
 from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.support.arrays import Floats, Ints
 from recog.support.kernels import helper, kernel
+from recog.support.lazy import cached_property
 
 _BLOCKS_AT_ONCE = 8  # a Gaussian's matrix is read from memory once for this many blocks of frames
 

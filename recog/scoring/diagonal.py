@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_a
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints, offsets_of, ranges
 from recog.support.kernels import helper, kernel
+from recog.support.lazy import cached_property
 
 _SMALLEST_POSTERIOR = 1e-3  # that is kept, as a share of the best Gaussian's
 _NEGLIGIBLE_BITS = 30  # a Gaussian this far below the best, in log₂, adds nothing to its state

@@ -1,7 +1,6 @@
 """One large mixture of diagonal Gaussians, such as a front end uses to divide up the features."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.scorer import Posteriors, Scorer
 from recog.scoring.statistics import Moments
 from recog.support.arrays import Floats
+from recog.support.lazy import cached_property
 
 _NEGLIGIBLE = 5.0  # in log-likelihood, below the best component
 _FRAMES_AT_ONCE = 1024

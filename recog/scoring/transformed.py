@@ -1,7 +1,6 @@
 """Diagonal Gaussians that each see the features through their class's affine transform."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from recog.scoring.diagonal import DiagonalMixtures, score_gaussian
 from recog.scoring.lanes import LANES, LINE, aligned_rows, prefetch, store
 from recog.support.arrays import Floats, Ints, members_of, offsets_of, ranges
 from recog.support.kernels import kernel
+from recog.support.lazy import cached_property
 
 
 class _Layout(NamedTuple):

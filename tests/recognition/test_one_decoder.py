@@ -76,7 +76,9 @@ def test_every_option_gives_a_stream_the_lattice_that_it_gives_a_file(talker_mod
     assert best[0] == pytest.approx(best[1], rel=1e-3)
 
 
-@pytest.mark.parametrize(("options", "rescores"), [({"preset": "fast"}, False), ({"noise_per": "incremental"}, False), ({}, True)])
+@pytest.mark.parametrize(
+    ("options", "rescores"), [({"preset": "fast"}, False), ({"noise_per": "incremental"}, False), ({}, True)]
+)
 def test_a_stream_of_one_pass_never_rescores(talker_model, unseen_talkers, monkeypatch, options, rescores):
     from recog.search.lattice import Lattice
 
@@ -166,7 +168,11 @@ def test_a_stream_changes_its_task_at_any_frame_and_back(talker_model, unseen_ta
         heard += stream.feed(samples[: len(spoken.audio) // 2])
         change(source)
         heard += stream.feed(samples[len(spoken.audio) // 2 :])
-    assert [(result.text, len(result.sentences)) for result in heard] == [(phrase, 0), (spoken.text, 1), (spoken.text, 0)]
+    assert [(result.text, len(result.sentences)) for result in heard] == [
+        (phrase, 0),
+        (spoken.text, 1),
+        (spoken.text, 0),
+    ]
 
 
 def test_streams_on_threads_give_what_they_give_alone_and_leave_blas_as_it_was(order_recogniser, orders):

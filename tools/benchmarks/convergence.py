@@ -16,7 +16,7 @@ from recog.compensation.predictors.points import GRAIN
 from recog.compensation.registry import SCHEMES
 from recog.compensation.scheme import Compensator
 from recog.compensation.stored import KnownNoise
-from recog.support.workers import single_threaded_blas
+from recog.support.blas import single_threaded_blas
 from tools.common.measure import parser_for, show, show_header
 from tools.tuning.cross_validation import Fold
 from tools.tuning.sweep import value_of

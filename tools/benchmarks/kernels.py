@@ -12,7 +12,7 @@ from recog.scoring.correlated import CorrelatedMixtures
 from recog.scoring.decodable import GaussianDecodable, Observations
 from recog.scoring.diagonal import DiagonalMixtures
 from recog.scoring.transformed import TransformedMixtures
-from recog.support.workers import single_threaded_blas
+from recog.support.blas import single_threaded_blas
 from tools.common.measure import show, show_header
 
 FRAMES = 512

@@ -35,9 +35,9 @@ from recog.corpus.layouts import read_corpus
 from recog.corpus.mixing import add_noise
 from recog.recognition.files import FileDecoder
 from recog.recognition.recogniser import decoder_of
+from recog.support.blas import single_threaded_blas
 from recog.support.cache import digest
 from recog.support.files import write_text
-from recog.support.workers import single_threaded_blas
 from tools.common.measure import AN4_LEXICON, AN4_LM, DATA, NOISES, parser_for, show, show_header
 from tools.tuning.sweep import recogniser_for, value_of
 

@@ -1,7 +1,6 @@
 """Feature enhancement by an affine map for each component of a mixture, and its MMSE form."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from recog.scoring.shapes import Gaussians
 from recog.scoring.uncertain import UncertainMixtures
 from recog.support.arrays import Floats, Ints, totals_by
 from recog.support.kernels import kernel
+from recog.support.lazy import cached_property
 
 _FRAMES_AT_ONCE = 1024
 

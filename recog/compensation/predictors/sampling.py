@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +15,7 @@ from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAMS, WINDOW
 from recog.scoring.lanes import LANES, aligned_rows
 from recog.support.arrays import Floats, Ints
+from recog.support.lazy import cached_property
 
 _POINTS_AT_ONCE = 4096
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from recog.frontend.mfcc import FrontEnd
 from recog.search.labelling import label_frames
 from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError, log, name_some
+from recog.support.lazy import cached_property
 
 _FEWEST_FRAMES = 1000
 _FRAMES_AT_ONCE = 20_000

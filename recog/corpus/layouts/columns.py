@@ -2,8 +2,9 @@
 
 import itertools
 import re
-from functools import cached_property
 from typing import NamedTuple
+
+from recog.support.lazy import cached_property
 
 # The headings of each column, best first, in lower case and without punctuation.
 _HEADINGS = {

@@ -4,9 +4,9 @@ import heapq
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
+from recog.support.lazy import cached_property
 from recog.support.text import fold
 
 EPSILON = -1
