@@ -14,6 +14,7 @@ from recog.search.lm_rescoring import LmRescorer
 from recog.search.viterbi import Search, SearchOptions
 from recog.speaker.passes import Role
 from recog.speaker.scorers import Scorers
+from recog.support.stopwatch import timed_as
 from recog.support.workers import stop_if_abandoned
 
 
@@ -34,16 +35,19 @@ class Hypothesis:
         assert self.lattice is not None
         return self.lattice.best_path()
 
+    @timed_as("search")
     def alignment(self) -> AlignedSpeech:
         """Return the frames with the states of the path."""
         return AlignedSpeech.of_states(self.observations.features, self.path.states, self.observations.codewords)
 
+    @timed_as("search")
     def occupancies(self, sharpness: float) -> AlignedSpeech:
         """Return the frames with the states of all the lattice's paths, or of the only path."""
         if self.lattice is None:
             return self.alignment()
         return AlignedSpeech.of_lattice(self.observations, self.lattice, sharpness)
 
+    @timed_as("search")
     def rescored(self, scorers: Scorers) -> "Hypothesis":
         """Return the hypothesis with its lattice rescored, and no path chosen."""
         assert self.lattice is not None
@@ -88,6 +92,7 @@ class GraphSearcher:
         """Whether a second search is always worth its cost."""
         return self._plan.searches_twice
 
+    @timed_as("search")
     def search(self, segment: Segment, observations: Observations, scorers: Scorers, role: Role) -> Hypothesis:
         """Search the whole of a segment."""
         stop_if_abandoned()
@@ -115,6 +120,7 @@ class GraphSearcher:
             lattice = self._plan.rescorer.rescored(lattice, self._search_options.lattice_beam)
         return Hypothesis(segment, observations, lattice)
 
+    @timed_as("search")
     def decided(self, hypothesis: Hypothesis) -> Hypothesis:
         """Return the hypothesis with its path chosen."""
         if not self._plan.consensus:

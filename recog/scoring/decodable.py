@@ -8,6 +8,7 @@ import numpy as np
 
 from recog.scoring.scorer import Scorer
 from recog.support.arrays import Floats, Ints
+from recog.support.stopwatch import timed_as
 
 
 class Decodable(Protocol):
@@ -72,6 +73,7 @@ class GaussianDecodable:
         """A block is divided among the codewords, and is halved by pairing."""
         return len(self.scorers) * (2 if self.paired else 1)
 
+    @timed_as("scoring")
     def scores(self, start: int, end: int, states: Ints | None = None) -> Floats:
         """Return the float32 (end − start, states) log-likelihoods of all the tied states, or of these."""
         features = self.observations.features[start:end]

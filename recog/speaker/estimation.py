@@ -18,6 +18,7 @@ from recog.speaker.acoustics import Acoustics
 from recog.speaker.scorers import SpeakerScorers
 from recog.speaker.state import SpeakerState, Voice
 from recog.support.arrays import Floats
+from recog.support.stopwatch import timed_as
 
 
 class SpeakerEstimator:
@@ -42,12 +43,14 @@ class SpeakerEstimator:
         """Return whether an alignment can improve the environment. A front-end scheme works without one."""
         return self.estimates_noise(speaker) and not self.acoustics.enhances
 
+    @timed_as("estimation")
     def start(self, speaker: SpeakerState, features: Sequence[Floats]) -> SpeakerState:
         """Estimate the environment with no search, from the (frames, dimension) features of some segments."""
         if not self.estimates_noise(speaker):
             return speaker
         return speaker.in_environment(self._noise.first_estimate(np.concatenate(features)))
 
+    @timed_as("estimation")
     def reestimate_noise(self, speaker: SpeakerState, speech: AlignedSpeech) -> SpeakerState:
         """Improve the environment by one round of expectation-maximisation."""
         if not (self.reestimates_noise(speaker) and speaker.environment):
@@ -57,6 +60,7 @@ class SpeakerEstimator:
             environment = self._with_correlations(environment, speech)
         return speaker.in_environment(environment)
 
+    @timed_as("estimation")
     def track_noise(self, speaker: SpeakerState, speech: AlignedSpeech) -> SpeakerState:
         """Improve the environment from this speech and from earlier speech, which counts less and less as it ages."""
         if speaker.room or not (self.estimates_noise(speaker) and speaker.environment):
@@ -73,6 +77,7 @@ class SpeakerEstimator:
             return 1
         return component_count(self._noise, speaker.environment)
 
+    @timed_as("estimation")
     def split_noise(self, speaker: SpeakerState, speech: AlignedSpeech) -> SpeakerState:
         """Make a mixture of the noise, for the last pass."""
         assert speaker.environment is not None
@@ -101,6 +106,7 @@ class SpeakerEstimator:
             return self.adapt_sat(speaker, speech)
         return self.adapt(speaker, speech)
 
+    @timed_as("estimation")
     def adapt_sat(self, speaker: SpeakerState, speech: AlignedSpeech) -> SpeakerState:
         """Take a round of CMLLR for the SAT Gaussians. It replaces any other transforms."""
         acoustics = self.acoustics
@@ -111,6 +117,7 @@ class SpeakerEstimator:
         sat = self.scorers.sat_speaker(speaker).adapted(self._adapter, enhanced)
         return replace(speaker, voice=Voice(sat.transform, sat.variance_bias), transforms=None)
 
+    @timed_as("estimation")
     def adapt(self, speaker: SpeakerState, speech: AlignedSpeech) -> SpeakerState:
         """Take a round of each method of adaptation. Short speech stays within the SAT Gaussians' subspace."""
         if speaker.voice and self._has_subspace and self.speech_frames(speech) < self.options.subspace_frames:

@@ -13,6 +13,7 @@ from recog.speaker.acoustics import Acoustics
 from recog.speaker.sat import SatSpeaker
 from recog.speaker.state import SpeakerState, Voice
 from recog.support.arrays import Floats
+from recog.support.stopwatch import timed_as
 
 Scorers = Sequence[Scorer]
 """A scorer for each codeword of a room's reverberation. Dry speech has one."""
@@ -33,10 +34,12 @@ class SpeakerScorers:
         self._compensated = lru_cache(maxsize=2)(partial(_compensated, acoustics))
         self._sat_speaker = lru_cache(maxsize=1)(partial(_sat_speaker, acoustics))
 
+    @timed_as("compensation")
     def compensated(self, speaker: SpeakerState) -> Scorers:
         """Return the scheme's own scorers, with no adaptation to the speaker."""
         return self._compensated(speaker.environment)
 
+    @timed_as("compensation")
     def first_pass(self, speaker: SpeakerState) -> Scorers:
         """Return scorers for a search that will be followed, in which diagonal VTS stands in for a costlier scheme."""
         is_adapted = speaker.voice or speaker.transforms
@@ -44,6 +47,7 @@ class SpeakerScorers:
             return self.adapted(speaker)
         return [self.acoustics.estimator.compensated(steady) for steady in codeword_environments(speaker.environment)]
 
+    @timed_as("compensation")
     def adapted(self, speaker: SpeakerState) -> Scorers:
         """Return scorers that use the environment and all the speaker's transforms."""
         if speaker.transforms:
@@ -55,6 +59,7 @@ class SpeakerScorers:
         feature_map = self.feature_map(speaker)
         return [Preprocessed(feature_map, scorer) for scorer in inner]
 
+    @timed_as("compensation")
     def final(self, speaker: SpeakerState) -> Scorers:
         """Return scorers for the last rescoring, in which every component of the noise counts."""
         if not speaker.noise_components:
@@ -91,6 +96,7 @@ class SpeakerScorers:
         assert isinstance(scorer, EnhancedMixtures)
         return lambda features: scorer.enhancer.enhance(features)[0]
 
+    @timed_as("compensation")
     def sat_speaker(self, speaker: SpeakerState) -> SatSpeaker:
         """Return the SAT Gaussians for the speaker's voice. Behind a front-end scheme they need no compensation."""
         return self._sat_speaker(speaker.voice, None if self.acoustics.enhances else speaker.environment)

@@ -1,5 +1,6 @@
 """From frames, and then from their alignment, to an environment."""
 
+import copy
 import math
 from dataclasses import replace
 
@@ -64,6 +65,12 @@ class NoiseEstimator:
     def noise_is_recorded(self) -> bool:
         """Whether the noise was given, so that only the channel and the room are estimated."""
         return self._known_noise is not None
+
+    def knowing(self, noise: Environment) -> "NoiseEstimator":
+        """Return an estimator like this one, but with this as its `known_noise`."""
+        estimator = copy.copy(self)
+        estimator._known_noise = noise
+        return estimator
 
     def compensated(self, environment: Environment) -> DiagonalMixtures:
         """Return the mixtures compensated for a steady environment, as the estimator's likelihood has them."""
