@@ -1,6 +1,7 @@
 """A graph as OpenFst files, with its self-loops and transition costs written out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,9 +42,15 @@ def check_openfst_folder(folder: PathName) -> None:
 
 def export_openfst(folder: PathName, graph: Graph, self_loops: Floats, lm_weight: float) -> None:
     """Write HCLG.fst into the folder, with the symbol tables words.txt and states.txt."""
+    # A grammar's graph may hold several copies of a word, and a symbol table can name only one.
+    words = list(dict.fromkeys(graph.words))
+    label_of = {word: label for label, word in enumerate(words, 1)}
+    new_labels = np.array([0, *(label_of[word] for word in graph.words)], np.int32)
+    transducer = as_transducer(graph, self_loops, lm_weight)
+    transducer = replace(transducer, outputs=new_labels[transducer.outputs])
     with atomic_write(Path(folder, "HCLG.fst")) as stream:
-        stream.write(as_transducer(graph, self_loops, lm_weight).to_bytes())
-    _write_symbols(Path(folder, "words.txt"), graph.words)
+        stream.write(transducer.to_bytes())
+    _write_symbols(Path(folder, "words.txt"), words)
     _write_symbols(Path(folder, "states.txt"), [f"s{state}" for state in range(len(self_loops))])
 
 

@@ -1,4 +1,4 @@
-"""Telling apart what a user may give as a language model: n-grams, words, phrases or a JSGF grammar."""
+"""Telling apart what a user may give as a language model: n-grams, words, phrases, JSGF or a network of words."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 from recog.language.grammar.acceptor import Grammar
 from recog.language.grammar.jsgf import GrammarText, is_grammar, is_grammar_text, read_grammar
 from recog.language.grammar.phrases import json_phrases, phrase_grammar, read_phrases
+from recog.language.grammar.word_networks import read_word_network, refuse_hparse
 from recog.language.ngram.arpa import is_arpa
 from recog.support.archive import is_archive
 from recog.support.cache import cache_folder, digest, file_digest
@@ -91,11 +92,17 @@ def read_source(source: Source, listed: Container[str] = ()) -> Language:
     """
     if isinstance(source, list):
         entries = source
-    elif isinstance(source, GrammarText) or is_grammar(source):
+    elif isinstance(source, GrammarText):
+        return read_grammar(source, listed)
+    elif is_grammar(source):
+        refuse_hparse(source)  # HTK's users also call their grammars .gram
         return read_grammar(source, listed)
     elif is_archive(source) or is_arpa(source):
         return source
+    elif network := read_word_network(source):
+        return network
     else:
+        refuse_hparse(source)
         entries = read_phrases(source)
     entries = [entry.strip() for entry in entries if entry.strip().lower() not in ("", _VOSK_UNKNOWN)]
     if not entries:

@@ -3,6 +3,7 @@ import pywrapfst
 from hypothesis import given
 from hypothesis import strategies as st
 
+import recog
 from recog.graphs.openfst import Transducer
 
 small = st.integers(0, 5)
@@ -25,3 +26,11 @@ def test_the_bytes_are_those_that_openfst_reads_and_writes(arcs, finals, start):
     assert pywrapfst.equal(pywrapfst.Fst.read_from_string(ours.to_bytes()), built)
     read = Transducer.from_bytes(built.write_to_string())
     assert pywrapfst.equal(pywrapfst.Fst.read_from_string(read.to_bytes()), built)
+
+
+def test_every_exported_label_has_a_word_though_the_graph_holds_copies(talker_model, tmp_path):
+    recog.build_graph(talker_model, "public <s> = (one {a} two) | (one {b} three);", openfst=tmp_path)
+    words = pywrapfst.SymbolTable.read_text(str(tmp_path / "words.txt"))
+    fst = pywrapfst.Fst.read(str(tmp_path / "HCLG.fst"))
+    labels = {arc.olabel for state in fst.states() for arc in fst.arcs(state)}
+    assert sorted(map(words.find, labels)) == ["<eps>", "one", "three", "two"]

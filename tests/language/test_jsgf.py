@@ -318,3 +318,14 @@ def test_each_phrase_of_a_list_is_equally_likely(phrases):
     found = {sentence.lower(): cost for sentence, cost in sentences(grammar).items()}
     assert found == pytest.approx(dict.fromkeys(expected, math.log(len(expected))))
     assert len(set(zip(grammar.sources, grammar.words, strict=True))) == len(grammar.words)
+
+
+@pytest.mark.parametrize(("written", "listed"), [("(8..11)", "(8|9|10|11)"), ("(-5..10,5)", "(-5|0|5|10)")])
+def test_a_range_is_a_choice_of_its_numbers(read, written, listed):
+    assert sentences(read(f"public <a> = go {written};")) == sentences(read(f"public <a> = go {listed};"))
+
+
+@pytest.mark.parametrize("written", ["9..1", "1..9,0", "0..99999"])
+def test_an_empty_or_huge_range_is_refused(read, written):
+    with pytest.raises(RecogError, match=rf'g\.gram:3: "{written}"'):
+        read(f"public <a> = ({written});")

@@ -1,6 +1,8 @@
+import itertools
+
 import pytest
 
-from recog.language.grammar.keywords import Keyword, read_keywords
+from recog.language.grammar.keywords import MOST_WORDS, Keyword, read_keywords
 from recog.support.errors import RecogError
 
 EXPECTED = [Keyword("Hello, computer", (("Hello", "computer"),), 0.8), Keyword("room 7", (("room", "seven"),))]
@@ -33,3 +35,23 @@ def test_the_thresholds_of_pocketsphinx_are_ignored_with_a_warning(caplog):
 def test_faults(source, message):
     with pytest.raises(RecogError, match=message):
         read_keywords(source)
+
+
+@pytest.mark.parametrize("line", ["go on\t0.8", "go on,0.8", 'go on;"0,8"', "go on /0.8/ # mine", "1. go on /.8/"])
+def test_columns_comments_and_list_numbers_are_not_words(tmp_path, caplog, line):
+    (tmp_path / "kws").write_text(line)
+    assert read_keywords(tmp_path / "kws") == [Keyword("go on", (("go", "on"),), 0.8)]
+    assert not caplog.text
+
+
+def test_another_column_is_named(tmp_path, caplog):
+    (tmp_path / "kws").write_text("stop\ngo on\thigh")
+    read_keywords(tmp_path / "kws")
+    assert 'kws:2: "go on high" seems to have columns' in caplog.text
+
+
+def test_an_endless_list_is_refused_at_the_limit(tmp_path):
+    (tmp_path / "kws").write_text("go on\n" * MOST_WORDS)
+    for source in tmp_path / "kws", itertools.repeat("go"), ["1984 1985"] * (MOST_WORDS // 100):
+        with pytest.raises(RecogError, match="over 100,000 words, the limit"):
+            read_keywords(source)

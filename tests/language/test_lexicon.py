@@ -173,3 +173,22 @@ def test_a_letter_that_the_model_lacks_loses_its_accent():
 def test_headings_say_which_columns_to_read(tmp_path, table):
     (tmp_path / "lexicon.csv").write_text(table)
     assert read_lexicon(tmp_path / "lexicon.csv").entries == {"go": ((("G", "OW"), 1.0),)}
+
+
+@pytest.mark.parametrize("known", [None, ["SIL", "AH", "M", "N", "W"]])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ONE [ONE] w ah n sp\nONE [ONE] w ah n sil\n\\'EM ['EM] 1.0 ah m sp\nSENT-END [] sil\n",
+        'ONE  w ah n sp\n"\'EM" ah m sp\nSENT-END sil\n',
+        "one one W_B AH_I N_E\n'em 'em AH_B M_E\nsent-end sent-end SIL_S\n",
+    ],
+)
+def test_the_dictionaries_of_htk_and_kaldis_align_lexicon(read, caplog, text, known):
+    assert spoken(read(text, known_phones=known)) == {"'em": ["AH M"], "one": ["W AH N"], "sent-end": ["SIL"]}
+    assert not caplog.text
+
+
+def test_another_output_symbol_is_a_warning_and_a_lone_bracket_is_a_phone(read, caplog):
+    assert spoken(read("OH [ZERO] ow\n[noise] [noise]\n")) == {"oh": ["OW"], "[noise]": ["[noise]"]}
+    assert "come out as themselves: OH\n" in caplog.text

@@ -85,3 +85,24 @@ def test_other_files_do_not_pass_for_phrases(tmp_path, text, message):
     (tmp_path / "lm").write_text(text)
     with pytest.raises(RecogError, match=message):
         read_source(tmp_path / "lm")
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("1. turn left\n2) stop", ""),
+        ("- turn left  # or right\n- stop", ""),
+        ("stop\nturn left # or right", 'list:2: "turn left # or right" was taken to end with a comment'),
+    ],
+)
+def test_list_numbers_bullets_and_comments_are_not_words(tmp_path, caplog, text, warning):
+    (tmp_path / "list").write_text(text)
+    assert digest_of(tmp_path / "list") == digest_of(["turn left", "stop"])
+    assert warning in caplog.text and bool(warning) == bool(caplog.text)
+
+
+@pytest.mark.parametrize("text", ["stop\n1. floor", "# lift\n1. floor\n2. floor", "stop\ngo on,12", "stop\ngo on\tGO"])
+def test_numbers_and_columns_that_stay_are_named(tmp_path, caplog, text):
+    (tmp_path / "list").write_text(text)
+    read_source(tmp_path / "list")
+    assert "list:2: " in caplog.text

@@ -25,6 +25,7 @@ from recog.support.errors import file_error
 from recog.support.text import quoted
 
 MAX_NESTING = 100
+MAX_RANGE = 10_000
 
 _SYNTAX = r"""
 start: _HEADER? [_GRAMMAR WORD ";"] statement*
@@ -58,6 +59,7 @@ WEIGHT: /\/[^\/*\n][^\/\n]*\//
 _PART = re.compile(r"[^\s;=|*+()\[\]]+|\S")
 _DEPTH_CHANGE = {"LPAR": 1, "LSQB": 1, "RPAR": -1, "RSQB": -1}
 _ESCAPE = re.compile(r'\\([\\"{}])')
+_RANGE = re.compile(r"(-?\d{1,15})\.\.(-?\d{1,15})(?:,(\d{1,15}))?")  # Rhasspy's 0..100,5
 _UNCLOSED = {"/*": "*/", "/": "/", "{": "}", '"': '"', "“": "”", "<": ">"}
 
 
@@ -117,8 +119,10 @@ class _Builder(Transformer[Token, Any]):
             return 1.0, body
         return _weight(weight), body
 
-    def word(self, children: list[Token]) -> str | Text:
+    def word(self, children: list[Token]) -> Expansion:
         word = str(children[0])
+        if _RANGE.fullmatch(word):
+            return self.choice([(1.0, Text(str(number))) for number in _numbers_in(children[0])])
         return word if word.isalpha() else Text(word)
 
     def phrase(self, children: list[Token]) -> Text:
@@ -143,6 +147,21 @@ class _Builder(Transformer[Token, Any]):
 def _unwrapped(token: Token) -> str:
     """Return what is between a token's quotes or braces, without its escapes."""
     return _ESCAPE.sub(r"\1", token[1:-1]).strip()
+
+
+def _numbers_in(token: Token) -> range:
+    """Return the numbers of a range such as 0..100 or 0..100,5, which includes its ends."""
+    first, last, step = map(int, next(_RANGE.finditer(token)).groups("1"))
+    numbers = range(first, last + 1, step) if step else range(0)
+    if not numbers:
+        raise _Fault(
+            f"{quoted(token)} holds no numbers; write the lower first, as in (0..100) or (0..100,5)", token.line
+        )
+    if len(numbers) > MAX_RANGE:
+        raise _Fault(
+            f"{quoted(token)} has over {MAX_RANGE:,} numbers, the limit; build it of smaller rules", token.line
+        )
+    return numbers
 
 
 def _weight(token: Token) -> float:

@@ -11,17 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from recog.language.grammar.acceptor import Grammar
-from recog.language.grammar.phrases import COMMENT
+from recog.language.grammar.list_files import Line, list_items, uncommented_lines, warn_of_columns
 from recog.language.grammar.spoken_forms import Readings, readings_of
 from recog.support.errors import file_error, log
 from recog.support.files import PathName
-from recog.support.text import fold, quoted, read_lines
+from recog.support.text import fold, quoted
 
 KeywordSource = PathName | Iterable[str] | Mapping[str, float | None]
 
 MOST_READINGS = 64
 """The most readings that one phrase may have. Each number in it multiplies them."""
+MOST_WORDS = 100_000
+"""The most words in all the readings of all the phrases."""
 
+_SENSITIVITY_COLUMN = re.compile(r"""\s*(?:\t\s*([01]|0?[.,]\d+|1[.,]0+)|(?<!\d)[,;]\s*"?(0?[.,]\d+|1\.0+)"?)$""")
 _SENSITIVITY = re.compile(r"/([^/]*)/$|(?<=\s)/([-+.,\deE]+)$")
 _POCKETSPHINX_THRESHOLD = re.compile(r"[\d.]+e[-+]?\d+|0\.000+[1-9]\d*", re.IGNORECASE)
 
@@ -51,7 +54,7 @@ def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Ke
     from phrases to sensitivities. `listed` holds the folded words of the lexicon, which stay as they are written.
     """
     name = str(source) if isinstance(source, str | os.PathLike) else "the keywords"
-    entries = list(_entries(source, name))
+    entries = _limited(_entries(source, name), name)
     if not entries:
         raise file_error(name, "holds no keywords; write a phrase on each line")
     thresholds = [entry for entry in entries if _POCKETSPHINX_THRESHOLD.fullmatch(entry.sensitivity or "")]
@@ -64,8 +67,11 @@ def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Ke
         log.warning("%s", file_error(name, problem, first.line))
         entries = [entry._replace(sensitivity=None) for entry in entries]
     keywords: dict[str, Keyword] = {}
+    word_count = 0
     for entry in entries:
         keyword = Keyword(entry.phrase, _readings(entry, name, listed), _sensitivity(entry, name))
+        word_count += sum(map(len, keyword.readings))
+        _check_size(word_count, name, entry.line)
         earliest = keywords.setdefault(fold(entry.phrase), keyword)
         if earliest.sensitivity != keyword.sensitivity:
             raise file_error(name, f"{quoted(entry.phrase)} has two sensitivities; keep one", entry.line)
@@ -90,12 +96,33 @@ def keyword_grammar(keywords: Iterable[Keyword], filler_cost: float) -> Grammar:
     return Grammar(vocabulary, sources, targets, words, np.zeros(len(arcs)), finals, filler_cost=filler_cost)
 
 
+def _limited(entries: Iterable[_Entry], name: str) -> list[_Entry]:
+    """Return the entries, or refuse them as soon as they are seen to be too many."""
+    taken = []
+    word_count = 0
+    for entry in entries:
+        word_count += entry.phrase.count(" ") + 1
+        _check_size(word_count, name, entry.line)
+        taken.append(entry)
+    return taken
+
+
+def _check_size(word_count: int, name: str, line: int | None) -> None:
+    if word_count > MOST_WORDS:
+        problem = f"has over {MOST_WORDS:,} words, the limit; to find so many, decode the speech and search the text"
+        raise file_error(name, problem, line)
+
+
+def _file_lines(path: PathName) -> list[Line]:
+    """Return the entries of a file, up to one more than the limit. A column of sensitivities is put in slashes."""
+    lines = list_items(path, list(itertools.islice(uncommented_lines(path), MOST_WORDS + 1)))
+    lines = [(number, _SENSITIVITY_COLUMN.sub(r" /\1\2/", line)) for number, line in lines]
+    warn_of_columns(path, [(number, _SENSITIVITY.sub("", line).strip()) for number, line in lines])
+    return lines
+
+
 def _entries(source: KeywordSource, name: str) -> Iterator[_Entry]:
-    lines: Iterable[tuple[int | None, str]]
-    if isinstance(source, str | os.PathLike):
-        lines = ((number, line) for number, line in read_lines(source) if not COMMENT.match(line))
-    else:
-        lines = ((None, line) for line in source)
+    lines = _file_lines(source) if isinstance(source, str | os.PathLike) else zip(itertools.repeat(None), source)
     for number, line in lines:
         if not isinstance(line, str):
             raise file_error(name, f'{line!r:.60} is not a phrase; give strings such as "hello computer"')

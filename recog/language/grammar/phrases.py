@@ -1,5 +1,6 @@
 """Lists of phrases: reading them from a file, and the grammar that allows exactly one of them."""
 
+import itertools
 import json
 import math
 import re
@@ -8,18 +9,17 @@ from dataclasses import dataclass, field
 
 from recog.language.grammar.acceptor import Grammar
 from recog.language.grammar.epsilon_removal import without_epsilons
+from recog.language.grammar.list_files import list_items, uncommented_lines, warn_of_columns
 from recog.language.grammar.rule_expansion import MAX_PARTS, expand
 from recog.language.grammar.rules import NULL, Choice, Expansion, Reference, Rule, RuleSet, Series
 from recog.language.grammar.spoken_forms import Readings, any_reading, readings_of
 from recog.language.lexicon.phones import is_arpabet_phone
 from recog.support.errors import file_error, log, name_some
 from recog.support.files import PathName
-from recog.support.text import collector_paused, fold, quoted, read_lines
-
-COMMENT = re.compile(r"#([#\s]|$)|;;;|//\s|```")
+from recog.support.text import collector_paused, fold, quoted
 
 _JSON_START = re.compile(r"""\[\s*(["'\[{\]]|$)|\{\s*("|$)""")
-_JSGF_OPERATOR = re.compile(r"\||\[(?!unk\])")
+_JSGF_OPERATOR = re.compile(r"\||\[(?!unk\])|\d\.\.\d")
 # Lines that show the file to be something else, which would otherwise pass for phrases.
 _OTHER_FORMATS = {
     r"\\|-\d*\.\d|-\d+$|ngram\s*\d+\s*=": "is part of an ARPA model, but the file has no \\data\\ line; restore it",
@@ -32,23 +32,22 @@ _OTHER_FORMAT = re.compile("|".join(_OTHER_FORMATS))
 
 def read_phrases(path: PathName) -> list[str]:
     """Return the entries of a JSON list, or the lines of a text file without its comments."""
-    lines: list[tuple[int, str]] = []
-    for number, line in read_lines(path):
-        if len(lines) > MAX_PARTS:
-            raise file_error(path, f"has over {MAX_PARTS:,} entries, the limit; make an ARPA model with `recog lm`")
-        if not COMMENT.match(line):
-            lines.append((number, line))
+    lines = list(itertools.islice(uncommented_lines(path), MAX_PARTS + 1))
+    if len(lines) > MAX_PARTS:
+        raise file_error(path, f"has over {MAX_PARTS:,} entries, the limit; make an ARPA model with `recog lm`")
     if lines and _JSON_START.match(lines[0][1]):
         numbered = dict(lines)
         # Blank lines are put back, so that a message has the right line number.
         text = "\n".join(numbered.get(number, "") for number in range(1, max(numbered) + 1))
         return json_phrases(text, path)
+    lines = list_items(path, lines)
     for number, line in lines:
         if _OTHER_FORMAT.match(line):
             problem = next(problem for pattern, problem in _OTHER_FORMATS.items() if re.match(pattern, line))
             raise file_error(path, f"{quoted(line)} {problem}", number)
     if 2 * sum(_is_lexicon_entry(line) for _, line in lines) > len(lines):
         raise file_error(path, "is a lexicon; give it as --lexicon, with a list of words or phrases as --lm")
+    warn_of_columns(path, lines)
     return [line for _, line in lines]
 
 
@@ -98,7 +97,7 @@ def phrase_grammar(phrases: Iterable[str], name: str, listed: Container[str] = (
             log.warning("%s: entries with no words were left out: %s", name, name_some(wordless))
         marked = [quoted(phrase) for phrase in distinct if _JSGF_OPERATOR.search(phrase)]
         if marked:
-            log.warning("%s: [ ] and | give no choices in a phrase; for those, write JSGF: %s", name, name_some(marked))
+            log.warning("%s: [ ], | and .. give no choices in a phrase; write JSGF: %s", name, name_some(marked))
         sentences = _distinct_sentences(spoken.values())
         start = Reference("phrases", name, None)
         rules = RuleSet({start: Rule(start, _prefix_tree(sentences))}, (start,))

@@ -1,4 +1,4 @@
-"""Pronunciation lexicons, in the forms of CMUdict and Kaldi."""
+"""Pronunciation lexicons, in the forms of CMUdict, Kaldi and HTK."""
 
 import csv
 import re
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from recog.language.lexicon.phones import GARBAGE, SILENCE, is_arpabet_phone, standard_spellings
+from recog.language.lexicon.toolkits import Entry, plain_entries
 from recog.support.errors import RecogError, file_error, log, name_some
 from recog.support.files import PathName
 from recog.support.text import collector_paused, fold, possible_keys, quoted, read_lines
@@ -27,9 +28,6 @@ _UNSPOKEN = frozenset({"<s>", "</s>", "<eps>"})
 _COMMENT_STARTS = ("#", ";", "//")
 _HEADING_LINES = 10  # among which a table's headings may be
 _SAMPLED_LINES = 100  # from which the delimiter is judged
-
-# The line number, the word, and the fields after it.
-_Entry = tuple[int | None, str, tuple[str, ...]]
 
 
 class Pronunciation(NamedTuple):
@@ -75,7 +73,7 @@ def read_lexicon(
         return _assemble(str(source), _file_entries(source, known_phones or ()), known_phones)
 
 
-def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | None) -> Lexicon:
+def _assemble(name: str, entries: list[Entry], known_phones: Collection[str] | None) -> Lexicon:
     """Turn entries as they were written into a lexicon, and warn of those that are left out."""
     if not entries:
         raise file_error(name, "holds no pronunciations; write a word and then its phones on each line")
@@ -106,8 +104,8 @@ def _assemble(name: str, entries: list[_Entry], known_phones: Collection[str] | 
     return Lexicon({key: _distinct(variants[key]) for key in sorted(variants)})
 
 
-def _mapping_entries(mapping: Mapping[str, str | Sequence[str]]) -> list[_Entry]:
-    entries: list[_Entry] = []
+def _mapping_entries(mapping: Mapping[str, str | Sequence[str]]) -> list[Entry]:
+    entries: list[Entry] = []
     for word, value in mapping.items():
         if not isinstance(word, str) or word.split() != [word]:
             raise RecogError(f"the lexicon: {word!r} is not a single word; join its parts with _")
@@ -119,10 +117,10 @@ def _mapping_entries(mapping: Mapping[str, str | Sequence[str]]) -> list[_Entry]
     return entries
 
 
-def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]:
+def _file_entries(path: PathName, known_phones: Collection[str]) -> list[Entry]:
     """Return the entries of a file, without its comments."""
-    entries: list[_Entry] = []
-    doubtful: list[_Entry] = []
+    entries: list[Entry] = []
+    doubtful: list[Entry] = []
     phrases = []
     for number, line in _plain_lines(path):
         if line.startswith(";;;"):
@@ -149,7 +147,7 @@ def _file_entries(path: PathName, known_phones: Collection[str]) -> list[_Entry]
     if doubtful:
         phones = _fields_of(entries).union(known_phones)
         entries += [entry for entry in doubtful if not _is_comment(entry, phones)]
-    return entries
+    return plain_entries(path, entries, known_phones)
 
 
 def _plain_lines(path: PathName) -> list[tuple[int, str]]:
@@ -231,7 +229,7 @@ def _is_word_and_phone(field: str) -> bool:
     return bool(word) and phone.isupper() and is_arpabet_phone(phone)
 
 
-def _is_comment(entry: _Entry, phones: set[str]) -> bool:
+def _is_comment(entry: Entry, phones: set[str]) -> bool:
     """Return whether an entry that starts like a comment is one. A word such as #HASH has phones after it."""
     _, word, fields = entry
     rest = [field for field in fields if not _NUMBER.fullmatch(field)]
@@ -241,7 +239,7 @@ def _is_comment(entry: _Entry, phones: set[str]) -> bool:
     return len(word) > 1 or not rest or familiar < len(rest)
 
 
-def _take_probabilities(name: str, entries: list[_Entry]) -> list[float]:
+def _take_probabilities(name: str, entries: list[Entry]) -> list[float]:
     """Remove the numbers between each word and its phones, and return the first of each, or 1."""
     first_fields = [fields[0] for _, _, fields in entries if fields]
     numbers = set(filter(_NUMBER.fullmatch, set(first_fields)))
@@ -264,11 +262,11 @@ def _take_probabilities(name: str, entries: list[_Entry]) -> list[float]:
     return probabilities
 
 
-def _fields_of(entries: Iterable[_Entry]) -> set[str]:
+def _fields_of(entries: Iterable[Entry]) -> set[str]:
     return set().union(*(fields for _, _, fields in entries))
 
 
-def _check_phones(name: str, entries: list[_Entry], spellings: dict[str, str], known: Collection[str]) -> None:
+def _check_phones(name: str, entries: list[Entry], spellings: dict[str, str], known: Collection[str]) -> None:
     """Refuse the first entry that has a phone that the model lacks."""
     unknown = {field for field, phone in spellings.items() if phone not in ("", SILENCE, GARBAGE, *known)}
     if not unknown:
