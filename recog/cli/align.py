@@ -33,9 +33,9 @@ def align(
     lexicon: ExtraLexicon = None,
     compensate: Annotated[str, Option(metavar="SCHEME", help="`recog schemes` lists them.")] = "vts",
     format: Annotated[
-        Literal["ctm", "json", "textgrid", "srt", "vtt"], Option(help="The form of the results.")
+        Literal["ctm", "json", "mlf", "textgrid", "srt", "vtt"], Option(help="The form of the results.")
     ] = "ctm",
-    phones: Annotated[bool, Option("--phones", help="List phones in the CTM, instead of words.")] = False,
+    phones: Annotated[bool, Option("--phones", help="List phones in the CTM or the MLF.")] = False,
     force: Annotated[
         bool, Option("--force", help="Trust the text, and place every word however badly it fits.")
     ] = False,

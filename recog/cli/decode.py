@@ -34,7 +34,7 @@ def decode(
         str | None, Option(metavar="SCHEME", help="`recog schemes` lists them. [default: vts]")
     ] = None,
     format: Annotated[
-        Literal["text", "trn", "json", "ctm", "srt", "vtt"], Option(help="The form of the results.")
+        Literal["text", "trn", "json", "ctm", "mlf", "srt", "vtt"], Option(help="The form of the results.")
     ] = "text",
     output: ResultFolder = None,
     nbest: Annotated[int, Option(metavar="N", help="Give this many hypotheses, in text, trn or json.")] = 1,
@@ -45,6 +45,7 @@ def decode(
     speakers_from_folders: SpeakersFromFolders = False,
     channel: Channel = None,
     rate: Annotated[int | None, Option(metavar="HZ", help="Of raw 16-bit samples with no header.")] = None,
+    big_endian: Annotated[bool, Option("--big-endian", help="Raw samples have their high byte first.")] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     *,
@@ -60,6 +61,8 @@ def decode(
     live = corpus == [Path("-")]
     if nbest > 1 and format not in ("text", "trn", "json"):
         raise RecogError(f"--format {format} cannot hold --nbest; use text, trn or json")
+    if big_endian and rate is None:
+        raise RecogError("--big-endian is for raw samples with no header; add their --rate")
     if live and (save_noise or scheduler):
         raise RecogError("standard input cannot go with --save-noise or --scheduler; name a file")
     if live and lattices and format in WHOLE_FILES:
@@ -67,7 +70,7 @@ def decode(
     if live:
         _warn_of_idle_flags(jobs, speakers_from_folders, recording_times)
 
-    utterances = [] if live else utterances_of(corpus, channel, format, output, rate, speakers_from_folders)
+    utterances = [] if live else utterances_of(corpus, channel, format, output, rate, speakers_from_folders, big_endian)
     render = renderer(format, utterances, recording_times and not live)
     writer = ResultWriter(format, utterances, output, lattices)
     if save_noise is not None:
@@ -82,7 +85,7 @@ def decode(
     if save_stereo is not None:
         recogniser.save_stereo(save_stereo)
     if live:
-        _decode_live(recogniser, rate, channel, format, writer)
+        _decode_live(recogniser, rate, big_endian, channel, format, writer)
     else:
         results = recogniser.decode_corpus(utterances, jobs=jobs, scheduler=scheduler, save_noise=save_noise)
         writer.write(results, render)
@@ -101,6 +104,7 @@ def _warn_of_idle_flags(jobs: int | None, speakers_from_folders: bool, recording
 def _decode_live(
     recogniser: "recog.Recogniser",
     rate: int | None,
+    big_endian: bool,
     channel: int | None,
     form: str,
     writer: ResultWriter,
@@ -112,7 +116,7 @@ def _decode_live(
     from recog.audio.pipe import read_pipe
     from recog.output.formats import FORMATS
 
-    sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel)
+    sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel, big_endian=big_endian)
     if rate is not None and rate != sample_rate:
         log.warning("--rate has no effect, as the header of standard input gives %d Hz", sample_rate)
     stream = recogniser.stream(sample_rate, name="stdin")

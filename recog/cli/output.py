@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +18,7 @@ WHOLE_FILES = ("srt", "vtt", "textgrid")
 """The forms that cannot hold two utterances."""
 
 _SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
-_FORM_OF_SUFFIX = {".txt": "text"} | {f".{form}": form for form in ("trn", "json", "ctm", *WHOLE_FILES)}
+_FORM_OF_SUFFIX = {".txt": "text"} | {f".{form}": form for form in ("trn", "json", "ctm", "mlf", *WHOLE_FILES)}
 
 
 def utterances_of(
@@ -27,17 +28,21 @@ def utterances_of(
     folder: Path | None,
     rate: int | None = None,
     speakers_from_folders: bool = False,
+    big_endian: bool = False,
 ) -> list["Utterance"]:
     """Read the corpus, and check that its results can go to `folder`, or be printed, in this form.
 
-    `rate` is the sample rate of any file with no header.
+    `rate` and `big_endian` describe any file with no header.
     """
     from recog.corpus.layouts import read_corpus
 
-    sources = [_read_pipe(path, rate) if rate and path.is_fifo() else path for path in corpus]
+    sources = [_read_pipe(path, rate, big_endian) if rate and path.is_fifo() else path for path in corpus]
     utterances = read_corpus(sources, speakers_from_folders=speakers_from_folders)
     if rate is not None:
-        utterances = [replace(utterance, sample_rate=utterance.sample_rate or rate) for utterance in utterances]
+        utterances = [
+            replace(utterance, sample_rate=utterance.sample_rate or rate, big_endian=big_endian)
+            for utterance in utterances
+        ]
     if folder is not None:
         _check_folder(folder, form, utterances)
     elif form in WHOLE_FILES and len(utterances) > 1:
@@ -45,12 +50,12 @@ def utterances_of(
     return in_channel(utterances, channel)
 
 
-def _read_pipe(path: Path, rate: int) -> "Utterance":
+def _read_pipe(path: Path, rate: int, big_endian: bool) -> "Utterance":
     """Read all of a named pipe, whose samples are at `rate` unless a header says otherwise."""
     from recog.audio.files import read_audio
     from recog.corpus.utterance import Utterance
 
-    samples, actual_rate = read_audio(path, sample_rate=rate)
+    samples, actual_rate = read_audio(path, sample_rate=rate, big_endian=big_endian)
     return Utterance(path.stem, samples, sample_rate=actual_rate)
 
 
@@ -79,12 +84,12 @@ def renderer(
     form: str, utterances: list["Utterance"], recording_times: bool, phones: bool = False
 ) -> Callable[["Result"], str]:
     """Return the function that turns a result into text of this form."""
-    from recog.output.formats import FORMATS, phone_ctm, recording_ctm
+    from recog.output.formats import FORMATS, mlf_entry, phone_ctm, recording_ctm
 
     if form != "ctm":
         if recording_times:
             raise RecogError("--recording-times is for CTM; add --format ctm")
-        return FORMATS[form]
+        return partial(mlf_entry, phones=phones) if form == "mlf" else FORMATS[form]
     if recording_times:
         return recording_ctm(utterances, phones=phones)
     return phone_ctm if phones else FORMATS[form]
@@ -103,8 +108,12 @@ class ResultWriter:
 
     def write(self, results: Iterable["Result"], render: Callable[["Result"], str]) -> None:
         """Write each result as it comes. Those that failed have been reported already."""
+        from recog.corpus.mlf import MLF_HEADER
         from recog.output.formats import slf
 
+        header = f"{MLF_HEADER}\n" if self._form == "mlf" else ""
+        if self._texts is None:
+            print(header, end="")
         for result in results:
             if result.error:
                 continue
@@ -114,7 +123,7 @@ class ResultWriter:
                 )
             text = render(result)
             if self._texts is not None:
-                write_text(self._texts.file_of(result.id), f"{text}\n" if text else "")
+                write_text(self._texts.file_of(result.id), f"{header}{text}\n" if text else "")
             elif text:
                 print(text, flush=True)
             if self._lattices is not None:

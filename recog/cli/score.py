@@ -13,12 +13,12 @@ def score(
     reference: Annotated[
         Path,
         typer.Argument(
-            metavar="REFERENCE", help="A transcribed corpus, or transcripts as text, trn, JSON lines or STM."
+            metavar="REFERENCE", help="A transcribed corpus, or transcripts as text, trn, JSON lines, MLF or STM."
         ),
     ],
     hypotheses: Annotated[
         list[str],
-        typer.Argument(metavar="HYPOTHESES...", help="Text, trn, JSON lines or CTM; - reads standard input."),
+        typer.Argument(metavar="HYPOTHESES...", help="Text, trn, JSON lines, MLF or CTM; - reads standard input."),
     ],
     equate: Annotated[
         list[str] | None, typer.Option(metavar="O=OH", help="Count these words as one. May be repeated.")

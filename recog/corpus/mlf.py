@@ -23,8 +23,9 @@ UNSPOKEN_LABELS = frozenset(
 _END = "."
 _NEXT_ALTERNATIVE = "///"
 _PATTERN = re.compile(r""""(.*)"|'(.*)'|([^"']+)""")
-_LABEL_FILE = re.compile(r""".*\.(lab|rec)["']?""", re.IGNORECASE)
+_LABEL_FILE = re.compile(r"""(?!\d+\s).*\.(lab|rec)["']?""", re.IGNORECASE)
 _REDIRECTION = re.compile(r"\s[-=]>\s")
+_BACKSLASH = re.compile(r"""\\([0-3][0-7]{2}|[\\"'])?""")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?")
 
 _Line = tuple[int, str]
@@ -129,7 +130,7 @@ def _pattern(path: PathName, number: int, line: str) -> PurePosixPath:
     match = _PATTERN.fullmatch(line)
     name = match[match.lastindex or 0] if match else ""
     # Any backslash that escapes nothing is from Windows.
-    name = unescaped(re.sub(r"""\\(?![0-3][0-7]{2}|[\\"'])""", "/", name))
+    name = unescaped(_BACKSLASH.sub(lambda backslash: backslash[0] if backslash[1] else "/", name))
     pattern = PurePosixPath(unicodedata.normalize("NFC", name))
     stem = pattern.stem.removeprefix("*")
     if not stem or not pattern.suffix or "*" in stem:

@@ -5,17 +5,17 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from recog.corpus.transcripts import trn_line
 from recog.output.results import Phone, Result, Sentence, Word, milliseconds, timed_phones, timed_words
 from recog.output.subtitles import srt, vtt
 from recog.output.textgrid import textgrid
 from recog.support.errors import RecogError
+from recog.support.htk_strings import escaped
 
 if TYPE_CHECKING:
     from recog.corpus.utterance import Utterance
 
-# HTK takes an apostrophe for a quotation mark only at the start of a string.
-_NEEDS_BACKSLASH = re.compile(r"""^'|["\\]""")
-_NEEDS_OCTAL = re.compile(r"[\s\x00-\x1f\x7f]")
+_HTK_UNITS_IN_A_MILLISECOND = 10_000
 # JSON allows these in a string, but many readers end a line at them.
 _LINE_BREAKS = re.compile("[\x85\u2028\u2029]")
 
@@ -27,20 +27,38 @@ def slf(result: Result) -> str:
         raise RecogError(f"utterance {result.id}: it has no lattice; ask for lattices when decoding")
     lines = [
         "VERSION=1.0",
-        f"UTTERANCE={_escaped(result.id)}",
+        f"UTTERANCE={escaped(result.id)}",
         f"lmscale={lattice.lm_weight:g}",
         f"N={len(lattice.times)} L={len(lattice.links)}",
     ]
     lines += (f"I={number} t={time:.3f}" for number, time in enumerate(lattice.times))
     for number, link in enumerate(lattice.links):
-        word = "!NULL" if link.word is None else _escaped(link.word)
+        word = "!NULL" if link.word is None else escaped(link.word)
         lines.append(f"J={number} S={link.source} E={link.target} W={word} a={link.acoustic:.4f} l={link.language:.4f}")
     return "\n".join(lines)
 
 
-def _escaped(text: str) -> str:
-    text = _NEEDS_BACKSLASH.sub(r"\\\g<0>", text)
-    return _NEEDS_OCTAL.sub(lambda match: "".join(f"\\{byte:03o}" for byte in match[0].encode()), text)
+def mlf_entry(result: Result, *, phones: bool = False) -> str:
+    """Return the result's part of a master label file. With `phones`, each word follows its first, as from HVite -m."""
+    lines = [f'"*/{escaped(result.id)}.rec"']
+    for word in timed_words(result):
+        if phones and word.phones:
+            first, *others = word.phones
+            lines.append(f"{_mlf_line(first)} {_mlf_name(word.text)}")
+            lines += map(_mlf_line, others)
+        else:
+            lines.append(_mlf_line(word))
+    return "\n".join([*lines, "."])
+
+
+def _mlf_line(unit: Word | Phone) -> str:
+    start, end = (_HTK_UNITS_IN_A_MILLISECOND * milliseconds(time) for time in (unit.start, unit.end))
+    return f"{start} {end} {_mlf_name(unit.text)}"
+
+
+def _mlf_name(text: str) -> str:
+    """Return a label's name, in quotation marks if it could be taken for a time or a score."""
+    return f'"{escaped(text)}"' if re.match(r"[-+.\d]", text) else escaped(text)
 
 
 def phone_ctm(result: Result) -> str:
@@ -85,7 +103,7 @@ def _text(result: Result) -> str:
 
 
 def _trn(result: Result) -> str:
-    return "\n".join(" ".join((*words, f"({name})")) for name, words in _hypotheses(result))
+    return "\n".join(trn_line(name, words) for name, words in _hypotheses(result))
 
 
 def _json(result: Result) -> str:
@@ -144,6 +162,7 @@ FORMATS: dict[str, Callable[[Result], str]] = {
     "trn": _trn,
     "json": _json,
     "ctm": _ctm,
+    "mlf": mlf_entry,
     "srt": srt,
     "vtt": vtt,
     "textgrid": textgrid,

@@ -138,6 +138,18 @@ def test_quiet_may_follow_the_command(files, command, tmp_path):
     assert command("adapt", files / "test", "--model", files / "model", "-o", tmp_path / "model", "-q") == (0, "", "")
 
 
+def test_decode_and_align_write_master_label_files_that_score_reads(files, command, tmp_path):
+    model = "--model", files / "model"
+    (tmp_path / "ref.mlf").write_text(command("align", files / "test", *model, "--format", "mlf", "--phones")[1])
+    (tmp_path / "hyp.mlf").write_text(
+        command("decode", files / "test", *model, "--lm", files / "words", "--format", "mlf")[1]
+    )
+    (tmp_path / "hyp.txt").write_text(command("decode", files / "test", *model, "--lm", files / "words")[1])
+    assert (tmp_path / "hyp.mlf").read_text().count("#!MLF!#") == 1
+    status, report, _ = command("score", tmp_path / "ref.mlf", tmp_path / "hyp.mlf")
+    assert (status, report) == (0, command("score", files / "test", tmp_path / "hyp.txt")[1])
+
+
 def test_an_output_named_like_a_file_is_still_a_folder_and_says_so(files, command, tmp_path):
     models = "--model", files / "model", "--lm", files / "words"
     status, _, messages = command("decode", files / "test", *models, "-o", tmp_path / "talk.srt")

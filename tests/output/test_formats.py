@@ -7,8 +7,9 @@ import pytest
 from praatio import textgrid
 
 from recog.corpus.layouts.cues import read_cues
+from recog.corpus.transcripts import read_transcripts
 from recog.corpus.utterance import Utterance
-from recog.output.formats import FORMATS, phone_ctm, recording_ctm, slf
+from recog.output.formats import FORMATS, mlf_entry, phone_ctm, recording_ctm, slf
 from recog.output.results import Alternative, Link, Phone, Result, Word, WordLattice
 from recog.support.errors import RecogError
 
@@ -123,6 +124,23 @@ def test_other_formats_commands_stay_text_and_a_hundredth_hour_does_not_wrap(for
     assert (written.count("{"), written.count("\\N")) == (1, 0)
     (tmp_path / f"a.{form}").write_text(written)
     assert read_cues(tmp_path / f"a.{form}") == [(360000, 360002, text, None)]
+
+
+def test_mlf():
+    assert FORMATS["mlf"](GO_ON) == '"*/u.rec"\n1000000 3000000 go\n3000000 7500000 on\n.'
+    with_phones = mlf_entry(timed(GO_ON.timings[0]), phones=True)
+    assert with_phones == '"*/u.rec"\n1000000 1500000 G go\n1500000 3000000 OW\n.'
+
+
+@pytest.mark.parametrize("phones", [False, True])
+@pytest.mark.parametrize("key", ["u", "my_talk_(1).v2", "'é\"\\"])
+def test_awkward_words_and_ids_read_back_from_mlf_and_trn(tmp_path, key, phones):
+    texts = [*AWKWARD, "'em", ".", "///", "5", "-2.5", "a.lab"]
+    words = [replace(word, phones=(Phone("P", word.start, word.end),) * 2) for word in fluent(texts).timings]
+    result = replace(timed(*words), id=key)
+    for written in f"#!MLF!#\n{mlf_entry(result, phones=phones)}", FORMATS["trn"](result):
+        (tmp_path / "out").write_text(written, encoding="utf-8")
+        assert read_transcripts(tmp_path / "out") == {key: " ".join(texts)}
 
 
 def test_textgrid(tmp_path):

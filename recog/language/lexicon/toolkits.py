@@ -21,7 +21,7 @@ def plain_entries(path: PathName, entries: list[Entry], known_phones: Collection
     """Return the entries with only any probabilities and the phones after each word."""
     if _repeats_its_words(entries):
         return [(line, word, _without_positions(fields[1:])) for line, word, fields in entries]
-    entries = [_without_escapes(entry) for entry in _without_output_symbols(path, entries)]
+    entries = _without_output_symbols(path, list(map(_without_escapes, entries)))
     # A model that was trained with that phone has learned it as the end of every word.
     if _SHORT_PAUSE not in known_phones and _ends_words_with_pauses(entries):
         return [(line, word, _without_last_pause(fields)) for line, word, fields in entries]
@@ -48,7 +48,7 @@ def _without_output_symbols(path: PathName, entries: list[Entry]) -> list[Entry]
         if len(fields) < 2 or fields[0][0] != "[" or fields[0][-1] != "]":
             plain.append(entry)
             continue
-        symbol = fields[0][1:-1]
+        symbol = unescaped(fields[0][1:-1])
         is_pause = fields[-1].lower() in (_SILENCE, _SHORT_PAUSE) and len(fields) == 2
         if fold(symbol) != fold(word) and not is_pause:
             renamed.append(word)

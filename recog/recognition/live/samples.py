@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from recog.audio.headers import HEAD_BYTES, other_than_samples
 from recog.audio.samples import OVERSHOOT
 from recog.frontend.mfcc import FULL_SCALE
 from recog.support.arrays import Floats, Ints
@@ -17,7 +18,9 @@ class SampleQueue:
 
     def __init__(self, sample_rate: int, name: str) -> None:
         self._hop = sample_rate // _HOPS_PER_SECOND
+        self._rate = sample_rate
         self._name = name
+        self._first_bytes = b""
         self._odd_byte = b""
         self._waiting = np.zeros(0, np.float32)
 
@@ -41,9 +44,23 @@ class SampleQueue:
         """Return the samples that have not made a whole hop."""
         return self._waiting
 
+    def _refuse_encoded(self, data: bytes) -> None:
+        """Raise an error if the stream's first bytes are those of a file format, and not samples."""
+        if len(self._first_bytes) >= HEAD_BYTES:
+            return
+        head = (self._first_bytes + data)[:HEAD_BYTES]
+        form = other_than_samples(head, self._rate)
+        if form:
+            raise RecogError(
+                f"{self._name}: the bytes are {form}, and a stream takes 16-bit mono samples at {self._rate} Hz; "
+                "convert them first, or pipe them to `recog decode -`"
+            )
+        self._first_bytes = head
+
     def _as_floats(self, samples: Floats | Ints | bytes) -> Floats:
         """Convert a chunk. Nothing may be guessed from one chunk, so only forms with one meaning are taken."""
         if isinstance(samples, bytes | bytearray) or getattr(samples, "format", None) == "B":
+            self._refuse_encoded(bytes(samples))
             data = self._odd_byte + bytes(samples)
             count = len(data) // 2
             self._odd_byte = data[2 * count :]
