@@ -1,11 +1,11 @@
 """The `recog mix` command."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from recog.cli.options import SpeakersFromFolders
+from recog.cli.options import SnrBy, SpeakersFromFolders
 
 
 def mix(
@@ -13,10 +13,7 @@ def mix(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="A new or empty folder to write.")],
     noise: Annotated[Path | None, typer.Option(metavar="FILE", help="A recording of noise, looped as needed.")] = None,
     snr: Annotated[float | None, typer.Option(metavar="DB", help="The signal-to-noise ratio, for --noise.")] = None,
-    snr_by: Annotated[
-        Literal["speaker", "utterance", "active"],
-        typer.Option(help="Measure the speech by speaker, by utterance, or while it is active (ITU-T P.56)."),
-    ] = "speaker",
+    snr_by: SnrBy = "speaker",
     room: Annotated[
         Path | None, typer.Option(metavar="RESPONSE", help="A room's impulse response, applied before the noise.")
     ] = None,

@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -14,6 +14,10 @@ Preset = Literal["fast", "balanced", "accurate"]
 Corpus = Annotated[list[Path], Argument(metavar="CORPUS", help="Corpus folders or audio files.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Workers. [default: one for each core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster there.")]
+SnrBy = Annotated[
+    Literal["speaker", "utterance", "active"],
+    Option(help="Measure the speech by speaker, by utterance, or while it is active (ITU-T P.56)."),
+]
 ModelFile = Annotated[Path | None, Option(metavar="FILE", help="A model. [default: the shipped English one]")]
 ModelOutput = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The model file to write.")]
 LanguageModel = Annotated[
@@ -98,8 +102,8 @@ OPTIONS = {
 }
 
 
-def with_options(*names: str) -> Callable[[Function], Function]:
-    """Give a command these flags. Those that the user sets reach it in its parameter `options`."""
+def with_options(*names: str, flags: Mapping[str, Any] = OPTIONS) -> Callable[[Function], Function]:
+    """Give a command these of the `flags`. Those that the user sets reach it in its parameter `options`."""
 
     def decorate(command: Function) -> Function:
         def wrapper(**arguments: Any) -> None:
@@ -107,9 +111,6 @@ def with_options(*names: str) -> Callable[[Function], Function]:
             given = {name: value for name, value in values.items() if value is not None}
             command(**arguments, options=given)
 
-        return with_flags(wrapper, command, {name: OPTIONS[name] for name in names})
+        return with_flags(wrapper, command, {name: flags[name] for name in names})
 
     return decorate
-
-
-with_recogniser_options = with_options(*(name for name in OPTIONS if name not in ("keywords", "sensitivity")))

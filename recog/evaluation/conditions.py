@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from recog.corpus.layouts import CorpusSource, read_corpus
-from recog.corpus.mixing import add_noise, corrupt
+from recog.corpus.mixing import SnrBy, add_noise, corrupt
 from recog.corpus.rooms import Room
 from recog.corpus.utterance import Utterance
 from recog.evaluation.rows import CLEAN
+from recog.evaluation.set_names import noise_and_snr
 from recog.support.cache import digest
-from recog.support.errors import RecogError, file_error
+from recog.support.errors import RecogError, file_error, log
 from recog.support.files import PathName
 from recog.support.tables import printable
 
@@ -26,9 +26,6 @@ Snrs = str | float | Iterable[str | float]
 _MOST_SOURCES_NAMED = 3  # in a message
 _DRY = "none"  # in place of a room
 _BATCH_SAMPLES = 1 << 26  # 256 MiB, or 70 minutes at 16 kHz
-# A bare digit, as in an4, or a long number, as in dev-2024, is no SNR.
-_ENDS_IN_SNR = re.compile(r"(.+?)(?:[-_ ]|(?=\d+ ?dB$))(-?\d{1,2}(?:\.\d+)?)(?: ?dB)?", re.IGNORECASE)
-_ENDS_IN_CLEAN = re.compile(r"(.*[-_ ])?clean", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,9 +37,9 @@ class Speech:
     digest: str
 
     @classmethod
-    def survey(cls, sources: Sequence[Source]) -> "Speech":
+    def survey(cls, sources: Sequence[Source], speakers_from_folders: bool) -> "Speech":
         """Read a corpus through, to find the length of each utterance and a digest of all the audio."""
-        utterances = read_corpus(sources)
+        utterances = read_corpus(sources, speakers_from_folders=speakers_from_folders)
         paths = [os.fspath(source) for source in sources[:_MOST_SOURCES_NAMED] if not isinstance(source, Utterance)]
         place = ", ".join(paths) or "the corpus"
         if not any(utterance.words for utterance in utterances):
@@ -97,10 +94,12 @@ class Condition:
     recording: Utterance | None = None
     room: str | None = None
     response: Room | None = None
+    snr_by: SnrBy = "speaker"
 
     def corrupt(self, clean: Sequence[Utterance]) -> Iterator[Utterance]:
         """Return any speech as it would sound in this room and noise."""
-        return corrupt(clean, room=self.response, noise=self.recording, snr=self.snr if self.recording else None)
+        snr = self.snr if self.recording else None
+        return corrupt(clean, room=self.response, noise=self.recording, snr=snr, snr_by=self.snr_by)
 
     def load(self, batch: Sequence[Utterance]) -> list[Utterance]:
         """Return a batch with its audio in memory, so that reading and mixing it are not timed as decoding."""
@@ -110,9 +109,25 @@ class Condition:
         mixed = {utterance.id: utterance for utterance in self.corrupt(readable)}
         return [mixed.get(utterance.id) or replace(utterance, fault=_fault_of(utterance)) for utterance in batch]
 
+    def added_noise(self, batch: Sequence[Utterance], loaded: Sequence[Utterance]) -> list[Utterance]:
+        """Return the noise alone that `load` added to each utterance of a batch, given what it returned."""
+        mixtures = {mixture.id: mixture for mixture in loaded if not mixture.fault}
+        readable = [utterance for utterance in batch if utterance.id in mixtures]
+        noises = []
+        for speech in corrupt(readable, room=self.response, noise=None, snr=None):
+            mixture = mixtures[speech.id]
+            noises.append(replace(mixture, audio=np.subtract(np.asarray(mixture.audio), np.asarray(speech.audio))))
+        return noises
+
 
 def read_conditions(
-    corpora: CorpusSource, noise: Source | Iterable[Source], snr: Snrs, room: Source | Iterable[Source] = ()
+    corpora: CorpusSource,
+    noise: Source | Iterable[Source],
+    snr: Snrs,
+    room: Source | Iterable[Source] = (),
+    *,
+    snr_by: SnrBy = "speaker",
+    speakers_from_folders: bool = False,
 ) -> list[Condition]:
     """Return a condition for each room, noise and SNR. With no room or noise, each corpus is a condition."""
     sources = listed(corpora)
@@ -125,11 +140,13 @@ def read_conditions(
         raise RecogError("--noise needs --snr; give a list of decibels, as in --snr clean,15,10,5")
     if snrs and not noises and not (rooms and snrs == [CLEAN]):
         raise RecogError("--snr needs --noise; give a recording of noise, or leave --snr out for ready sets")
+    if snr_by != "speaker" and not noises:
+        raise RecogError("--snr-by has no effect without a noise; add --noise and --snr, or leave it out")
     if not noises and not rooms:
-        return _ready_sets(sources)
+        return _ready_sets(sources, speakers_from_folders)
     responses = [None if source == _DRY else Room.read(source) for source in rooms]
-    names = _names(rooms, stems=True)
-    dry = _mixtures(sources, noises, snrs or [CLEAN])
+    names = distinct_names(rooms, stems=True)
+    dry = _mixtures(sources, noises, snrs or [CLEAN], snr_by, speakers_from_folders)
     conditions = [] if rooms else dry
     for name, response in zip(names, responses, strict=True):
         conditions += [_in_room(condition, name, response) for condition in dry]
@@ -147,48 +164,43 @@ def _in_room(dry: Condition, name: str, room: Room | None) -> Condition:
     return replace(dry, name=f"{name}, {dry.name}", digest=contents, room=name, response=room)
 
 
-def _mixtures(sources: list[Source], noises: list[Source], snrs: list[float]) -> list[Condition]:
+def _mixtures(
+    sources: list[Source], noises: list[Source], snrs: list[float], snr_by: SnrBy, speakers_from_folders: bool
+) -> list[Condition]:
     """Return the dry conditions: clean speech if `snrs` lists it, and then each noise at each SNR."""
-    names = _names(noises, stems=True)
+    names = distinct_names(noises, stems=True)
     recordings = {name: _read_noise(noise) for name, noise in zip(names, noises, strict=True)}
     levels = [snr for snr in snrs if snr != CLEAN]
     for recording in recordings.values():
         # Mixing nothing is enough to refuse a silent noise or an impossible SNR.
-        add_noise([], recording, snr=min(levels, default=0))
-    speech = Speech.survey(sources)
+        add_noise([], recording, snr=min(levels, default=0), snr_by=snr_by)
+    speech = Speech.survey(sources, speakers_from_folders)
     conditions = [Condition("clean", None, CLEAN, speech, speech.digest)] if CLEAN in snrs else []
     for name, recording in recordings.items():
         noise_digest = _audio_digest(recording)
         for snr in levels:
-            mixture_digest = digest(speech.digest, noise_digest, repr(snr))
-            conditions.append(Condition(f"{name} {snr:g} dB", name, snr, speech, mixture_digest, recording))
+            mixture_digest = digest(speech.digest, noise_digest, repr(snr), snr_by)
+            title = f"{name} {snr:g} dB"
+            conditions.append(Condition(title, name, snr, speech, mixture_digest, recording, snr_by=snr_by))
     return conditions
 
 
-def _ready_sets(sources: list[Source]) -> list[Condition]:
+def _ready_sets(sources: list[Source], speakers_from_folders: bool) -> list[Condition]:
     """Return a condition for each path, and one for all the utterances that were given in memory."""
     paths: list[Source] = [source for source in sources if not isinstance(source, Utterance)]
-    sets = {name: [path] for name, path in zip(_names(paths, stems=False), paths, strict=True)}
+    sets = {name: [path] for name, path in zip(distinct_names(paths, stems=False), paths, strict=True)}
     in_memory: list[Source] = [source for source in sources if isinstance(source, Utterance)]
     if in_memory:
         name = "utterances/" if "utterances" in sets else "utterances"
         sets[name] = in_memory
     conditions = []
     for name, members in sets.items():
-        speech = Speech.survey(members)
-        noise, snr = noise_and_snr(name)
+        speech = Speech.survey(members, speakers_from_folders)
+        noise, snr = noise_and_snr(name, list(sets))
+        if noise is not None:
+            log.info("%s: is taken from its name to be %s at %g dB", name, noise, snr)
         conditions.append(Condition(name, noise, snr, speech, speech.digest))
     return conditions
-
-
-def noise_and_snr(name: str) -> tuple[str | None, float | None]:
-    """Return the noise and the SNR that a ready set's name gives, with None for what it does not give."""
-    match = _ENDS_IN_SNR.fullmatch(name)
-    if match:
-        return match[1], float(match[2])
-    if _ENDS_IN_CLEAN.fullmatch(name):
-        return None, CLEAN
-    return None, None
 
 
 def listed(sources: Source | Iterable[Source]) -> list[Source]:
@@ -230,7 +242,7 @@ def _read_snr(item: str | float) -> float:
     return value
 
 
-def _names(sources: Sequence[Source], *, stems: bool) -> list[str]:
+def distinct_names(sources: Sequence[Source], *, stems: bool) -> list[str]:
     """Return the shortest ends of the paths that tell the sources apart. With `stems`, a suffix may go too."""
     paths = [_path_parts(source) for source in sources]
     attempts = []

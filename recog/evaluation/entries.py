@@ -1,8 +1,9 @@
 """The schemes to compare, and which options each one gets."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -25,11 +26,19 @@ class Entry:
     """One of the schemes to compare, with its options.
 
     `label` is the entry as it was typed. `options` are keywords of `Recogniser`.
+    If it is one of a sweep, `point` holds the swept options, and `stem` is its label without them.
     """
 
     label: str
     scheme: Scheme
     options: Mapping[str, Any]
+    stem: str = ""
+    point: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_plug_in(self) -> bool:
+        """Whether the scheme runs code that is not recog's."""
+        return SCHEMES.get(self.scheme.name) is not self.scheme
 
     def compensation(self, **changes: Any) -> CompensationOptions:
         """Return the entry's checked options for its scheme and the noise, with these changes."""
@@ -49,7 +58,7 @@ Schemes = str | CustomScheme | Iterable[str | CustomScheme]
 
 def read_entries(compensate: Schemes, shared: Mapping[str, Any]) -> list[Entry]:
     """Read entries such as `dpmc:covariance=full`, and give each those of the shared options that it can use."""
-    requests = _as_list(compensate)
+    requests = as_list(compensate)
     labels = [request.strip() if isinstance(request, str) else type(request).__name__ for request in requests]
     if not labels:
         raise RecogError("--compensate lists no scheme; give some, as in none,vts")
@@ -79,7 +88,14 @@ def read_entries(compensate: Schemes, shared: Mapping[str, Any]) -> list[Entry]:
     return entries
 
 
-def _as_list(compensate: Schemes) -> list[str | CustomScheme]:
+def names_a_plug_in(requests: Iterable[str | CustomScheme]) -> bool:
+    """Return whether any of these entries is not a built-in scheme, without loading it."""
+    names = [request.partition(":")[0].strip() if isinstance(request, str) else None for request in requests]
+    return any(name not in SCHEMES for name in names)
+
+
+def as_list(compensate: Schemes) -> list[str | CustomScheme]:
+    """Return the entries of `compensate`, which are still unread."""
     if isinstance(compensate, str):
         return list(compensate.split(","))
     if isinstance(compensate, CustomScheme):
@@ -135,7 +151,7 @@ def _parse(label: str) -> tuple[Scheme, dict[str, Any]]:
                 raise RecogError(f"{flag(name)} is set twice; set it once")
             if name == "stereo":
                 raise RecogError("stereo corpora cannot follow a colon; give --stereo, or known_stereo=FILE")
-            options[name] = _convert(name, text.strip())
+            options[name] = option_value(name, text.strip())
         except RecogError as error:
             raise RecogError(f"--compensate {label}: {error}") from None
     return scheme, options
@@ -150,11 +166,23 @@ def _type_of(name: str) -> Any:
     return types[name]
 
 
-def _convert(name: str, text: str) -> Any:
-    """Return the value that this text gives an option, by the option's type."""
+def _kinds_of(name: str) -> tuple[Any, ...]:
+    """Return each type that an option's value may have."""
     annotation = _type_of(name)
     is_union = get_origin(annotation) in (Union, UnionType)
-    kinds = get_args(annotation) if is_union else (annotation,)
+    return get_args(annotation) if is_union else (annotation,)
+
+
+@functools.cache
+def numeric_options() -> tuple[str, ...]:
+    """Return the names of the options that can be numbers, and so can be swept."""
+    names = [name for name in get_type_hints(Recogniser.__init__) if name not in _NOT_OPTIONS]
+    return tuple(name for name in names if {int, float} & set(_kinds_of(name)))
+
+
+def option_value(name: str, text: str) -> Any:
+    """Return the value that this text gives an option, by the option's type."""
+    kinds = _kinds_of(name)
     choices: dict[str, Any] = {}
     for kind in kinds:
         if get_origin(kind) is Literal:
@@ -170,4 +198,4 @@ def _convert(name: str, text: str) -> Any:
             with suppress(ValueError):
                 if text:
                     return kind(text)
-    raise RecogError(f"{flag(name)} is {text!r}; after {name}= give {' or '.join(wanted)}")
+    raise RecogError(f"{flag(name)} is {text!r}; give {' or '.join(wanted)}")

@@ -7,10 +7,12 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from recog.evaluation.error_rates import commonest_errors
+from recog.evaluation.paper_tables import noise_tables, stage_table
 from recog.evaluation.rows import Evaluation, Row, against_first
-from recog.evaluation.score_report import p_text
-from recog.evaluation.wording import cost_text, interval_text, set_up
-from recog.support.errors import counted, name_some
+from recog.evaluation.score_report import p_text, pairs_table
+from recog.evaluation.settings import setting_notes, settings_table
+from recog.evaluation.wording import cost_text, interval_text, set_up, sweep_figure
+from recog.support.errors import counted, flag, name_some
 from recog.support.tables import printable
 
 _SIGNIFICANCE = 0.05
@@ -26,6 +28,12 @@ def html_report(evaluation: Evaluation, figures: Mapping[str, bytes]) -> str:
         change=_change,
         verdict=_verdict,
         evaluation=evaluation,
+        settings=settings_table(evaluation),
+        notes=setting_notes(evaluation),
+        noise_tables=noise_tables(evaluation),
+        stages=stage_table(evaluation),
+        pairs=pairs_table(evaluation.pairs),
+        sweeps={flag(option): sweep_figure(option) for option in evaluation.sweeps},
         significance=_SIGNIFICANCE,
         failed=sorted({name for row in evaluation.pooled for name in row.failed}),
         figures={name: _inline(svg) for name, svg in figures.items()},

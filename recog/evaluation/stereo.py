@@ -10,7 +10,6 @@ from recog.compensation.stereo.pairs import StereoPairs, read_stereo_corpora
 from recog.compensation.stereo.statistics import StereoStatistics
 from recog.compensation.stereo.stored import save_stereo
 from recog.corpus.layouts import CorpusSource, read_corpus
-from recog.corpus.mixing import add_noise
 from recog.corpus.utterance import Utterance, corpus_digest
 from recog.evaluation.conditions import Condition
 from recog.evaluation.entries import Entry
@@ -76,9 +75,8 @@ class StereoSource:
 
     def _pairs(self, condition: Condition) -> StereoPairs:
         """Return the given pairs, or else pair the training speech with itself in this condition's noise."""
-        if self._noisy is None and condition.recording and condition.snr is not None:
-            mixed = add_noise(self._clean, condition.recording, snr=condition.snr)
-            return StereoPairs.of(self._model, self._clean, mixed)
+        if self._noisy is None and condition.recording:
+            return StereoPairs.of(self._model, self._clean, condition.corrupt(self._clean))
         pairs = StereoPairs.of(self._model, self._clean, self._noisy or self._clean)
         return pairs.checked() if self._noisy else pairs
 

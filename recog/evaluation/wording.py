@@ -48,3 +48,8 @@ def interval_text(score: Score) -> str:
 def cost_text(real_time_factor: float) -> str:
     """Return a real-time factor as text."""
     return f"{real_time_factor:.4f}"
+
+
+def sweep_figure(option: str) -> str:
+    """Return the stem of the files of a sweep's chart, such as wer-lm-weight."""
+    return f"wer-{option.replace('_', '-')}"

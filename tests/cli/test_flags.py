@@ -45,6 +45,13 @@ def test_every_list_with_commas_adds_up():
     assert all(parameter.multiple for parameter in lists)
 
 
+def test_every_command_that_reads_a_corpus_takes_speakers_from_folders():
+    names = {path: {parameter.name for parameter in command.params} for path, command in COMMANDS.items()}
+    readers = [path for path in names if names[path] & {"corpus", "reference"}]
+    assert len(readers) >= 9
+    assert [path for path in readers if "speakers_from_folders" not in names[path]] == []
+
+
 @pytest.fixture
 def by_speaker(files, tmp_path):
     for speaker, audio in zip(("ann", "ann", "bob"), sorted((files / "test").glob("*.wav")), strict=False):

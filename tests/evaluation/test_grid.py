@@ -21,6 +21,7 @@ from recog.evaluation import conditions
 from recog.evaluation.entries import read_entries
 from recog.evaluation.grid import evaluate
 from recog.evaluation.rows import CLEAN
+from recog.evaluation.set_names import noise_and_snr
 from recog.output.results import Result
 from recog.recognition.recogniser import Recogniser
 from recog.support.errors import RecogError
@@ -171,6 +172,7 @@ def test_an_interrupted_run_keeps_its_finished_cells(run, calls, monkeypatch):
         {"corpora": [replace(SPEECH[0], id="u"), *SPEECH[1:]]},
         {"noise": [replace(HUM, audio=sound(8))]},
         {"snr": [11]},
+        {"snr_by": "utterance"},
         {"compensate": ["none"]},
         {"compensate": ["vts:gamma=1"]},
         {"options": {"beam": 9.0}},
@@ -191,7 +193,7 @@ def test_a_new_version_or_new_contents_under_an_old_name_are_decoded_again(run, 
         lambda: soundfile.write(known, sound(1), SAMPLE_RATE),
         lambda: soundfile.write(known, sound(2), SAMPLE_RATE),
         lambda: soundfile.write(folder / "u0.wav", sound(5), SAMPLE_RATE),
-        lambda: monkeypatch.setattr("recog.evaluation.cells.VERSION", "99"),
+        lambda: monkeypatch.setattr("recog.evaluation.cells.RELEASE", "the same version, with other code"),
     ):
         change()
         calls.clear()
@@ -279,10 +281,46 @@ def test_bad_input_is_refused_before_any_decoding(run, calls, change, message):
         ("test-clean", (None, CLEAN)),
         ("an4", (None, None)),
         ("dev-2024", (None, None)),
+        ("N1_SNR-5", ("N1", -5)),
+        ("N1_SNR20", ("N1", 20)),
+        ("N1_snr_-5dB", ("N1", -5)),
+        ("SNR05_car", ("car", 5)),
+        ("car/SNR-5", ("car", -5)),
+        ("car-5dB", ("car", 5)),
+        ("car--5dB", ("car", -5)),
+        ("car_05dB_test", ("car_test", 5)),
+        ("-5dB", ("noise", -5)),
+        ("clean1", (None, CLEAN)),
+        ("test_08", (None, None)),
+        ("car_0", ("car", 0)),
     ],
 )
 def test_a_ready_set_is_described_by_its_name(name, expected):
-    assert conditions.noise_and_snr(name) == expected
+    assert noise_and_snr(name) == expected
+
+
+def test_sets_that_are_merely_numbered_have_no_snr():
+    names = "test_09", "test_10", "car_10"
+    assert [noise_and_snr(name, names) for name in names] == [(None, None), (None, None), ("car", 10)]
+
+
+@pytest.mark.parametrize("snr_by", ["utterance", "active"])
+def test_the_snr_is_measured_as_mix_would(run, calls, snr_by):
+    assert f"--snr-by {snr_by}" in run(snr_by=snr_by).command
+    expected = {u.id: u.audio for u in add_noise(SPEECH, HUM, snr=10, snr_by=snr_by)}
+    assert [np.array_equal(u.audio, expected[u.id]) for u in calls[-1][0]] == [True] * 4
+
+
+def test_speakers_come_from_folders_if_that_is_asked(run, calls, tmp_path):
+    for speaker in ("ann", "bob"):
+        write_set(tmp_path / "set" / speaker)
+    for changes in ({}, {"noise": (), "snr": ()}):
+        [row] = run(tmp_path / "set", speakers_from_folders=True, **changes).rows
+        assert {utterance.speaker for utterance in calls[-1][0]} == row.score.speakers.keys() == {"ann", "bob"}
+
+
+def test_the_help_names_the_preset_that_is_used(command):
+    assert "[default: balanced]" in " ".join(command("evaluate", "--help")[1].split())
 
 
 def test_the_command_takes_ready_sets_and_prints_a_table(calls, tmp_path):

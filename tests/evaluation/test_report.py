@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from recog.evaluation.charts import Series, line_chart, render
 from recog.evaluation.error_rates import paired_test, score
+from recog.evaluation.paper_tables import noise_tables, stage_table
 from recog.evaluation.report_charts import snr_chart
 from recog.evaluation.results_files import csv_results, json_results, text_table, write_results
 from recog.evaluation.rows import CLEAN, Evaluation, Row
@@ -76,13 +77,13 @@ def test_pooled_figures_weigh_conditions_by_their_size():
 def test_the_files_and_the_table_hold_the_figures():
     evaluation = grid([CLEAN, -5.0])
     document = json.loads(json_results(evaluation))
-    assert (document["format"], document["version"]) == ("recog evaluation", 1)
+    assert (document["format"], document["version"]) == ("recog evaluation", 2)
     expected = [("clean", 25, 0.1), ("clean", 10, 0.3), (-5, 25, 0.1), (-5, 10, 0.3)]
     assert [(r["snr"], r["wer"], r["real_time_factor"]) for r in document["rows"]] == expected
     assert [row["p_value"] for row in document["pooled"]] == [None, pytest.approx(0.25, abs=0.02)]
     last = list(csv.DictReader(csv_results(evaluation).splitlines()))[-1]
     assert (last["snr"], last["wer"], last["clock"]) == ("-5.0", "10.0", "cpu")
-    total = text_table(evaluation).splitlines()[-3].split()
+    total = text_table(evaluation).split("\n\n")[0].splitlines()[-1].split()
     assert total[:4] + total[-1:] == ["all", "conditions", "vts", "10.0%", "0.3000"]
 
 
@@ -135,13 +136,49 @@ def test_each_room_has_its_own_panel_and_its_own_clean_speech():
 
 def test_the_folder_holds_each_figure_and_table_and_none_from_an_earlier_run(tmp_path):
     write_results(grid([CLEAN, 10]), tmp_path)
-    assert {path.name for path in tmp_path.glob("wer-*")} == {
+    assert {path.name for path in tmp_path.glob("wer-*")} == {"wer-table.md", "wer-table.tex"} | {
         f"wer-{x}.{y}" for x in ("snr", "cost") for y in ("svg", "pdf")
     }
     assert "| car 10 | vts | 10.0% |" in (tmp_path / "results.md").read_text()
     assert r"car 10 & vts & 10.0\% &" in (tmp_path / "results.tex").read_text()
     write_results(grid([CLEAN]), tmp_path)
-    assert not list(tmp_path.glob("wer-snr*"))
+    assert not [*tmp_path.glob("wer-snr*"), *tmp_path.glob("wer-table*")]
+
+
+def in_noises(errors_by_noise):
+    """Each utterance has two words, so an error is 5%."""
+    rows = [Row("clean", None, CLEAN, "vts", with_errors(0), 1.0, 1.0)]
+    for noise, errors_by_snr in errors_by_noise.items():
+        rows += [Row(f"{noise} {snr}", noise, snr, "vts", with_errors(n), 1.0, 1.0) for snr, n in errors_by_snr.items()]
+    return Evaluation(tuple(rows))
+
+
+def test_the_usual_table_has_noises_across_snrs_down_and_the_mean_from_0_to_20_db():
+    snrs = -5, 0, 5, 10, 15, 20, 25
+    errors = {"car": (10, 6, 4, 2, 2, 1, 0), "bar": (10, 9, 7, 5, 3, 1, 1)}
+    [table] = noise_tables(in_noises({noise: dict(zip(snrs, errors[noise], strict=True)) for noise in errors}))
+    assert table.headings == ["vts", "car", "bar", "Mean"]
+    assert [line[0] for line in table.rows[:-1]] == ["Clean", *(f"{snr} dB" for snr in reversed(snrs))]
+    assert table.rows[-3] == ["0 dB", "30.0", "45.0", "37.5"]
+    assert table.rows[-1] == ["Mean, 0 to 20 dB", "15.0", "25.0", "20.0"]
+
+
+def test_a_mean_of_fewer_snrs_names_them_and_a_gap_leaves_none():
+    [table] = noise_tables(in_noises({"car": {20: 1, 0: 4}, "bar": {20: 2}}))
+    assert table.rows[-2:] == [["0 dB", "20.0", "", ""], ["Mean of 20, 0 dB", "12.5", "", ""]]
+
+
+def test_users_text_is_escaped_in_the_usual_table(tmp_path):
+    write_results(in_noises({r"N_1|\x&50%": {5: 1}}), tmp_path)
+    assert r"| vts | N\_1\|\\x\&50% | Mean |" in (tmp_path / "wer-table.md").read_text()
+    assert r"vts & N\_1$|$\textbackslash{}x\&50\% & Mean" in (tmp_path / "wer-table.tex").read_text()
+
+
+def test_the_stages_and_the_rest_add_up_to_the_real_time_factor():
+    stages = {"estimation": 1.0, "compensation": 2.0, "scoring": 3.0, "search": 0.5}
+    rows = tuple(Row(name, None, None, "vts", with_errors(1), 10.0, 8.0, stage_seconds=stages) for name in "ab")
+    assert stage_table(Evaluation(rows)).rows == [["vts", "0.1000", "0.2000", "0.3000", "0.0500", "0.1500", "0.8000"]]
+    assert stage_table(grid([5])) is None
 
 
 def test_a_log_axis_leaves_out_zero():

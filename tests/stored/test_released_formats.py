@@ -10,6 +10,7 @@ import pytest
 
 import recog
 from recog.compensation.stored import KnownNoise, save_estimates
+from recog.evaluation import cells, results_files
 from recog.evaluation.cells import CellStore
 from recog.graphs.build import BuiltGraph
 from recog.training.alignments import Alignment
@@ -17,6 +18,7 @@ from recog.training.shards import Shard
 from recog.training.workspace import Progress
 
 FOLDERS = sorted(path.parent for path in Path(__file__).parent.glob("*/expected.json"))
+EVALUATIONS = sorted(path.parent for path in Path(__file__).parent.glob("*/results.json"))
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
@@ -100,13 +102,24 @@ def test_an_unfinished_training_run_opens(stored):
     np.testing.assert_array_equal(progress.sat.basis, model.sat.basis)
 
 
-def test_an_evaluation_opens_and_new_results_keep_its_fields(stored, tmp_path):
-    shutil.copytree(stored / "cells", tmp_path / "cells")
+@pytest.mark.parametrize("folder", EVALUATIONS, ids=lambda folder: folder.name)
+def test_an_evaluation_opens_and_new_results_keep_its_fields(folder, tmp_path):
+    shutil.copytree(folder / "cells", tmp_path / "cells")
     [cell] = (tmp_path / "cells").iterdir()
-    text = expected(stored)["text"]
-    assert CellStore(tmp_path / "cells", None, None, "cpu").load(cell.stem).hypotheses == {"speech": text}
-    speech = [recog.Utterance("speech", stored / "speech.flac", text)]
-    recog.evaluate(speech, model=stored / "model", lm=stored / "graph", compensate="vts", output=tmp_path)
-    old, new = (json.loads((folder / "results.json").read_text()) for folder in (stored, tmp_path))
+    inputs = folder if folder in FOLDERS else folder.with_name("version-2")
+    text = expected(inputs)["text"]
+    loaded = CellStore(tmp_path / "cells").load(cell.stem)
+    assert loaded.hypotheses == {"speech": text}
+    assert all(getattr(loaded, name) == value for name, value in json.loads(cell.read_text())["cell"].items())
+    speech = [recog.Utterance("speech", inputs / "speech.flac", text)]
+    recog.evaluate(speech, model=inputs / "model", lm=inputs / "graph", compensate="vts", output=tmp_path)
+    old, new = (json.loads((place / "results.json").read_text()) for place in (folder, tmp_path))
     assert old.keys() <= new.keys()
     assert old["rows"][0].keys() <= new["rows"][0].keys()
+
+
+def test_the_formats_of_an_evaluation_have_fixtures_of_their_versions():
+    files = [path for folder in EVALUATIONS for path in (folder / "results.json", *folder.glob("cells/*"))]
+    headers = [json.loads(path.read_text()) for path in files]
+    for declared in (cells._FORMAT, results_files._FORMAT):
+        assert any(declared.items() <= header.items() for header in headers)
