@@ -10,7 +10,7 @@ from recog.support.guard import note_input
 
 def lm(
     text: Annotated[
-        list[Path], typer.Argument(metavar="TEXT...", help="Prose, or a sentence on each line; may be .gz.")
+        list[Path], typer.Argument(metavar="TEXT...", help="Prose, sentences or transcripts; may be .gz.")
     ],
     output: Annotated[
         Path,
@@ -33,6 +33,9 @@ def lm(
     language: Annotated[
         str | None, typer.Option(metavar="CODE", help="Read numbers in this language, such as de, instead of English.")
     ] = None,
+    keep_case: Annotated[
+        bool, typer.Option("--keep-case", help="Count spellings that differ only in case as different words.")
+    ] = False,
 ) -> None:
     """Estimate a Kneser-Ney n-gram language model from text.
 
@@ -44,7 +47,7 @@ def lm(
     if test:
         note_input(test)  # it is not opened until the model has been written
     model = estimate_lm(
-        text, output=output, order=order, vocabulary=vocabulary, words=words, prune=prune, language=language
+        text, output=output, order=order, vocabulary=vocabulary, words=words, prune=prune, language=language, keep_case=keep_case
     )
     if test:
         print(measure_perplexity(model, test, language=language))

@@ -14,7 +14,7 @@ from recog.support.text import read_lines
 
 # Sphinx decoders put a score after the id.
 # An id may be the name of a copied file, such as "my talk (1)".
-_TRN_ID = re.compile(r"(?<!\S)\(([^()]{1,1000} \(\d+\)|\S{1,1000}?)(?: -?\d+)?\)$")
+TRN_ID = re.compile(r"(?<!\S)\(([^()]{1,1000} \(\d+\)|\S{1,1000}?)(?: -?\d+)?\)$")
 # Other tools take the id to start at the last opening bracket, so those within it are written as in a URL.
 _TRN_RESERVED = re.compile(r"[()]|%(?=2[589])")
 _TRN_ESCAPE = re.compile(r"%2[589]")
@@ -46,7 +46,7 @@ def marks_its_ids(path: PathName, lines: list[tuple[int, str]]) -> bool:
 
 def trn_row(path: PathName, number: int, line: str) -> Row:
     """Parse a line of the form `WORDS (id)`."""
-    match = _TRN_ID.search(line)
+    match = TRN_ID.search(line)
     if match is None:
         raise file_error(path, "the line does not end with an id in brackets; write WORDS (id)", number)
     key = _TRN_ESCAPE.sub(lambda escape: unquote(escape[0]), match[1])
@@ -65,7 +65,7 @@ def _is_json(lines: list[tuple[int, str]]) -> bool:
 
 def _is_trn(path: PathName, lines: list[tuple[int, str]]) -> bool:
     """Return whether the lines end in ids. Those differ from line to line, unlike a remark such as (laughs)."""
-    matches = [_TRN_ID.search(line) for _, line in lines]
+    matches = [TRN_ID.search(line) for _, line in lines]
     ids = [match[1] for match in matches if match]
     if ids and str(path).lower().endswith((".trn", ".trn.gz")):
         return True

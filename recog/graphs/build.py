@@ -127,7 +127,7 @@ def _cached(model: Model, language: Language, extra: Lexicon, sources: Sources) 
 
 def _build(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
     if isinstance(language, Grammar):
-        words = GraphWords(model, language.vocabulary, extra, sources.name)
+        words = GraphWords(model, language.vocabulary, extra, sources.name, spell_names=True)
         acceptor = words.of_grammar(language)
     else:
         with progress("reading the language model"):

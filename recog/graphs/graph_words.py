@@ -11,7 +11,7 @@ from recog.acoustic.topology import GARBAGE, SILENCE_PHONE
 from recog.graphs.grammar_fst import grammar_acceptor, ngram_acceptor
 from recog.graphs.lexicon_fst import Labels, Variant, variants_of
 from recog.graphs.openfst import Transducer
-from recog.graphs.pronouncing import lexicon_for
+from recog.graphs.pronouncing import lexicon_for, lexicon_with_names
 from recog.language.grammar.acceptor import Grammar
 from recog.language.lexicon.entries import Lexicon
 from recog.language.ngram.model import END, START, UNKNOWN, NGramModel, NGramTable
@@ -33,14 +33,18 @@ class GraphWords:
     `missing` lists the words with no pronunciation, and `guessed` those whose pronunciation is a guess.
     """
 
-    def __init__(self, model: Model, vocabulary: Sequence[str], extra: Lexicon, name: str) -> None:
+    def __init__(
+        self, model: Model, vocabulary: Sequence[str], extra: Lexicon, name: str, *, spell_names: bool = False
+    ) -> None:
+        """With `spell_names`, a word such as CO2 is said as its English letters and numbers."""
         self._phones = model.phones
         self._name = name
         self.labels = Labels.for_model(len(model.phones), model.hmm.tree.state_count)
         self.spellings: list[str] = []
         self.variants: list[list[Variant]] = []
         wanted = [word for word in vocabulary if word not in (START, END, UNKNOWN)]
-        lexicon, self.guessed = lexicon_for(model, wanted, extra)
+        pronounce = lexicon_with_names if spell_names else lexicon_for
+        lexicon, self.guessed = pronounce(model, wanted, extra)
         numbers = {phone: number for number, phone in enumerate(model.phones)}
         variants = {word: variants_of(lexicon.lookup(word), numbers) for word in wanted}
         self.missing = sorted(word for word in wanted if not variants[word])
@@ -61,9 +65,12 @@ class GraphWords:
         """Return G for a grammar.
 
         Where a state has one word on several arcs, each gets a copy of the word, so that G is deterministic.
+        A list loses its entries that cannot be said. In any other grammar, such a word is an error.
         """
         unsaid = [word for word, ways in zip(grammar.vocabulary, self._spoken, strict=True) if not ways]
-        if unsaid:
+        if unsaid and grammar.is_list:
+            grammar = grammar.without(unsaid)
+        if unsaid and not (grammar.is_list and len(grammar.words)):
             raise file_error(self._name, f"the lexicon lacks {name_some(unsaid)}; add to it with --lexicon")
         copies: dict[tuple[int, int], int] = {}
         uses: Counter[tuple[int, int]] = Counter()

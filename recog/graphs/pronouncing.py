@@ -1,18 +1,21 @@
 """Where a word's pronunciations come from: the user's lexicon, the model's, its letters, or the extra `english`."""
 
+import itertools
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
 from recog.acoustic.model import Model
 from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
-from recog.language.lexicon.entries import Lexicon, read_lexicon
+from recog.language.lexicon.entries import Lexicon, Pronunciation, read_lexicon
 from recog.language.lexicon.letters import letter_lexicon
+from recog.language.text.names import is_name, name_readings
 from recog.support.errors import RecogError
 from recog.support.files import PathName
 from recog.support.lazy import cached_property
 from recog.support.text import fold
 
+_MOST_WAYS_TO_SAY_A_READING = 4
 _ENGLISH_VOWELS = {"AA", "AE", "AH", "EH", "ER", "EY", "IH", "IY", "OW", "UW"}
 
 
@@ -74,6 +77,27 @@ def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lex
         others = [way for way in entries.get(key, ()) if way.phones not in given]
         entries[key] = (*extra.entries[key], *others)
     return Lexicon(entries), [spellings[key] for key in guessed if key not in extra.entries]
+
+
+def lexicon_with_names(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lexicon, list[str]]:
+    """Return what `lexicon_for` does, but give an unlisted name such as CO2 the sounds of each of its readings."""
+    words = list(words)
+    listed = ListedWords(model, extra)
+    readings = {word: name_readings(word) for word in words if is_name(word) and fold(word) not in listed}
+    wanted = {word for word in words if word not in readings}
+    for reading in itertools.chain(*readings.values()):
+        wanted.update(reading)
+    lexicon, guessed = lexicon_for(model, wanted, extra)
+
+    entries = dict(lexicon.entries)
+    for name, its_readings in readings.items():
+        sounds = []
+        for reading in its_readings:
+            combinations = itertools.product(*map(lexicon.lookup, reading))
+            for parts in itertools.islice(combinations, _MOST_WAYS_TO_SAY_A_READING):
+                sounds.append(tuple(phone for part in parts for phone in part.phones))
+        entries[fold(name)] = tuple(Pronunciation(phones, 1.0) for phones in dict.fromkeys(sounds))
+    return Lexicon(entries), guessed
 
 
 def _english_for(model: Model, keys: set[str], extra: Lexicon) -> tuple[Lexicon, list[str]]:

@@ -119,8 +119,9 @@ def language_digest(language: Language) -> str:
     """
     if isinstance(language, Grammar):
         arcs = language.sources, language.targets, language.words, language.costs, language.finals
+        kind = "list" if language.is_list else "grammar"
         return digest(
-            "grammar", " ".join(language.vocabulary), repr(language.filler_cost), *(array.tobytes() for array in arcs)
+            kind, " ".join(language.vocabulary), repr(language.filler_cost), *(array.tobytes() for array in arcs)
         )
     if isinstance(language, list):
         return digest("words", *sorted(language))

@@ -192,3 +192,8 @@ def test_the_dictionaries_of_htk_and_kaldis_align_lexicon(read, caplog, text, kn
 def test_another_output_symbol_is_a_warning_and_a_lone_bracket_is_a_phone(read, caplog):
     assert spoken(read("OH [ZERO] ow\n[noise] [noise]\n")) == {"oh": ["OW"], "[noise]": ["[noise]"]}
     assert "come out as themselves: OH\n" in caplog.text
+
+
+def test_words_that_differ_only_in_case_are_named_if_they_sound_different(read, caplog):
+    assert spoken(read("US Y UW EH S\nus AH S\nGo G OW\ngo G OW")) == {"go": ["G OW"], "us": ["AH S", "Y UW EH S"]}
+    assert "share their pronunciations: US/us\n" in caplog.text

@@ -5,6 +5,7 @@ from typer.testing import CliRunner
 from recog.cli.command import subcommand_of
 from recog.cli.lm import lm
 from recog.language.ngram.arpa import read_language_model
+from recog.language.ngram.perplexity import measure_perplexity
 
 
 @pytest.fixture
@@ -28,3 +29,16 @@ def test_writes_a_model_and_prints_its_perplexity(run):
 @pytest.mark.parametrize("arguments", ["text -o text", "text --test test -o test", "text --words test -o test"])
 def test_never_replaces_an_input(run, arguments):
     assert "is also an input" in str(run(arguments).exception)
+
+
+def test_where_case_is_meaning(run, tmp_path, caplog):
+    (tmp_path / "text").write_text("Slm slm <lY >n\nslm {bn} Slm Slm")
+    (tmp_path / "words").write_text("Slm\nslm\n<lY\n>n\n{bn}")
+    run("text --words words --output kept --keep-case")
+    assert read_language_model("kept").vocabulary[3:] == ("<lY", ">n", "Slm", "slm", "{bn}")
+    assert not caplog.text
+    likelier, rarer = (measure_perplexity("kept", sentences=[word]).log_prob for word in ("Slm Slm", "slm slm"))
+    assert likelier > rarer
+    run("text --words words --output merged")
+    assert read_language_model("merged").vocabulary[3:] == ("<lY", ">n", "Slm", "{bn}")
+    assert "--keep-case keeps them apart: Slm/slm" in caplog.text

@@ -58,6 +58,13 @@ def test_likeliest_words(text, words):
         ("at 14:00", "14:00", ["two o'clock", "fourteen hundred"]),
         ("3/4", "3/4", ["three quarters"]),
         ("5/2/1965", "5/2/1965", ["may second nineteen sixty five", "the fifth of february nineteen sixty five"]),
+        ("on 2024-05-06.", "2024-05-06", ["may sixth twenty twenty four", "the sixth of may twenty twenty four"]),
+        ("in 2:03:59.", "2:03:59", ["two oh three fifty nine", "two hours three minutes and fifty nine seconds", ""]),
+        ("2 000 000 of", "2 000 000", ["two million"]),
+        ("dial 12 345", "12 345", ["twelve three hundred forty five", "twelve thousand three hundred forty five"]),
+        ("5 km", "km", ["kilometers", "kilometres", "km"]),
+        ("1kg", "kg", ["kilogram"]),
+        ("20 °C", "C", ["Celsius", ""]),
         ("5-10", "-", ["", "to"]),
         ("a B52", "B52", ["B52", "B fifty two"]),
         ("Dr. Li", "Dr", ["Dr", "doctor"]),
@@ -79,6 +86,35 @@ def test_numbers_in_other_languages():
     assert words_of("21 год", language="ru-RU") == ["двадцать", "один", "год"]
     with pytest.raises(RecogError, match="cannot read numbers in 'xx'; choose from"):
         words_of("1", language="xx")
+
+
+@pytest.mark.parametrize(
+    ("language", "text", "words"),
+    [
+        ("de", "€5 und 1 € und 3,50 €", "fünf Euro und ein Euro und drei Euro fünfzig"),
+        ("de", "3,50 und -0,5", "drei Komma fünf null und minus null Komma fünf"),
+        ("de", "5 % bei -5 °C", "fünf Prozent bei minus fünf Grad Celsius"),
+        ("de", "12 000 km + $2", "zwölftausend Kilometer plus zwei Dollar"),
+        ("fr", "1 000 000 € et 50 %", "un million euros et cinquante pour cent"),
+        ("fr", "2 kg le 2024-05-06", "deux kilogrammes le six mai deux mille vingt quatre"),
+        ("es", "3,05 y 1.000 y 21 €", "tres coma cero cinco y mil y veintiún euros"),
+        ("es", "2,50 € o 7 %", "dos euros con cincuenta o siete por ciento"),
+        ("es-MX", "1,000 y 3.05 y $5", "mil y tres punto cero cinco y cinco pesos"),
+        ("nl", "€ 5 of 20° of -3 %", "vijf euro of twintig graden of min drie procent"),
+    ],
+)
+def test_money_signs_and_units_in_other_languages(language, text, words):
+    assert words_of(text, language=language) == words.split()
+
+
+def test_a_number_agrees_with_its_unit_in_some_reading():
+    assert "eine" in readings("1 h", language="de")["1"]
+    assert "une" in readings("1 h", language="fr")["1"]
+
+
+def test_a_large_amharic_number_is_read():
+    code = "import recog.language.text.normalise as n; print(ascii(n.words_of('1234567', language='am')))"
+    assert ascii("ሚሊዮን") in subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120)
 
 
 def test_listed_tokens_stay_as_written():
@@ -107,10 +143,11 @@ def test_sentences_end_after_their_punctuation():
 
 
 PIECES = [*"0159 \n.,:/-$€%'’()[]<>*&#½²٣éİ好\u0301", "May ", "th", "s", "A", "go", " million", "00", "1234567890" * 2]
+PIECES += [" 000", "km", "°C", "2024-05-06", "1:02:03"]
 
 
 @settings(max_examples=300, derandomize=True, deadline=None)
-@given(st.lists(st.sampled_from(PIECES)).map("".join), st.sampled_from([None, "de", "ja", "tr"]))
+@given(st.lists(st.sampled_from(PIECES)).map("".join), st.sampled_from([None, "de", "ja", "tr", "es-MX", "kz"]))
 def test_any_text_gives_ordered_tokens_with_distinct_readings(text, language):
     tokens = tokenise(text, language=language)
     offsets = [offset for token in tokens for offset in (token.start, token.end)]

@@ -57,7 +57,33 @@ def test_files_that_are_not_text(text, message, tmp_path):
         list(read_sentences(tmp_path / "text"))
 
 
-def test_utterance_ids_draw_a_warning(tmp_path, caplog):
+def test_leading_ids_are_left_out_with_a_warning(tmp_path, caplog):
     (tmp_path / "text").write_text("".join(f"utt{number} go left\n" for number in range(6)))
-    list(read_sentences(tmp_path / "text"))
-    assert "cut the ids off" in caplog.text
+    assert list(read_sentences(tmp_path / "text")) == [["go", "left"]] * 6
+    assert "every line seems to start with an id" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.transcription", "<s> go left </s> (ann)\n<s> stop </s> (bob)"),
+        ("a.txt", "go left (ann-1)\nstop (ann-2)"),
+        ("a.csv", "path,speaker,text\nclips/a.wav,ann,go left\nclips/b.wav,bob,stop"),
+        ("a.tsv", "id\tSentence\tvotes\nu1\tgo left\t3\nu2\tstop\t1"),
+        ("a.csv", "text\ngo, left\nstop"),
+        ("metadata.csv", "LJ1|go left|go left\nLJ2|stop|stop"),
+        ("a.jsonl", '{"id": "u1", "text": "go left"}\n{"id": "u2", "text": "stop"}'),
+        ("a.mlf", '#!MLF!#\n"*/a.lab"\ngo\nleft\n.\n"*/b.lab"\nstop\n.'),
+        ("1-2.trans.txt", "1-2-0 go left\n1-2-1 stop"),
+        ("a.srt", "1\n00:00:01,000 --> 00:00:02,000\ngo\nleft\n\n2\n00:00:03,000 --> 00:00:04,000\nstop"),
+    ],
+)
+def test_only_the_sentences_of_a_corpus_are_read(tmp_path, caplog, name, text):
+    (tmp_path / name).write_text(text)
+    assert list(read_sentences(tmp_path / name)) == [["go", "left"], ["stop"]]
+    assert not caplog.text
+
+
+def test_a_last_word_in_brackets_is_not_an_id(tmp_path):
+    (tmp_path / "a.txt").write_text("go (left)\nstop (now)")
+    assert list(read_sentences(tmp_path / "a.txt")) == [["go", "left"], ["stop", "now"]]

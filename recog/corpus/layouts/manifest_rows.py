@@ -44,18 +44,22 @@ class Manifest(NamedTuple):
     doubts: list[str]
 
 
-def read_rows(path: Path) -> Manifest:
-    """Return the rows of a manifest of any form. This raises RecogError if the file is not one."""
+def read_rows(path: Path, *, needs_audio: bool = True) -> Manifest:
+    """Return the rows of a manifest of any form. This raises RecogError if the file is not one.
+
+    Without `needs_audio`, a column of text is enough.
+    """
     lines = read_lines(path)
     head = list(itertools.islice(lines, _LINES_SEARCHED_FOR_HEADINGS))
     if head and _JSON_START.match(head[0][1]):
-        return _json_rows(path, itertools.chain(head, lines))
+        return _json_rows(path, itertools.chain(head, lines), "path" if needs_audio else "text")
     for place, (_, line) in enumerate(head):
         for delimiter in _DELIMITERS:
             columns = Columns(_split(line, delimiter))
-            if columns.describe_a_corpus:
+            has_text = "text" in columns.places and (len(columns.headings) > 1 or delimiter == _DELIMITERS[-1])
+            if columns.describe_a_corpus or (has_text and not needs_audio):
                 rows = _delimited_rows([*head[place + 1 :], *lines], delimiter, columns)
-                return Manifest(list(rows), _unused_columns(columns.doubtful_headings))
+                return Manifest(list(rows), _unused_columns(columns.doubtful_headings) if needs_audio else [])
     return _rows_without_headings(path, [*head, *lines])
 
 
@@ -79,7 +83,7 @@ def _delimited_rows(lines: list[_Line], delimiter: str, columns: Columns) -> Ite
     for number, cells in _split_lines(lines, delimiter):
         if cells == columns.headings:  # where two tables were joined
             continue
-        if delimiter == "\t":
+        if delimiter == "\t" and "path" in columns.places:
             cells = _realigned(cells, columns.places["path"][0])
         if any(cells[width:]) and not ends_with_text:
             yield ManifestRow(number, {}, f'the row has over {width} cells; put text with a "{delimiter}" in quotes')
@@ -207,8 +211,11 @@ def _split_quoted(line: str, delimiter: str) -> list[str] | None:
     return [cell.strip() for cell in cells]
 
 
-def _json_rows(path: Path, lines: Iterator[_Line]) -> Manifest:
-    """Return the rows of an object on each line, or of one array, whose objects are numbered in place of lines."""
+def _json_rows(path: Path, lines: Iterator[_Line], needed: str) -> Manifest:
+    """Return the rows of an object on each line, or of one array, whose objects are numbered in place of lines.
+
+    Some row must have the `needed` cell, or else a recording.
+    """
     numbered = list(lines)
     _, first_line = numbered[0]
     if first_line.startswith("["):
@@ -227,7 +234,7 @@ def _json_rows(path: Path, lines: Iterator[_Line]) -> Manifest:
         columns = columns_of(tuple(cells))
         rows.append(ManifestRow(number, columns.pick(list(cells.values()))))
         doubtful.update(columns.doubtful_headings)
-    if not any("path" in row.cells for row in rows):
+    if not any(needed in row.cells or "path" in row.cells for row in rows):
         raise file_error(path, 'lists no audio files; write {"audio_filepath": "a.wav", "text": "go"} on each line')
     return Manifest(rows, _unused_columns(sorted(doubtful)))
 

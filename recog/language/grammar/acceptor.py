@@ -1,7 +1,7 @@
 """A grammar as a weighted acceptor of words."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,19 @@ class Grammar:
     finals: Floats
     network: RuleNetwork | None = field(default=None, repr=False)
     filler_cost: float | None = None  # for each phone of other speech between its sentences, if that is allowed
+    is_list: bool = False  # whether its sentences were listed one by one, and so stand without each other
+
+    def without(self, words: Collection[str]) -> "Grammar":
+        """Return the grammar of the sentences that have none of these words. States and words keep their numbers."""
+        numbers = [number for number, word in enumerate(self.vocabulary) if word in words]
+        kept = ~np.isin(self.words, numbers)
+        at_start = np.arange(len(self.finals)) == 0
+        reached = _spread(at_start, self.sources[kept], self.targets[kept])
+        can_finish = _spread(np.isfinite(self.finals), self.targets[kept], self.sources[kept])
+        kept &= reached[self.sources] & can_finish[self.targets]
+        return replace(
+            self, sources=self.sources[kept], targets=self.targets[kept], words=self.words[kept], costs=self.costs[kept]
+        )
 
     def ending(self, words: Sequence[str]) -> tuple[bool, bool]:
         """Return whether these words are a whole sentence, and whether a sentence can go on from them."""
@@ -40,3 +53,13 @@ class Grammar:
     def tags(self, words: Sequence[str]) -> tuple[str, ...]:
         """Return the tags on the best parse, in the order that their parts end, or none if there is no parse."""
         return self.network.best_tags(words) if self.network and self.network.tags else ()
+
+
+def _spread(marked: np.ndarray, sources: Ints, targets: Ints) -> np.ndarray:
+    """Return for each state whether it is `marked`, or these arcs lead to it from one that is."""
+    marked = marked.copy()
+    while True:
+        newly = targets[marked[sources] & ~marked[targets]]
+        if not len(newly):
+            return marked
+        marked[newly] = True

@@ -93,7 +93,9 @@ def keyword_grammar(keywords: Iterable[Keyword], filler_cost: float) -> Grammar:
         state_count += len(inner_states)
     sources, targets, words = np.array(sorted(arcs), np.int32).T
     finals = np.append(0, np.full(state_count - 1, np.inf))
-    return Grammar(vocabulary, sources, targets, words, np.zeros(len(arcs)), finals, filler_cost=filler_cost)
+    return Grammar(
+        vocabulary, sources, targets, words, np.zeros(len(arcs)), finals, filler_cost=filler_cost, is_list=True
+    )
 
 
 def _limited(entries: Iterable[_Entry], name: str) -> list[_Entry]:

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Container, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from recog.language.grammar.acceptor import Grammar
 from recog.language.grammar.epsilon_removal import without_epsilons
@@ -101,7 +101,7 @@ def phrase_grammar(phrases: Iterable[str], name: str, listed: Container[str] = (
         sentences = _distinct_sentences(spoken.values())
         start = Reference("phrases", name, None)
         rules = RuleSet({start: Rule(start, _prefix_tree(sentences))}, (start,))
-        return without_epsilons(expand(rules), name, None)
+        return replace(without_epsilons(expand(rules), name, None), is_list=True)
 
 
 def _distinct_sentences(phrases: Iterable[list[Readings]]) -> list[tuple[Readings, ...]]:

@@ -3,8 +3,9 @@
 from collections.abc import Container
 
 from recog.language.grammar.rules import Choice, Expansion, Series
+from recog.language.text.names import is_name
 from recog.language.text.normalise import tokenise
-from recog.language.text.numbers import known_language
+from recog.language.text.numbers import is_english, known_language
 from recog.support.errors import RecogError
 from recog.support.text import fold
 
@@ -16,6 +17,7 @@ def readings_of(text: str, listed: Container[str], language: str | None = None) 
     """Return the readings of each token of the text.
 
     `listed` holds the folded words that stay as they are written. Numbers are read in `language`, or else in English.
+    In English, a name such as PM2.5 stays too, and the graph gives it the sounds of its readings.
     """
     if language is not None:
         try:
@@ -24,7 +26,12 @@ def readings_of(text: str, listed: Container[str], language: str | None = None) 
             if any(map(str.isdigit, text)):
                 return [((word,),) for word in text.split()]
             language = None
-    return [token.readings for token in tokenise(text, lambda word: fold(word) in listed, language=language)]
+    keeps_names = language is None or is_english(language)
+
+    def stays_as_written(word: str) -> bool:
+        return fold(word) in listed or (keeps_names and is_name(word))
+
+    return [token.readings for token in tokenise(text, stays_as_written, language=language)]
 
 
 def any_reading(readings: Readings) -> Expansion:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -97,11 +98,27 @@ def _assemble(name: str, entries: list[Entry], known_phones: Collection[str] | N
             variants.setdefault(key, []).append(Pronunciation(phones, probability))
         elif key not in _UNSPOKEN:
             raise file_error(name, f"{quoted(word)} has no phones; put them after it, with spaces between", line)
+    _warn_of_merged_cases(name, entries)
     if impossible:
         log.warning(f"{name}: pronunciations with a probability of 0 were left out: {name_some(impossible)}")
     if noises:
         log.warning(f"{name}: the model has no phone for noises, so these were left out: {name_some(noises)}")
     return Lexicon({key: _distinct(variants[key]) for key in sorted(variants)})
+
+
+def _warn_of_merged_cases(name: str, entries: list[Entry]) -> None:
+    """Warn of words that differ only in case and have different phones, since they will share them all."""
+    words = {word for _, word, _ in entries}
+    uses = Counter(map(str.lower, words))
+    if len(uses) == len(words):
+        return
+    sounds: dict[str, dict[str, set[tuple[str, ...]]]] = defaultdict(lambda: defaultdict(set))
+    for _, word, fields in entries:
+        if uses[word.lower()] > 1:
+            sounds[fold(word)][word].add(fields)
+    merged = ["/".join(sorted(group)) for group in sounds.values() if len(set(map(frozenset, group.values()))) > 1]
+    if merged:
+        log.warning(f"{name}: words that differ only in case share their pronunciations: {name_some(sorted(merged))}")
 
 
 def _mapping_entries(mapping: Mapping[str, str | Sequence[str]]) -> list[Entry]:

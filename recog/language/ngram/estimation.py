@@ -7,11 +7,12 @@ from recog.language.ngram.arpa import MAX_ORDER, is_arpa, write_arpa
 from recog.language.ngram.kneser_ney import count_ngrams, kneser_ney
 from recog.language.ngram.model import START, NGramModel
 from recog.language.ngram.pruning import prune_ngrams
-from recog.language.ngram.vocabulary import Words, listed_words, number_text
+from recog.language.ngram.vocabulary import Words, listed_words, number_text, warn_of_merged
 from recog.language.text.sentences import Paths, as_paths, read_sentences
 from recog.support.errors import RecogError, counted, file_error, log
 from recog.support.files import PathName, check_writable
 from recog.support.guard import guarding_inputs, note_input, unguarded
+from recog.support.text import fold
 
 
 @guarding_inputs()
@@ -25,13 +26,14 @@ def estimate_lm(
     words: Words | None = None,
     prune: float = 0.0,
     language: str | None = None,
+    keep_case: bool = False,
 ) -> NGramModel:
     """Estimate an interpolated modified Kneser-Ney language model.
 
     Parameters
     ----------
     text, sentences
-        Files, and strings, of prose or with a sentence on each line.
+        Files, and strings, of prose or with a sentence on each line. A file may also be a corpus's transcripts.
     output
         An ARPA file to write.
     order
@@ -42,12 +44,15 @@ def estimate_lm(
         Drop the n-grams that each lower perplexity by less than this fraction, such as 1e-7.
     language
         The language of the text, such as "de", for its numbers and capitals. By default numbers are English.
+    keep_case
+        Count spellings that differ only in case as different words.
     """
     _check_options(order, vocabulary, prune)
     paths = as_paths(text)
     for path in paths:  # the later ones are not opened until the work is under way
         note_input(path)
-    allowed = None if words is None else listed_words(words)
+    listed = set() if words is None else listed_words(words)
+    allowed = None if words is None else set(map(fold, listed))
     if output is not None:
         _check_output(output)
     spellings, numbered = number_text(
@@ -55,7 +60,10 @@ def estimate_lm(
         limit=vocabulary,
         allowed=allowed,
         language=language,
+        keep_case=keep_case,
     )
+    if not keep_case:
+        warn_of_merged(listed, spellings)
     start = spellings.index(START)
     levels = count_ngrams(numbered, len(spellings), start, order)
     tables = kneser_ney(levels, start)

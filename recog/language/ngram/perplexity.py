@@ -58,12 +58,14 @@ def measure_perplexity(
     said = list(read_sentences(text, sentences, listed=set(map(fold, model.vocabulary)), language=language))
     key_of = fold_for(set(model.vocabulary).union(*said), language)
     indices = {key_of(word): index for index, word in enumerate(model.vocabulary)}
+    as_spelled = {word: index for index, word in enumerate(model.vocabulary)}  # for a model that keeps case
     start = indices[START]
     end = indices[END]
     unknown = indices.get(UNKNOWN, -1)
     numbers: list[int] = []
     for sentence in said:
-        numbers += [start, *(indices.get(key_of(word), unknown) for word in sentence), end]
+        words = [as_spelled[word] if word in as_spelled else indices.get(key_of(word), unknown) for word in sentence]
+        numbers += [start, *words, end]
     if not numbers:
         raise RecogError("the test text holds no words; give at least one file or sentence")
     tokens = np.array(numbers)

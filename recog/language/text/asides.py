@@ -13,10 +13,12 @@ _UNSPOKEN = re.compile(
     r"|<(?!unk>)/?[^\W\d][^<>\n]{0,100}>|\{\\[^{}\n]{0,100}\}"  # tags, and the styles of subtitles
     r"|\+\+\w{1,40}\+\+|(?<=[^\W\d])\(\d\d?\)"  # Sphinx's noises, and its numbered pronunciations
     rf"|(?:^\d+\r?\n)?(?<!\d){_TIME} *--> *{_TIME}(?: +\w+:\S+)*|\A\s*WEBVTT\b"
-    rf"|[(<]{_TIME}(?: ?[-–] ?{_TIME})?[)>]|(?<![\d:])\d\d?:\d\d:\d\d(?:[.,]\d{{1,3}})?(?![\d:])"
+    rf"|[(<]{_TIME}(?: ?[-–] ?{_TIME})?[)>]"
     rf"|^[ \t]*{_TIME}[ \t\r]*(?=\n\s*\S)",
     re.IGNORECASE | re.MULTILINE,
 )
+_LONG_TIME = re.compile(r"(?<![\d:])\d\d?:\d\d:\d\d(?P<fraction>[.,]\d{1,3})?(?![\d:])")
+_AFTER_A_WORD = re.compile(r"(?<=[^\W\d] )")
 _LEADING_TIME = re.compile(rf"^[ \t]*({_TIME})\s", re.MULTILINE)
 _REMARK = re.compile(r"[(（]([^()（）]{1,200})[)）]|\{([^{}]{1,200})\}|(?<!\S)\*([^*\n]{1,200})\*(?!\w)")
 _SOUND = re.compile(
@@ -48,6 +50,14 @@ def unspoken(text: str) -> Iterator[Aside]:
     """Yield the square brackets, tags and time stamps, which nobody reads aloud."""
     for match in _UNSPOKEN.finditer(text):
         yield Aside(*match.span(), "no")
+
+
+def long_times(text: str) -> Iterator[Aside]:
+    """Yield the times with hours, minutes and seconds. They are time stamps, except as in "she ran it in 2:03:59"."""
+    for match in _LONG_TIME.finditer(text):
+        looks_like_stamp = match[0].startswith("0") or match["fraction"]
+        is_in_sentence = _AFTER_A_WORD.match(text, match.start())
+        yield Aside(*match.span(), "likely" if is_in_sentence and not looks_like_stamp else "no")
 
 
 def remarks(text: str) -> Iterator[Aside]:

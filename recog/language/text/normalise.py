@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from recog.language.text import asides
-from recog.language.text.numbers import NUMBER, known_language, number_readings
+from recog.language.text.numbers import NUMBER, is_english, known_language, number_readings
+from recog.language.text.units import unit_after, unit_readings
 from recog.support.text import APOSTROPHES
 
 Reading = tuple[str, ...]
@@ -47,10 +48,18 @@ _SIGNS = {
     "¼": ["a quarter", "and a quarter"],
     "¾": ["three quarters"],
 }
+_OTHER_SIGNS = {
+    "de": {"&": ["und"], "+": ["plus"], "=": ["gleich"], "×": ["mal"], "%": ["Prozent"], "-": ["", "bis"]},
+    "es": {"&": ["y"], "+": ["más"], "=": ["igual a", "igual"], "×": ["por"], "%": ["por ciento"], "-": ["", "a"]},
+    "fr": {"&": ["et"], "+": ["plus"], "=": ["égale"], "×": ["fois"], "%": ["pour cent"], "-": ["", "à"]},
+    "nl": {"&": ["en"], "+": ["plus"], "=": ["is"], "×": ["keer", "maal"], "%": ["procent"], "-": ["", "tot"]},
+}
 _ELISION = re.compile(r"'(?:tis|twas|twere|twill|twould|em|cause|till?|bout|n'?)", re.IGNORECASE)
 _PLAIN = re.compile(r"[A-Za-z\s]*|[A-Z'\s]*|[a-z'\s]*")
 _QUOTED_WORD = re.compile(r"(?<!\S)'\w\w+'(?!\S)")
 _CHUNK = re.compile(r"[^\s—―]+")
+_WORD_END = re.compile(r"\S+\Z")
+_LONGEST_WORD = 64
 _CODE = re.compile(r"([A-Za-z]+)(\d+)([A-Za-z]*)")  # such as mp3
 _LATIN = re.compile("[A-Za-zÀ-ɏḀ-ỿ]")
 _SENTENCE_END = re.compile(rf"""[{_STOPS}]+["'“”’«»)」』）]*|</?s>""", re.IGNORECASE)
@@ -91,7 +100,9 @@ def tokenise(text: str, listed: Listed = nothing_listed, *, language: str | None
     if is_plain(text):
         return [Token(*chunk.span(), ((chunk[0],),)) for chunk in _CHUNK.finditer(text)]
     text, doubts = _blank_asides(text.translate(APOSTROPHES), listed)
-    language = known_language(language) if language else _assumed_language(text)
+    if language:
+        known_language(language)  # refuses one in which numbers cannot be read
+    language = language or _assumed_language(text)
     tokens = list(_Scanner(text, listed, language))
     return [_in_doubt(token, doubts.get(token.start)) for token in tokens] if doubts else tokens
 
@@ -177,12 +188,14 @@ def _assumed_language(text: str) -> str | None:
 def _blank_asides(text: str, listed: Listed) -> tuple[str, dict[int, asides.Spoken]]:
     """Return the text with spaces for what is not spoken, and the doubt at each offset that may not be."""
     doubts: dict[int, asides.Spoken] = {}
-    for find in asides.unspoken, asides.remarks, asides.labels:
+    for find in asides.unspoken, asides.long_times, asides.remarks, asides.labels:
         pieces = []
         done = 0
         for start, end, spoken in find(text):
             written = text[start:end]
             if written.lower() not in _NEVER_WORDS and listed(written):
+                continue
+            if _splits_a_listed_word(text, start, end, listed):
                 continue
             if spoken == "no":
                 pieces += [text[done:start], re.sub(".", " ", written)]
@@ -191,6 +204,19 @@ def _blank_asides(text: str, listed: Listed) -> tuple[str, dict[int, asides.Spok
                 doubts.update(dict.fromkeys(range(start, end), spoken))
         text = "".join([*pieces, text[done:]])
     return text, doubts
+
+
+def _splits_a_listed_word(text: str, start: int, end: int, listed: Listed) -> bool:
+    """Return whether a bracket of the aside `text[start:end]` is a letter of a listed word, as in Buckwalter's <lY."""
+    if text[start] not in "<[{(*":
+        return False
+    for bracket in start, end - 1:
+        before = _WORD_END.search(text, max(bracket - _LONGEST_WORD, 0), bracket)
+        after = _CHUNK.match(text, bracket)
+        word = (before[0] if before else "") + (after[0] if after else "")
+        if word != text[start:end] and any(map(str.isalnum, word)) and listed(word):
+            return True
+    return False
 
 
 def _in_doubt(token: Token, spoken: asides.Spoken | None) -> Token:
@@ -208,7 +234,8 @@ class _Scanner:
         self._text = text
         self._listed = listed
         self._language = language
-        self._english = language is not None and language.startswith("en")
+        self._english = language is not None and is_english(language)
+        self._signs = _SIGNS if self._english else _OTHER_SIGNS.get((language or "")[:2].lower(), {})
         self._in_single_quotes = False
         self._read_to = 0  # a number may reach into the next chunk, as in "$5 million"
 
@@ -234,8 +261,7 @@ class _Scanner:
             if not piece:
                 return
             start = piece.end()
-            token = self._read(piece)
-            if token:
+            for token in self._read(piece):
                 yield token
                 start = max(start, token.end)
             self._read_to = start
@@ -265,31 +291,47 @@ class _Scanner:
                 return Token(at, at + len(written), ((word,),))
         return None
 
-    def _read(self, piece: re.Match[str]) -> Token | None:
-        """Return the token that starts with a match of `_pieces`, or None if that is not spoken."""
+    def _read(self, piece: re.Match[str]) -> list[Token]:
+        """Return the tokens that start with a match of `_pieces`. There are none if that is not spoken."""
         start, end = piece.span()
         match piece.lastgroup:
             case "word":
-                return self._word(start, end)
+                return [self._word(start, end)]
             case "number":
                 return self._number(start)
             case "initials":
-                return _token(start, end, [piece[0].replace(".", " ")])
+                return [_token(start, end, [piece[0].replace(".", " ")])]
             case "mark":
-                return _token(start, end, [piece[0]])
-            case "sign" if self._english:
-                return _token(start, end, _SIGNS[piece[0]])
-        return None
+                return [_token(start, end, [piece[0]])]
+            case "sign" if piece[0] in self._signs:
+                return [_token(start, end, self._signs[piece[0]])]
+        return []
 
-    def _number(self, start: int) -> Token | None:
-        """Return the token of the number that starts here. It stays as digits if it is listed or cannot be spelled."""
+    def _number(self, start: int) -> list[Token]:
+        """Return the tokens of the number that starts here, and of any unit after it.
+
+        The number stays as digits if it is listed or cannot be spelled.
+        """
         number = NUMBER.match(self._text, start)
         if not number:
-            return None
+            return []
         phrases = []
         if self._language and not self._listed(number[0]):
             phrases = number_readings(number, self._language)
-        return _token(*number.span(), phrases or [number["digits"]])
+        tokens = [_token(*number.span(), phrases or [number["digits"]])]
+        unit = unit_after(number)
+        if unit and self._language:
+            tokens.append(self._unit(unit, number["digits"], self._language))
+        return tokens
+
+    def _unit(self, unit: re.Match[str], digits: str, language: str) -> Token:
+        """Return the token of a unit, which may also be said as it is written."""
+        written = unit["unit"]
+        as_written = " ".join(re.findall("[A-Za-z]+", written))
+        phrases = unit_readings(written, digits, language)
+        if self._listed(written):  # then the lexicon may well lack the full words
+            phrases = [written, *(phrase for phrase in phrases if all(map(self._listed, phrase.split())))]
+        return _token(*unit.span("unit"), [*phrases, as_written])
 
     def _word(self, start: int, end: int) -> Token:
         """Return the token of a word, with any apostrophe that belongs to it."""

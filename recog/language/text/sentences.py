@@ -1,19 +1,17 @@
 """From prose, or a sentence on each line, to sentences of words."""
 
 import os
-import re
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator
 
+from recog.corpus.layouts.texts import spoken_lines
 from recog.language.text.normalise import Listed, is_plain, sentence_ends, tokenise
-from recog.support.errors import RecogError, file_error, log
+from recog.support.errors import RecogError, file_error
 from recog.support.files import PathName
-from recog.support.text import fold, read_lines
+from recog.support.text import fold
 
 Paths = PathName | Iterable[PathName]
 
-_DIGIT = re.compile(r"\d")
-_LINES_THAT_SHOW_IDS = 5
 _PASSAGE_LINES = 1000
 
 
@@ -48,20 +46,11 @@ def read_sentences(
 
 
 def _file_lines(path: PathName) -> Iterator[tuple[int, str]]:
-    """Yield a file's numbered lines. Refuse an ARPA model, and warn if every line starts with an id."""
-    ids: set[str] | None = set()
-    for number, line in read_lines(path):
+    """Yield the numbered lines of what a file says, and refuse an ARPA model."""
+    for number, line in spoken_lines(path):
         if line == "\\data\\":
             raise file_error(path, "is an ARPA model, not text; give the sentences themselves", number)
-        if ids is not None:
-            first = line.split(maxsplit=1)[0]
-            if _DIGIT.search(first) and first not in ids:
-                ids.add(first)
-            else:
-                ids = None
         yield number, line
-    if ids and len(ids) >= _LINES_THAT_SHOW_IDS:
-        log.warning(f"{path}: every line seems to start with an id, which was read as words; cut the ids off")
 
 
 def _passages(lines: Iterable[tuple[int, str]]) -> Iterator[str]:
