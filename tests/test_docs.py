@@ -46,6 +46,24 @@ def home(tmp_path_factory, files, talker_model, unseen_talkers):
     return folder
 
 
+def lay_out_an4(folder, home):
+    """A few synthetic utterances in the layout of AN4, and the noises of the experiment."""
+    (etc := folder / "an4/etc").mkdir(parents=True)
+    (folder / "an4/wav").mkdir()
+    for part, source, count in (("train", "corpus", 30), ("test", "test", 2)):
+        paths = sorted((home / source).glob("*.wav"))[:count]
+        for path in paths:
+            shutil.copy(path, folder / f"an4/wav/{part}-{path.name}")
+        texts = {f"{part}-{path.stem}": path.with_suffix(".txt").read_text() for path in paths}
+        (etc / f"an4_{part}.fileids").write_text("".join(f"{name}\n" for name in texts))
+        (etc / f"an4_{part}.transcription").write_text("".join(f"{text} ({name})\n" for name, text in texts.items()))
+    shutil.copy(home / "words.dic", etc / "an4.dic")
+    shutil.copy(home / "my.arpa", etc / "an4.lm")
+    samples, rate = soundfile.read(home / "babble.wav")
+    for shift, name in enumerate(("rain", "restaurant", "babble", "street")):
+        soundfile.write(folder / f"{name}.flac", np.roll(samples, shift * rate), rate)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name)
 def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_talkers):
     shutil.copytree(home, tmp_path, dirs_exist_ok=True)
@@ -53,6 +71,8 @@ def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_tal
     monkeypatch.setattr("recog.acoustic.shipped.data_folder", lambda _: home)
     if "--output corpus-babble" in page.read_text():
         shutil.rmtree("corpus-babble")
+    if page.name == "experiment.md":
+        lay_out_an4(tmp_path, home)
     if page.name == "commands.md":  # its phrases are English, which the synthetic talker's model cannot say
         shutil.copy(ROOT / "models/english.model", tmp_path)
         monkeypatch.setattr("recog.acoustic.shipped.data_folder", lambda _: tmp_path)

@@ -68,6 +68,7 @@ def read_entries(compensate: Schemes, shared: Mapping[str, Any]) -> list[Entry]:
 
     entries: list[Entry] = []
     refusals: dict[str, dict[str, str]] = {name: {} for name in shared}
+    unused = set(shared)
     for label, request in zip(labels, requests, strict=True):
         if labels.count(label) > 1:
             raise RecogError(f"--compensate lists {label!r} twice; list each once")
@@ -84,7 +85,10 @@ def read_entries(compensate: Schemes, shared: Mapping[str, Any]) -> list[Entry]:
                 refusals[name][label] = refusal
                 del options[name]
         entries.append(Entry(label, scheme, options))
+        unused -= options.keys() - entry_options.keys()
     _report(refusals, len(entries))
+    for name in sorted(unused):
+        log.warning("%s has no effect, as every entry that could use it has a setting of its own", flag(name))
     return entries
 
 

@@ -243,6 +243,11 @@ def test_shared_options_go_to_the_schemes_that_can_use_them():
     ]
 
 
+def test_a_shared_option_that_every_entry_overrides_draws_a_warning(caplog):
+    read_entries("none,jud:classes=4:alpha=1:beam=8", {"classes": 16, "gamma": 0.5, "beam": 9.0})
+    assert [message.split()[0] for message in caplog.messages if "has no effect" in message] == ["--classes", "--gamma"]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
