@@ -120,11 +120,19 @@ def _rows_without_headings(path: Path, lines: list[_Line]) -> Manifest:
         path_place = _path_column(list(numbered.values()), finder)
         if path_place is None and delimiter != "|":
             continue
+        # A spreadsheet may put a title above the table, or a line such as sep=;.
+        titles = [number for number, cells in numbered.items() if _is_title(cells, finder)]
         rows = {number: _led_by(path_place or 0, cells) for number, cells in numbered.items()}
+        for number in titles:
+            del rows[number]
         text = text_columns(list(rows.values()))
         if delimiter in ",;" and text.has_others:  # they may be the clauses of a sentence
             break
         doubts = []
+        if titles:
+            doubts.append(
+                f"passed over these lines, which hold no recording or text: {name_some(list(map(str, titles)))}"
+            )
         if text.is_guess:
             example = next(iter(rows.values()))
             taken = quoted(_first_text(example, text.places))
@@ -137,17 +145,23 @@ def _rows_without_headings(path: Path, lines: list[_Line]) -> Manifest:
 def _path_column(rows: list[list[str]], finder: AudioFinder) -> int | None:
     """Return the first column that names recordings, with their extensions or without."""
 
-    def is_recording(cell: str) -> bool:
-        if names_audio(cell):
-            return True
-        file = finder.find(cell) if cell else None
-        return file is not None and is_audio(file)
-
     sample = rows[:: len(rows) // _ROWS_SAMPLED + 1]
     for place in range(_MOST_HEADLESS_COLUMNS):
-        if _is_majority([place < len(cells) and is_recording(cells[place]) for cells in sample]):
+        if _is_majority([place < len(cells) and _is_recording(cells[place], finder) for cells in sample]):
             return place
     return None
+
+
+def _is_recording(cell: str, finder: AudioFinder) -> bool:
+    if names_audio(cell):
+        return True
+    file = finder.find(cell) if cell else None
+    return file is not None and is_audio(file)
+
+
+def _is_title(cells: list[str], finder: AudioFinder) -> bool:
+    """Return whether a row has only a first cell, and that is not a recording."""
+    return not any(cells[1:]) and not _is_recording(cells[0], finder)
 
 
 def _led_by(place: int, cells: list[str]) -> list[str]:

@@ -51,21 +51,25 @@ class _Values:
         return bool(self._values)
 
     def number_is_next(self) -> bool:
+        """Return whether there is another value, and it is a number."""
         return bool(self._values) and isinstance(self._values[0], float)
 
     def number(self) -> float:
+        """Take the next value, which must be a finite number."""
         value = self._values.popleft() if self._values else None
         if not isinstance(value, float) or not math.isfinite(value):
             raise ValueError("a number was expected")
         return value
 
     def string(self) -> str:
+        """Take the next value, which must be a string."""
         value = self._values.popleft() if self._values else None
         if not isinstance(value, str):
             raise ValueError("a string was expected")
         return value
 
     def skip_time_domain(self) -> None:
+        """Pass over the start and the end of a TextGrid or a tier."""
         self.number()
         self.number()
 

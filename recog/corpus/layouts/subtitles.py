@@ -43,6 +43,7 @@ class _Block(NamedTuple):
 
     @property
     def is_brief(self) -> bool:
+        """Whether it is shown for too short a time to be read."""
         return self.end - self.start <= _LONGEST_ECHO_SECONDS
 
 

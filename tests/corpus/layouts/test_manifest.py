@@ -191,3 +191,9 @@ def test_ljspeech_however_a_spreadsheet_saves_it(make, caplog, delimiter, order,
     root = make("wavs/a.wav", "wavs/b.wav", metadata_csv=table.getvalue())
     assert summary(read_corpus(root)) == [(name, text, None) for name, _, text in rows]
     assert not caplog.text
+
+
+def test_a_title_above_a_table_with_no_headings_is_passed_over(make, caplog):
+    root = make("a.wav", "b.wav", "c.wav", a_csv="sep=|\nMy corpus\na|go\nb|stop\nc|")
+    assert summary(read_corpus(root)) == [("a", "go", None), ("b", "stop", None), ("c", "", None)]
+    assert "no recording or text: 1, 2" in caplog.text
