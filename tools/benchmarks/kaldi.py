@@ -198,7 +198,7 @@ def main() -> None:
     )
     parser.add_argument("--all-sets", action="store_true", help="add AN4's other SNRs, and LibriSpeech's test-clean")
     parser.add_argument("--reuse-kaldi", action="store_true", help="take Kaldi's figures from its last run in WORK")
-    parser.add_argument("--lm-weight", type=float, default=12, help="Kaldi's; at 15 it takes about twice as long")
+    parser.add_argument("--lm-weight", type=float, default=12, help="Kaldi's LM weight (default: 12)")
     arguments = parser.parse_args()
     if not (arguments.kaldi / "bin/gmm-decode-faster").exists():
         parser.error(f"{arguments.kaldi} has no bin/gmm-decode-faster; install Kaldi there, as docs/benchmarks.md says")
