@@ -19,7 +19,7 @@ from recog.audio.libsndfile import SAMPLE_BYTES, raw_layout
 from recog.audio.samples import OVERSHOOT, check_format, peak_of
 from recog.audio.source import UNKNOWN_LENGTH, UnknownFormat, warn_of_damage
 from recog.support.arrays import Floats
-from recog.support.errors import file_error
+from recog.support.errors import file_error, log
 
 _NAME = "standard input"
 _LONGEST_READ = 1 << 16
@@ -104,10 +104,13 @@ def _open(pipe: _Pipe, sample_rate: int | None, big_endian: bool) -> _Opened:
     head = pipe.peek(0, _RIFF_HEADER_BYTES)
     if not head:
         raise file_error(_NAME, "is empty (0 bytes); check the program that writes to it")
-    if head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:] == b"WAVE":
-        return _open_wav(pipe, "big" if head.startswith(b"RIFX") else "little")
+    is_wav = head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:] == b"WAVE"
     if framed_codec(head):
         head = pipe.peek(0, HEAD_BYTES)
+    if big_endian and (is_wav or is_container(head)):
+        log.warning("--big-endian has no effect, as %s has a header", _NAME)
+    if is_wav:
+        return _open_wav(pipe, "big" if head.startswith(b"RIFX") else "little")
     if is_container(head):
         is_never_live = head[4:8] == b"ftyp" or head.startswith(b"NIST")
         return _open_whole(pipe) if is_never_live else _open_encoded(pipe)

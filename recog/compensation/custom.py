@@ -23,6 +23,7 @@ from recog.scoring.shapes import Gaussians
 from recog.support.arrays import Floats
 from recog.support.cache import digest
 from recog.support.errors import RecogError
+from recog.support.guard import note_input
 
 ENTRY_POINTS = "recog.schemes"
 
@@ -143,6 +144,8 @@ def _version(custom: CustomScheme) -> str:
     files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
     try:
         files = files or [Path(inspect.getfile(type(custom)))]
+        for file in files:
+            note_input(file)
         sources = [file.read_bytes() for file in files]
     except (OSError, TypeError):  # typed at a prompt, so nothing says that it is unchanged
         sources = [os.urandom(16)]

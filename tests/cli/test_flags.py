@@ -74,12 +74,15 @@ def test_the_folders_speakers_reach_the_results(command, files, by_speaker, tmp_
     assert "has no folders of speakers" in command("score", tmp_path / "mixed/text", tmp_path / "mixed/text", flag)[2]
 
 
-@pytest.mark.parametrize("flag", ["--jobs=2", "--speakers-from-folders", "--recording-times", "--rate=8000", None])
+@pytest.mark.parametrize(
+    "flag", ["--jobs=2", "--speakers-from-folders", "--recording-times", "--rate=8000", "--big-endian", None]
+)
 def test_a_flag_with_no_effect_on_standard_input_draws_a_warning(command, files, monkeypatch, flag):
     audio = min((files / "test").glob("*.wav")).read_bytes()
     monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=io.BytesIO(audio)))
     flags = [flag] if flag else []
-    status, out, err = command("decode", "-", "--model", files / "model", "--lm", files / "words", *flags)
+    rate = ["--rate=16000"] if flag == "--big-endian" else []
+    status, out, err = command("decode", "-", "--model", files / "model", "--lm", files / "words", *flags, *rate)
     assert (status, bool(out)) == (0, True)
     warned = [line.split()[1] for line in err.splitlines() if "has no effect" in line]
     assert warned == [flag.partition("=")[0] for flag in flags]
