@@ -34,6 +34,7 @@ def align(
     force: bool = False,
     compensate: str | CustomScheme = "vts",
     reverb: str | float | None = None,
+    wpe: bool | None = None,
     stereo: tuple[CorpusSource, CorpusSource] | None = None,
     known_stereo: PathName | None = None,
     jobs: int | None = None,
@@ -48,13 +49,14 @@ def align(
         model: By default, the shipped English one.
         lexicon: A file of pronunciations, which add to the model's.
         force: Whether to trust the transcripts, and place every word however badly it fits.
-        compensate: The scheme. It and the next three are as for `Recogniser`.
+        compensate: The scheme. It and the next four are as for `Recogniser`.
         reverb: "auto", "none" or the room's T60.
+        wpe: Whether the audio is first dereverberated. By default it is where there is a room.
         stereo: Clean and noisy corpora for a scheme to learn from.
         known_stereo: What was learned from such corpora.
         jobs: The number of workers.
     """
-    compensation = CompensationOptions.of(compensate, reverb=reverb, stereo=stereo, known_stereo=known_stereo)
+    compensation = CompensationOptions.of(compensate, reverb=reverb, wpe=wpe, stereo=stereo, known_stereo=known_stereo)
     model = find_model(model)
     utterances = read_corpus(corpus)
     aligner = Aligner.prepare(model, compensation, AlignmentOptions.forced() if force else AlignmentOptions())

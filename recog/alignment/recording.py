@@ -10,6 +10,7 @@ from recog.alignment.options import AlignmentOptions
 from recog.frontend.segment import Segment
 from recog.search.transcript import Readings
 from recog.speaker.acoustics import AcousticsByBandwidth
+from recog.speaker.dereverberation import started
 from recog.speaker.estimation import SpeakerEstimator
 from recog.speaker.passes import Passes
 from recog.speaker.state import SpeakerState
@@ -68,11 +69,10 @@ class RecordingAligner:
 
     def _match(self, window: Segment, tokens: Sequence[Readings], finished: bool) -> Match:
         acoustics = self._acoustics.for_segments([window])
-        window = window.through(acoustics.front_end)
         estimator = SpeakerEstimator(acoustics)
-        speaker = estimator.start(SpeakerState(), [window.features])
+        segments, speaker = started(estimator, SpeakerState(), [window])
         aligner = LenientAligner(tokens, acoustics.hmm, self._options, finished=finished)
-        [match], _ = Passes(estimator, aligner).run([window], speaker)
+        [match], _ = Passes(estimator, aligner).run(segments, speaker)
         return match
 
     def _anchored(self, words: list[SpokenWord], last_frame: int) -> list[SpokenWord]:

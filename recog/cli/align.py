@@ -23,7 +23,7 @@ from recog.support.errors import file_error
 _TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".srt", ".vtt", ".textgrid", ".md")
 
 
-@with_options("reverb", "stereo", "known_stereo")
+@with_options("reverb", "wpe", "stereo", "known_stereo")
 def align(
     corpus: Annotated[
         list[Path],

@@ -19,7 +19,7 @@ _HEADINGS = {
     "Models": "model lm lexicon preset",
     "Commands and keywords": "keywords sensitivity garbage_cost",
     "Results": "format output nbest lattices phones recording_times",
-    "Noise and room": "compensate reverb noise_per noise_components estimator known_noise save_noise",
+    "Noise and room": "compensate reverb wpe noise_per noise_components estimator known_noise save_noise",
     "Speaker": "adapt speakers_from_folders",
     "Scheme settings": "gamma alpha covariance shrinkage predictor classes samples seed extra_gaussians floor",
     "Stereo data": "stereo known_stereo save_stereo",

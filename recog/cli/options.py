@@ -71,6 +71,9 @@ OPTIONS = {
     "reverb": _option(
         str, "auto|none|T60", "The room: estimated, ignored, or its decay time in seconds. [default: auto]"
     ),
+    "wpe": Annotated[
+        bool | None, Option("--wpe/--no-wpe", help="Dereverberate the audio first. [default: where there is a room]")
+    ],
     "estimator": _option(Literal["newton", "em", "monte-carlo"], None, "Of the noise. [default: newton]"),
     "noise_per": _option(
         Literal["speaker", "utterance", "incremental"],

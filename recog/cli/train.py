@@ -34,6 +34,9 @@ def train(
     reverb: Annotated[
         str | None, Option(metavar="auto|none|T60", help="The room, removed with the noise. [default: auto]")
     ] = None,
+    wpe: Annotated[
+        bool | None, Option("--wpe/--no-wpe", help="Dereverberate the speech. [default: where a room is removed]")
+    ] = None,
     mmi: Annotated[int, Option(metavar="N", help="Iterations of discriminative training.")] = 0,
     speakers_from_folders: SpeakersFromFolders = False,
     jobs: Jobs = None,
@@ -56,6 +59,7 @@ def train(
         gamma=gamma,
         update=update,
         reverb=reverb,
+        wpe=wpe,
         mmi=mmi,
         jobs=jobs,
         scheduler=scheduler,

@@ -32,6 +32,7 @@ class CompensationOptions:
         compensate: str | CustomScheme | Scheme,
         *,
         reverb: str | float | None = None,
+        wpe: bool | None = None,
         noise_per: str | None = None,
         estimator: str | None = None,
         noise_components: int | None = None,
@@ -58,7 +59,7 @@ class CompensationOptions:
         room = _room_options(reverb, scheme, settings, noise)
         if not scheme.linearisation(settings):  # each component would cost a compensation, so they must be asked for
             noise = replace(noise, components=noise.components or 1)
-        noise = replace(noise, room=room)
+        noise = replace(noise, room=replace(room, dereverberates=wpe))
         return cls(scheme, settings, noise, known_noise, stereo, known_stereo)
 
     @property

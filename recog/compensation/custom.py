@@ -75,7 +75,7 @@ def as_scheme(custom: CustomScheme, name: str | None = None) -> Scheme:
 
     summary = (inspect.getdoc(custom) or name).splitlines()[0]
     scheme = Scheme(name, summary, "unknown", build, ("gamma", "alpha"), SchemeOptions(gamma=1.0))
-    return replace(scheme, version=_version(custom))
+    return replace(scheme, takes_trained_gamma=False, version=_version(custom))
 
 
 def installed_names() -> list[str]:

@@ -33,6 +33,7 @@ class Environment:
         or from the pauses of the speech.
     noise_dynamics: (streams − 1, cepstra) the mean deltas of noise that is not steady, such as reverberation.
     reverberation: a room's, which adds to the steady noise that the other fields describe.
+    after_wpe: whether all this describes audio that was first dereverberated.
     """
 
     noise_mean: Floats
@@ -41,6 +42,7 @@ class Environment:
     noise_window: Floats | None = None
     noise_dynamics: Floats | None = None
     reverberation: Reverberation | None = None
+    after_wpe: bool = False
 
     @classmethod
     def of_frames(cls, features: Floats) -> "Environment":

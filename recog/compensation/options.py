@@ -8,6 +8,7 @@ from typing import Literal
 from recog.compensation.mismatch import Mismatch
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
+from recog.frontend.wpe.filters import WpeOptions
 from recog.support.errors import RecogError, flag, one_of
 
 _RANGES = {"classes": (1, 10**9), "samples": (64, 10**5), "seed": (0, 2**63), "extra_gaussians": (0, 64)}
@@ -26,6 +27,7 @@ class SchemeOptions:
     samples: int = 1024  # for each class, or for each Gaussian if the scheme has no classes
     seed: int = 0  # of the samples
     iterations: int = 2  # of expectation-maximisation in the variational forms, after the matched-pair start
+    by_classes: bool = True  # whether a scheme whose cost follows its classes spares VTS's estimate and search
     prior_frames: float | None = None  # that steady the covariances of `spr`; by default, as their shape needs
     shrinkage: float = 0.5  # of the correlations that are predicted for each Gaussian, towards none
     extra_gaussians: int = 0  # that iterative DPMC adds to each state
@@ -71,6 +73,13 @@ class RoomOptions:
     trial_frames: int = 1500  # the most that the test and the choice use
     codewords: int = 8  # of the reverberation, each of which costs one compensation of the model
     frames_per_codeword: int = 60  # short speech has fewer
+    dereverberates: bool | None = None  # whether WPE runs first; by default, only where there is a room
+    wpe: WpeOptions = field(default_factory=WpeOptions)
+
+    @property
+    def may_dereverberate(self) -> bool:
+        """Whether WPE may come to run."""
+        return self.t60 is not None if self.dereverberates is None else self.dereverberates
 
     @classmethod
     def of(cls, reverb: str | float) -> "RoomOptions":

@@ -29,6 +29,7 @@ _ENHANCING = SchemeOptions(covariance="full", predictor="evts", classes=64)
 def _stereo_front_end(
     name: str, summary: str, learn: Callable[[Model, SchemeOptions], Learner], *options: str, floor: float = 0.9
 ) -> Scheme:
+    """Return a scheme that learns from stereo data to enhance the features."""
     defaults = SchemeOptions(classes=1024, floor=floor)
     return Scheme(name, summary, "one pass", None, ("classes", *options), defaults, learn, "front-end", front_end=True)
 
@@ -89,6 +90,7 @@ SCHEMES = {
             SchemeOptions(classes=256),
             learn=jud,
             linearised="classes",
+            follows_classes=lambda settings: settings.covariance == "diagonal",
         ),
         Scheme(
             "vts-jud",
@@ -97,6 +99,7 @@ SCHEMES = {
             vts_jud,
             (*_MISMATCH, "classes"),
             SchemeOptions(classes=128),
+            follows_classes=lambda settings: True,
         ),
         Scheme(
             "pcmllr",
@@ -106,6 +109,7 @@ SCHEMES = {
             _CLASSED,
             SchemeOptions(covariance="full", predictor="dpmc", classes=128, samples=2048),
             learn=pcmllr,
+            follows_classes=lambda settings: settings.predictor != "dpmc",
         ),
         Scheme(
             "variational-pcmllr",
@@ -124,6 +128,7 @@ SCHEMES = {
             _CLASSED,
             SchemeOptions(covariance="full", predictor="dpmc", classes=64),
             learn=pst,
+            follows_classes=lambda settings: True,
             lm_scale=0.85,
         ),
         Scheme(
@@ -153,7 +158,11 @@ SCHEMES = {
             _ENHANCING,
             front_end=True,
         ),
-        _stereo_front_end("splice", "A bias for each front-end component, from stereo data.", splice),
+        replace(
+            _stereo_front_end("splice", "A bias for each front-end component, from stereo data.", splice),
+            # With no uncertainty, a few badly enhanced frames can push the right path out of the usual beam.
+            beam_scale=1.6,
+        ),
         _stereo_front_end("splice-ud", "SPLICE with uncertainty.", splice_ud, "floor", floor=0.7),
         replace(
             _stereo_front_end("fe-joint", "Front-end joint uncertainty decoding.", fe_joint, "floor", "covariance"),
@@ -164,7 +173,7 @@ SCHEMES = {
 
 
 def find_scheme(scheme: str | CustomScheme | Scheme) -> Scheme:
-    """A built-in name comes first, then an entry point, then a dotted name to import."""
+    """Return the scheme that a value of `compensate` stands for. A built-in name comes first, then a plug-in."""
     if isinstance(scheme, Scheme):
         return scheme
     if isinstance(scheme, CustomScheme):

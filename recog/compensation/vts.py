@@ -12,8 +12,8 @@ from recog.compensation.mismatch import Mismatch
 from recog.compensation.vts_kernel import through_jacobians
 from recog.frontend.dynamics import STREAM_GAINS, STREAMS
 from recog.scoring.diagonal import DiagonalMixtures
-from recog.scoring.lanes import aligned_rows
 from recog.support.arrays import Floats
+from recog.support.lanes import aligned_rows
 from recog.support.lazy import cached_property
 
 
@@ -77,6 +77,16 @@ class Vts:
         """Return the mixtures with every Gaussian compensated for an environment."""
         means, variances = self.predict(clean.means, clean.variances, environment)
         return DiagonalMixtures(clean.offsets, clean.weights, means, variances)
+
+    def noise_covariances(self, expansion: "Expansion", environment: Environment) -> Floats:
+        """Return Jn Σn Jnᵀ, and what a random phase factor adds to it, as (Gaussians, streams, cepstra, cepstra)."""
+        noise_jacobian = expansion.noise_jacobian[:, None]
+        noise_variance = environment.noise_variance.astype(self.dct.dtype)
+        covariances = (noise_jacobian * noise_variance[:, None]) @ noise_jacobian
+        if self.mismatch.phase_variances is not None:
+            phase = self.sandwich(self.mismatch.phase_slope(expansion.gap) ** 2 * self.mismatch.phase_variances)
+            covariances += phase[:, None] * STREAM_GAINS[:, None, None]
+        return covariances
 
     def clean_gradients(
         self, means: Floats, by_mean: Floats, by_variance: Floats, environment: Environment

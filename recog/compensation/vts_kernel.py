@@ -10,9 +10,9 @@ import numpy as np
 
 from recog.frontend.dynamics import STREAMS
 from recog.scoring.blocks import LOG2_E, gather_block
-from recog.scoring.lanes import LANES, broadcast, exp2, load, log2, maximum, multiply_add, store
 from recog.support.arrays import Floats
 from recog.support.kernels import kernel
+from recog.support.lanes import LANES, broadcast, exp2, load, log2, maximum, multiply_add, store
 
 _LN_2 = math.log(2)
 _WIDEST_GAP = 40.0  # in γ u; beyond it the speech is lost in rounding, and the powers could overflow

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from recog.audio.samples import resample
 from recog.corpus.utterance import OpenAudio, Utterance
 from recog.frontend.mfcc import FrontEnd
 from recog.frontend.segment import Segment
@@ -85,27 +86,35 @@ def load_segment(utterance: Utterance, front_end: FrontEnd) -> Segment:
         return SegmentLoader(front_end, audio.rate, source=utterance).read_whole(audio)
 
 
-def remade(segment: Segment, front_end: FrontEnd, transforms: Sequence[SampleTransform]) -> Segment:
-    """Read a segment's samples again, and return the same frames as they are after these transforms.
-
-    `front_end` is the model's own. The transforms see every channel, unless the utterance names one.
-    """
+def samples_of(segment: Segment) -> Floats:
+    """Read a segment's (samples, channels) again, at its front end's rate. All channels come, unless one was named."""
     source = segment.source
     assert source is not None, "live audio cannot be read again"
-    first_frame = int(segment.frames[0])
-    start = source.start + first_frame * front_end.frame_shift
+    front_end = segment.front_end
+    start = source.start + int(segment.frames[0]) * front_end.frame_shift
     # One more shift leaves room for the last window, however the times round.
     end = source.start + (int(segment.frames[-1]) + 1) * front_end.frame_shift + front_end.frame_length
     with replace(source, start=start, end=end).open() as audio:
         samples = audio.load_channels()
     if source.channel is not None:
         samples = samples[:, [source.channel]]
+    return resample(samples, audio.rate, front_end.sample_rate)
+
+
+def remade(segment: Segment, transforms: Sequence[SampleTransform], samples: Floats | None = None) -> Segment:
+    """Return a segment as it is after these transforms. It has the model's own front end, and these `samples_of`."""
+    samples = samples_of(segment) if samples is None else samples
+    front_end = segment.front_end
+    first_frame = int(segment.frames[0])
     loader = SegmentLoader(
-        front_end, audio.rate, channels=samples.shape[1], transforms=transforms, source=source, first_frame=first_frame
+        front_end, front_end.sample_rate, channels=samples.shape[1], transforms=transforms, first_frame=first_frame
     )
     again = loader.feed(samples, last=True)
     # A frame that is no longer audible stays as it was, so that the two segments match frame for frame.
-    kept = np.isin(segment.frames, again.frames)
-    log_mel = segment.log_mel.copy()
-    log_mel[kept] = again.log_mel[np.searchsorted(again.frames, segment.frames[kept])]
-    return replace(segment, log_mel=log_mel)
+    frames, rows = np.unique(segment.frames, return_index=True)
+    log_mel = segment.log_mel[rows]
+    is_audible = np.isin(frames, again.frames)
+    log_mel[is_audible] = again.log_mel[np.searchsorted(again.frames, frames[is_audible])]
+    transformed = replace(segment, log_mel=log_mel, frames=frames)
+    had_pauses = len(frames) < len(segment)
+    return transformed.with_pauses() if had_pauses else transformed

@@ -15,6 +15,7 @@ from recog.recognition.endpointing import LONG_SECONDS, cut_at_pauses
 from recog.recognition.result_building import build_result
 from recog.recognition.tasks.task import Transcription
 from recog.speaker.acoustics import Acoustics
+from recog.speaker.dereverberation import started
 from recog.speaker.grouping import Group, group_by_environment
 from recog.speaker.state import SpeakerState
 from recog.support.errors import RecogError, log, name_some
@@ -105,14 +106,14 @@ class FileDecoder:
             members = [segments[member] for member in group.members]
             estimator = self.decoder.estimator_for(members)
             acoustics = estimator.acoustics
-            members = [segment.through(acoustics.front_end) for segment in members]
             stored = self.decoder.acoustics.known.estimate(key, acoustics.front_end) if key else None
             voice = outcomes[0].speaker.voice if outcomes and outcomes[0].acoustics is acoustics else None
             speaker = SpeakerState(stored, noise_is_known=stored is not None, voice=voice)
 
             # An incremental estimate starts from the first segment, and takes in each of the others in turn.
-            turns = [[segment] for segment in members] if self.decoder.options.incremental else [members]
-            speaker = estimator.start(speaker, [segment.features for segment in turns[0]])
+            incremental = self.decoder.options.incremental
+            members, speaker = started(estimator, speaker, members, first_only=incremental)
+            turns = [[segment] for segment in members] if incremental else [members]
             recognitions = []
             for turn in turns:
                 latest, speaker = self.decoder.recognise(turn, speaker, estimator)

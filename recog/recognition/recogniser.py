@@ -55,6 +55,7 @@ class Recogniser:
         compensate: A scheme's name, or a `CustomScheme`. By default "vts".
         adapt: Transforms of the speaker, such as "cmllr+mllr", or "none".
         reverb: "auto", "none", or the room's decay time T60 in seconds.
+        wpe: Whether the audio is first dereverberated. By default it is where there is a room.
         noise_per: What shares an estimate of the noise.
         estimator: How that estimate is updated.
         noise_components: Gaussians in the model of the noise.
@@ -83,6 +84,7 @@ class Recogniser:
         compensate: str | CustomScheme | Scheme | None = None,
         adapt: str | None = None,
         reverb: float | str | None = None,
+        wpe: bool | None = None,
         noise_per: Literal["speaker", "utterance", "incremental"] | None = None,
         estimator: Literal["newton", "em", "monte-carlo"] | None = None,
         noise_components: int | None = None,
@@ -107,6 +109,7 @@ class Recogniser:
         compensation = CompensationOptions.of(
             "vts" if compensate is None else compensate,
             reverb=reverb,
+            wpe=wpe,
             noise_per=noise_per,
             estimator=estimator,
             noise_components=noise_components,

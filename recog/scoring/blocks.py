@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from recog.scoring.lanes import (
+from recog.support.arrays import Floats, Ints
+from recog.support.kernels import helper
+from recog.support.lanes import (
     LANES,
     LINE,
     broadcast,
@@ -18,8 +20,6 @@ from recog.scoring.lanes import (
     zip_high,
     zip_low,
 )
-from recog.support.arrays import Floats, Ints
-from recog.support.kernels import helper
 
 # Kernels work in base 2, where exp and log are cheapest.
 LOG2_E = 1 / math.log(2)

@@ -7,9 +7,9 @@ import numpy as np
 
 from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
 from recog.scoring.cholesky import whitening_matrices
-from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.support.arrays import Floats, Ints
 from recog.support.kernels import helper, kernel
+from recog.support.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.support.lazy import cached_property
 
 _BLOCKS_AT_ONCE = 8  # a Gaussian's matrix is read from memory once for this many blocks of frames

@@ -74,5 +74,5 @@ def from_blocks(blocks: Floats) -> Floats:
     """Return the (..., dimension, dimension) block-diagonal matrices that have these (..., blocks, size, size)."""
     *leading, count, size, _ = blocks.shape
     dimension = count * size
-    tiled = np.einsum("...bij,bc->...bicj", blocks, np.eye(count))
+    tiled = np.einsum("...bij,bc->...bicj", blocks, np.eye(count, dtype=blocks.dtype))
     return tiled.reshape(*leading, dimension, dimension)

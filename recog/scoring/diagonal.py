@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
-from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.scoring.scorer import Posteriors
 from recog.support.arrays import Floats, Ints, offsets_of, ranges
 from recog.support.kernels import helper, kernel
+from recog.support.lanes import LANES, aligned_rows, broadcast, load, multiply_add, store
 from recog.support.lazy import cached_property
 
 _SMALLEST_POSTERIOR = 1e-3  # that is kept, as a share of the best Gaussian's

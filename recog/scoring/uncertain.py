@@ -6,9 +6,9 @@ import numpy as np
 
 from recog.scoring.blocks import LOG2_E, TILE, gather_block, kernel_inputs, log_sum, put_state
 from recog.scoring.diagonal import DiagonalMixtures
-from recog.scoring.lanes import LANES, aligned_rows, broadcast, load, log2, multiply_add, store
 from recog.support.arrays import Floats, Ints
 from recog.support.kernels import kernel
+from recog.support.lanes import LANES, aligned_rows, broadcast, load, log2, multiply_add, store
 
 _DECADES = 28  # that a product of variances may span, with room left for the errors
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from recog.graphs.graph import COST, LABEL, NULL, TARGET
-from recog.scoring.lanes import prefetch
 from recog.support.arrays import Floats, Ints
 from recog.support.kernels import helper, kernel
+from recog.support.lanes import prefetch
 
 # A token is a row like an arc's (node, label, cost), then the token that it came from and its first link.
 NODE = TARGET

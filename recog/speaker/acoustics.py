@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from recog.acoustic.model import Model
 from recog.acoustic.sat import SatModel
 from recog.compensation.choice import CompensationOptions
 from recog.compensation.estimation.estimator import NoiseEstimator
-from recog.compensation.options import SchemeOptions
 from recog.compensation.predictors.choice import vts_for
 from recog.compensation.scheme import Compensator
 from recog.compensation.stereo.pairs import StereoPairs
@@ -39,6 +38,8 @@ class Acoustics:
     compensates: bool = True  # whether there is any scheme at all
     enhances: bool = False  # whether the scheme changes the features instead of the model
     linearised: bool = True  # whether the scheme's Gaussians are the estimator's own
+    needs_correlations: bool = False  # whether the scheme can use those of the noise, between cepstra and in time
+    has_stand_in: bool = False  # whether the estimator's make the first search, in place of a scheme that costs more
 
     @classmethod
     def of(
@@ -51,13 +52,14 @@ class Acoustics:
         """Do all the scheme's work on this model that is the same for any noise."""
         scheme = options.scheme
         settings = options.settings
-        linearisation = scheme.linearisation(settings)
+        linearised = scheme.linearisation(settings) is not None
+        by_classes = options.estimates and scheme.works_by_classes(settings)
         estimator = NoiseEstimator(
             model.hmm,
             vts_for(model, settings),
             model.classes,
             options.noise,
-            jud_classes=settings.classes if linearisation == "classes" else None,
+            jud_classes=settings.classes if by_classes else None,
             known_noise=known.recorded(model.front_end) if known else None,
         )
         return cls(
@@ -69,13 +71,10 @@ class Acoustics:
             sat=model.sat,
             compensates=scheme.compensates,
             enhances=scheme.front_end,
-            linearised=linearisation is not None,
+            linearised=linearised,
+            needs_correlations=not (linearised or (by_classes and settings.predictor == "vts")),
+            has_stand_in=options.estimates and not (scheme.front_end or linearised or by_classes),
         )
-
-    @property
-    def has_stand_in(self) -> bool:
-        """Whether the estimator's own Gaussians make the first search, in place of a scheme that costs more."""
-        return self.compensator is not None and not (self.enhances or self.linearised)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +94,8 @@ class AcousticsByBandwidth:
         known = KnownNoise()
         if options.known_noise is not None:
             known = KnownNoise.read(options.known_noise, model.front_end)
-        settings = options.settings
-        if model.gamma and settings.gamma == SchemeOptions.gamma and not settings.asked & {"gamma", "alpha"}:
-            options = options.with_settings(gamma=model.gamma)
+        settings = options.scheme.for_model(options.settings, model)
+        options = replace(options, settings=settings)
 
         stereo = None
         if options.known_stereo is not None:

@@ -56,7 +56,7 @@ class SpeakerEstimator:
         if not (self.reestimates_noise(speaker) and speaker.environment):
             return speaker
         environment = self._noise.refine(speaker.environment, speech)
-        if not (self.acoustics.linearised or speaker.room or self._noise.noise_is_recorded):
+        if self.acoustics.needs_correlations and not (speaker.room or self._noise.noise_is_recorded):
             environment = self._with_correlations(environment, speech)
         return speaker.in_environment(environment)
 

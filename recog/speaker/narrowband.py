@@ -12,7 +12,7 @@ from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics, WindowGaus
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.model import Model
 from recog.acoustic.sat import SatModel
-from recog.adaptation.semi_tied import semi_tied
+from recog.adaptation.semi_tied import semi_tied_bases
 from recog.frontend.dynamics import STREAMS, WINDOW
 from recog.support.arrays import Floats
 
@@ -57,9 +57,12 @@ def _narrowed_sat(sat: SatModel, hmm: Hmm, projection: Floats) -> SatModel:
     wide = sat.mixtures
     slopes = projection @ np.linalg.inv(sat.basis)
     counts = replace(hmm, mixtures=wide).occupancy
-    no_residual = np.zeros((len(projection), len(projection)))
-    basis, variances = semi_tied(counts, wide.variances, slopes, no_residual, _SEMI_TIED_ITERATIONS)
-    mixtures = replace(wide, means=wide.means @ (basis @ slopes).T, variances=variances).single_precision()
+    no_residual = np.zeros((1, len(projection), len(projection)))
+    bases = semi_tied_bases([counts], [wide.variances], slopes[None], no_residual, _SEMI_TIED_ITERATIONS)
+    basis = bases[0].astype(np.float64)
+    to_new_basis = (basis @ slopes).T
+    mixtures = replace(wide, means=wide.means @ to_new_basis, variances=wide.variances @ to_new_basis**2)
+    mixtures = mixtures.single_precision()
     if sat.centre is None:
         return SatModel(mixtures, basis, sat.classes)
 

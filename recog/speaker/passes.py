@@ -95,7 +95,7 @@ class Passes(Generic[HypothesisT]):
         adapts = estimator.can_adapt(frames)
         if not (self.rescores and (adapts or estimator.reestimates_noise(speaker))):
             return first_search or self._first_search(segments, speaker, Role.LAST), speaker
-        searches_again = adapts or self.searcher.searches_twice or not estimator.acoustics.linearised
+        searches_again = adapts or self.searcher.searches_twice or estimator.acoustics.has_stand_in
 
         # The first search aligns the frames, and the alignment improves the environment.
         role = Role.SEARCHED_AGAIN if searches_again else Role.RESCORED
@@ -126,7 +126,7 @@ class Passes(Generic[HypothesisT]):
     def first_scorers(self, speaker: SpeakerState) -> Scorers:
         """Return the scorers of the first search."""
         scorers = self.estimator.scorers
-        return scorers.first_pass(speaker) if self.rescores else scorers.adapted(speaker)
+        return scorers.first_pass(speaker) if self.rescores else scorers.compensated(speaker)
 
     def _first_search(self, segments: Sequence[Segment], speaker: SpeakerState, role: Role) -> list[HypothesisT]:
         scorers = self.first_scorers(speaker)

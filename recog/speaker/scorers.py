@@ -41,10 +41,12 @@ class SpeakerScorers:
 
     @timed_as("compensation")
     def first_pass(self, speaker: SpeakerState) -> Scorers:
-        """Return scorers for a search that will be followed, in which diagonal VTS stands in for a costlier scheme."""
-        is_adapted = speaker.voice or speaker.transforms
-        if is_adapted or speaker.noise_is_known or not speaker.environment or not self.acoustics.has_stand_in:
-            return self.adapted(speaker)
+        """Return scorers for a search that will be followed, in which diagonal VTS stands in for a costlier scheme.
+
+        They have no transforms, as the next voice in a stream may be someone else's.
+        """
+        if speaker.noise_is_known or not speaker.environment or not self.acoustics.has_stand_in:
+            return self.compensated(speaker)
         return [self.acoustics.estimator.compensated(steady) for steady in codeword_environments(speaker.environment)]
 
     @timed_as("compensation")

@@ -53,6 +53,10 @@ class SpeakerState:
         """Return the same speaker with another estimate of the environment."""
         return replace(self, environment=environment, noise_components=())
 
+    def after_wpe(self) -> "SpeakerState":
+        """Return the state with a note that its environment is that of dereverberated audio."""
+        return replace(self, environment=replace(self.environment, after_wpe=True)) if self.environment else self
+
     def observe(self, features: Floats) -> Observations:
         """Return the (frames, dimension) features of consecutive frames, with their codewords if there is a room."""
         return Observations(features, self.room.codewords_of(features) if self.room else None)

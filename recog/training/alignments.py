@@ -127,7 +127,7 @@ def _realigned(
 ) -> Ints:
     """Return the row of each of one speaker's frames. A `rough` alignment is enough while the mixtures still grow."""
     speaker = canonical.aligning_speaker(condition)
-    scorers = canonical.new_scorers().first_pass(speaker)
+    scorers = canonical.aligning_scorers(speaker)
     parts = []
     for utterance in utterances:
         transcript, first_row = shard.transcript(utterance)

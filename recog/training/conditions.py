@@ -16,13 +16,16 @@ from recog.search.aligned import AlignedSpeech
 from recog.speaker.acoustics import Acoustics
 from recog.speaker.estimation import SpeakerEstimator
 from recog.speaker.sat import SatSpeaker
-from recog.speaker.scorers import SpeakerScorers
+from recog.speaker.scorers import Scorers, SpeakerScorers
 from recog.speaker.state import SpeakerState, Voice
 from recog.support.arrays import Floats
 from recog.support.lazy import cached_property
 from recog.training.options import TrainingOptions
 
-_SETTINGS = {"jud": SchemeOptions(classes=256), "pcmllr": SchemeOptions(covariance="block", classes=32)}
+_SETTINGS = {
+    "jud": SchemeOptions(classes=256),
+    "pcmllr": SchemeOptions(covariance="block", classes=32, by_classes=False),
+}
 _CHANNEL_PRIOR = 5.0  # a precision, which keeps the channel of a word or two near flat
 
 
@@ -103,6 +106,11 @@ class Canonical:
         if bias is None and self.options.speaker == "ncmllr":
             bias = np.zeros(len(self.model.sat.basis), np.float32)
         return SpeakerState(voice=Voice(condition.transform, bias))
+
+    def aligning_scorers(self, speaker: SpeakerState) -> Scorers:
+        """Return the scorers with which to search the speech of an `aligning_speaker`."""
+        scorers = self.new_scorers()
+        return scorers.adapted(speaker) if speaker.voice else scorers.first_pass(speaker)
 
     def sat_speaker(self, condition: Condition) -> SatSpeaker:
         """Return the SAT Gaussians for a speaker."""

@@ -14,7 +14,7 @@ from recog.acoustic.sat import SatModel
 from recog.acoustic.topology import GARBAGE, SILENCE_PHONE
 from recog.graphs.graph import Graph
 from recog.scoring.statistics import Moments
-from recog.support.errors import RecogError, log
+from recog.support.errors import RecogError, counted, log
 from recog.support.progress import tracked
 from recog.support.workers import Workers
 from recog.training.canonical import Steps
@@ -22,7 +22,9 @@ from recog.training.conditions import Canonical
 from recog.training.discriminative import extended_baum_welch, gather_mmi, unigram_graph
 from recog.training.options import TrainingOptions
 from recog.training.passes import PassStatistics, align, gather, gather_contexts, takes_newton_steps, try_steps
+from recog.training.rooms import dereverberate_shard
 from recog.training.schedule import Pass
+from recog.training.shards import ShardPlan
 from recog.training.tree import ContextMoments, grow_tree
 from recog.training.update import reestimate, single_gaussians, split, turned, typical_variances, variance_floor
 from recog.training.workspace import Progress
@@ -34,12 +36,13 @@ class Iteration:
 
     Attributes:
         folder: Where its checkpoint is kept.
+        plans: The shards that hold speech.
         flat: The model before the first pass.
         word_counts: The transcripts' words, for the unigram of discriminative training.
     """
 
     folder: Path
-    shards: list[Path]
+    plans: list[ShardPlan]
     flat: Model
     options: TrainingOptions
     workers: Workers
@@ -55,6 +58,8 @@ class Iteration:
             if step.sat and progress.sat is None:
                 progress = replace(progress, sat=SatModel(progress.hmm.mixtures, np.eye(self._dimension)))
             canonical = self.canonical(progress, step)
+            if number == _dereverberating_pass(passes, self.options):
+                self._dereverberate(canonical)
             if step.mmi:
                 graph = graph or unigram_graph(canonical.model, self.word_counts, self.flat.training.utterances)
                 progress, objective = self._discriminate(progress, canonical, graph, step)
@@ -75,6 +80,16 @@ class Iteration:
     def canonical(self, progress: Progress, step: Pass) -> Canonical:
         """Return the model with which a pass works."""
         return Canonical(replace(self.flat, hmm=progress.hmm, sat=progress.sat), self.options, step.compensates)
+
+    @property
+    def shards(self) -> list[Path]:
+        """The files of the shards."""
+        return [plan.path for plan in self.plans]
+
+    def _dereverberate(self, canonical: Canonical) -> None:
+        speakers = self.workers.total(partial(dereverberate_shard, canonical=canonical), self.plans)
+        if speakers:
+            log.info("dereverberated the speech of %s", counted(speakers, "speaker"))
 
     @property
     def _dimension(self) -> int:
@@ -192,3 +207,12 @@ class Iteration:
             return replace(progress, hmm=hmm)
         sat_hmm = single_gaussians(tree, adapted.pooled(context_states, tree.state_count), options)
         return replace(progress, hmm=hmm, sat=replace(progress.sat, mixtures=sat_hmm.mixtures))
+
+
+def _dereverberating_pass(passes: Sequence[Pass], options: TrainingOptions) -> int | None:
+    """Return the pass before which WPE runs, if any. The test for a room must wait for a model that can compensate."""
+    if options.room.dereverberates:
+        return 0
+    if not options.room.may_dereverberate or options.noise == "pcmllr":
+        return None
+    return next((number for number, step in enumerate(passes) if step.compensates), None)

@@ -38,7 +38,7 @@ def search_lattices(shard: Shard, alignment: Alignment, canonical: Canonical, gr
     pairs = {}
     for utterances, condition in zip(shard.speakers, alignment.conditions, strict=True):
         speaker = canonical.aligning_speaker(condition)
-        scorers = canonical.new_scorers().first_pass(speaker)
+        scorers = canonical.aligning_scorers(speaker)
         for utterance in utterances:
             span = shard.spans[utterance]
             if not alignment.is_aligned(span):

@@ -1,7 +1,7 @@
 """The options of training: one frozen dataclass for each stage, and the presets that choose among them."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from recog.adaptation.options import AdaptationOptions
 from recog.compensation.options import RoomOptions, SchemeOptions
@@ -76,6 +76,7 @@ class TrainingOptions:
         update: str | None = None,
         mmi: int = 0,
         reverb: str | float | None = None,
+        wpe: bool | None = None,
     ) -> "TrainingOptions":
         """Check the keywords of `train`, and return the options that they stand for."""
         for name, size in (("states", states), ("gaussians", gaussians)):
@@ -108,7 +109,7 @@ class TrainingOptions:
             speaker=speaker[0] if speaker else None,
             gamma=SchemeOptions(cls.gamma if gamma is None else gamma).gamma,  # which checks its range
             canonical_update=one_of("update", update or cls.canonical_update, ("em", "newton")),
-            room=RoomOptions.of("auto" if reverb is None else reverb),
+            room=replace(RoomOptions.of("auto" if reverb is None else reverb), dereverberates=wpe),
             mmi=MmiOptions(mmi),
         )
 

@@ -88,12 +88,18 @@ class Shard:
     words: list[list[str]]  # none where the audio has a choice of readings
     errors: list[str]
     arrays: Arrays
+    after_wpe: bool = False  # whether those of its speakers who are in a room have been dereverberated
 
     @classmethod
     def load(cls, path: Path) -> "Shard":
         """Read a shard's file."""
         with _SHARD.read(path) as (header, arrays):
-            return cls(header["ids"], header["words"], header["errors"], arrays)
+            return cls(header["ids"], header["words"], header["errors"], arrays, bool(header.get("after_wpe")))
+
+    def save(self, path: Path) -> None:
+        """Write the shard's file."""
+        header = {"ids": self.ids, "words": self.words, "errors": self.errors, "after_wpe": self.after_wpe}
+        _SHARD.write(path, header, self.arrays)
 
     @cached_property
     def contexts(self) -> Ints:
@@ -144,7 +150,7 @@ def prepare_shard(plan: ShardPlan, *, front_end: FrontEnd) -> tuple[dict[str, in
     if stored is None or stored.ids != shard.ids:
         if stored is not None:
             plan.path.with_name(CHECKPOINT_NAME).unlink(missing_ok=True)
-        _SHARD.write(plan.path, {"ids": shard.ids, "words": shard.words, "errors": shard.errors}, shard.arrays)
+        shard.save(plan.path)
     frame_counts = np.diff(shard.arrays["frame_offsets"]).tolist()
     return dict(zip(shard.ids, frame_counts, strict=True)), shard.errors
 

@@ -53,6 +53,7 @@ def train(
     gamma: float | None = None,
     update: Literal["em", "newton"] | None = None,
     reverb: str | float | None = None,
+    wpe: bool | None = None,
     mmi: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -71,11 +72,12 @@ def train(
         gamma: Of the mismatch function, if the noise is removed. The model remembers it.
         update: How the Gaussians are updated under "vts" or "jud".
         reverb: "auto", "none" or a decay time in seconds: the room that those two also remove.
+        wpe: Whether the speech is first dereverberated. By default it is where those two find a room.
         mmi: Iterations of boosted maximum mutual information, at the end.
         jobs: The number of workers. The model is the same for any number.
         scheduler: The address of a Dask cluster on which to train.
     """
-    options = TrainingOptions.of(preset, adaptive, states, gaussians, gamma, update, mmi, reverb)
+    options = TrainingOptions.of(preset, adaptive, states, gaussians, gamma, update, mmi, reverb, wpe)
     if output is not None:
         MODEL.check_writable(output)
     utterances = read_corpus(corpus, part="train")
@@ -100,13 +102,14 @@ def train_with(
     front_end = _front_end(utterances).with_mel_matrix()
     recipe = repr((VERSION, front_end, options, vocabulary.phones, vocabulary.variants))
     with workspace(digest(recipe, corpus_digest(utterances))) as folder:
-        shards, frames = _prepare(plan_shards(folder, utterances, vocabulary), front_end, workers)
+        plans, frames = _prepare(plan_shards(folder, utterances, vocabulary), front_end, workers)
         hours = sum(frames.values()) * front_end.frame_shift / 3600
         log.info("training on %s, %.1f minutes", counted(len(frames), "utterance"), 60 * hours)
         passes = plan(len(vocabulary.phones) * STATES_PER_PHONE, hours, options)
         flat = _flat_model(front_end, vocabulary, len(frames), options)
-        iteration = Iteration(folder, shards, flat, options, workers, vocabulary.counts)
+        iteration = Iteration(folder, plans, flat, options, workers, vocabulary.counts)
         progress = iteration.run(passes)
+        shards = iteration.shards
 
         if unaligned := sorted(set(progress.unaligned)):
             names = name_some(unaligned, len(unaligned))
@@ -190,14 +193,14 @@ def _front_end(utterances: Sequence[Utterance]) -> FrontEnd:
     return FrontEnd.for_rate(rates.most_common(1)[0][0]) if rates else FrontEnd()
 
 
-def _prepare(plans: list[ShardPlan], front_end: FrontEnd, workers: Workers) -> tuple[list[Path], dict[str, int]]:
+def _prepare(plans: list[ShardPlan], front_end: FrontEnd, workers: Workers) -> tuple[list[ShardPlan], dict[str, int]]:
     """Write the shards. Return those that hold speech, and each utterance's count of frames."""
     shards = []
     frames = {}
     outcomes = workers.map(partial(prepare_shard, front_end=front_end), plans)
     for shard, (frame_counts, errors) in zip(plans, outcomes, strict=True):
         if frame_counts:
-            shards.append(shard.path)
+            shards.append(shard)
         frames.update(frame_counts)
         for error in errors:
             log.error("%s", error)

@@ -90,7 +90,7 @@ def test_transforms_in_front_of_any_scorer_equal_the_moved_gaussians(kind):
         "full": CorrelatedMixtures(
             CLEAN.offsets, CLEAN.weights, CLEAN.means, (CLEAN.variances[:, None] * np.eye(39))[:, None]
         ),
-        "transformed": TransformedMixtures(CLEAN, np.zeros(count, int), other[None, :, :-1], other[None, :, -1]),
+        "transformed": TransformedMixtures.of(CLEAN, np.zeros(count, int), other[None, :, :-1], other[None, :, -1]),
     }[kind]
     classes = rng.integers(2, size=CLEAN.state_count)
     features, means = np.array([[planted_transform(seed + i) for i in range(2)] for seed in (7, 9)])

@@ -6,6 +6,7 @@ import pytest
 import soundfile
 from scipy.stats import multivariate_normal
 
+import recog
 from recog import Utterance
 from recog.analysis.divergence import kl_divergences
 from recog.analysis.noise import analyse_noise
@@ -73,7 +74,9 @@ def test_a_planted_noise_level_is_found(talker_model, unseen_talkers, snr):
     found = analyse_noise(Utterance("u", noisy, sample_rate=16000), talker_model, list(LEXICON), "vts", {})
     assert found.facts["snr_db"] == pytest.approx(snr, abs=1.5)
     assert 10 * np.log10(sum(10 ** (row["noise_db"] / 10) for row in found.rows) / power) == pytest.approx(0, abs=1)
-    assert found.facts["compensated"] != found.facts["uncompensated"] or snr > 10
+    spoken = {"u": " ".join(utterance.text for utterance in unseen_talkers[:6])}
+    before, after = (recog.score(spoken, {"u": found.facts[name]}).errors for name in ("uncompensated", "compensated"))
+    assert after < before
 
 
 def test_the_noise_figure_holds_the_spectrogram_and_keeps_words_as_text(command, files, tmp_path, noisy_talkers):

@@ -5,9 +5,10 @@ import pytest
 from builders import environment_at, random_model, sample_frames
 from scipy.stats import multivariate_normal
 
-from recog.adaptation.semi_tied import semi_tied
+from recog.adaptation.semi_tied import semi_tied_bases
 from recog.compensation.forms.gaussians import per_gaussian
-from recog.compensation.forms.jud import ClassPrediction, jud, vts_jud
+from recog.compensation.forms.jud import jud, vts_jud
+from recog.compensation.forms.regression import ClassPrediction
 from recog.compensation.forms.semi_tied import pst
 from recog.compensation.forms.variational import systematic_counts
 from recog.compensation.options import SchemeOptions
@@ -68,8 +69,8 @@ def test_the_semi_tied_objective_improves_at_each_iteration():
     slopes, root = np.eye(6) + 0.4 * rng.normal(size=(6, 6)), 0.4 * rng.normal(size=(6, 6))
     covariances, values = slopes * variances[:, None] @ slopes.T + root @ root.T, []
     for iterations in range(6):
-        matrix, diagonals = semi_tied(counts, variances, slopes, root @ root.T, iterations)
-        np.testing.assert_allclose(diagonals, np.diagonal(matrix @ covariances @ matrix.T, axis1=1, axis2=2))
+        [matrix] = semi_tied_bases([counts], [variances], slopes[None], (root @ root.T)[None], iterations)
+        diagonals = np.diagonal(matrix @ covariances @ matrix.T, axis1=1, axis2=2)
         values.append(counts @ (np.linalg.slogdet(matrix)[1] - 0.5 * np.log(diagonals).sum(axis=1)))
     assert (np.diff(values) > 0).all()
     assert values[-1] < -0.5 * counts @ np.linalg.slogdet(covariances)[1]
@@ -88,7 +89,9 @@ def held_out_likelihood(name, environment, **changes):
 def test_sharing_samples_within_states_fits_corrupted_speech_better():
     loud = environment_at(-12)
     assert held_out_likelihood("idpmc", loud) > held_out_likelihood("dpmc", loud, covariance="full")
-    assert held_out_likelihood("variational-pcmllr", loud, classes=3) > held_out_likelihood("pcmllr", loud, classes=3)
+    assert held_out_likelihood("variational-pcmllr", loud, classes=3) > held_out_likelihood(
+        "pcmllr", loud, classes=3, predictor="dpmc", samples=2048
+    )
 
 
 @pytest.mark.parametrize(("name", "changes"), [("idpmc", {}), ("variational-pcmllr", {"classes": 3})])

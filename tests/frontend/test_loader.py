@@ -50,8 +50,8 @@ def test_times_count_the_digital_silence_that_was_left_out():
 @pytest.mark.parametrize("rate", [16000, 48000])
 @pytest.mark.parametrize(("channel", "gain"), [(None, 2), (1, 2)])
 def test_a_part_of_a_file_is_made_again_through_a_transform(tmp_path, rate, channel, gain):
-    soundfile.write(tmp_path / "a.wav", noise(4, rate, (2,)) * [1, 0.7], rate, "FLOAT")
+    soundfile.write(tmp_path / "a.wav", noise(4, rate, (2,)) @ [[1, 0.3], [0.3, 0.7]], rate, "FLOAT")
     part = load_segment(Utterance("a", tmp_path / "a.wav", start=0.5, channel=channel), FRONT_END)[120:]
-    again = remade(part, FRONT_END, [Gain(gain)])
+    again = remade(part, [Gain(gain)])
     assert again.frames.tolist() == part.frames.tolist()
     np.testing.assert_allclose(again.log_mel[1:], part.log_mel[1:] + 2 * np.log(gain), atol=0.02)

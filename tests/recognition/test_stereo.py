@@ -34,8 +34,13 @@ def test_every_scheme_halves_the_errors_alone_and_with_adaptation(talker_model, 
     options = {"compensate": scheme} | (LEARNERS[scheme] | {"stereo": pairs} if scheme in LEARNERS else {})
     limit = errors(talker_model, noisy_talkers, compensate="none") / 2
     assert errors(talker_model, noisy_talkers, **options) < limit
-    # SPLICE deletes words, and a transform that is learned from its output takes more of them for silence.
-    assert errors(talker_model, noisy_talkers, adapt="cmllr", **options) < limit * (1.8 if scheme == "splice" else 1)
+    assert errors(talker_model, noisy_talkers, adapt="cmllr", **options) < limit
+
+
+def test_adapting_does_not_confirm_what_a_narrow_search_of_splice_deleted(talker_model, noisy_talkers, pairs):
+    options = {"compensate": "splice", "classes": 64, "stereo": pairs}
+    alone, adapted = (errors(talker_model, noisy_talkers, adapt=adapt, **options) for adapt in ("none", "cmllr"))
+    assert adapted <= alone + 2
 
 
 @pytest.mark.parametrize("scheme", ["splice-ud", "spr", "pst"])

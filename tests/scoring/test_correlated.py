@@ -42,7 +42,7 @@ def test_class_transform_scores_equal_scipys_with_their_determinants(frames, sta
     inverses = np.linalg.inv(matrices)[classes]
     means = np.matvec(inverses, mixtures.means - biases[classes])
     expected = scipy_scores(mixtures, means, inverses * mixtures.variances[:, None] @ inverses.swapaxes(1, 2), features)
-    scores = TransformedMixtures(mixtures, classes, matrices, biases).score(features)
+    scores = TransformedMixtures.of(mixtures, classes, matrices, biases).score(features)
     np.testing.assert_allclose(scores, expected, rtol=2e-5, atol=1e-4)
 
 

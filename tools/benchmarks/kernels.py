@@ -87,7 +87,7 @@ def kernels() -> None:
         compare(name, lambda scorer=scorer: scorer.score(features), "sgemm", sgemm(terms, GAUSSIANS), 20)
     matrices = np.tile(np.eye(DIMENSION) + 0.01, (CLASSES, 1, 1))
     biases = np.zeros((CLASSES, DIMENSION))
-    moved = TransformedMixtures(diagonal, generator.integers(CLASSES, size=GAUSSIANS), matrices, biases)
+    moved = TransformedMixtures.of(diagonal, generator.integers(CLASSES, size=GAUSSIANS), matrices, biases)
     parts = sgemm(DIMENSION, CLASSES * DIMENSION), sgemm(2 * DIMENSION, GAUSSIANS)
     compare(
         f"{CLASSES} class transforms",

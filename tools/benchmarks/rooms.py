@@ -1,18 +1,17 @@
-"""Rooms: errors and CPU time with and without the model of reverberation, and behind WPE.
+"""Rooms: errors and CPU time with and without WPE and the model of late reverberation.
 
-`dev` writes AN4's held-out training speakers in the development rooms into WORK, for tools/tuning/sweep.py.
-`an4` and `libri` measure the test rooms, and `babble` a noise that changes. WPE needs the extra `bench`.
+`dev` writes a quarter of AN4's speakers in the development rooms into WORK, and a model of the others, for
+tools/tuning/sweep.py. `an4` and `libri` measure the test rooms, and `babble` a noise that changes. `channels` has that
+quarter in simulated rooms with one, two and four microphones.
 """
 
-from functools import partial
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-import soundfile
+from scipy.signal import oaconvolve
 
 import recog
-from recog.corpus.layouts import read_corpus
 from tools.common.measure import (
     AN4_LEXICON,
     AN4_LM,
@@ -21,6 +20,7 @@ from tools.common.measure import (
     LIBRI_LEXICON,
     LIBRI_LM,
     LIBRI_SIZE,
+    NOISES,
     SNRS,
     decode,
     parser_for,
@@ -28,63 +28,63 @@ from tools.common.measure import (
     show_header,
     trained,
 )
-from tools.tuning.sweep_training import held_out
+from tools.tuning.cross_validation import Fold, speaker_of
 
 ROOMS = ("bathroom", "office", "lecture")
 RATE = 16000
 
 
+SETTINGS = {"`--reverb none`": ("--reverb", "none"), "`--no-wpe`": ("--no-wpe",), "by default": ()}
+
+
 def development_sets(sets: Path, work: Path) -> None:
-    """Write held-out training speakers in each development room, and in three dry noises."""
-    _, speech = held_out(read_corpus(sets / "an4/train-clean"), 0)
+    """Write held-out speakers in each development room, and the model that has not heard them."""
+    fold = Fold(sets, work, "dev", 0, every=2)
     noises = sorted((DATA / "noise/train").iterdir())
     for room, noise in zip(sorted((DATA / "rooms/dev").glob("*.flac")), noises, strict=False):
-        recog.mix(speech, room=room, noise=noise, snr=20, output=work / f"dev-{room.stem}")
-    for noise, snr in ((noises[1], 40), (noises[0], 10), (noises[3], 5)):
-        recog.mix(speech, noise=noise, snr=snr, output=work / f"dev-{noise.stem}-{snr}")
+        recog.mix(fold.speech(held_out=True), room=room, noise=noise, snr=20, output=work / f"dev-{room.stem}")
+    fold.model.save(work / "dev.model")
 
 
-def behind_wpe(corpus: Path, folder: Path) -> Path:
-    """Return a folder with a dereverberated copy of a corpus, from 30 taps over each speaker's joined audio."""
-    from nara_wpe.utils import istft, stft
-    from nara_wpe.wpe import wpe
-
-    if folder.exists():
-        return folder
-    for speaker, group in groupby(read_corpus(corpus), lambda utterance: utterance.speaker):
-        speech = {utterance.id: utterance.load(RATE) for utterance in group}
-        joined = np.concatenate(list(speech.values()))
-        spectra = stft(joined[None], size=512, shift=128).transpose(2, 0, 1)
-        dry_spectra = wpe(spectra, taps=30, delay=3, iterations=3)
-        [dry] = istft(dry_spectra.transpose(1, 2, 0), size=512, shift=128)
-        ends = np.cumsum([len(samples) for samples in speech.values()])
-        (folder / str(speaker)).mkdir(parents=True)
-        for name, samples in zip(speech, np.split(dry, ends), strict=False):
-            soundfile.write(folder / str(speaker) / f"{name}.wav", samples, RATE, "FLOAT")
-    return folder
+def in_simulated_room(samples: np.ndarray, responses: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Return the (samples, microphones) that these responses give, with separate noise in each at 30 dB."""
+    heard = oaconvolve(samples[:, None], responses, axes=0)[: len(samples)]
+    heard += heard.std() * 10 ** (-30 / 20) * generator.standard_normal(heard.shape)
+    return (heard * samples.std() / heard.std()).astype(np.float32)
 
 
-def an4(sets: Path, work: Path, with_wpe: bool) -> None:
-    """Show AN4's errors in each room, and the CPU time against that with no model of the room."""
-    corpora = [sets / "an4/test-clean", *(sets / f"an4/test-room-{room}" for room in ROOMS)]
-    show_header("AN4", "Dry and clean", *ROOMS, "Mean of rooms", "CPU, dry", "CPU, rooms")
-    for preset in ("balanced",) if with_wpe else ("balanced", "accurate"):
+def channels(sets: Path, work: Path) -> None:
+    """Show the errors in simulated rooms, whose responses are a direct path and noise that decays in 0.7 s."""
+    fold = Fold(sets, work, "dev", 0, every=2)
+    generator = np.random.default_rng(0)
+    decay = 10 ** (-3 * np.arange(round(0.7 * RATE))[:, None] / (0.7 * RATE))
+    heard = {}
+    for _, speech in groupby(fold.speech(held_out=True), speaker_of):
+        responses = 0.06 * decay * generator.standard_normal((len(decay), 4))
+        responses[0] = 1
+        heard |= {u: in_simulated_room(u.load(RATE), responses, generator) for u in speech}
+    show_header("Microphones", "`--no-wpe`", "By default")
+    recognisers = [recog.Recogniser(fold.model, AN4_LM, preset="balanced", wpe=wpe) for wpe in (False, None)]
+    for count in (1, 2, 4):
+        speech = [recog.Utterance(u.id, audio[:, :count], u.text, u.speaker, RATE) for u, audio in heard.items()]
+        show(count, *(recog.score(speech, each.decode_corpus(speech), equate=["O=OH"]).wer for each in recognisers))
+
+
+def an4(sets: Path, work: Path) -> None:
+    """Show AN4's errors in each room, and the CPU time there against that of dry speech with the same noises."""
+    rooms = [sets / f"an4/test-room-{room}" for room in ROOMS]
+    clean = sets / "an4/test-clean"
+    show_header("AN4", "Dry and clean", *ROOMS, "Mean of rooms", "CPU in rooms")
+    for preset in ("balanced", "accurate"):
         path = work / ("an4.model" if preset == "balanced" else f"an4-{preset}.model")
         model = trained(path, sets / "an4/train-clean", AN4_LEXICON, *AN4_SIZE, "--preset", preset)
-        inputs = [behind_wpe(corpus, work / f"wpe-{corpus.name}") if with_wpe else corpus for corpus in corpora]
-        options = ["--preset", preset]
-        if with_wpe:
-            options.append("--speakers-from-folders")
-        first = None
-        for reverb in ("none", "auto"):
-            runs = [decode(corpus, model, AN4_LM, *options, "--reverb", reverb) for corpus in inputs]
-            rates = [run.wer(corpus) for run, corpus in zip(runs, corpora, strict=True)]
-            seconds = np.array([runs[0].cpu, sum(run.cpu for run in runs[1:])])
-            first = seconds if first is None else first
-            name = f"`{preset}`, `--reverb {reverb}`"
-            if with_wpe:
-                name = f"WPE, then {name}"
-            show(name, *rates, float(np.mean(rates[1:])), *(f"{ratio:.2f}" for ratio in seconds / first))
+        dry_sets = [sets / f"an4/test-{noise}-20" for noise in NOISES]
+        dry_seconds = np.mean([decode(corpus, model, AN4_LM, "--preset", preset).cpu for corpus in dry_sets])
+        for name, flags in SETTINGS.items():
+            runs = [decode(corpus, model, AN4_LM, "--preset", preset, *flags) for corpus in (clean, *rooms)]
+            rates = [run.wer(corpus) for run, corpus in zip(runs, (clean, *rooms), strict=True)]
+            cost = np.mean([run.cpu for run in runs[1:]]) / dry_seconds
+            show(f"`{preset}`, {name}", *rates, float(np.mean(rates[1:])), f"{cost:.2f}")
 
 
 def babble(sets: Path, work: Path) -> None:
@@ -98,31 +98,23 @@ def babble(sets: Path, work: Path) -> None:
 
 
 def libri(sets: Path, work: Path) -> None:
-    """Show LibriSpeech's errors in rooms, and the CPU time against that with no model of the room."""
+    """Show LibriSpeech's errors in rooms, and the CPU time there against that of dry speech with the same noises."""
     model = trained(work / "libri.model", sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
     recog.build_graph(model, LIBRI_LM)
-    corpora = [sets / "libri/test-clean", sets / "libri/test-rooms"]
-    first = None
-    show_header("LibriSpeech, `balanced`", "Dry and clean", "Rooms", "CPU, dry", "CPU, rooms")
-    for reverb in ("none", "auto"):
-        runs = [decode(corpus, model, LIBRI_LM, "--preset", "balanced", "--reverb", reverb) for corpus in corpora]
-        first = first or runs
-        ratios = (f"{run.cpu / plain.cpu:.2f}" for run, plain in zip(runs, first, strict=True))
-        show(f"`--reverb {reverb}`", *(run.wer(corpus) for run, corpus in zip(runs, corpora, strict=True)), *ratios)
+    rooms = sets / "libri/test-rooms"
+    dry = decode(sets / "libri/test-noisy-20", model, LIBRI_LM, "--preset", "balanced")
+    show_header("LibriSpeech, `balanced`", "Rooms", "CPU in rooms")
+    for name, flags in SETTINGS.items():
+        run = decode(rooms, model, LIBRI_LM, "--preset", "balanced", *flags)
+        show(name, run.wer(rooms), f"{run.cpu / dry.cpu:.2f}")
 
 
 def main() -> None:
     """Measure the parts that the command line names."""
-    arguments = parser_for(__doc__, ("dev", "an4", "wpe", "libri", "babble")).parse_args()
-    jobs = {
-        "dev": development_sets,
-        "an4": partial(an4, with_wpe=False),
-        "wpe": partial(an4, with_wpe=True),
-        "libri": libri,
-        "babble": babble,
-    }
+    parts = {"dev": development_sets, "an4": an4, "libri": libri, "babble": babble, "channels": channels}
+    arguments = parser_for(__doc__, tuple(parts)).parse_args()
     for part in arguments.parts:
-        jobs[part](arguments.sets, arguments.work)
+        parts[part](arguments.sets, arguments.work)
 
 
 if __name__ == "__main__":

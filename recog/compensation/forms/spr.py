@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from recog.acoustic.model import Model
-from recog.compensation.forms.jud import ClassPrediction
+from recog.compensation.forms.regression import ClassPrediction
 from recog.compensation.options import SchemeOptions
 from recog.compensation.scheme import Learner
 from recog.compensation.stereo.statistics import StereoStatistics

@@ -237,4 +237,4 @@ def _singles(scorer: TransformedMixtures, rows: Ints) -> TransformedMixtures:
     clean = scorer.mixtures
     singles = DiagonalMixtures(np.arange(len(rows) + 1), clean.weights[rows], clean.means[rows], clean.variances[rows])
     groups = scorer.classes[rows]
-    return TransformedMixtures(singles, np.arange(len(rows)), scorer.matrices[groups], scorer.biases[groups])
+    return TransformedMixtures.of(singles, np.arange(len(rows)), scorer.matrices[groups], scorer.biases[groups])

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from recog.frontend.dynamics import DELTA_MATRIX, STREAMS, WINDOW
-from recog.scoring.lanes import broadcast, exp2, load, log2, maximum, multiply_add, store
 from recog.support.arrays import Floats, Ints
 from recog.support.kernels import kernel
+from recog.support.lanes import broadcast, exp2, load, log2, maximum, multiply_add, store
 
 _DELTAS = DELTA_MATRIX.astype(np.float32)
 _LOG2_E = 1 / math.log(2)

@@ -82,13 +82,14 @@ def predict_joint(predictor: Predictor, environment: Environment, size: int) -> 
     cross = []
     for batch in predictor.square_roots(environment, joint=True):
         assert batch.clean is not None
-        x = batch.clean.astype(np.float64)
-        y = batch.noisy.astype(np.float64)
+        x = batch.clean
+        y = batch.noisy
         means.append(batch.means)
         clean_covariances.append(products(x, x, size))
         covariances.append(products(y, y, size))
         cross.append(products(y[..., : x.shape[2]], x, size))
-    return Joint(predictor.clean_means, *map(np.concatenate, (means, clean_covariances, covariances, cross)))
+    moments = (np.concatenate(parts, dtype=np.float64) for parts in (means, clean_covariances, covariances, cross))
+    return Joint(predictor.clean_means, *moments)
 
 
 def products(left: Floats, right: Floats, size: int) -> Floats:

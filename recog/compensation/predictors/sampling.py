@@ -1,7 +1,7 @@
 """Predictors that push points through the mismatch function itself: extended DPMC, and the unscented transform."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -13,11 +13,12 @@ from recog.compensation.predictors.points import SIGMA_REACH, Points
 from recog.compensation.predictors.predictor import SquareRootMoments, batches
 from recog.compensation.vts import Vts
 from recog.frontend.dynamics import STREAMS, WINDOW
-from recog.scoring.lanes import LANES, aligned_rows
 from recog.support.arrays import Floats, Ints
+from recog.support.lanes import LANES, aligned_rows
 from recog.support.lazy import cached_property
 
 _POINTS_AT_ONCE = 4096
+_MOST_KEPT_BYTES = 64_000_000
 
 
 class Draw(Protocol):
@@ -38,6 +39,7 @@ class Sampler:
     vts: Vts
     windows: WindowGaussians
     points: Points
+    _store: dict[Hashable, Floats] = field(default_factory=dict)
 
     def in_environment(self, environment: Environment) -> Draw:
         """Return a function that draws samples in this environment. Only one thread may call it at a time."""
@@ -73,21 +75,35 @@ class Sampler:
         Both are (Gaussians, dimension, count).
         """
         draw = self.in_environment(environment)
-        project = projection(len(self.vts.dct)).astype(np.float32)
+        dimension = STREAMS * len(self.vts.dct)
         batch_size = max(1, _POINTS_AT_ONCE // count) if self.windows.striped else 1
         for rows in batches(len(self.windows), batch_size):
             gaussians = np.arange(rows.start, rows.stop)
             samples = draw(gaussians, np.full(len(gaussians), count))
-            noisy = samples.reshape(len(project), -1, count).swapaxes(0, 1)
-            clean = None
-            if joint:
-                columns = (gaussians[:, None] * count + np.arange(count)) % self.points.speech.shape[1]
-                clean = self.windows.times_factors(project, rows) @ self._speech_rows[columns].swapaxes(1, 2)
-            yield noisy, clean
+            noisy = samples.reshape(dimension, -1, count).swapaxes(0, 1)
+            yield noisy, self._clean_points(rows, count) if joint else None
+
+    def _clean_points(self, rows: slice, count: int) -> Floats:
+        """Return the (Gaussians, dimension, count) clean points that go with the corrupted ones, less their mean."""
+        project = projection(len(self.vts.dct)).astype(np.float32)
+        columns = (np.arange(rows.start, rows.stop)[:, None] * count + np.arange(count)) % self.points.speech.shape[1]
+        return self._kept(
+            ("clean", rows.start, count),
+            lambda: self.windows.times_factors(project, rows) @ self._speech_rows[columns].mT,
+        )
+
+    def _kept(self, key: Hashable, make: Callable[[], Floats]) -> Floats:
+        """Return something that is the same in any noise. It is kept, until so much would take too much memory."""
+        if key in self._store:
+            return self._store[key]
+        value = make()
+        if (len(self._store) + 1) * value.nbytes <= _MOST_KEPT_BYTES:
+            self._store[key] = value
+        return value
 
     def _coloured(self, gaussian: int) -> Floats:
         """Return L z for one Gaussian's full factor L and every point z, in lanes."""
-        return _in_lanes(self.windows.factors[gaussian] @ self._speech_rows.T)
+        return self._kept(gaussian, lambda: _in_lanes(self.windows.factors[gaussian] @ self._speech_rows.T))
 
     @cached_property
     def _speech_rows(self) -> Floats:

@@ -7,6 +7,7 @@ from recog.recognition.decoder import Decoder, Recognition
 from recog.recognition.endpointing import Progress
 from recog.recognition.live.search import LiveSearch
 from recog.recognition.live.speaker import Knowledge, SpeakerTracker
+from recog.recognition.live.wpe import LiveWpe
 from recog.recognition.tasks.task import Transcription
 
 
@@ -27,8 +28,9 @@ class Listener:
         partial: The words so far of the utterance in progress.
     """
 
-    def __init__(self, decoder: Decoder, silence: Segment) -> None:
-        """Begin with a segment of the stream that has no frames."""
+    def __init__(self, decoder: Decoder, silence: Segment, wpe: LiveWpe | None = None) -> None:
+        """Begin with a segment of the stream that has no frames. `wpe` is in its loader, if it may run."""
+        self._wpe = wpe
         self.decoder = decoder
         self._options = decoder.options.endpoints
         self._tracker = SpeakerTracker(decoder, silence)
@@ -57,6 +59,8 @@ class Listener:
         self._tracker.follow_noise(len(self._utterance), closing=closing)
         if self._tracker.knowledge is None:
             return []
+        if closing or len(self._utterance) >= self.decoder.options.compensation.noise.room.fewest_frames:
+            self._start_wpe_if_wanted(self._tracker.knowledge)
 
         search = self._current_search(self._tracker.knowledge)
         task = self.decoder.task
@@ -78,6 +82,15 @@ class Listener:
             self._begin_utterance(self._utterance[-self._options.end_pause :])
         return []
 
+    def _start_wpe_if_wanted(self, knowledge: Knowledge) -> bool:
+        """Start WPE, and return True, if it is not yet running, and it was asked for or there is a room."""
+        is_forced = self.decoder.options.compensation.noise.room.dereverberates
+        if self._wpe is None or self._wpe.is_running or not (is_forced or knowledge.state.room):
+            return False
+        self._utterance, recent = self._wpe.start(self._utterance, self._tracker.recent)
+        self._tracker.start_again(recent)
+        return True
+
     def _current_search(self, knowledge: Knowledge) -> LiveSearch:
         """Return the search, which starts again whenever the task or the speaker's state has changed."""
         if self._search is None or self._search.speaker is not knowledge.state:
@@ -97,6 +110,8 @@ class Listener:
         if closing:
             heard = heard.with_pauses()
         start = self._tracker.starting_point(heard, has_speech=progress.has_speech)
+        if self._start_wpe_if_wanted(start):
+            return self._last_passes(search, progress, closing=closing)
         segment = heard.through(start.estimator.acoustics.front_end)
         first_search = None
         if start.state is search.speaker and len(segment) == search.frames:

@@ -32,6 +32,7 @@ class SpeakerTracker:
     """Keeps the latest audio, and decides when what is known of the speaker no longer fits it.
 
     Attributes:
+        recent: The latest audible frames.
         knowledge: What is known now, or None until enough has been heard for a first estimate.
     """
 
@@ -39,14 +40,19 @@ class SpeakerTracker:
         """Begin with a segment of the stream that has no frames."""
         self._decoder = decoder
         self._options = decoder.options.stream
-        self._recent = silence
+        self.recent = silence
         self._has_heard_speech = False
         self._next_check = self._options.first_noise_check
         self.knowledge: Knowledge | None = None
 
     def hear(self, frames: Segment) -> None:
         """Add the next frames to the recent audio."""
-        self._recent = (self._recent + frames)[-self._options.noise_history :]
+        self.recent = (self.recent + frames)[-self._options.noise_history :]
+
+    def start_again(self, recent: Segment) -> None:
+        """Take the recent audio as it is after a transform, and estimate the environment afresh."""
+        self.recent = recent
+        self.knowledge = self._afresh(recent)
 
     def begin_utterance(self, frames: int) -> None:
         """Plan the next check of the noise, for an utterance that begins with so many frames."""
@@ -68,7 +74,7 @@ class SpeakerTracker:
         knowledge = self.knowledge
         if self._has_heard_speech or knowledge is None or not knowledge.estimator.estimates_noise(knowledge.state):
             return True
-        if len(self._recent) < STEADY_NOISE_FRAMES:
+        if len(self.recent) < STEADY_NOISE_FRAMES:
             return False
         if not self._is_steady_noise(knowledge.estimator):
             return True
@@ -83,8 +89,8 @@ class SpeakerTracker:
         knowledge = self.knowledge
         assert knowledge is not None
         if knowledge.profile is None:
-            more_was_heard = len(self._recent) > len(utterance) and self._decoder.options.learns_across_utterances
-            return self._afresh(self._recent if more_was_heard else utterance)
+            more_was_heard = len(self.recent) > len(utterance) and self._decoder.options.learns_across_utterances
+            return self._afresh(self.recent if more_was_heard else utterance)
         if has_speech and not self._fits(utterance, knowledge.profile):
             return self._afresh(utterance)
         return knowledge
@@ -112,7 +118,7 @@ class SpeakerTracker:
         """Take a fresh estimate from the recent audio, if there is none yet or it fits clearly better."""
         known = self.knowledge
         is_settled = known is not None and known.profile is not None
-        fresh = self._afresh(self._recent, known.estimator if known and is_settled else None)
+        fresh = self._afresh(self.recent, known.estimator if known and is_settled else None)
         if known is None or fresh.estimator is not known.estimator:
             self.knowledge = fresh
         elif known.estimator.estimates_noise(known.state):
@@ -145,9 +151,9 @@ class SpeakerTracker:
         acoustics = knowledge.estimator.acoustics
         assert knowledge.state.environment is not None
         return acoustics.estimator.fit_of(
-            knowledge.state.environment, self._recent.through(acoustics.front_end).features
+            knowledge.state.environment, self.recent.through(acoustics.front_end).features
         )
 
     def _is_steady_noise(self, estimator: SpeakerEstimator) -> bool:
         acoustics = estimator.acoustics
-        return acoustics.estimator.is_steady_noise(self._recent.through(acoustics.front_end).features)
+        return acoustics.estimator.is_steady_noise(self.recent.through(acoustics.front_end).features)

@@ -9,6 +9,7 @@ from recog.output.results import Result
 from recog.recognition.decoder import Decoder
 from recog.recognition.live.listener import Listener
 from recog.recognition.live.samples import SampleQueue
+from recog.recognition.live.wpe import LiveWpe
 from recog.recognition.result_building import build_result
 from recog.recognition.tasks.choice import keyword_sources, language_sources
 from recog.support.arrays import Floats, Ints
@@ -28,8 +29,11 @@ class Stream:
         sample_rate = check_rate(sample_rate, name)
         self._name = name
         self._queue = SampleQueue(sample_rate, name)
-        self._loader = SegmentLoader(decoder.acoustics.model.front_end, sample_rate)
-        self._listener = Listener(decoder, self._loader.empty())
+        front_end = decoder.acoustics.model.front_end
+        room_options = decoder.options.compensation.noise.room
+        wpe = LiveWpe(front_end, room_options.wpe) if room_options.may_dereverberate else None
+        self._loader = SegmentLoader(front_end, sample_rate, transforms=[wpe] if wpe else [])
+        self._listener = Listener(decoder, self._loader.empty(), wpe)
         self._result_count = 0
         self._finished = False
 
