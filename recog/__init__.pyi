@@ -1,7 +1,10 @@
 from .acoustic.model import Model as Model
 from .alignment.aligner import align as align
-from .compensation.custom import CustomScheme as CustomScheme
-from .compensation.custom import Noise as Noise
+from .analysis.made_up import compensate as compensate
+from .compensation.plug_ins.arrays import Compensated as Compensated
+from .compensation.plug_ins.arrays import Noise as Noise
+from .compensation.plug_ins.clean_model import CleanModel as CleanModel
+from .compensation.plug_ins.custom import CustomScheme as CustomScheme
 from .corpus.mixing import mix as mix
 from .corpus.utterance import Utterance as Utterance
 from .evaluation.error_rates import Score as Score

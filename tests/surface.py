@@ -10,13 +10,23 @@ import typer
 
 import recog
 from recog.cli.main import app
+from recog.compensation.plug_ins.clean_model import Prediction
 from recog.compensation.registry import SCHEMES
 from recog.evaluation.rows import Row
 from recog.language.ngram.perplexity import Perplexity
 from recog.output.results import Alternative, Link, Missing, Phone, Sentence, WordLattice
+from recog.recognition.inspection import Inspection
 
 # These classes also hold the package's own working parts, and the guide names what is public.
 PUBLIC_MEMBERS = {
+    "CleanModel": (
+        *("__init__", "base_classes", "windows", "predict"),
+        *("weights", "means", "variances", "states", "occupancies", "phones", "dct"),
+    ),
+    "Inspection": (
+        *("compensated", "log_likelihoods"),
+        *("result", "features", "times", "states", "noise", "t60", "room_noises", "codewords"),
+    ),
     "Model": ("load", "save", "describe"),
     "Stream": ("feed", "finish", "set_grammar", "set_keywords", "partial"),
     "Utterance": ("__init__", "words", "load", "duration"),
@@ -74,6 +84,8 @@ def surface():
         Alternative,
         Missing,
         Phone,
+        Inspection,
+        Prediction,
         Sentence,
         WordLattice,
         Link,

@@ -41,7 +41,8 @@ def home(tmp_path_factory, files, talker_model, unseen_talkers):
     soundfile.write(
         folder / "hall.wav", np.random.default_rng(0).normal(size=4000) * 0.998 ** np.arange(4000) / 9, 16000
     )
-    shutil.copy(ROOT / "docs/log_normal_pmc.py", folder)
+    for example in ("log_normal_pmc.py", "my_jud.py"):
+        shutil.copy(ROOT / "docs" / example, folder)
     (folder / "hyp.txt").write_text("".join(f"{u.id} {u.text}\n" for u in unseen_talkers[:8]))
     return folder
 

@@ -13,7 +13,7 @@ from recog.alignment.options import AlignmentOptions
 from recog.alignment.recording import RecordingAligner
 from recog.alignment.script import Script, read_scripts
 from recog.compensation.choice import CompensationOptions
-from recog.compensation.custom import CustomScheme
+from recog.compensation.plug_ins.custom import CustomScheme
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.loader import SegmentLoader

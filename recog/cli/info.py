@@ -25,13 +25,25 @@ def info(
         return
     if facts.get("words") == 0 or facts.get("spelling") == "english":
         facts["words"] = "any English word, with the extra `english`"
+    estimates = facts.pop("values", [])
     rows = [(name.replace("_", " "), str(value)) for name, value in facts.items()]
     print(Table((), rows, name_columns=2).text())
+    for estimate in estimates:
+        print(f"\n{estimate.pop('per')} {estimate.pop('name')}")
+        rows = [(f"  {name.replace('_', ' ')}", _shown(value)) for name, value in estimate.items()]
+        print(Table((), rows, name_columns=2).text())
+
+
+def _shown(value: object) -> str:
+    """Return one value of an estimate as text, with a vector to three figures."""
+    if isinstance(value, list):
+        return " ".join(f"{number:.3g}" for number in value)
+    return "none" if value is None else str(value).lower()
 
 
 def schemes() -> None:
     """List the values of --compensate, with their cost, their options and the defaults."""
-    from recog.compensation.custom import installed_names
+    from recog.compensation.plug_ins.loading import installed_names
     from recog.compensation.registry import SCHEMES
 
     rows = []

@@ -9,9 +9,7 @@ from recog.support.guard import note_input
 
 
 def lm(
-    text: Annotated[
-        list[Path], typer.Argument(metavar="TEXT...", help="Prose, sentences or transcripts; may be .gz.")
-    ],
+    text: Annotated[list[Path], typer.Argument(metavar="TEXT...", help="Prose, sentences or transcripts; may be .gz.")],
     output: Annotated[
         Path,
         typer.Option("--output", "-o", metavar="FILE", help="The ARPA file to write; .gz compresses it."),
@@ -47,7 +45,14 @@ def lm(
     if test:
         note_input(test)  # it is not opened until the model has been written
     model = estimate_lm(
-        text, output=output, order=order, vocabulary=vocabulary, words=words, prune=prune, language=language, keep_case=keep_case
+        text,
+        output=output,
+        order=order,
+        vocabulary=vocabulary,
+        words=words,
+        prune=prune,
+        language=language,
+        keep_case=keep_case,
     )
     if test:
         print(measure_perplexity(model, test, language=language))

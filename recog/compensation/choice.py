@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from recog.compensation.custom import CustomScheme
 from recog.compensation.options import NoiseOptions, RoomOptions, SchemeOptions
+from recog.compensation.plug_ins.custom import CustomScheme
 from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.scheme import Scheme
 from recog.corpus.layouts import CorpusSource

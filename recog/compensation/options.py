@@ -27,7 +27,7 @@ class SchemeOptions:
     samples: int = 1024  # for each class, or for each Gaussian if the scheme has no classes
     seed: int = 0  # of the samples
     iterations: int = 2  # of expectation-maximisation in the variational forms, after the matched-pair start
-    by_classes: bool = True  # whether a scheme whose cost follows its classes spares VTS's estimate and search
+    by_classes: bool | None = None  # whether the classes estimate the noise; by default, as the scheme has it
     prior_frames: float | None = None  # that steady the covariances of `spr`; by default, as their shape needs
     shrinkage: float = 0.5  # of the correlations that are predicted for each Gaussian, towards none
     extra_gaussians: int = 0  # that iterative DPMC adds to each state

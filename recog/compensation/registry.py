@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 from recog.acoustic.model import Model
-from recog.compensation.custom import CustomScheme, as_scheme, installed_names, load_scheme
 from recog.compensation.forms.enhancement import mmse
 from recog.compensation.forms.fe_joint import fe_joint
 from recog.compensation.forms.gaussians import per_gaussian
@@ -16,6 +15,8 @@ from recog.compensation.forms.splice import splice, splice_ud
 from recog.compensation.forms.spr import spr
 from recog.compensation.forms.variational import idpmc, variational_pcmllr
 from recog.compensation.options import SchemeOptions
+from recog.compensation.plug_ins.custom import CustomScheme, as_scheme
+from recog.compensation.plug_ins.loading import installed_names, load_scheme
 from recog.compensation.scheme import Learner, Scheme
 from recog.support.errors import RecogError
 
@@ -98,7 +99,7 @@ SCHEMES = {
             "low",
             vts_jud,
             (*_MISMATCH, "classes"),
-            SchemeOptions(classes=128),
+            SchemeOptions(classes=256),
             follows_classes=lambda settings: True,
         ),
         Scheme(
@@ -107,7 +108,7 @@ SCHEMES = {
             "medium",
             pcmllr,
             _CLASSED,
-            SchemeOptions(covariance="full", predictor="dpmc", classes=128, samples=2048),
+            SchemeOptions(covariance="full", predictor="evts", classes=64, samples=2048),
             learn=pcmllr,
             follows_classes=lambda settings: settings.predictor != "dpmc",
         ),
@@ -126,7 +127,7 @@ SCHEMES = {
             "medium",
             pst,
             _CLASSED,
-            SchemeOptions(covariance="full", predictor="dpmc", classes=64),
+            SchemeOptions(covariance="full", predictor="dpmc", classes=32),
             learn=pst,
             follows_classes=lambda settings: True,
             lm_scale=0.85,

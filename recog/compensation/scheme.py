@@ -38,6 +38,7 @@ class Scheme:
     front_end: bool = False  # whether it enhances the features, with no help from the search
     linearised: Literal["gaussians", "classes"] | None = None  # what its diagonal VTS form expands about
     # Whether, with some settings, it compensates at a cost that follows its classes, and scores at a diagonal cost.
+    # It then makes the first search itself.
     follows_classes: Callable[[SchemeOptions], bool] = _never
     full_covariance: bool = True  # whether it can correlate the statics with the dynamics
     correlated_classes: int | None = None  # the default classes where covariances are not diagonal, and so costly
@@ -65,9 +66,16 @@ class Scheme:
         is_diagonal_vts = settings.covariance == "diagonal" and settings.predictor == "vts"
         return self.linearised if is_diagonal_vts else None
 
-    def works_by_classes(self, settings: SchemeOptions) -> bool:
-        """Return whether its classes also estimate the noise, and it makes the first search itself."""
-        return self.linearisation(settings) == "classes" or (settings.by_classes and self.follows_classes(settings))
+    def estimates_by_classes(self, settings: SchemeOptions) -> bool:
+        """Return whether the noise is estimated by diagonal JUD's likelihood on the scheme's classes, and not by VTS's.
+
+        That suits a scheme whose own transforms are diagonal. It would cost the others about a twentieth more errors.
+        """
+        if self.linearisation(settings) == "classes":
+            return True
+        if settings.by_classes is not None:
+            return settings.by_classes
+        return self.follows_classes(settings) and "covariance" in self.options and settings.covariance == "diagonal"
 
     def refusal(self, option: str, given: Mapping[str, Any]) -> str | None:
         """Return why the scheme cannot use one of the given options, if it cannot."""

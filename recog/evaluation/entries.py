@@ -8,8 +8,9 @@ from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from recog.compensation.choice import NOISE_SOURCES, CompensationOptions, source_refusal
-from recog.compensation.custom import CustomScheme
 from recog.compensation.options import SchemeOptions
+from recog.compensation.plug_ins.custom import CustomScheme
+from recog.compensation.plug_ins.loading import option_names, split_settings
 from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.scheme import Scheme
 from recog.recognition.recogniser import Recogniser
@@ -59,7 +60,7 @@ Schemes = str | CustomScheme | Iterable[str | CustomScheme]
 def read_entries(compensate: Schemes, shared: Mapping[str, Any]) -> list[Entry]:
     """Read entries such as `dpmc:covariance=full`, and give each those of the shared options that it can use."""
     requests = as_list(compensate)
-    labels = [request.strip() if isinstance(request, str) else type(request).__name__ for request in requests]
+    labels = _labels(requests)
     if not labels:
         raise RecogError("--compensate lists no scheme; give some, as in none,vts")
     shared = {name: value for name, value in shared.items() if value is not None}
@@ -145,11 +146,13 @@ def _report(refusals: Mapping[str, Mapping[str, str]], entries: int) -> None:
 def _parse(label: str) -> tuple[Scheme, dict[str, Any]]:
     """Return the scheme that an entry names, and the options that follow its colons."""
     scheme_name, *settings = label.split(":")
+    if scheme_name not in SCHEMES:
+        scheme_name, settings = _with_own_settings(label)
     scheme = find_scheme(scheme_name)
     options = {}
     for setting in settings:
-        name, _, text = setting.partition("=")
-        name = name.strip().lstrip("-").replace("-", "_")
+        name = _name_of(setting)
+        text = setting.partition("=")[2]
         try:
             if name in options:
                 raise RecogError(f"{flag(name)} is set twice; set it once")
@@ -159,6 +162,39 @@ def _parse(label: str) -> tuple[Scheme, dict[str, Any]]:
         except RecogError as error:
             raise RecogError(f"--compensate {label}: {error}") from None
     return scheme, options
+
+
+def _with_own_settings(label: str) -> tuple[str, list[str]]:
+    """Return a plug-in's name with the settings that are for its class, and the rest, which are the recogniser's."""
+    name, settings = split_settings(label)
+    recogniser_options = set(get_type_hints(Recogniser.__init__)) - option_names(name)
+    own = [setting for setting in settings if _name_of(setting) not in recogniser_options]
+    return ":".join([name, *own]), [setting for setting in settings if setting not in own]
+
+
+def _name_of(setting: str) -> str:
+    return setting.partition("=")[0].strip().lstrip("-").replace("-", "_")
+
+
+def _labels(requests: list[str | CustomScheme]) -> list[str]:
+    """Return the name of each entry. Instances of one class are told apart by their settings, or else by number."""
+    names = [request.strip() if isinstance(request, str) else type(request).__name__ for request in requests]
+    detailed = [
+        _with_settings(request) if names.count(name) > 1 and not isinstance(request, str) else name
+        for name, request in zip(names, requests, strict=True)
+    ]
+    labels = []
+    for place, (label, request) in enumerate(zip(detailed, requests, strict=True)):
+        needs_number = detailed.count(label) > 1 and not isinstance(request, str)
+        labels.append(f"{label} {detailed[: place + 1].count(label)}" if needs_number else label)
+    return labels
+
+
+def _with_settings(custom: CustomScheme) -> str:
+    """Return an instance as it would be typed, such as Mine:beta=2, with the attributes that are numbers or text."""
+    attributes = getattr(custom, "__dict__", {}).items()
+    settings = [f"{name}={value}" for name, value in attributes if isinstance(value, int | float | str)]
+    return ":".join([type(custom).__name__, *settings])
 
 
 def _type_of(name: str) -> Any:

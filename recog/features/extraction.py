@@ -9,7 +9,7 @@ import numpy as np
 from recog.acoustic.model import Model
 from recog.acoustic.shipped import find_model
 from recog.compensation.choice import CompensationOptions
-from recog.compensation.custom import CustomScheme
+from recog.compensation.plug_ins.custom import CustomScheme
 from recog.compensation.registry import SCHEMES, find_scheme
 from recog.compensation.stored import Key, KnownNoise
 from recog.corpus.batches import batches_by, in_order_of_id

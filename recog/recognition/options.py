@@ -250,7 +250,9 @@ class DecodingOptions:
     def settled(self, defaults: SearchOptions) -> SearchOptions:
         """Return a task's search options as the scheme, the preset and then the user have changed them."""
         scheme = self.compensation.scheme
-        options = replace(defaults, beam=defaults.beam * scheme.beam_scale, lm_weight=defaults.lm_weight * scheme.lm_scale)
+        options = replace(
+            defaults, beam=defaults.beam * scheme.beam_scale, lm_weight=defaults.lm_weight * scheme.lm_scale
+        )
         if self.fast:
             options = options.narrowed(self.search.fast_beam, self.search.fast_active)
         return self.request.overriding(options)

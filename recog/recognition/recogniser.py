@@ -8,8 +8,8 @@ from typing import Literal
 from recog.acoustic.model import Model
 from recog.acoustic.shipped import find_model
 from recog.compensation.choice import CompensationOptions, given
-from recog.compensation.custom import CustomScheme
 from recog.compensation.environment import Environment
+from recog.compensation.plug_ins.custom import CustomScheme
 from recog.compensation.scheme import Scheme
 from recog.compensation.stereo.stored import STEREO, save_stereo
 from recog.compensation.stored import NOISE, Key, save_estimates
@@ -21,6 +21,7 @@ from recog.language.source import LanguageSource
 from recog.output.results import Result
 from recog.recognition.decoder import Decoder
 from recog.recognition.files import BatchOutcome, FileDecoder
+from recog.recognition.inspection import Inspection, inspections
 from recog.recognition.live.stream import Stream
 from recog.recognition.options import DecodingOptions, OutputOptions, RejectionOptions, SearchRequest
 from recog.recognition.remote import remote_copy
@@ -160,6 +161,17 @@ class Recogniser:
             raise RecogError(result.error)
         return result
 
+    def inspect(self, corpus: CorpusSource) -> Iterator[Inspection]:
+        """Decode as `decode_corpus` does, and yield each utterance's features, noise, alignment and scores."""
+        utterances = read_corpus(corpus)
+
+        def inspected(batch: Sequence[Utterance]) -> dict[str, Inspection]:
+            with single_threaded_blas():
+                return {inspection.result.id: inspection for inspection in inspections(self._decoder, batch)}
+
+        for _, inspection in in_order_of_id(utterances, map(inspected, self._batches(utterances))):
+            yield inspection
+
     def stream(self, sample_rate: int, *, name: str = "stream") -> Stream:
         """Begin decoding live audio at this rate."""
         return Stream(self._decoder, sample_rate, name)
@@ -194,9 +206,7 @@ class Recogniser:
                 NOISE.check_writable(save_noise)
         if scheduler:
             utterances = [utterance.portable() for utterance in utterances]
-        # An incremental estimate runs through all of a speaker's speech.
-        most = len(utterances) if self._decoder.options.incremental else MOST_IN_A_BATCH
-        batches = batches_by(utterances, FileDecoder(self._decoder).key, most)
+        batches = self._batches(utterances)
 
         with ExitStack() as stack:
             workers = stack.enter_context(start_workers(jobs, scheduler))
@@ -215,6 +225,11 @@ class Recogniser:
                 if result.error:
                     log.error("%s", result.error)
                 yield result
+
+    def _batches(self, utterances: Sequence[Utterance]) -> list[list[Utterance]]:
+        """Return the utterances that are decoded together. An incremental estimate runs through a whole speaker."""
+        most = len(utterances) if self._decoder.options.incremental else MOST_IN_A_BATCH
+        return batches_by(utterances, FileDecoder(self._decoder).key, most)
 
     def _saving_noise(
         self, outcomes: Iterable[BatchOutcome], batches: Sequence[Sequence[Utterance]], path: PathName

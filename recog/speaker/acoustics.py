@@ -53,7 +53,8 @@ class Acoustics:
         scheme = options.scheme
         settings = options.settings
         linearised = scheme.linearisation(settings) is not None
-        by_classes = options.estimates and scheme.works_by_classes(settings)
+        by_classes = options.estimates and scheme.estimates_by_classes(settings)
+        is_cheap = linearised or scheme.follows_classes(settings)
         estimator = NoiseEstimator(
             model.hmm,
             vts_for(model, settings),
@@ -72,8 +73,8 @@ class Acoustics:
             compensates=scheme.compensates,
             enhances=scheme.front_end,
             linearised=linearised,
-            needs_correlations=not (linearised or (by_classes and settings.predictor == "vts")),
-            has_stand_in=options.estimates and not (scheme.front_end or linearised or by_classes),
+            needs_correlations=not (is_cheap and settings.predictor == "vts"),
+            has_stand_in=options.estimates and not (scheme.front_end or is_cheap),
         )
 
 

@@ -51,7 +51,9 @@ def test_an_object_is_a_scheme_and_beats_no_compensation(talker_model, noisy_tal
 @pytest.mark.parametrize("name", ["decode", "align"])
 def test_a_dotted_name_or_an_entry_point_names_one(name, files, command, own_module, monkeypatch):
     entry = EntryPoint("pmc", "my_package.my_scheme:LogNormalPmc", "recog.schemes")
-    monkeypatch.setattr("recog.compensation.custom.entry_points", lambda group, name="pmc": [entry] * (name == "pmc"))
+    monkeypatch.setattr(
+        "recog.compensation.plug_ins.loading.entry_points", lambda group, name="pmc": [entry] * (name == "pmc")
+    )
     start = (
         name,
         files / "test-noisy",
