@@ -26,11 +26,12 @@ class MyPcmllr(recog.CustomScheme):
             residuals = np.einsum("cii->ci", joint.covariances - slopes @ joint.cross_covariances.mT)
             noisy_centres = joint.means + np.vecdot(slopes, centres - joint.clean_means[:, None])
 
-            # Each scale a maximises count × log a − ½ α a² + κ a.
+            # Each scale a maximises count × log |a| − ½ α a² + κ a.
             scatter, with_variances = spreads[:, 0], spreads[:, 1]
             alpha = np.einsum("cij,cijk,cik->ci", slopes, with_variances, slopes) + weights * residuals
             kappa = np.einsum("cij,ciij->ci", slopes, scatter)
-            scales = (kappa + np.sqrt(kappa**2 + 4 * alpha * counts[:, None])) / (2 * alpha)
+            root = np.sqrt(kappa**2 + 4 * alpha * counts[:, None])
+            scales = (kappa + np.where(kappa > -1e-5 * root, root, -root)) / (2 * alpha)
             biases = np.einsum("cii->ci", centres) - scales * noisy_centres
             matrices = scales[:, :, None] * np.eye(scales.shape[1])
             return recog.Compensated(classes=owners, matrices=matrices, biases=biases)

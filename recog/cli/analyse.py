@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 app = new_app(help="Measure how far schemes are from ideal, or look into one recording.")
 
-_DIVERGENCE_SCHEMES = ["none", "vts", "vts:alpha=random", "evts:alpha=random", "dpmc"]
+_DIVERGENCE_SCHEMES = ["none", "vts", "vts:alpha=random", "evts:alpha=random", "dpmc:alpha=random"]
 
 Figure = Annotated[Path | None, Option(metavar="FILE", help="Draw the figure in this .svg, .pdf or .png file.")]
 Format = Annotated[Literal["text", "json", "markdown", "latex"], Option(help="How the table is printed.")]

@@ -70,7 +70,7 @@ SCHEMES = {
             "high",
             per_gaussian,
             (*_SAMPLED, "shrinkage"),
-            SchemeOptions(1.0, "random", predictor="dpmc"),
+            SchemeOptions(predictor="dpmc"),
             most_codewords=3,
         ),
         Scheme(
@@ -79,7 +79,7 @@ SCHEMES = {
             "highest",
             idpmc,
             (*_SAMPLED, "shrinkage", "extra_gaussians"),
-            SchemeOptions(1.0, "random", "full", "dpmc"),
+            SchemeOptions(covariance="full", predictor="dpmc"),
             most_codewords=3,
         ),
         Scheme(

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from recog.compensation.options import RoomOptions
 from recog.evaluation.rows import Evaluation, Row, Setting
 from recog.recognition.decoder import Decoder
 from recog.support.errors import name_some
@@ -16,6 +17,7 @@ HEADINGS = {
     "classes": "Classes",
     "covariance": "Covariance",
     "reverb": "Room",
+    "wpe": "WPE",
     "lm_weight": "LM weight",
     "lm_weight_in_room": "LM weight in a room",
     "adapt": "Adaptation",
@@ -26,6 +28,7 @@ HEADINGS = {
 _SET_BY = {
     "gamma": {"gamma", "alpha"},
     "alpha": {"gamma", "alpha"},
+    "wpe": {"wpe", "reverb"},
     "lm_weight_in_room": {"lm_weight"},
 }
 _NOT_APPLICABLE = "n/a"
@@ -48,6 +51,7 @@ def settings_of(decoder: Decoder, *, true_noise: bool) -> dict[str, Setting]:
         settings["known_noise"] = "true" if true_noise else source
         settings["noise_components"] = components if can_split else 1
         settings["reverb"] = noise.room.t60 or "none"
+    settings["wpe"] = _wpe(compensation.noise.room, finds_rooms=compensation.estimates)
     if acoustics.stereo:
         settings["classes"] = len(acoustics.stereo.pairs.counts)
     elif "classes" in scheme.options:
@@ -58,6 +62,12 @@ def settings_of(decoder: Decoder, *, true_noise: bool) -> dict[str, Setting]:
     settings["lm_weight_in_room"] = (plan.in_room if compensation.noise.room.t60 else plan.dry).lm_weight
     settings["adapt"] = "+".join(decoder.options.adaptation.methods) or "none"
     return settings
+
+
+def _wpe(room: RoomOptions, *, finds_rooms: bool) -> str:
+    if room.dereverberates:
+        return "always"
+    return "in a room" if finds_rooms and room.may_dereverberate else "never"
 
 
 def settings_table(evaluation: Evaluation) -> Table:

@@ -27,9 +27,25 @@ def wer(model, lm, speech, **options):
     ).wer
 
 
-def test_vts_holds_on_clean_speech_and_halves_the_errors_in_noise(an4, real_data):
+@pytest.fixture(scope="module")
+def noisy(an4, real_data):
+    return list(add_noise(an4[2], Utterance("noise", real_data / "noise/train/restaurant.flac"), snr=10))
+
+
+@pytest.fixture(scope="module")
+def vts_wer(an4, noisy):
+    return wer(*an4[:2], noisy, noise_components=1)
+
+
+@pytest.mark.parametrize("scheme", ["jud", "vts-jud", "pcmllr", "pst"])
+def test_the_schemes_with_classes_come_near_vts_and_need_their_classes(an4, noisy, vts_wer, scheme):
+    usual, single = (wer(*an4[:2], noisy, compensate=scheme, noise_components=1, classes=n) for n in (None, 1))
+    assert usual < 1.2 * vts_wer
+    assert usual < single
+
+
+def test_vts_holds_on_clean_speech_and_halves_the_errors_in_noise(an4, noisy):
     model, lm, clean = an4
-    noisy = list(add_noise(clean, Utterance("noise", real_data / "noise/train/restaurant.flac"), snr=10))
     assert max(wer(model, lm, clean, compensate="none"), wer(model, lm, clean)) < 16
     assert wer(model, lm, noisy, adapt="cmllr") < wer(model, lm, noisy) < 0.6 * wer(model, lm, noisy, compensate="none")
 

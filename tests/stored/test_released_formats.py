@@ -51,7 +51,7 @@ def assert_holds_all_of(copy, original):
 def test_every_format_in_the_source_has_a_fixture_of_its_version():
     source = "".join(path.read_text() for path in Path(recog.__file__).parent.rglob("*.py"))
     declared = {(f"recog {kind}", int(number)) for kind, number in re.findall(r'Format\("([^"]+)", (\d+)', source)}
-    archives = [path for folder in FOLDERS for path in folder.iterdir() if path.is_file()]
+    archives = [path for path in Path(__file__).parent.glob("*/*") if path.is_file()]
     headers = [json.loads(contents(path)["header.json"]) for path in archives if path.read_bytes()[:2] == b"PK"]
     assert declared
     assert declared <= {(header["format"], header["version"]) for header in headers}
@@ -75,6 +75,17 @@ def test_the_model_and_graph_decode(stored, options):
 def test_the_noise_estimate_decodes(stored, caplog):
     assert heard(stored, known_noise=stored / "noise") == expected(stored)["text"]
     assert "no estimate" not in caplog.text
+
+
+def test_a_noise_estimate_of_dereverberated_speech_decodes_and_loses_nothing(tmp_path):
+    path = Path(__file__).parent / "noise-3/noise"
+    inputs = path.parent.with_name("version-2")
+    front_end = recog.Model.load(inputs / "model").front_end
+    estimates = KnownNoise.read(path, front_end).estimates
+    assert [environment.after_wpe for environment in estimates.values()] == [True]
+    save_estimates(tmp_path / "noise", estimates, front_end)
+    assert_holds_all_of(tmp_path / "noise", path)
+    assert heard(inputs, known_noise=path) == expected(inputs)["text"]
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,7 @@ def m_joint(classes: int, more: str = "") -> str:
 
 DPMC = "dpmc:gamma=1"
 DPMC_JUD = "jud:predictor=dpmc:classes=16"
+PCMLLR = "pcmllr:predictor=dpmc:classes="
 FULL = ":covariance=full"
 CLAIMS = {
     "survey": [
@@ -50,8 +51,8 @@ CLAIMS = {
         Claim("It beats enhancing the features, with the same predictor", "evts", "mmse", FEWER),
         Claim("Uncertainty improves enhancement", "mmse-ud", "mmse", FEWER),
         Claim("Sigma points beat linearisation", "unscented", "vts", FEWER),
-        Claim("Classes can share their Jacobians", "vts-jud", "vts", ALIKE),
-        Claim("Predictive CMLLR can stand in for model compensation", "pcmllr", "vts", ALIKE),
+        Claim("Classes can share their Jacobians", "vts-jud:classes=128", "vts", ALIKE),
+        Claim("Predictive CMLLR can stand in for model compensation", f"{PCMLLR}128", "vts", ALIKE),
     ],
     "uncertainty": [
         Claim("SPLICE removes most errors", "splice", "none", FEWER, -80),
@@ -76,9 +77,11 @@ CLAIMS = {
     ],
     "variational": [
         Claim("Refitting each state beats Gaussian-for-Gaussian", "idpmc", f"dpmc{FULL}", FEWER, -10),
-        Claim("Samples beat VTS as PCMLLR's statistics", "pcmllr", "pcmllr:predictor=vts", FEWER, -19),
-        Claim("More classes improve PCMLLR", "pcmllr:classes=256", "pcmllr:classes=16", FEWER, -15),
-        Claim("With many, the variational form is better", "variational-pcmllr", "pcmllr:classes=256", FEWER, -8),
+        Claim(
+            "Samples beat VTS as PCMLLR's statistics", f"{PCMLLR}128", "pcmllr:predictor=vts:classes=128", FEWER, -19
+        ),
+        Claim("More classes improve PCMLLR", f"{PCMLLR}256", f"{PCMLLR}16", FEWER, -15),
+        Claim("With many, the variational form is better", "variational-pcmllr", f"{PCMLLR}256", FEWER, -8),
     ],
     "exact": [
         Claim("DPMC beats VTS with the same mismatch function", f"dpmc{FULL}", "vts:alpha=random", FEWER, -19),

@@ -1,22 +1,23 @@
-"""Measure every scheme, and write the results tables of docs/schemes.md. An interrupted run resumes."""
+"""Measure the schemes, and write the tables and the figure of docs/schemes.md. An interrupted run resumes.
+
+`an4` and `libri` compare the schemes. `shared` has one noise and channel for all the speakers. `classes` draws errors
+against CPU time. `decodes` times whole decodes in which the noise is estimated for each utterance.
+"""
 
 import logging
 import re
-from collections.abc import Mapping
 from pathlib import Path
 
 import recog
+from recog.acoustic.shipped import find_model
 from recog.compensation.registry import SCHEMES
-from tools.common.measure import (
-    LIBRI_LEXICON,
-    LIBRI_LM,
-    LIBRI_SIZE,
-    fill,
-    parser_for,
-    table,
-    trained,
-)
+from recog.corpus.layouts import read_corpus
+from recog.evaluation.charts import Series, line_chart, save_chart
+from recog.support.blas import single_threaded_blas
+from tools.common.measure import AN4_LM, LIBRI_LEXICON, LIBRI_LM, LIBRI_SIZE, ROOT, fill, parser_for, table, trained
 from tools.tuning.cross_validation import Outcome, change, cross_validate
+from tools.tuning.lm_scales import decode_at_scales
+from tools.tuning.sweep import value_of
 
 AN4_ENTRIES = [
     *SCHEMES,
@@ -24,45 +25,126 @@ AN4_ENTRIES = [
     *(f"{name}:covariance=full" for name in ("evts", "dpmc", "spr")),
 ]
 LIBRI_ENTRIES = ["vts", "vts:noise_components=3", "evts", "evts:covariance=full", "pcmllr", "pst", "mmse"]
+SHARED_ENTRIES = ["vts", "evts", "jud", "pcmllr", "pst", "mmse", "dpmc:covariance=full", "spr", "spr:covariance=full"]
+DIAGONAL_PCMLLR = "pcmllr:covariance=diagonal:predictor=vts"
+CLASS_ENTRIES = ["jud", "vts-jud", DIAGONAL_PCMLLR, "pcmllr", "pst"]
+CLASS_COUNTS = (1, 4, 16, 64, 256, 2500)  # the last is one for each Gaussian
+DECODE_ENTRIES = ["vts", "jud:classes=16", f"{DIAGONAL_PCMLLR}:classes=16", "pst:classes=16"]
+# The costly schemes decode only one speaker in so many.
+EVERY = {"unscented": 2, "dpmc": 2, "idpmc": 6, "variational-pcmllr": 6}
 
 
-def libri_model(sets: Path, work: Path) -> Path:
-    return trained(work / "libri.model", sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
+def as_flags(label: str) -> str:
+    """Return an entry as it is written on the command line."""
+    return "`" + re.sub(r":(\w+)=", r" --\1 ", label).replace("_", "-") + "`"
 
 
-def on_libri(sets: Path, work: Path) -> dict[str, Outcome]:
+def against(outcome: Outcome, vts: Outcome) -> str:
+    """Return the ratio of an entry's errors to those of `vts`, with its interval."""
+    if outcome.score == vts.score:
+        return "1"
+    return "{:.2f} ({:.2f} to {:.2f})".format(*(1 + each / 100 for each in change(outcome.score, vts.score)))
+
+
+def beside_vts(sets: Path, work: Path, condition: str, label: str, mismatch: str = "") -> tuple[Outcome, Outcome]:
+    """Return the outcomes of an entry and of `vts` on the same speakers. `mismatch` is added to both."""
+    every = EVERY.get(label.partition(":")[0], 1)
+    labels = [label + mismatch, "vts" + mismatch]
+    outcomes = cross_validate(sets, work, condition, labels, every=every)
+    return outcomes[labels[0]], outcomes[labels[1]]
+
+
+def an4(sets: Path, work: Path) -> None:
+    """Compare every scheme at its defaults, and each that predicts with γ = 1 and α = 0."""
+    rows = []
+    for label in AN4_ENTRIES:
+        outcome, vts = beside_vts(sets, work, "defaults", label)
+        predicts = "gamma" in SCHEMES[label.partition(":")[0]].options and "stereo" not in label
+        as_powers = against(*beside_vts(sets, work, "defaults", label, ":gamma=1")) if predicts else ""
+        cost = outcome.real_time_factor / vts.real_time_factor
+        rows.append((as_flags(label), outcome.score.words, outcome.score.wer, against(outcome, vts), as_powers, cost))
+    as_powers_vts, _ = beside_vts(sets, work, "defaults", "vts:gamma=1")
+    header = "Scheme", "Words", "WER", "Errors against `vts`", "The same, both with γ = 1", "CPU against `vts`"
+    fill(
+        "schemes.md", "an4", f"{table(header, rows)}\n\nWith γ = 1, the WER of `vts` is {as_powers_vts.score.wer:.1f}."
+    )
+
+
+def shared(sets: Path, work: Path) -> None:
+    """Compare schemes when the speakers are at one level, and have one estimate of the noise and the channel."""
+    rows = []
+    for label in SHARED_ENTRIES:
+        outcome, vts = beside_vts(sets, work, "shared", label)
+        rows.append((as_flags(label), outcome.score.words, outcome.score.wer, against(outcome, vts)))
+    fill("schemes.md", "shared", table(("Scheme", "Words", "WER", "Errors against `vts`"), rows))
+
+
+def libri(sets: Path, work: Path) -> None:
+    """Compare a few schemes on LibriSpeech at 14 dB."""
     evaluation = recog.evaluate(
         sets / "libri/test-noisy-14",
-        model=libri_model(sets, work),
+        model=trained(work / "libri.model", sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE),
         lm=LIBRI_LM,
         compensate=LIBRI_ENTRIES,
         options={"noise_components": 1, "preset": "balanced"},
         output=work / "schemes-libri",
         jobs=1,
     )
-    return {row.scheme: Outcome(row.score, row.real_time_factor) for row in evaluation.pooled}
+    outcomes = {row.scheme: Outcome(row.score, row.real_time_factor) for row in evaluation.pooled}
+    vts = outcomes["vts"]
+    rows = [
+        (as_flags(label), outcome.score.wer, against(outcome, vts), outcome.real_time_factor / vts.real_time_factor)
+        for label, outcome in outcomes.items()
+    ]
+    fill("schemes.md", "libri", table(("Scheme", "WER", "Errors against `vts`", "CPU against `vts`"), rows))
 
 
-def as_flags(label: str) -> str:
-    return "`" + re.sub(r":(\w+)=", r" --\1 ", label).replace("_", "-") + "`"
+def classes(sets: Path, work: Path) -> None:
+    """Draw errors against CPU time for each scheme with classes, on every third speaker."""
+    labels = [f"{entry}:classes={count}" for entry in CLASS_ENTRIES for count in CLASS_COUNTS]
+    outcomes = cross_validate(sets, work, "defaults", ["vts", *labels], every=3)
+    vts = outcomes["vts"]
+    lines = [Series("vts", [(1.0, vts.score.wer)])]
+    rows = []
+    for entry in CLASS_ENTRIES:
+        own = [outcomes[f"{entry}:classes={count}"] for count in CLASS_COUNTS]
+        points = [(each.real_time_factor / vts.real_time_factor, each.score.wer) for each in own]
+        lines.append(Series(as_flags(entry).strip("`"), points))
+        rows.append((as_flags(entry), *(f"{wer:.1f} at {cost:.1f}" for cost, wer in points)))
+    title = f"From 1 class to {CLASS_COUNTS[-1]}, along each line"
+    chart = line_chart({title: lines}, x_label="CPU time against vts", y_label="WER, %", x_scale="log", y_scale="log")
+    save_chart(chart, ROOT / "docs/classes.svg")
+    text = f"{table(('Classes', *map(str, CLASS_COUNTS)), rows)}\n\nOn these speakers `vts` has {vts.score.wer:.1f}."
+    fill("schemes.md", "classes", text)
 
 
-def results_table(outcomes: Mapping[str, Outcome]) -> str:
-    rows, vts = [], outcomes["vts"]
-    for label, outcome in outcomes.items():
-        ratios = "{:.2f} ({:.2f} to {:.2f})".format(*(1 + each / 100 for each in change(outcome.score, vts.score)))
-        cost = outcome.real_time_factor / vts.real_time_factor
-        rows.append((as_flags(label), outcome.score.wer, "1" if outcome is vts else ratios, cost))
-    return table(("Scheme", "WER", "Errors against `vts`", "CPU against `vts`"), rows)
+def decodes(sets: Path, _: Path) -> None:
+    """Time the shipped model on AN4 in the noise of a machine, taking the least of three rounds."""
+    speech = read_corpus(sets / "an4/test-machine-10")
+    model = find_model(None)
+    seconds: dict[str, list[float]] = {label: [] for label in DECODE_ENTRIES}
+    errors = {}
+    for label in 3 * DECODE_ENTRIES:
+        name, *settings = label.split(":")
+        options = {key: value_of(text) for key, text in (setting.split("=") for setting in settings)}
+        recogniser = recog.Recogniser(
+            model, AN4_LM, compensate=name, preset="balanced", noise_per="utterance", **options
+        )
+        with single_threaded_blas():
+            decoded = decode_at_scales(recogniser, speech, with_scales=False)
+        seconds[label].append(decoded.cpu)
+        errors[label] = recog.score(speech, decoded.texts, equate=["O=OH"]).wer
+    rows = [(as_flags(label), errors[label], f"{min(own) / min(seconds['vts']):.2f}") for label, own in seconds.items()]
+    fill("schemes.md", "decodes", table(("Scheme", "WER", "CPU against `vts`"), rows))
 
 
 def main() -> None:
-    arguments = parser_for(__doc__, ("an4", "libri")).parse_args()
+    """Write the parts that the command line names."""
+    parts = {"an4": an4, "libri": libri, "shared": shared, "classes": classes, "decodes": decodes}
+    arguments = parser_for(__doc__, tuple(parts)).parse_args()
     logging.getLogger("recog").setLevel(logging.ERROR)
-    folders = arguments.sets, arguments.work
     for part in arguments.parts:
-        outcomes = cross_validate(*folders, "defaults", AN4_ENTRIES) if part == "an4" else on_libri(*folders)
-        fill("schemes.md", part, results_table(outcomes))
+        parts[part](arguments.sets, arguments.work)
 
 
 if __name__ == "__main__":

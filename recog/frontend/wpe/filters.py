@@ -19,15 +19,15 @@ _SMALLEST_POWER = 1e-14  # keeps digital silence from dividing by zero
 class WpeOptions:
     """Delays and taps are in frames of the transform's own."""
 
-    window_seconds: float = 0.032  # which is rounded to a power of two samples
+    window_seconds: float = 0.064  # which is rounded to a power of two samples
     overlap: int = 4  # frames that each sample is in
-    delay: int = 3  # before the first tap; sound that comes sooner is left, as it belongs to the speech
-    taps: int = 30  # for one channel
+    delay: int = 2  # before the first tap; sound that comes sooner is left, as it belongs to the speech
+    taps: int = 24  # for one channel
     most_coefficients: int = 48  # of all the channels together, which therefore get fewer taps each
     frames_per_coefficient: int = 15  # short audio gets fewer taps, lest they predict the speech itself
-    iterations: int = 2
+    iterations: int = 3
     power_context: int = 1  # frames on each side, over which the power is averaged
-    power_floor: float = 1e-4  # of a bin's mean power
+    power_floor: float = 0.01  # of a bin's mean power
     loading: float = 1e-4
     seconds_together: float = 90.0  # the most of a speaker's files that share a filter
     update_seconds: float = 1.0  # between the updates of a stream's filter

@@ -24,7 +24,7 @@ _VARIANT_MARK = re.compile(r"(?<=.)\(\d+\)$")
 
 
 def listed_words(source: Words) -> set[str]:
-    """Return the words of a list or lexicon as they are spelled. In a file, the word is the first field of each line."""
+    """Return the words of a list or lexicon as they are spelled. In a file, each line's first field is the word."""
     if isinstance(source, Lexicon):
         return set(source.entries)
     if not isinstance(source, str | os.PathLike):
