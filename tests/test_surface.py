@@ -7,7 +7,8 @@ from surface import surface
 
 PINNED = set((Path(__file__).parent / "surface.txt").read_text().splitlines())
 _PRESET = "recog.Recogniser.__init__ preset: keyword, default "
-IMPROVED = {_PRESET + "'balanced'": _PRESET + "None"}
+_DIVERGENCE = "recog analyse divergence --compensate: default 'none,vts,vts:alpha=random,evts:alpha=random,dpmc"
+IMPROVED = {_PRESET + "'balanced'": _PRESET + "None", _DIVERGENCE + "'": _DIVERGENCE + ":alpha=random'"}
 
 
 def test_nothing_public_has_gone_or_changed():

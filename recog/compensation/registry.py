@@ -111,6 +111,7 @@ SCHEMES = {
             SchemeOptions(covariance="full", predictor="evts", classes=64, samples=2048),
             learn=pcmllr,
             follows_classes=lambda settings: settings.predictor != "dpmc",
+            samples_if_asked=True,
         ),
         Scheme(
             "variational-pcmllr",

@@ -45,6 +45,7 @@ class Scheme:
     most_codewords: int = 64  # of a room's reverberation, each of which costs one compensation
     lm_scale: float = 1.0  # of the usual language-model weight, as its log-likelihoods may have another range
     beam_scale: float = 1.0  # of the usual beam, likewise
+    samples_if_asked: bool = False  # whether --samples or --seed selects the dpmc predictor by itself
     takes_trained_gamma: bool = True  # whether the γ of adaptive training comes before its own default
     version: str = ""  # changes with the source of a scheme that is not built in
 
@@ -122,7 +123,5 @@ class Scheme:
 
     def _predictor_for(self, given: Mapping[str, Any]) -> str:
         """Return the predictor that was asked for, or that --samples or --seed implies, or else the default."""
-        if "predictor" not in self.options:
-            return self.defaults.predictor
-        asks_for_samples = any(given.get(name) is not None for name in ("samples", "seed"))
+        asks_for_samples = self.samples_if_asked and any(given.get(name) is not None for name in ("samples", "seed"))
         return given.get("predictor") or ("dpmc" if asks_for_samples else self.defaults.predictor)

@@ -27,8 +27,8 @@ class _Name(NamedTuple):
     absolute: str
 
 
-class _Clash(Exception):
-    """An output is also an input. This is no RecogError, which a reader would take for the fault of one utterance."""
+class _Clash(BaseException):
+    """An output is also an input. This is no Exception, which would be blamed on one utterance, or on a plug-in."""
 
     def __init__(self, written: _Name, read: _Name) -> None:
         super().__init__(written.given)

@@ -168,8 +168,9 @@ def test_a_room_is_saved_with_the_noise_and_serves_streams_alignment_and_trainin
     stream = recog.Recogniser(talker_model, WORDS, reverb=0.6).stream(16000)
     assert [result.text for result in stream.feed(speech[0].audio) + stream.finish()] == [speech[0].text]
     assert [result.text for result in recog.align(speech[:3], model=talker_model)] == [u.text for u in speech[:3]]
+    # Likelihoods can be compared only on the same features.
     fits = [
-        recog.train(speech, lexicon=LEXICON, preset="fast", adaptive="vts", reverb=reverb).describe()
+        recog.train(speech, lexicon=LEXICON, preset="fast", adaptive="vts", reverb=reverb, wpe=False).describe()
         for reverb in ("none", 0.6)
     ]
     assert fits[1]["training_log_likelihood"] > fits[0]["training_log_likelihood"]

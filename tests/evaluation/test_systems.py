@@ -78,7 +78,7 @@ def test_every_form_gives_the_real_settings_and_the_differences_that_nobody_aske
         assert weights in text
         assert "up to 3" in text
     records = list(csv.DictReader((tmp_path / "out/results.csv").read_text().splitlines()))
-    assert [record["classes"] for record in records[2:]] == ["", str(gaussians), "64"]
+    assert [record["classes"] for record in records[2:]] == ["", str(gaussians), "32"]
     assert [row.settings for row in run(compensate=schemes).rows] == [none, vts, evts, jud, pst]
 
 

@@ -11,7 +11,8 @@ from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
 import recog
-from recog.corpus.synthetic import LEXICON
+from recog.corpus.mixing import add_noise
+from recog.corpus.synthetic import LEXICON, synthesise_noise
 
 DOCS, WORDS = Path(__file__).parents[2] / "docs", list(LEXICON)
 MyJud = runpy.run_path(str(DOCS / "my_jud.py"))["MyJud"]
@@ -151,9 +152,11 @@ def test_the_noise_carries_the_mismatch_function(talker_model, noisy_talkers):
         assert seen == {expected}
 
 
-def test_two_settings_of_one_plug_in_are_compared(talker_model, noisy_talkers, tmp_path):
+def test_two_settings_of_one_plug_in_are_compared(talker_model, unseen_talkers, tmp_path):
     entries = [MyJud(1), MyJud(64), f"{DOCS / 'my_jud.py'}:classes=1:gamma=1"]
-    found = recog.evaluate(noisy_talkers[:6], model=talker_model, lm=WORDS, compensate=entries, output=tmp_path)
+    noise = recog.Utterance("noise", synthesise_noise(10, seed=3), sample_rate=16000)
+    speech = list(add_noise(unseen_talkers[:12], noise, snr=-3))
+    found = recog.evaluate(speech, model=talker_model, lm=WORDS, compensate=entries, output=tmp_path)
     one, many, typed = found.rows
     assert (one.scheme, many.scheme) == ("MyJud:classes=1:floor=0.05", "MyJud:classes=64:floor=0.05")
     assert typed.score.errors == one.score.errors > many.score.errors
