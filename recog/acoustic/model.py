@@ -11,6 +11,7 @@ from recog.acoustic.classes import ClassTree
 from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics, WindowGaussians
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.sat import SatModel
+from recog.acoustic.whole_words import FEWEST_WORD_STATES, MOST_WORD_STATES, word_of
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon.entries import Lexicon, Pronunciation
@@ -47,6 +48,11 @@ def check_header(header: Mapping[str, Any]) -> None:
     )
     require(header.get("spelling", "lexicon") in get_args(Spelling), "its spelling is unknown")
     require(header.get("gamma") is None or 0.05 <= header["gamma"] <= 10, "its γ is out of range")
+    word_states = header.get("word_states", FEWEST_WORD_STATES)
+    require(
+        isinstance(word_states, int) and FEWEST_WORD_STATES <= word_states <= MOST_WORD_STATES,
+        "its number of states in a word is out of range",
+    )
 
 
 def check_arrays(arrays: Arrays) -> None:
@@ -100,6 +106,13 @@ class Model:
     """The γ of the mismatch function in adaptive training, which decoding then takes by default."""
     version: int = MODEL.version
     """The format version of the file that the model came from."""
+    word_states: int | None = None
+    """The number of states in each word, if the model is of whole words. Its phones are then made up."""
+
+    @cached_property
+    def phone_labels(self) -> tuple[str, ...]:
+        """What users read for each phone. That is its name, or the word that a made-up phone is a part of."""
+        return tuple(map(word_of, self.phones)) if self.word_states else self.phones
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -151,15 +164,19 @@ class Model:
 
     def describe(self) -> dict[str, int | float | str]:
         """Return the facts that `recog info` prints."""
+        units: dict[str, int | str]
+        if self.word_states:
+            units = {"word_states": self.word_states, "word_set": " ".join(self.lexicon.entries)}
+        else:
+            units = {"phones": len(self.phones), "phone_set": " ".join(self.phones)}
         return {
             "format_version": self.version,
-            "phones": len(self.phones),
             "states": self.hmm.mixtures.state_count,
             "gaussians": len(self.hmm.mixtures.weights),
             "normalised_gaussians": len(self.sat.mixtures.weights) if self.sat else 0,
             "words": len(self.lexicon.entries),
             "spelling": self.spelling,
-            "phone_set": " ".join(self.phones),
+            **units,
             **self.front_end.settings,
             **{f"training_{name}": value for name, value in asdict(self.training).items()},
             **({"training_gamma": self.gamma} if self.gamma else {}),
@@ -173,6 +190,7 @@ class Model:
             "training": asdict(self.training),
             "spelling": self.spelling,
             "gamma": self.gamma,
+            **({"word_states": self.word_states} if self.word_states else {}),
         }
         arrays = {
             **self.hmm.to_arrays(),
@@ -214,6 +232,7 @@ class Model:
                 spelling=header.get("spelling", "lexicon"),
                 gamma=header.get("gamma"),
                 version=header["version"],
+                word_states=header.get("word_states"),
             )
 
 

@@ -18,6 +18,7 @@ class TyingTree:
 
     Node n asks whether column `columns[n]` of a context is one of `members[n]`. Its children are
     `targets[n]` for no and `targets[n] + 1` for yes. A leaf's target is its tied state.
+    In a whole-word model, the last two steps of a phone may have the same one.
     """
 
     columns: Ints
@@ -34,7 +35,7 @@ class TyingTree:
     @property
     def state_count(self) -> int:
         """The number of tied states."""
-        return int(np.count_nonzero(self.columns == LEAF))
+        return int(self.targets[self.columns == LEAF].max()) + 1
 
     @property
     def state_indices(self) -> Ints:
@@ -48,13 +49,14 @@ class TyingTree:
 
     @cached_property
     def _state_roots(self) -> Ints:
-        """The root above each tied state."""
+        """The first root above each tied state."""
         roots = np.arange(len(self.columns))
         for node in np.flatnonzero(self.columns != LEAF):
             first_child = self.targets[node]
             roots[first_child : first_child + 2] = roots[node]
         leaves = self.columns == LEAF
-        return roots[leaves][np.argsort(self.targets[leaves])]
+        _, first_leaves = np.unique(self.targets[leaves], return_index=True)
+        return roots[leaves][first_leaves]
 
     def states(self, contexts: Ints) -> Ints:
         """Return the tied state of each of (n, 5) contexts."""
@@ -79,6 +81,15 @@ class TyingTree:
             and np.isin(self.columns, (LEAF, LEFT, POSITION, RIGHT)).all()
             and within(self.targets[~leaves], 0, nodes - 1)
             and (self.targets > np.arange(nodes))[~leaves].all()
-            and np.array_equal(np.sort(self.targets[leaves]), np.arange(self.state_count)),
+            and self._numbers_states_once(phones),
             "its tying tree is inconsistent",
         )
+
+    def _numbers_states_once(self, phones: int) -> bool:
+        """Return whether the leaves hold each state from 0 just once, but for a phone's last two steps sharing one."""
+        counted = self.columns == LEAF
+        last_steps = np.arange(1, phones + 1) * STATES_PER_PHONE - 1
+        shares_state = counted[last_steps - 1] & (self.targets[last_steps] == self.targets[last_steps - 1])
+        counted[last_steps[shares_state]] = False
+        states = np.sort(self.targets[counted])
+        return np.array_equal(states, np.arange(len(states)))

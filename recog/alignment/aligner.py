@@ -125,13 +125,16 @@ class Aligner:
         """Return a spoken word with its text, its times in seconds and its confidence."""
         model = self.acoustics.model
         times = (word.bounds * model.front_end.frame_shift).round(3).tolist()
-        spans = zip(word.phones, pairwise(times), strict=True)
-        phones = tuple(Phone(model.phones[phone], start, end) for phone, (start, end) in spans)
         slope, intercept = self.options.calibration
         log_odds = slope * word.log_ratio + intercept
         confidence = round((1 + math.tanh(log_odds / 2)) / 2, 4)
         token = script.tokens[word.token]
         text = token.readings[word.reading][word.word]
+        if model.word_states:  # whose phones are made up
+            phones: tuple[Phone, ...] = (Phone(text, times[0], times[-1]),)
+        else:
+            spans = zip(word.phones, pairwise(times), strict=True)
+            phones = tuple(Phone(model.phones[phone], start, end) for phone, (start, end) in spans)
         return Word(text, times[0], times[-1], confidence, phones, (token.start, token.end))
 
 

@@ -81,7 +81,7 @@ def measure_corruption(
     assert variances is not None
     facts: dict[str, str | int | float] = {
         "state": state,
-        "phone": model.phones[phones[state]],
+        "phone": model.phone_labels[phones[state]],
         "frames": int(counts[state]),
         "filters": front_end.filters,
         "snr_db": snr,

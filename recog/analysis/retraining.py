@@ -21,7 +21,8 @@ from recog.support.arrays import Floats, Ints
 from recog.support.errors import RecogError
 from recog.support.lazy import cached_property
 
-_FEWEST_FRAMES = 150  # more than a window has dimensions
+_FEWEST_FRAMES = 150
+_FRAMES_PER_DIMENSION = 1.25  # of the window, whose covariance would be singular with under one
 _JITTER = 1e-6
 
 
@@ -47,9 +48,10 @@ class Retrained:
 
     @classmethod
     def of(cls, stereo: StereoPairs) -> "Retrained":
-        kept = np.flatnonzero(np.bincount(stereo.states) >= _FEWEST_FRAMES)
+        fewest = max(_FEWEST_FRAMES, round(_FRAMES_PER_DIMENSION * stereo.model.front_end.cepstra * WINDOW))
+        kept = np.flatnonzero(np.bincount(stereo.states) >= fewest)
         if len(kept) < 2:
-            raise RecogError(f"too few states have {_FEWEST_FRAMES} frames; give more speech, such as ten minutes")
+            raise RecogError(f"too few states have {fewest} frames; give more speech, such as ten minutes")
         cepstra, dimension = stereo.model.front_end.cepstra, stereo.model.hmm.mixtures.means.shape[1]
         extended, pairs = FullMoments.zeros(len(kept), cepstra * WINDOW), FullMoments.zeros(len(kept), 2 * dimension)
         for batch in stereo.batches():

@@ -16,7 +16,9 @@ Function = Callable[..., None]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show warnings and errors, but no progress.")]
 
 _HEADINGS = {
-    "Models": "model lm lexicon preset",
+    "Models": "model lm lexicon preset states gaussians",
+    "Front end and topology": "cepstra filters band monophones word_states",
+    "Training": "adaptive update mmi",
     "Commands and keywords": "keywords sensitivity garbage_cost",
     "Results": "format output nbest lattices phones recording_times",
     "Noise and room": "compensate reverb wpe noise_per noise_components estimator known_noise save_noise",

@@ -7,7 +7,7 @@ from typer import Option
 
 import recog
 from recog.cli.options import Corpus, Jobs, ModelOutput, Preset, Scheduler, SpeakersFromFolders
-from recog.support.errors import log
+from recog.support.errors import RecogError, log
 
 
 def train(
@@ -38,6 +38,15 @@ def train(
         bool | None, Option("--wpe/--no-wpe", help="Dereverberate the speech. [default: where a room is removed]")
     ] = None,
     mmi: Annotated[int, Option(metavar="N", help="Iterations of discriminative training.")] = 0,
+    cepstra: Annotated[int | None, Option(metavar="N", help="Cepstra, with C0. [default: 13]")] = None,
+    filters: Annotated[int | None, Option(metavar="N", help="Mel filters. [default: 32, or 24 below 16 kHz]")] = None,
+    band: Annotated[
+        str | None, Option(metavar="LOW-HIGH", help="Of the filters, in Hz. [default: 20-7800, or less below 16 kHz]")
+    ] = None,
+    monophones: Annotated[bool, Option("--monophones", help="Train phones with no context.")] = False,
+    word_states: Annotated[
+        int | None, Option(metavar="N", help="Train whole words of N states each, with no lexicon.")
+    ] = None,
     speakers_from_folders: SpeakersFromFolders = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -61,7 +70,21 @@ def train(
         reverb=reverb,
         wpe=wpe,
         mmi=mmi,
+        cepstra=cepstra,
+        filters=filters,
+        band=None if band is None else _frequencies(band),
+        monophones=monophones,
+        word_states=word_states,
         jobs=jobs,
         scheduler=scheduler,
     )
     log.info("wrote %s", output)
+
+
+def _frequencies(band: str) -> tuple[float, float]:
+    """Read a band such as 64-4000."""
+    low, _, high = band.partition("-")
+    try:
+        return float(low), float(high)
+    except ValueError:
+        raise RecogError(f"--band is {band}; give two rising frequencies in Hz, such as 64-4000") from None

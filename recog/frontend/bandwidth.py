@@ -7,7 +7,8 @@ from recog.support.arrays import Floats
 
 _USABLE_SHARE_OF_RATE = 0.48  # resampling filters roll off just below half
 _CLIFF_HEIGHT = 25 * DECIBEL
-_CLIFF_WIDTH = 2  # filters
+_CLIFF_MELS = 170  # its width, which is two of the usual filters
+_FEWEST_CLIFF_FILTERS = 2  # as neighbours overlap
 
 
 def filled_filters(front_end: FrontEnd, log_mel: Floats, sample_rate: int) -> int:
@@ -19,8 +20,9 @@ def filled_filters(front_end: FrontEnd, log_mel: Floats, sample_rate: int) -> in
     if not len(log_mel):
         return filters
     loud = np.quantile(log_mel[:, :filters], 0.9, axis=0)
-    for last in range(front_end.filters // 2, filters - _CLIFF_WIDTH - 1):
-        foot = loud[last + _CLIFF_WIDTH :].max()
+    width = max(_FEWEST_CLIFF_FILTERS, round(_CLIFF_MELS / front_end.mel_spacing))
+    for last in range(front_end.filters // 2, filters - width - 1):
+        foot = loud[last + width :].max()
         if loud[last] - foot > _CLIFF_HEIGHT and np.median(loud[:last]) - foot > _CLIFF_HEIGHT:
             return last
     return filters

@@ -125,6 +125,12 @@ class FrontEnd:
         return replace(self, filters=filters, cepstra=cepstra, high_frequency=edge, matrix=matrix)
 
     @property
+    def mel_spacing(self) -> float:
+        """The distance from one filter's centre to the next, in mels."""
+        low, high = _mel(np.array([self.low_frequency, self.high_frequency]))
+        return float(high - low) / (self.filters + 1)
+
+    @property
     def centres(self) -> Floats:
         """Of the filters, in Hz."""
         return self._edges[1:-1]

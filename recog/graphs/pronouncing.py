@@ -37,8 +37,25 @@ class ListedWords:
 
 
 def extra_lexicon(model: Model, path: PathName | None) -> Lexicon:
-    """Read the user's own pronunciations, if there are any, and check them against the model's phones."""
-    return Lexicon({}) if path is None else read_lexicon(path, known_phones=model.phones)
+    """Read the user's own pronunciations, if there are any, and check them against the model's phones.
+
+    For a whole-word model they are written in its words, as in "42 four two".
+    """
+    if path is None:
+        return Lexicon({})
+    lexicon = read_lexicon(path, known_phones=set(model.phone_labels))
+    if not model.word_states:
+        return lexicon
+    entries = {word: tuple(_in_made_up_phones(way, model) for way in ways) for word, ways in lexicon.entries.items()}
+    return Lexicon(entries)
+
+
+def _in_made_up_phones(pronunciation: Pronunciation, model: Model) -> Pronunciation:
+    """Return a pronunciation that is written in a whole-word model's words as that model's phones."""
+    phones = []
+    for word in pronunciation.phones:
+        phones += [phone for phone, label in zip(model.phones, model.phone_labels, strict=True) if label == word]
+    return Pronunciation(tuple(phones), pronunciation.probability)
 
 
 def has_english_phones(phones: Iterable[str]) -> bool:

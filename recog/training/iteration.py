@@ -194,13 +194,16 @@ class Iteration:
         )
 
     def _retied(self, progress: Progress, seen: ContextMoments, states: int) -> Progress:
-        """Grow a new tree, on the adapted features if there are any. Both sets of Gaussians start afresh."""
+        """Grow any new tree, on the adapted features if there are any. Both sets of Gaussians start afresh."""
         phones = self.flat.phones
         options = self.options.update
         ordinary = seen.moments.columns(slice(self._dimension))
         adapted = seen.moments.columns(slice(-self._dimension, None))
-        unsplit = [SILENCE_PHONE, *(number for number, phone in enumerate(phones) if phone == GARBAGE)]
-        tree = grow_tree(replace(seen, moments=adapted), len(phones), states, unsplit, variance_floor(adapted, options))
+        tree = self.flat.hmm.tree
+        if self.options.topology.has_context:
+            unsplit = [SILENCE_PHONE, *(number for number, phone in enumerate(phones) if phone == GARBAGE)]
+            floor = variance_floor(adapted, options)
+            tree = grow_tree(replace(seen, moments=adapted), len(phones), states, unsplit, floor)
         context_states = tree.states(seen.contexts)
         hmm = single_gaussians(tree, ordinary.pooled(context_states, tree.state_count), options)
         if progress.sat is None:

@@ -2,16 +2,84 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
 
+from recog.acoustic.whole_words import FEWEST_WORD_STATES, MOST_WORD_STATES
 from recog.adaptation.options import AdaptationOptions
 from recog.compensation.options import RoomOptions, SchemeOptions
 from recog.search.viterbi import SearchOptions
-from recog.support.errors import RecogError, log, one_of
+from recog.support.errors import RecogError, flag, log, one_of
 
 NOISE_KINDS = ("vts", "jud", "pcmllr")
 SPEAKER_KINDS = ("cmllr", "ncmllr")
 _PRESETS = {"fast": "channel", "balanced": "channel", "accurate": "vts+cmllr"}
 _MOST_MMI_ITERATIONS = 20
+_CEPSTRA_RANGE = (2, 40)
+_FILTERS_RANGE = (8, 128)
+
+
+@dataclass(frozen=True)
+class FrontEndOptions:
+    """What the user asks of the front end. Whatever is None follows the corpus's sample rate."""
+
+    cepstra: int | None = None  # with C0
+    filters: int | None = None
+    band: tuple[float, float] | None = None  # the outer edges of the filters, in Hz
+
+    @classmethod
+    def of(cls, cepstra: int | None, filters: int | None, band: tuple[float, float] | None) -> "FrontEndOptions":
+        """Check these keywords of `train`, as far as that is possible without the corpus."""
+        return cls(
+            cepstra=_checked_count("cepstra", cepstra, *_CEPSTRA_RANGE),
+            filters=_checked_count("filters", filters, *_FILTERS_RANGE),
+            band=None if band is None else _checked_band(band),
+        )
+
+
+@dataclass(frozen=True)
+class TopologyOptions:
+    """What has an HMM: triphones, monophones or whole words."""
+
+    monophones: bool = False
+    word_states: int | None = None  # of each word, if the model is of whole words
+
+    @classmethod
+    def of(cls, monophones: bool, word_states: int | None) -> "TopologyOptions":
+        """Check these keywords of `train`."""
+        if monophones and word_states is not None:
+            raise RecogError("--word-states makes a model of whole words, which has no phones; leave out --monophones")
+        return cls(monophones, _checked_count("word_states", word_states, FEWEST_WORD_STATES, MOST_WORD_STATES))
+
+    @property
+    def has_context(self) -> bool:
+        """Whether a tree is grown, so that a phone's states depend on its neighbours."""
+        return not (self.monophones or self.word_states)
+
+    @property
+    def units(self) -> str:
+        """What messages call the HMMs."""
+        if self.word_states:
+            return "whole words"
+        return "monophones" if self.monophones else "triphones"
+
+
+def _checked_count(option: str, value: object, least: int, most: int) -> int | None:
+    """Return an option's value, if it has one. Refuse any but a whole number from `least` to `most`."""
+    if value is None:
+        return None
+    if not (isinstance(value, Integral) and least <= int(value) <= most):
+        raise RecogError(f"{flag(option)} is {value!r}; give a whole number from {least} to {most}")
+    return int(value)
+
+
+def _checked_band(band: object) -> tuple[float, float]:
+    """Return the two frequencies of a band. Refuse any that do not rise from 0 or more."""
+    if not (isinstance(band, tuple | list) and len(band) == 2 and all(isinstance(edge, Real) for edge in band)):
+        raise RecogError(f"the band is {band!r}; give two frequencies in Hz, such as (64, 4000)")
+    low, high = map(float, band)
+    if not 0 <= low < high:
+        raise RecogError(f"--band is {low:g}-{high:g}; give two rising frequencies in Hz, such as 64-4000")
+    return low, high
 
 
 @dataclass(frozen=True)
@@ -64,6 +132,12 @@ class TrainingOptions:
     update: UpdateOptions = field(default_factory=UpdateOptions)
     adaptation: AdaptationOptions = field(default_factory=AdaptationOptions)
     mmi: MmiOptions = field(default_factory=MmiOptions)
+    front_end: FrontEndOptions = field(default_factory=FrontEndOptions)
+    topology: TopologyOptions = field(default_factory=TopologyOptions)
+
+    def __post_init__(self) -> None:
+        if self.states is not None and not self.topology.has_context:
+            raise RecogError(f"--states counts the tied states of triphones; leave it out for {self.topology.units}")
 
     @classmethod
     def of(

@@ -47,26 +47,32 @@ def default_sizes(hours: float, states: int | None, gaussians: int | None) -> tu
 
 
 def plan(roots: int, hours: float, options: TrainingOptions) -> list[Pass]:
-    """Return the passes for a model of `roots` monophone states. Adaptive training begins just before the last tree."""
+    """Return the passes for a model that starts with `roots` states.
+
+    Adaptive training begins just before the last tree. Monophones and whole words keep their states at that point,
+    but start again from single Gaussians as triphones do.
+    """
+    topology = options.topology
     states, gaussians = default_sizes(hours, options.states, options.gaussians)
-    states = max(states, roots)
+    states = max(states, roots) if topology.has_context else roots
     gaussians = max(gaussians, states)
     sat = bool(options.speaker)
     compensates = bool(options.noise)
     most_gaussians = hours * _FRAMES_PER_HOUR / options.frames_per_gaussian
 
     monophone_sizes = roots, min(gaussians, 5 * roots)
-    *early, last = _stage("monophones", 10 if options.quick else 14, 1, monophone_sizes, most_gaussians)
+    first_name = "monophones" if topology.has_context else f"first {topology.units}"
+    *early, last = _stage(first_name, 10 if options.quick else 14, 1, monophone_sizes, most_gaussians)
     shard_step = max(1, int(hours / _MONOPHONE_HOURS))
     passes = [*(replace(step, shard_step=shard_step, frame_step=1) for step in early), last]
-    if not options.quick:
+    if topology.has_context and not options.quick:
         passes[-1] = replace(last, states=states)
         passes += _stage("first triphones", 8, 4, (states, min(gaussians, 3 * states)), most_gaussians)
     if sat:
         passes += _speaker_transform_passes(hours)
     passes[-1] = replace(passes[-1], states=states, compensates=compensates)
 
-    name = "adaptive triphones" if compensates or sat else "triphones"
+    name = f"adaptive {topology.units}" if compensates or sat else topology.units
     count = 12 if options.quick else 24
     for number, step in enumerate(
         _stage(name, count, _realignment_interval(hours), (states, gaussians), most_gaussians)

@@ -1,8 +1,6 @@
-"""Training from a flat start to tied cross-word triphones."""
+"""Training from a flat start to tied cross-word triphones, monophones or whole words."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,8 +10,8 @@ import numpy as np
 
 from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics
 from recog.acoustic.model import MODEL, Model, TrainingSummary, pack_lexicon
-from recog.acoustic.topology import STATES_PER_PHONE
 from recog.acoustic.tying import TyingTree
+from recog.acoustic.whole_words import whole_word_tree
 from recog.alignment.segmenting import cut_long_recordings
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance, corpus_digest
@@ -29,13 +27,14 @@ from recog.support.version import VERSION
 from recog.support.workers import Workers, start_workers
 from recog.training.checking import outliers, worst_fits
 from recog.training.conditions import Canonical
+from recog.training.front_end import choose_front_end
 from recog.training.iteration import Iteration
-from recog.training.options import TrainingOptions
+from recog.training.options import FrontEndOptions, TopologyOptions, TrainingOptions
 from recog.training.pronunciations import count_pronunciations, with_probabilities
 from recog.training.schedule import plan
 from recog.training.shards import ShardPlan, plan_shards, prepare_shard
 from recog.training.update import single_gaussians
-from recog.training.vocabulary import Vocabulary
+from recog.training.vocabulary import Vocabulary, whole_word_lexicon
 from recog.training.windows import WindowMoments, estimate_windows, gather_windows
 from recog.training.workspace import workspace
 
@@ -55,6 +54,11 @@ def train(
     reverb: str | float | None = None,
     wpe: bool | None = None,
     mmi: int = 0,
+    cepstra: int | None = None,
+    filters: int | None = None,
+    band: tuple[float, float] | None = None,
+    monophones: bool = False,
+    word_states: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Model:
@@ -74,10 +78,22 @@ def train(
         reverb: "auto", "none" or a decay time in seconds: the room that those two also remove.
         wpe: Whether the speech is first dereverberated. By default it is where those two find a room.
         mmi: Iterations of boosted maximum mutual information, at the end.
+        cepstra: The number of cepstra, with C0. By default it is 13.
+        filters: The number of mel filters. By default it is 32, or 24 for speech at under 16 kHz.
+        band: The lowest and highest frequencies of the filters, in Hz. By default they follow the sample rate.
+        monophones: Whether to train phones with no context, in place of triphones.
+        word_states: Train a whole-word model with this many states in each word. It takes no lexicon.
         jobs: The number of workers. The model is the same for any number.
         scheduler: The address of a Dask cluster on which to train.
     """
     options = TrainingOptions.of(preset, adaptive, states, gaussians, gamma, update, mmi, reverb, wpe)
+    options = replace(
+        options,
+        front_end=FrontEndOptions.of(cepstra, filters, band),
+        topology=TopologyOptions.of(monophones, word_states),
+    )
+    if word_states and lexicon is not None:
+        raise RecogError("--word-states makes a model of whole words, which has no phones; leave out --lexicon")
     if output is not None:
         MODEL.check_writable(output)
     utterances = read_corpus(corpus, part="train")
@@ -98,15 +114,17 @@ def train_with(
 ) -> Model:
     """Train as `train` does, with every option within reach."""
     utterances = _transcribed(utterances)
+    front_end = choose_front_end(utterances, options.front_end)
+    if options.topology.word_states:
+        lexicon = whole_word_lexicon(utterances, options.topology.word_states)
     vocabulary = Vocabulary.match(utterances, lexicon)
-    front_end = _front_end(utterances).with_mel_matrix()
     recipe = repr((VERSION, front_end, options, vocabulary.phones, vocabulary.variants))
     with workspace(digest(recipe, corpus_digest(utterances))) as folder:
         plans, frames = _prepare(plan_shards(folder, utterances, vocabulary), front_end, workers)
         hours = sum(frames.values()) * front_end.frame_shift / 3600
         log.info("training on %s, %.1f minutes", counted(len(frames), "utterance"), 60 * hours)
-        passes = plan(len(vocabulary.phones) * STATES_PER_PHONE, hours, options)
         flat = _flat_model(front_end, vocabulary, len(frames), options)
+        passes = plan(flat.hmm.tree.state_count, hours, options)
         iteration = Iteration(folder, plans, flat, options, workers, vocabulary.counts)
         progress = iteration.run(passes)
         shards = iteration.shards
@@ -136,8 +154,12 @@ def train_with(
 
 
 def _flat_model(front_end: FrontEnd, vocabulary: Vocabulary, utterances: int, options: TrainingOptions) -> Model:
-    """Return a model of monophones that are all alike."""
-    tree = TyingTree.monophones(len(vocabulary.phones))
+    """Return a model of monophones or whole words, whose states are all alike."""
+    word_states = options.topology.word_states
+    if word_states:
+        tree = whole_word_tree(vocabulary.phones, word_states)
+    else:
+        tree = TyingTree.monophones(len(vocabulary.phones))
     shape = tree.state_count, STREAMS * front_end.cepstra
     hmm = single_gaussians(tree, Moments(np.ones(shape[0]), np.zeros(shape), np.ones(shape)), options.update)
     return Model(
@@ -150,6 +172,7 @@ def _flat_model(front_end: FrontEnd, vocabulary: Vocabulary, utterances: int, op
         pack_lexicon(vocabulary.lexicon),
         spelling=vocabulary.spelling,
         gamma=options.gamma if options.noise else None,
+        word_states=word_states,
     )
 
 
@@ -182,15 +205,6 @@ def _transcribed(utterances: list[Utterance]) -> list[Utterance]:
     if bare:
         log.warning("left out %s with no transcript: %s", counted(len(bare), "utterance"), name_some(bare))
     return [utterance for utterance in utterances if utterance.text is not None]
-
-
-def _front_end(utterances: Sequence[Utterance]) -> FrontEnd:
-    """Return the front end that suits the commonest sample rate."""
-    rates: Counter[int] = Counter()
-    for utterance in utterances[:: max(1, len(utterances) // 100)]:
-        with suppress(RecogError):  # reported when its features are made
-            rates[utterance.native_rate()] += 1
-    return FrontEnd.for_rate(rates.most_common(1)[0][0]) if rates else FrontEnd()
 
 
 def _prepare(plans: list[ShardPlan], front_end: FrontEnd, workers: Workers) -> tuple[list[ShardPlan], dict[str, int]]:

@@ -8,17 +8,21 @@ from itertools import chain
 
 from recog.acoustic.model import Spelling
 from recog.acoustic.topology import GARBAGE
+from recog.acoustic.whole_words import phones_per_word, word_phones
 from recog.corpus.utterance import Utterance
 from recog.graphs.lexicon_fst import Variant, variants_of
 from recog.graphs.pronouncing import has_english_phones
 from recog.language.lexicon.automatic import automatic_lexicon
 from recog.language.lexicon.english import english_lexicon, guess_pronunciations
 from recog.language.lexicon.entries import SILENCE, Lexicon, Pronunciation
-from recog.language.text.normalise import Listed, Reading, nothing_listed, tokenise
+from recog.language.text.normalise import Listed, Reading, nothing_listed, tokenise, words_of
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.text import fold
 
 Pronunciations = Mapping[str, Sequence[Pronunciation]]
+
+_MOST_MADE_UP_PHONES = 2000  # the tying tree's size grows with their square
+_FEWEST_EXAMPLES = 5  # of a whole word, below which a warning names it
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,28 @@ class Vocabulary:
         for word in sorted(counts.keys() - set(missing)):
             spoken[fold(word)] += counts[word]
         return cls(phones, readings, variants, spoken, _restrict(lexicon, set(phones)), spelling)
+
+
+def whole_word_lexicon(utterances: Sequence[Utterance], states: int) -> Lexicon:
+    """Return a lexicon that gives each word of the transcripts phones of its own, for so many states.
+
+    A number in digits is one word, as it is written.
+    """
+    counts = Counter[str]()
+    for utterance in utterances:
+        counts.update(map(fold, words_of(utterance.text or "", str.isalnum)))
+    counts = Counter(dict(sorted(counts.items())))
+    most_words = _MOST_MADE_UP_PHONES // phones_per_word(states)
+    if not counts:
+        raise RecogError("the transcripts have no words; check them")
+    if len(counts) > most_words:
+        raise RecogError(
+            f"the transcripts have {len(counts):,} different words, and with {states} states each the limit is "
+            f"{most_words}; leave out --word-states to train phones"
+        )
+    rare = [word for word, count in counts.items() if count < _FEWEST_EXAMPLES]
+    _warn(f"there are under {_FEWEST_EXAMPLES} examples of %s, too few to train a whole word well", rare, counts)
+    return Lexicon({word: (Pronunciation(word_phones(word, states), 1.0),) for word in counts})
 
 
 def _readings(text: str, listed: Listed, pronunciations: Pronunciations) -> list[tuple[Reading, ...]]:

@@ -16,10 +16,8 @@ import soundfile
 import recog
 from recog.corpus.mixing import add_noise
 from recog.corpus.synthetic import LEXICON, SAMPLE_RATE, synthesise_corpus, synthesise_noise
-from recog.frontend.mfcc import FrontEnd
 from recog.language.ngram.packed import PackedNGrams
 
-SMALL = FrontEnd(filters=12, cepstra=4)
 WORDS = ("ONE", "TWO", "SIX")
 LEARNERS = {"front-end": "splice", "base": "jud", "gaussian": "spr"}
 
@@ -40,12 +38,13 @@ def train(speech: list[recog.Utterance], folder: Path) -> recog.Model:
         shutil.copy(workspace / "checkpoint", folder)
 
     with (
-        patch("recog.training.trainer._front_end", return_value=SMALL),
         patch("recog.training.workspace.shutil.rmtree", keep),
         patch("recog.training.shards._USUAL_UTTERANCES", 4),
     ):
         lexicon = {word: LEXICON[word] for word in WORDS}
-        return recog.train(speech, lexicon=lexicon, states=30, gaussians=36, preset="accurate", mmi=1)
+        return recog.train(
+            speech, lexicon=lexicon, states=30, gaussians=36, preset="accurate", mmi=1, cepstra=4, filters=12
+        )
 
 
 def main() -> None:

@@ -44,7 +44,7 @@ class CleanModel:
         variances: The (Gaussians, dimension) variances.
         states: The (Gaussians,) tied state of each Gaussian, in ascending order.
         occupancies: The (Gaussians,) training frames of each Gaussian.
-        phones: The name of each tied state's phone.
+        phones: The name of each tied state's phone, or its word in a whole-word model.
         dct: The (cepstra, filters) matrix from log mel powers to cepstra.
     """
 
@@ -65,7 +65,7 @@ class CleanModel:
         self.variances = hmm.mixtures.variances.astype(np.float64)
         self.states = owners_of(hmm.mixtures.offsets)
         self.occupancies = hmm.occupancy.astype(np.float64)
-        self.phones = tuple(self._model.phones[phone] for phone in hmm.tree.state_phones)
+        self.phones = tuple(self._model.phone_labels[phone] for phone in hmm.tree.state_phones)
         self.dct = self._model.front_end.dct.copy()
         self._predictors: dict[SchemeOptions, Predictor] = {}
 
