@@ -20,15 +20,15 @@ def started(
     acoustics = estimator.acoustics
     options = acoustics.estimator.options.room
 
-    def start(wide: Sequence[Segment]) -> tuple[list[Segment], SpeakerState]:
+    def start(wide: Sequence[Segment], *, fits_room: bool = True) -> tuple[list[Segment], SpeakerState]:
         narrow = [segment.through(acoustics.front_end) for segment in wide]
         heard = narrow[:1] if first_only else narrow
-        return narrow, estimator.start(speaker, [segment.features for segment in heard])
+        return narrow, estimator.start(speaker, [segment.features for segment in heard], fits_room=fits_room)
 
     if speaker.environment and speaker.noise_is_known:
         dereverberates = speaker.environment.after_wpe
     elif options.dereverberates is None:
-        as_they_are = start(segments)
+        as_they_are = start(segments, fits_room=False)
         if as_they_are[1].room is None:
             return as_they_are
         dereverberates = True

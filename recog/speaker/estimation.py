@@ -44,11 +44,11 @@ class SpeakerEstimator:
         return self.estimates_noise(speaker) and not self.acoustics.enhances
 
     @timed_as("estimation")
-    def start(self, speaker: SpeakerState, features: Sequence[Floats]) -> SpeakerState:
+    def start(self, speaker: SpeakerState, features: Sequence[Floats], *, fits_room: bool = True) -> SpeakerState:
         """Estimate the environment with no search, from the (frames, dimension) features of some segments."""
         if not self.estimates_noise(speaker):
             return speaker
-        return speaker.in_environment(self._noise.first_estimate(np.concatenate(features)))
+        return speaker.in_environment(self._noise.first_estimate(np.concatenate(features), fits_room=fits_room))
 
     @timed_as("estimation")
     def reestimate_noise(self, speaker: SpeakerState, speech: AlignedSpeech) -> SpeakerState:

@@ -19,6 +19,7 @@ def dereverberate_shard(plan: ShardPlan, *, canonical: Canonical) -> int:
     if shard.after_wpe:  # a run that was cut short got so far
         return 0
     options = canonical.options.room
+    estimator = canonical.acoustics.estimator
     utterances = {utterance.id: utterance for utterance in plan.utterances}
     statics = shard.statics.copy()
     count = 0
@@ -26,7 +27,7 @@ def dereverberate_shard(plan: ShardPlan, *, canonical: Canonical) -> int:
         frames = shard.frames_of(numbers)
         if frames.start == frames.stop:
             continue
-        if options.dereverberates or canonical.acoustics.estimator.first_estimate(shard.features[frames]).reverberation:
+        if options.dereverberates or estimator.first_estimate(shard.features[frames], fits_room=False).reverberation:
             segments = [load_segment(utterances[shard.ids[number]], canonical.model.front_end) for number in numbers]
             statics[frames] = np.concatenate([segment.statics for segment in dereverberated(segments, options.wpe)])
             count += 1

@@ -76,8 +76,11 @@ class NoiseEstimator:
         """Return the mixtures compensated for a steady environment, as the estimator's likelihood has them."""
         return DiagonalMixtures(self.clean.offsets, self.clean.weights, *self.model.predict(environment))
 
-    def first_estimate(self, features: Floats) -> Environment:
-        """Estimate with no search: start from the quietest and loudest frames, and then fit the small mixture."""
+    def first_estimate(self, features: Floats, *, fits_room: bool = True) -> Environment:
+        """Estimate with no search: start from the quietest and loudest frames, and then fit the small mixture.
+
+        Unless it `fits_room`, a room in the result says only that the test has found one.
+        """
         sample = self._sample(features)
         frames = sample.features[sample.frames]
         environment = first_guess(frames, self.coarse, self.loud_level, self.vts.dct, self.options.quiet_share)
@@ -89,7 +92,7 @@ class NoiseEstimator:
             return replace(noise, channel=with_headroom(environment.channel, self.vts.dct))
         for _ in range(self.options.coarse_rounds):
             environment = self._coarse_round(environment, sample)
-        return self._with_room(environment, features) if self.options.room.t60 else environment
+        return self._with_room(environment, features, fits_room) if self.options.room.t60 else environment
 
     def is_steady_noise(self, features: Floats) -> bool:
         """Tell whether these frames are a second or more of steady noise, with no speech."""
@@ -147,7 +150,7 @@ class NoiseEstimator:
             channel_only=self.noise_is_recorded,
         )
 
-    def _with_room(self, dry: Environment, features: Floats) -> Environment:
+    def _with_room(self, dry: Environment, features: Floats, fits_room: bool) -> Environment:
         """Add a room with the likeliest decay time, unless the shortest explains the frames no better than none."""
         options = self.options.room
         trial = features[: options.trial_frames]
@@ -171,6 +174,8 @@ class NoiseEstimator:
         steady = fitted(shortest, trial)
         if self.fit_of(steady, trial) < self.fit_of(fitted(dry, trial), trial) + options.least_gain:
             return dry
+        if not fits_room:
+            return steady
         t60 = max(options.candidates, key=lambda t60: self.fit_of(in_room(steady, t60, trial), trial))
         return fitted(in_room(steady, t60, features), features)
 

@@ -20,9 +20,9 @@ class WpeOptions:
     """Delays and taps are in frames of the transform's own."""
 
     window_seconds: float = 0.064  # which is rounded to a power of two samples
-    overlap: int = 4  # frames that each sample is in
-    delay: int = 2  # before the first tap; sound that comes sooner is left, as it belongs to the speech
-    taps: int = 24  # for one channel
+    overlap: int = 2  # frames that each sample is in
+    delay: int = 1  # before the first tap; sound that comes sooner is left, as it belongs to the speech
+    taps: int = 16  # for one channel
     most_coefficients: int = 48  # of all the channels together, which therefore get fewer taps each
     frames_per_coefficient: int = 15  # short audio gets fewer taps, lest they predict the speech itself
     iterations: int = 3
