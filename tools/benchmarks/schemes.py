@@ -100,9 +100,9 @@ def libri(sets: Path, work: Path) -> None:
 
 
 def classes(sets: Path, work: Path) -> None:
-    """Draw errors against CPU time for each scheme with classes, on every third speaker."""
+    """Draw errors against CPU time for each scheme with classes, on every sixth speaker."""
     labels = [f"{entry}:classes={count}" for entry in CLASS_ENTRIES for count in CLASS_COUNTS]
-    outcomes = cross_validate(sets, work, "defaults", ["vts", *labels], every=3)
+    outcomes = cross_validate(sets, work, "defaults", ["vts", *labels], every=6)
     vts = outcomes["vts"]
     lines = [Series("vts", [(1.0, vts.score.wer)])]
     rows = []
