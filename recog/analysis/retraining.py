@@ -28,47 +28,64 @@ _JITTER = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _FullWindows(Model):
+    """A model whose extended statistics have full covariances, in place of the striped ones that it stores."""
+
     full: WindowGaussians | None = None
 
     @cached_property
     def windows(self) -> WindowGaussians:
+        """Each Gaussian's full extended statistics."""
         assert self.full is not None
         return self.full
 
 
 @dataclass(frozen=True, eq=False)
 class Retrained:
-    """Only the `states` with enough frames are kept, and are numbered afresh."""
+    """The states that have enough frames, numbered afresh, each with one Gaussian.
+
+    Attributes:
+        original: The model that aligned the frames.
+        states: The number that each state has in that model.
+        full: The Gaussians of the clean windows, with full covariances.
+        pairs: The moments of [x, y], the clean features beside the noisy ones.
+    """
 
     original: Model
     states: Ints
     full: WindowGaussians
     pairs: FullMoments
-    """Of [x, y]."""
 
     @classmethod
     def of(cls, stereo: StereoPairs) -> "Retrained":
-        fewest = max(_FEWEST_FRAMES, round(_FRAMES_PER_DIMENSION * stereo.model.front_end.cepstra * WINDOW))
+        """Fit the Gaussians to aligned stereo data."""
+        cepstra = stereo.model.front_end.cepstra
+        dimension = stereo.model.hmm.mixtures.means.shape[1]
+        fewest = max(_FEWEST_FRAMES, round(_FRAMES_PER_DIMENSION * cepstra * WINDOW))
         kept = np.flatnonzero(np.bincount(stereo.states) >= fewest)
         if len(kept) < 2:
             raise RecogError(f"too few states have {fewest} frames; give more speech, such as ten minutes")
-        cepstra, dimension = stereo.model.front_end.cepstra, stereo.model.hmm.mixtures.means.shape[1]
-        extended, pairs = FullMoments.zeros(len(kept), cepstra * WINDOW), FullMoments.zeros(len(kept), 2 * dimension)
+
+        extended = FullMoments.zeros(len(kept), cepstra * WINDOW)
+        pairs = FullMoments.zeros(len(kept), 2 * dimension)
         for batch in stereo.batches():
-            frames = np.flatnonzero(np.isin(stereo.states[batch.span], kept))
-            certain = Posteriors.certain(np.searchsorted(kept, stereo.states[batch.span][frames]), frames)
-            clean = np.concatenate([windows(pair.clean) for pair in batch.pairs])
-            extended.add(clean.reshape(len(clean), -1), certain)
-            pairs.add(np.hstack([batch.clean, batch.noisy]), certain)
+            states = stereo.states[batch.span]
+            frames = np.flatnonzero(np.isin(states, kept))
+            posteriors = Posteriors.certain(np.searchsorted(kept, states[frames]), frames)
+            clean_windows = np.concatenate([windows(pair.clean) for pair in batch.pairs])
+            extended.add(clean_windows.reshape(len(clean_windows), -1), posteriors)
+            pairs.add(np.hstack([batch.clean, batch.noisy]), posteriors)
+        means = extended.means.reshape(-1, cepstra, WINDOW)
         covariances = extended.covariances + _JITTER * np.eye(cepstra * WINDOW)
-        return cls(stereo.model, kept, WindowGaussians(extended.means.reshape(-1, cepstra, WINDOW), covariances), pairs)
+        return cls(stereo.model, kept, WindowGaussians(means, covariances), pairs)
 
     @property
     def counts(self) -> Floats:
+        """The number of frames of each state."""
         return self.pairs.counts
 
     @cached_property
     def clean_covariances(self) -> Floats:
+        """The full covariances of the clean features, (states, dimension, dimension)."""
         matrix = projection(self.full.means.shape[1])
         return matrix @ self.full.covariances @ matrix.T
 
@@ -76,22 +93,35 @@ class Retrained:
     def noisy(self) -> tuple[Floats, Floats]:
         """The single-pass retrained means and full covariances."""
         half = self.pairs.sums.shape[1] // 2
-        return self.pairs.means[:, half:], self.pairs.covariances[:, half:, half:] + _JITTER * np.eye(half)
+        means = self.pairs.means[:, half:]
+        covariances = self.pairs.covariances[:, half:, half:] + _JITTER * np.eye(half)
+        return means, covariances
 
     def stereo(self, classes: int) -> StereoStatistics:
-        return StereoStatistics("base", classes, self.pairs.pooled(self._striped.classes.assign(classes)))
+        """Return the joint moments of so many base classes."""
+        state_classes = self._striped.classes.assign(classes)
+        return StereoStatistics("base", classes, self.pairs.pooled(state_classes))
 
     def model(self, *, full_windows: bool) -> Model:
-        """For schemes to compensate. It cannot decode, as it lacks the other states."""
+        """Return a model of these states for schemes to compensate. It cannot decode, as it lacks the other states."""
         striped = self._striped
         if not full_windows:
             return striped
-        parts = striped.front_end, striped.phones, striped.hmm, striped.classes, striped.extended, striped.training
-        return _FullWindows(*parts, full=self.full)
+        return _FullWindows(
+            front_end=striped.front_end,
+            phones=striped.phones,
+            hmm=striped.hmm,
+            classes=striped.classes,
+            extended=striped.extended,
+            training=striped.training,
+            full=self.full,
+        )
 
     @cached_property
     def _striped(self) -> Model:
-        count, old = len(self.states), self.original.hmm
+        """The model of these states, with striped extended statistics like any other model's."""
+        count = len(self.states)
+        old = self.original.hmm
         variances = np.diagonal(self.clean_covariances, axis1=1, axis2=2)
         mixtures = DiagonalMixtures(np.arange(count + 1), np.ones(count), self.full.projected_means, variances)
         # Each state is a root of its own. Silence comes first, as the old tree had it.

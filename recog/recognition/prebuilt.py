@@ -20,9 +20,14 @@ def build_graph(
     output: PathName | None = None,
     openfst: PathName | None = None,
 ) -> None:
-    """Build the graph into the cache. `output` also stores it as a file, which serves as an `lm`.
+    """Build the decoding graph into the cache.
 
-    `openfst` is a folder for HCLG.fst, words.txt and states.txt.
+    Args:
+        model: A model or its file. By default, the shipped English one.
+        lm: What the graph is built from, as for `Recogniser`.
+        lexicon: A file of more pronunciations.
+        output: A file in which to store the graph too. That file then serves as an `lm`.
+        openfst: A folder for HCLG.fst, words.txt and states.txt.
     """
     if output is not None:
         GRAPH.check_writable(output)
@@ -40,4 +45,5 @@ def build_graph(
     if output is not None:
         built.save(output)
     if openfst is not None:
-        export_openfst(openfst, graph, model.hmm.self_loops, SearchDefaults().for_dictation(graph).lm_weight)
+        lm_weight = SearchDefaults().for_dictation(graph).lm_weight
+        export_openfst(openfst, graph, model.hmm.self_loops, lm_weight)

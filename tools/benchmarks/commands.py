@@ -9,6 +9,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,63 +19,94 @@ from recog.corpus.mixing import add_noise
 from recog.evaluation.charts import Series, line_chart, save_chart
 from recog.recognition.options import RejectionOptions
 from recog.recognition.tasks.commands import Commands
-from tools.common.measure import DATA, ROOT, fitted_logistic, parser_for, show, show_header
+from tools.common.measure import DATA, ROOT, fitted_logistic, parser_for, recorded_results, show, show_header
 from tools.tuning.sweep import scored
 
-ORDERS, RATE = DATA / "orders/orders.gram", 16000
+ORDERS = DATA / "orders/orders.gram"
+KITCHEN = DATA / "orders/kitchen.flac"
+RATE = 16000
 CONDITIONS = ("clean", "kitchen-24", "kitchen-18", "kitchen-12", "kitchen-6")
 VALID_ODDS = 3  # that an utterance is a command, before it is heard
+NO_REJECTION = 1000  # a cost of garbage at which everything is accepted
 Speech = list[recog.Utterance]
 
 
+class Case(NamedTuple):
+    """Some speech, the grammar that it is decoded with, and whether that should accept it."""
+
+    grammar: Path | str
+    speech: Speech
+    is_valid: bool
+
+
 def word_grammar(speech: Speech) -> str:
-    return f"#JSGF V1.0; grammar words; public <word> = {' | '.join(sorted({u.text or '' for u in speech}))};"
+    """Return a grammar that accepts any one of the transcripts."""
+    texts = sorted({utterance.text or "" for utterance in speech})
+    return f"#JSGF V1.0; grammar words; public <word> = {' | '.join(texts)};"
 
 
-def alone(speech: Speech) -> Speech:
-    """As commands come: each from an unknown speaker."""
-    return [replace(utterance, speaker=None) for utterance in speech]
+def read_alone(corpus: Path) -> Speech:
+    """Read a corpus as commands come: each from an unknown speaker."""
+    return [replace(utterance, speaker=None) for utterance in read_corpus(corpus)]
+
+
+def read_orders(sets: Path, part: str, condition: str) -> Speech:
+    """Read the orders of "dev" or "test" in one of the CONDITIONS."""
+    return read_corpus(sets / f"orders/{part}-{condition}")
 
 
 def noise_clips(part: str) -> Speech:
-    """Stretches of 4 s with nobody speaking."""
-    files = sorted((DATA / ("noise/train" if part == "dev" else "noise/test")).iterdir())
+    """Return stretches of 4 s with nobody speaking."""
+    if part == "dev":
+        files = sorted((DATA / "noise/train").iterdir())
+    else:
+        files = [*sorted((DATA / "noise/test").iterdir()), KITCHEN]
     clips = []
-    for file in files + [DATA / "orders/kitchen.flac"] * (part == "test"):
+    for file in files:
         samples = recog.Utterance("noise", file).load(RATE)[: 160 * RATE]
-        starts = range(0, len(samples) - 4 * RATE, 2 * RATE)
-        clips += [recog.Utterance(f"{file.stem}-{at}", samples[at : at + 4 * RATE], sample_rate=RATE) for at in starts]
+        for start in range(0, len(samples) - 4 * RATE, 2 * RATE):
+            clips.append(recog.Utterance(f"{file.stem}-{start}", samples[start : start + 4 * RATE], sample_rate=RATE))
     return clips
 
 
 def understood(speech: Speech, results: Sequence[recog.Result]) -> float:
+    """Return the percentage of the orders that were understood."""
     return 100 - scored(speech, results).wer
 
 
-def at_threshold(results: Sequence[recog.Result], garbage_cost: float) -> list[recog.Result]:
-    """What results that were decoded with no rejection would have been at this cost."""
-    least = 1 / (1 + np.exp(-RejectionOptions(garbage_cost=garbage_cost).threshold))
-    return [result if (result.confidence or 0) >= least else recog.Result(result.id) for result in results]
-
-
 def accepted(results: Sequence[recog.Result]) -> float:
+    """Return the percentage of the results that have words."""
     return 100 * float(np.mean([bool(result.words) for result in results]))
 
 
+def accepted_at(results: Sequence[recog.Result], garbage_cost: float) -> float:
+    """Return the percentage that would be accepted at this cost, of results that were decoded with no rejection."""
+    threshold = RejectionOptions(garbage_cost=garbage_cost).threshold
+    least_confidence = 1 / (1 + np.exp(-threshold))
+    kept = [bool(result.words) and (result.confidence or 0) >= least_confidence for result in results]
+    return 100 * float(np.mean(kept))
+
+
 def orders(arguments: argparse.Namespace, part: str) -> None:
-    recogniser, sets = (
-        recog.Recogniser(arguments.model, ORDERS),
-        [arguments.sets / f"orders/{part}-{c}" for c in CONDITIONS],
-    )
+    """Show the orders that are understood in each condition, and the other sounds that are taken for orders."""
+    recogniser = recog.Recogniser(arguments.model, ORDERS)
     show_header("Orders understood, %", *CONDITIONS, "Kitchen mean")
-    rates = [understood(speech, list(recogniser.decode_corpus(speech))) for speech in map(read_corpus, sets)]
+    rates = []
+    for condition in CONDITIONS:
+        speech = read_orders(arguments.sets, part, condition)
+        rates.append(understood(speech, list(recogniser.decode_corpus(speech))))
     show("recog, no flags", *rates, float(np.mean(rates[1:])))
+
     show_header("False accepts, %", "Other speech", "Noise alone")
-    others = alone(read_corpus(arguments.sets / f"voices/{part}")), noise_clips(part)
-    show("recog, no flags", *(f"{accepted(list(recogniser.decode_corpus(own))):.1f} of {len(own)}" for own in others))
+    cells = []
+    for sounds in (read_alone(arguments.sets / f"voices/{part}"), noise_clips(part)):
+        results = list(recogniser.decode_corpus(sounds))
+        cells.append(f"{accepted(results):.1f} of {len(sounds)}")
+    show("recog, no flags", *cells)
 
 
 def words(arguments: argparse.Namespace, _: str) -> None:
+    """Show the errors and rejections on single words."""
     speech = read_corpus(arguments.sets / "words/dev")
     show_header("`words/dev`", "Errors, %", "Rejected, %")
     results = list(recog.Recogniser(arguments.model, word_grammar(speech)).decode_corpus(speech))
@@ -82,67 +114,70 @@ def words(arguments: argparse.Namespace, _: str) -> None:
 
 
 def rejection(arguments: argparse.Namespace, part: str) -> None:
-    """False rejects against false accepts. Other speech is heard clean and in the kitchen."""
-    recogniser = recog.Recogniser(arguments.model, ORDERS, garbage_cost=1000)
-    voices, kitchen = (
-        alone(read_corpus(arguments.sets / f"voices/{part}")),
-        recog.Utterance("n", DATA / "orders/kitchen.flac"),
-    )
-    series, costs = [], np.arange(-6, 14, 0.25) + RejectionOptions.garbage_cost
+    """Show and draw false rejects against false accepts. Other speech is heard clean and in the kitchen."""
+    sets = arguments.sets
+    recogniser = recog.Recogniser(arguments.model, ORDERS, garbage_cost=NO_REJECTION)
+    voices = read_alone(sets / f"voices/{part}")
+    read_speech = read_alone(sets / f"libri/{part}-clean")
+    kitchen = recog.Utterance("n", KITCHEN)
+    kitchen_voices = [list(add_noise(voices, kitchen, snr=snr)) for snr in (12, 6)]
     show_header(
         "Condition", "Orders", "Other speech", "False rejects, %", "False accepts, %", "Understood with no rejection"
     )
-    for name, conditions, others in (
-        ("quiet", CONDITIONS[:2], [voices, alone(read_corpus(arguments.sets / f"libri/{part}-clean"))]),
-        ("kitchen", CONDITIONS[3:], [list(add_noise(voices, kitchen, snr=snr)) for snr in (12, 6)]),
+    series = []
+    for name, conditions, other_sets in (
+        ("quiet", CONDITIONS[:2], [voices, read_speech]),
+        ("kitchen", CONDITIONS[3:], kitchen_voices),
     ):
-        valid = [read_corpus(arguments.sets / f"orders/{part}-{condition}") for condition in conditions]
-        inside, outside = ([list(recogniser.decode_corpus(own)) for own in sets] for sets in (valid, others))
-        rates = " and ".join(f"{understood(*pair):.1f}" for pair in zip(valid, inside, strict=True))
-        right, wrong = ([result for own in sets for result in own] for sets in (inside, outside))
-        points = [
-            (accepted(at_threshold(wrong, cost)), 100 - accepted(at_threshold(right, cost)))
-            for cost in costs[costs >= 0]
-        ]
-        usual = RejectionOptions.garbage_cost
-        show(
-            name,
-            len(right),
-            len(wrong),
-            100 - accepted(at_threshold(right, usual)),
-            accepted(at_threshold(wrong, usual)),
-            rates,
-        )
-        series.append(Series(name, points))
+        order_sets = [read_orders(sets, part, condition) for condition in conditions]
+        series.append(rejection_curve(name, recogniser, order_sets, other_sets))
     chart = line_chart(
         {"Rejection, as --garbage-cost varies": series}, x_label="False accepts (%)", y_label="False rejects (%)"
     )
-    save_chart(chart, (ROOT / "docs" if part == "test" else arguments.work) / "rejection.svg")
+    folder = ROOT / "docs" if part == "test" else arguments.work
+    save_chart(chart, folder / "rejection.svg")
+
+
+def rejection_curve(
+    name: str, recogniser: recog.Recogniser, order_sets: Sequence[Speech], other_sets: Sequence[Speech]
+) -> Series:
+    """Show one condition's row at the usual cost of garbage, and return its curve over the costs around that."""
+    order_results = []
+    rates = []
+    for speech in order_sets:
+        results = list(recogniser.decode_corpus(speech))
+        order_results += results
+        rates.append(f"{understood(speech, results):.1f}")
+    other_results: list[recog.Result] = []
+    for speech in other_sets:
+        other_results += recogniser.decode_corpus(speech)
+
+    def errors_at(cost: float) -> tuple[float, float]:
+        return accepted_at(other_results, cost), 100 - accepted_at(order_results, cost)
+
+    false_accepts, false_rejects = errors_at(RejectionOptions.garbage_cost)
+    show(name, len(order_results), len(other_results), false_rejects, false_accepts, " and ".join(rates))
+    costs = np.arange(-6, 14, 0.25) + RejectionOptions.garbage_cost
+    return Series(name, [errors_at(cost) for cost in costs[costs >= 0]])
 
 
 def live(arguments: argparse.Namespace, part: str) -> None:
-    """Each order is a stream of its own, fed in chunks of 20 ms, and then its last noise for as long as is needed."""
-    recogniser, rates, waits, seconds, start = (
-        recog.Recogniser(arguments.model, ORDERS),
-        [],
-        [],
-        0.0,
-        time.process_time(),
-    )
+    """Show the orders that are understood live, the wait for each, and the load. Each is a stream of its own."""
+    recogniser = recog.Recogniser(arguments.model, ORDERS)
+    rates = []
+    waits = []
+    seconds = 0.0
+    start = time.process_time()
     for condition in CONDITIONS[1:]:
-        speech, heard = read_corpus(arguments.sets / f"orders/{part}-{condition}"), []
+        speech = read_orders(arguments.sets, part, condition)
+        results = []
         for utterance in speech:
-            samples, stream, results = utterance.load(RATE), recogniser.stream(RATE), []
-            samples = np.concatenate([samples, *[samples[: -RATE // 4 : -1], samples[-RATE // 4 :]] * 2])
-            for at in range(0, len(samples), RATE // 50):
-                before = time.thread_time()
-                if found := stream.feed(samples[at : at + RATE // 50]):
-                    waits.append(1000 * (time.thread_time() - before))
-                results += found
-            tags = tuple(tag for result in results + stream.finish() for tag in result.tags)
-            heard.append(recog.Result(utterance.id, tags=tags))
+            samples = with_more_noise(utterance.load(RATE))
+            tags, its_waits = streamed(recogniser, samples)
+            results.append(recog.Result(utterance.id, tags=tags))
+            waits += its_waits
             seconds += len(samples) / RATE
-        rates.append(understood(speech, heard))
+        rates.append(understood(speech, results))
     show_header(
         "Live", *CONDITIONS[1:], "Kitchen mean", "Median wait, ms", "Wait at the 95th centile", "Share of a core, %"
     )
@@ -150,38 +185,70 @@ def live(arguments: argparse.Namespace, part: str) -> None:
     show("recog, no flags", *rates, float(np.mean(rates)), *np.percentile(waits, [50, 95]).tolist(), load)
 
 
+def with_more_noise(samples: np.ndarray) -> np.ndarray:
+    """Add a second in which to end the order: its last quarter of a second, played backwards and forwards."""
+    backwards = samples[: -RATE // 4 : -1]
+    forwards = samples[-RATE // 4 :]
+    return np.concatenate([samples, backwards, forwards, backwards, forwards])
+
+
+def streamed(recogniser: recog.Recogniser, samples: np.ndarray) -> tuple[tuple[str, ...], list[float]]:
+    """Feed a new stream in chunks of 20 ms. Return its tags, and the milliseconds of each chunk that gave a result."""
+    stream = recogniser.stream(RATE)
+    chunk = RATE // 50
+    results = []
+    waits = []
+    for start in range(0, len(samples), chunk):
+        before = time.thread_time()
+        finished = stream.feed(samples[start : start + chunk])
+        if finished:
+            waits.append(1000 * (time.thread_time() - before))
+        results += finished
+    results += stream.finish()
+    return tuple(tag for result in results for tag in result.tags), waits
+
+
+def development_cases(sets: Path) -> list[Case]:
+    """Return orders and single words; and other speech, noise, and the words that a grammar of half of them lacks."""
+    voices = read_alone(sets / "voices/dev")
+    restaurant = recog.Utterance("n", DATA / "noise/train/restaurant.flac")
+    single_words = read_alone(sets / "words/dev")
+    half = sorted({utterance.text for utterance in single_words})[::2]
+    listed = [utterance for utterance in single_words if utterance.text in half]
+    unlisted = [utterance for utterance in single_words if utterance.text not in half]
+    return [
+        Case(ORDERS, read_orders(sets, "dev", "clean")[::2], is_valid=True),
+        Case(ORDERS, read_orders(sets, "dev", "kitchen-6")[1::2], is_valid=True),
+        Case(ORDERS, voices[1::2], is_valid=False),
+        Case(ORDERS, list(add_noise(voices[::2], restaurant, snr=8)), is_valid=False),
+        Case(ORDERS, noise_clips("dev"), is_valid=False),
+        Case(word_grammar(single_words), single_words, is_valid=True),
+        Case(word_grammar(listed), unlisted, is_valid=False),
+    ]
+
+
 def fit(arguments: argparse.Namespace, _: str) -> None:
-    """Orders and single words against other speech, noise, and the words that a grammar of half of them lacks."""
-    sets = arguments.sets
-    evidence = []
-    original = Commands.measures
-    Commands.measures = lambda *given: evidence.append(original(*given)) or evidence[-1]
-    voices, single = alone(read_corpus(sets / "voices/dev")), alone(read_corpus(sets / "words/dev"))
-    noisy = list(add_noise(voices[::2], recog.Utterance("n", DATA / "noise/train/restaurant.flac"), snr=8))
-    half = sorted({u.text for u in single})[::2]
-    listed, unlisted = [u for u in single if u.text in half], [u for u in single if u.text not in half]
-    cases = [(ORDERS, read_corpus(sets / f"orders/dev-{name}")[n::2], True) for n, name in enumerate(CONDITIONS[::4])]
-    cases += [(ORDERS, speech, False) for speech in (voices[1::2], noisy, noise_clips("dev"))]
-    cases += [(word_grammar(single), single, True), (word_grammar(listed), unlisted, False)]
-    rows, truths, counts = [], [], []
-    for grammar, speech, valid in cases:
-        evidence.clear()
-        list(recog.Recogniser(arguments.model, grammar, garbage_cost=1000).decode_corpus(speech))
-        print(
-            valid,
-            len(speech),
-            len(evidence),
-            np.quantile(evidence or [[0]], [0.02, 0.1, 0.5, 0.9, 0.98], axis=0).T[:-1].round(2).tolist(),
-        )
-        rows, truths = rows + evidence, truths + [valid] * len(evidence)
+    """Print the weights that best tell the valid development cases from the others."""
+    cases = development_cases(arguments.sets)
+    rows = []
+    truths = []
+    counts = []
+    for grammar, speech, is_valid in cases:
+        with recorded_results(Commands, "measures") as evidence:
+            list(recog.Recogniser(arguments.model, grammar, garbage_cost=NO_REJECTION).decode_corpus(speech))
+        quantiles = np.quantile(evidence or [[0]], [0.02, 0.1, 0.5, 0.9, 0.98], axis=0)
+        print(is_valid, len(speech), len(evidence), quantiles.T[:-1].round(2).tolist())
+        rows += evidence
+        truths += [is_valid] * len(evidence)
         counts += [100 / len(evidence)] * len(evidence)  # each kind of case counts alike
     *slopes, intercept = fitted_logistic(np.array(rows), np.array(truths), np.array(counts))
-    commands = sum(valid for *_, valid in cases)
-    intercept += np.log(VALID_ODDS * (len(cases) - commands) / commands)
+    valid_cases = sum(case.is_valid for case in cases)
+    intercept += np.log(VALID_ODDS * (len(cases) - valid_cases) / valid_cases)
     print(f"sentence_weights: {(*slopes, round(float(intercept), 2))}")
 
 
 def main() -> None:
+    """Run the parts on the command line."""
     parts = {function.__name__: function for function in (orders, words, rejection, live, fit)}
     parser = parser_for(__doc__, tuple(parts))
     parser.add_argument("--part", choices=("dev", "test"), default="test")

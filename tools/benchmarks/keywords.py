@@ -9,8 +9,9 @@ import logging
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,105 +19,141 @@ import recog
 from recog.corpus.layouts import read_corpus
 from recog.language.lexicon.english import english_lexicon
 from recog.recognition.tasks.keywords import Keywords
-from tools.common.measure import DATA, audio_seconds, fitted_logistic, parser_for, show, show_header
+from tools.common.measure import DATA, audio_seconds, fitted_logistic, parser_for, recorded_results, show, show_header
 from tools.tuning.sweep_training import in_noises
 
-KEYWORDS, FEWEST_PHONES, RATE = 60, 6, 16000
+KEYWORDS = 60
+FEWEST_PHONES = 6
+RATE = 16000
 ALARMS = (0.5, 1.0, 3.0)  # for each keyword in an hour
 Speech = list[recog.Utterance]
-Candidate = tuple[str, str, float]  # the utterance, the keyword and the score
+
+
+class Candidate(NamedTuple):
+    """A keyword that a system heard in the utterance of this id. A higher score is surer."""
+
+    utterance: str
+    keyword: str
+    score: float
 
 
 def keywords_of(speech: Speech) -> dict[str, int]:
-    """With the number of phones in each. None lies within another word of the set, where a hit would be right too."""
+    """Return the keywords, each with its number of phones.
+
+    None lies within another word of the set, where a hit would be right too.
+    """
     counts = Counter(word for utterance in speech for word in utterance.words)
     lexicon = english_lexicon(counts)
-    sizes = {word: len(ways[0].phones) for word, _ in counts.most_common() if (ways := lexicon.lookup(word))}
-    chosen = [w for w, size in sizes.items() if size >= FEWEST_PHONES and sum(w in other for other in counts) == 1]
-    return {word: sizes[word] for word in chosen[:KEYWORDS]}
+    keywords = {}
+    for word, _ in counts.most_common():
+        pronunciations = lexicon.lookup(word)
+        phones = len(pronunciations[0].phones) if pronunciations else 0
+        if phones >= FEWEST_PHONES and not any(word in other for other in counts if other != word):
+            keywords[word] = phones
+        if len(keywords) == KEYWORDS:
+            break
+    return keywords
 
 
 def ours(speech: Speech, keywords: Sequence[str], model: Path | None, jobs: int | None = None) -> list[Candidate]:
+    """Return all of recog's candidates."""
     results = recog.Recogniser(model, keywords=keywords, sensitivity=1).decode_corpus(speech, jobs=jobs)
-    return [(result.id, hit.text, hit.confidence or 0) for result in results for hit in result.timings]
+    return [Candidate(result.id, hit.text, hit.confidence or 0) for result in results for hit in result.timings]
 
 
 def theirs(speech: Speech, keywords: Sequence[str]) -> list[Candidate]:
+    """Return all of pocketsphinx's candidates."""
     import pocketsphinx
 
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "list").write_text("".join(f"{word.lower()} /1e-30/\n" for word in keywords))
-        decoder, found = pocketsphinx.Decoder(kws=str(Path(folder, "list")), loglevel="FATAL"), []
+        keyword_file = Path(folder, "list")
+        keyword_file.write_text("".join(f"{word.lower()} /1e-30/\n" for word in keywords))
+        decoder = pocketsphinx.Decoder(kws=str(keyword_file), loglevel="FATAL")
+    candidates = []
     for utterance in speech:
+        samples = np.clip(32768 * utterance.load(RATE), -32768, 32767).astype("<i2")
         decoder.start_utt()
-        decoder.process_raw(np.clip(32768 * utterance.load(RATE), -32768, 32767).astype("<i2").tobytes(), full_utt=True)
+        decoder.process_raw(samples.tobytes(), full_utt=True)
         decoder.end_utt()
-        found += [(utterance.id, hit.word.strip().upper(), np.log(hit.prob)) for hit in decoder.seg() or ()]
-    return found
+        for hit in decoder.seg() or ():
+            candidates.append(Candidate(utterance.id, hit.word.strip().upper(), np.log(hit.prob)))
+    return candidates
+
+
+def best_first(candidates: Sequence[Candidate]) -> np.ndarray:
+    """Return the places of the candidates, in order of falling score."""
+    return np.argsort([-candidate.score for candidate in candidates], kind="stable")
 
 
 def are_right(speech: Speech, candidates: Sequence[Candidate]) -> np.ndarray:
-    """Of several hits for one word in an utterance, the best are matched first."""
-    left, right = Counter((u.id, word) for u in speech for word in u.words), np.zeros(len(candidates), bool)
-    for place in sorted(range(len(candidates)), key=lambda place: -candidates[place][2]):
-        right[place] = left[candidates[place][:2]] > 0
-        left[candidates[place][:2]] -= 1
+    """Return whether each candidate was spoken. Of several for one word in an utterance, the best are matched first."""
+    unmatched = Counter((utterance.id, word) for utterance in speech for word in utterance.words)
+    right = np.zeros(len(candidates), bool)
+    for place in best_first(candidates):
+        utterance, keyword, _ = candidates[place]
+        right[place] = unmatched[utterance, keyword] > 0
+        unmatched[utterance, keyword] -= 1
     return right
 
 
 def misses(speech: Speech, candidates: Sequence[Candidate], spoken: int, keyword_hours: float) -> np.ndarray:
-    """In percent, at each rate of false alarms."""
-    right = are_right(speech, candidates)[np.argsort([-score for *_, score in candidates], kind="stable")]
-    return np.array([100 - 100 * right[np.cumsum(~right) <= rate * keyword_hours].sum() / spoken for rate in ALARMS])
+    """Return the percentage of the `spoken` keywords that are missed, at each rate of false alarms."""
+    right = are_right(speech, candidates)[best_first(candidates)]
+    false_alarms = np.cumsum(~right)
+    hits = np.array([right[false_alarms <= rate * keyword_hours].sum() for rate in ALARMS])
+    return 100 - 100 * hits / spoken
+
+
+def compare(conditions: Mapping[str, Speech], keywords: Mapping[str, int], seconds: float, model: Path | None) -> None:
+    """Show both systems' misses in each condition, which holds so many seconds of the same speech."""
+    spoken = sum(word in keywords for utterance in conditions["Quiet"] for word in utterance.words)
+    keyword_hours = len(keywords) * seconds / 3600
+    show_header(f"Misses of {spoken}, %", "System", *(f"{rate:g} false alarms" for rate in ALARMS), "Real-time factor")
+    for name, speech in conditions.items():
+        for system in ("recog", "pocketsphinx"):
+            start = time.process_time()
+            if system == "recog":
+                scorings = [ours(speech, list(keywords), model)]
+            else:
+                # pocketsphinx gets the better of its own score and that score for each phone.
+                candidates = theirs(speech, list(keywords))
+                per_phone = [hit._replace(score=hit.score / keywords[hit.keyword]) for hit in candidates]
+                scorings = [candidates, per_phone]
+            rates = np.min([misses(speech, scoring, spoken, keyword_hours) for scoring in scorings], axis=0)
+            real_time_factor = (time.process_time() - start) / seconds
+            show(name, system, *rates.tolist(), f"{real_time_factor:.3f}")
+
+
+def fit(sets: Sequence[Speech], keywords: Sequence[str], model: Path | None) -> None:
+    """Print the weights that best tell recog's right candidates from its wrong ones."""
+    truths = []
+    with recorded_results(Keywords, "measures") as evidence:
+        for speech in sets:
+            # Taking one speaker at a time keeps the two lists in one order.
+            for speaker in sorted({utterance.speaker or "" for utterance in speech}):
+                utterances = [utterance for utterance in speech if utterance.speaker == speaker]
+                candidates = ours(utterances, keywords, model, jobs=1)
+                truths += are_right(utterances, candidates).tolist()
+    weights = fitted_logistic(np.array(evidence), np.array(truths))
+    print(f"keyword_weights ({sum(truths)} right of {len(truths)}):", weights)
 
 
 def main() -> None:
+    """Run the parts on the command line."""
     parser = parser_for(__doc__, ("fit", "dev", "test"))
     parser.add_argument("--model", type=Path)
     arguments = parser.parse_args()
     logging.getLogger("recog").setLevel(logging.ERROR)
     for part in arguments.parts:
-        corpus = arguments.sets / f"libri/{'test' if part == 'test' else 'dev'}-clean"
-        clean, noises = read_corpus(corpus), DATA / f"noise/{'test' if part == 'test' else 'train'}"
-        keywords, conditions = keywords_of(clean), {"Quiet": clean, "10 dB": in_noises(clean, 10, noises)}
+        corpus = arguments.sets / ("libri/test-clean" if part == "test" else "libri/dev-clean")
+        noises = DATA / ("noise/test" if part == "test" else "noise/train")
+        clean = read_corpus(corpus)
+        keywords = keywords_of(clean)
+        conditions = {"Quiet": clean, "10 dB": in_noises(clean, 10, noises)}
         if part == "fit":
             fit(list(conditions.values()), list(keywords), arguments.model)
-            continue
-        spoken, seconds = sum(word in keywords for u in clean for word in u.words), audio_seconds(corpus)
-        show_header(
-            f"Misses of {spoken}, %", "System", *(f"{rate:g} false alarms" for rate in ALARMS), "Real-time factor"
-        )
-        for name, speech in conditions.items():
-            for system in ("recog", "pocketsphinx"):
-                start = time.process_time()
-                found = (
-                    ours(speech, list(keywords), arguments.model)
-                    if system == "recog"
-                    else theirs(speech, list(keywords))
-                )
-                # pocketsphinx gets the better of its own score and that score for each phone.
-                scorings = [found] + [[(*each[:2], each[2] / keywords[each[1]]) for each in found]] * (
-                    system != "recog"
-                )
-                rates = np.min(
-                    [misses(speech, own, spoken, len(keywords) * seconds / 3600) for own in scorings], axis=0
-                )
-                show(name, system, *rates.tolist(), f"{(time.process_time() - start) / seconds:.3f}")
-
-
-def fit(sets: Sequence[Speech], keywords: Sequence[str], model: Path | None) -> None:
-    evidence = []
-    truths = []
-    original = Keywords.measures
-    Keywords.measures = lambda *given: evidence.append(original(*given)) or evidence[-1]
-    for speech in sets:
-        for speaker in sorted({utterance.speaker or "" for utterance in speech}):  # keeps the two lists in one order
-            own = [utterance for utterance in speech if utterance.speaker == speaker]
-            truths += are_right(own, ours(own, keywords, model, jobs=1)).tolist()
-    print(
-        f"keyword_weights ({sum(truths)} right of {len(truths)}):",
-        fitted_logistic(np.array(evidence), np.array(truths)),
-    )
+        else:
+            compare(conditions, keywords, audio_seconds(corpus), arguments.model)
 
 
 if __name__ == "__main__":

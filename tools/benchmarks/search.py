@@ -31,7 +31,10 @@ BEAMS = ((7, 7000), (10, 7000), (13, 7000), (16, 20000))  # each with its --max-
 
 
 def searches(corpus: Path, model: recog.Model, work: Path) -> None:
-    graph, self_loops, front_end = decoding_graph(model, LIBRI_LM), model.hmm.self_loops, model.front_end
+    """Show the errors and the time of both searches, on a sixth of the corpus."""
+    graph = decoding_graph(model, LIBRI_LM)
+    self_loops = model.hmm.self_loops
+    front_end = model.front_end
     options = SearchDefaults().for_dictation(graph)
     transducer = as_transducer(graph, self_loops, options.lm_weight, options.word_penalty)
     (work / "HCLG.fst").write_bytes(transducer.to_bytes())
@@ -46,13 +49,18 @@ def searches(corpus: Path, model: recog.Model, work: Path) -> None:
 
     def theirs(scores: np.ndarray) -> list[int]:
         kaldi.decode(kaldi_hmm_gmm.DecodableCtc(scores / options.lm_weight))
-        return [label - 1 for label in kaldifst.get_linear_symbol_sequence(kaldi.get_best_path()[1])[2]]
+        _, path = kaldi.get_best_path()
+        output_labels = kaldifst.get_linear_symbol_sequence(path)[2]
+        return [label - 1 for label in output_labels]
 
     ours(np.zeros((1, len(self_loops)), np.float32))  # loads the kernels
-    utterances, decoders = read_corpus(corpus)[::6], {"recog": ours, "kaldi-hmm-gmm": theirs}
-    seconds, texts = dict.fromkeys(decoders, 0.0), {name: {} for name in decoders}
+    utterances = read_corpus(corpus)[::6]
+    decoders = {"recog": ours, "kaldi-hmm-gmm": theirs}
+    seconds = dict.fromkeys(decoders, 0.0)
+    texts: dict[str, dict[str, str]] = {name: {} for name in decoders}
     for utterance in utterances:
-        scores = model.hmm.mixtures.score(with_dynamics(front_end.statics(utterance.load(front_end.sample_rate))))
+        statics = front_end.statics(utterance.load(front_end.sample_rate))
+        scores = model.hmm.mixtures.score(with_dynamics(statics))
         for name, decoder in decoders.items():
             start = time.process_time()
             words = decoder(scores)
@@ -64,18 +72,23 @@ def searches(corpus: Path, model: recog.Model, work: Path) -> None:
 
 
 def beams(corpus: Path, model: Path) -> None:
-    duration, points = audio_seconds(corpus), []
+    """Show the errors and the time at each of the BEAMS, and draw them in a file beside the model."""
+    duration = audio_seconds(corpus)
+    points = []
     show_header("`--beam`", "`--max-active`", "WER", "Real-time factor")
-    for beam, most in BEAMS:
-        done = decode(corpus, model, LIBRI_LM, "--compensate", "none", "--beam", beam, "--max-active", most)
-        points.append((done.cpu / duration, done.wer(corpus)))
-        show(beam, most, points[-1][1], f"{points[-1][0]:.3f}")
+    for beam, max_active in BEAMS:
+        run = decode(corpus, model, LIBRI_LM, "--compensate", "none", "--beam", beam, "--max-active", max_active)
+        real_time_factor = run.cpu / duration
+        wer = run.wer(corpus)
+        points.append((real_time_factor, wer))
+        show(beam, max_active, wer, f"{real_time_factor:.3f}")
     panels = {"As the beam widens": [Series("no compensation", points)]}
     chart = line_chart(panels, x_label="Real-time factor (log scale)", y_label="WER (%)", x_scale="log")
     save_chart(chart, model.with_name("beam.svg"))
 
 
 def main() -> None:
+    """Run both comparisons with a model of LibriSpeech, which is trained if need be."""
     arguments = parser_for(__doc__).parse_args()
     model = trained(arguments.work / "libri.model", arguments.sets / "libri/train-clean", LIBRI_LEXICON, *LIBRI_SIZE)
     searches(arguments.sets / "libri/dev-clean", recog.Model.load(model), arguments.work)

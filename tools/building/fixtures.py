@@ -20,15 +20,17 @@ from recog.language.ngram.packed import PackedNGrams
 
 WORDS = ("ONE", "TWO", "SIX")
 LEARNERS = {"front-end": "splice", "base": "jud", "gaussian": "spr"}
+SNR = 20
 
 
 def speech_of(speakers: int, utterances: int, seed: int) -> list[recog.Utterance]:
+    """Return those utterances of a synthetic corpus that hold only the WORDS."""
     corpus = synthesise_corpus(speakers=speakers, utterances=utterances, seed=seed)
     return [utterance for utterance in corpus if set(utterance.words) <= set(WORDS)]
 
 
 def train(speech: list[recog.Utterance], folder: Path) -> recog.Model:
-    """The run's last shard, alignment, lattices and checkpoint are copied before it deletes them."""
+    """Train a tiny model. Copy a shard, its alignment and lattices, and the checkpoint, before they are deleted."""
 
     def keep(workspace: Path, **_: object) -> None:
         smallest = min(workspace.glob("*.shard"), key=lambda shard: shard.stat().st_size)
@@ -47,34 +49,48 @@ def train(speech: list[recog.Utterance], folder: Path) -> recog.Model:
         )
 
 
+def write_stereo(model: recog.Model, speech: list[recog.Utterance], noise: recog.Utterance, folder: Path) -> None:
+    """Write stereo statistics of each division."""
+    noisy = list(add_noise(speech, noise, snr=SNR))
+    for division, scheme in LEARNERS.items():
+        options = {"predictor": "stereo"} if scheme == "jud" else {}
+        learned = recog.Recogniser(model, WORDS, compensate=scheme, stereo=(speech, noisy), classes=4, **options)
+        learned.save_stereo(folder / f"{division}.stereo")
+
+
+def write_evaluation(model: recog.Model, utterance: recog.Utterance, folder: Path) -> None:
+    """Write the results and the cells of an evaluation on one utterance."""
+    with tempfile.TemporaryDirectory() as results:
+        recog.evaluate([replace(utterance, id="speech")], model=model, lm=WORDS, compensate="vts", output=results)
+        shutil.copy(Path(results, "results.json"), folder)
+        shutil.copytree(Path(results, "cells"), folder / "cells")
+
+
 def main() -> None:
+    """Make the folder on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     folder.mkdir(parents=True)
-    speech, noise = (
-        speech_of(50, 50, 1),
-        recog.Utterance("noise", synthesise_noise(5, seed=3), sample_rate=SAMPLE_RATE),
-    )
+
+    speech = speech_of(speakers=50, utterances=50, seed=1)
     model = train(speech, folder)
     model.save(folder / "model")
     recog.build_graph(model, WORDS, output=folder / "graph")
+    bigram = recog.estimate_lm(sentences=[utterance.text or "" for utterance in speech], order=2)
+    PackedNGrams.of(bigram).save(folder / "ngrams")
 
-    spoken = max(speech_of(1, 200, 2), key=lambda utterance: len(utterance.words))
-    [noisy] = add_noise([spoken], noise, snr=20)
+    noise = recog.Utterance("noise", synthesise_noise(5, seed=3), sample_rate=SAMPLE_RATE)
+    spoken = max(speech_of(speakers=1, utterances=200, seed=2), key=lambda utterance: len(utterance.words))
+    [noisy] = add_noise([spoken], noise, snr=SNR)
     soundfile.write(folder / "speech.flac", noisy.audio, SAMPLE_RATE)
-    PackedNGrams.of(recog.estimate_lm(sentences=[u.text or "" for u in speech], order=2)).save(folder / "ngrams")
-    list(recog.Recogniser(model, WORDS, reverb=0.2).decode_corpus(folder / "speech.flac", save_noise=folder / "noise"))
-    pairs = speech, list(add_noise(speech, noise, snr=20))
-    for division, scheme in LEARNERS.items():
-        options = {"predictor": "stereo"} if scheme == "jud" else {}
-        learned = recog.Recogniser(model, WORDS, compensate=scheme, stereo=pairs, classes=4, **options)
-        learned.save_stereo(folder / f"{division}.stereo")
-    with tempfile.TemporaryDirectory() as results:
-        recog.evaluate([replace(noisy, id="speech")], model=model, lm=WORDS, compensate="vts", output=results)
-        shutil.copy(Path(results, "results.json"), folder)
-        shutil.copytree(Path(results, "cells"), folder / "cells")
-    (folder / "expected.json").write_text(json.dumps({"text": spoken.text, "model": model.describe()}, indent=2) + "\n")
+    recogniser = recog.Recogniser(model, WORDS, reverb=0.2)
+    list(recogniser.decode_corpus(folder / "speech.flac", save_noise=folder / "noise"))
+
+    write_stereo(model, speech, noise, folder)
+    write_evaluation(model, noisy, folder)
+    expected = {"text": spoken.text, "model": model.describe()}
+    (folder / "expected.json").write_text(json.dumps(expected, indent=2) + "\n")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ BOOKS = (
 )
 WIKIPEDIA = ("ZhouYii/PatchedDistro", "961716d8a5", r"data/A./wiki_\d\d")
 HELD_OUT = ("libri/dev-clean", "libri/dev-large-clean", "libri/test-clean", "voices/dev", "voices/test")
-RUN = 9
+RUN = 9  # words in a row, by which a document is known to hold a held-out text
 # Mirrors often leave out larger files, and every copy should give the same text.
 LARGEST_FILE = 2**22
 
@@ -37,17 +37,26 @@ _PUNCTUATION = {code: " " for code in range(128) if not re.match(r"[A-Z'\n]", ch
 
 
 def files(clones: Path, repository: str, commit: str, pattern: str) -> Iterator[str]:
+    """Yield the text of each file of a commit whose path matches the pattern."""
     git = ["git", "-C", str(clones / repository.replace("/", "+") / "repo")]
-    for row in subprocess.check_output([*git, "ls-tree", "-rlz", commit], text=True).split("\0")[:-1]:
+    listing = subprocess.check_output([*git, "ls-tree", "-rlz", commit], text=True)
+    for row in listing.split("\0")[:-1]:
         _, _, blob, size, path = row.split(maxsplit=4)
         if re.fullmatch(pattern, path) and size.isdigit() and int(size) < LARGEST_FILE:
-            yield subprocess.check_output([*git, "cat-file", "blob", blob]).decode(errors="replace").replace("\r", "")
+            contents = subprocess.check_output([*git, "cat-file", "blob", blob])
+            yield contents.decode(errors="replace").replace("\r", "")
 
 
 def sentences_of(paragraphs: str) -> list[str]:
-    """Spelled as LibriSpeech's transcripts are. This is far faster than `words_of`, which reads only the numbers."""
-    text = re.sub("[‘’]", "'", re.sub("[“”]", '"', re.sub("[–—]", " ", paragraphs)))
-    text = _STOP.sub("\n", unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()).upper()
+    """Return the sentences, spelled as LibriSpeech's transcripts are.
+
+    This is far faster than `words_of`, which reads only the numbers.
+    """
+    text = re.sub("[–—]", " ", paragraphs)
+    text = re.sub("[“”]", '"', text)
+    text = re.sub("[‘’]", "'", text)
+    text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    text = _STOP.sub("\n", text).upper()
     text = _TITLE.sub(lambda title: _TITLES[title[1]], text)
     text = _NUMBER.sub(lambda number: _spoken(number[0]), text)
     lines = _LOOSE_APOSTROPHE.sub(" ", text).translate(_PUNCTUATION).split("\n")
@@ -56,51 +65,72 @@ def sentences_of(paragraphs: str) -> list[str]:
 
 @functools.cache
 def _spoken(number: str) -> str:
-    return f" {' '.join(words_of(number.lower())).upper()} "
+    """Return a number as words in capitals, with a space on each side."""
+    words = " ".join(words_of(number.lower()))
+    return f" {words.upper()} "
 
 
 def runs_of(sentences: Iterable[str]) -> Iterator[tuple[str, ...]]:
+    """Yield every run of RUN words, even across the ends of sentences."""
     words = " ".join(sentences).split()
     return zip(*(words[start:] for start in range(RUN)), strict=False)
 
 
 def screened(documents: Iterable[str], held_out: set[tuple[str, ...]], tally: Counter[str]) -> Iterator[list[str]]:
-    """The sentences of each document that is no copy of an earlier one and has none of the `held_out` runs."""
+    """Yield the sentences of each document that is no copy of an earlier one and has none of the `held_out` runs.
+
+    `tally` counts the documents by what became of them.
+    """
     seen: set[int] = set()
     for sentences in map(sentences_of, documents):
-        long = {hash(sentence) for sentence in sentences if sentence.count(" ") >= RUN}
-        is_copy = 3 * len(long & seen) > len(long)
-        seen |= long
-        verdict = "copies" if is_copy else "kept" if held_out.isdisjoint(runs_of(sentences)) else "held out"
-        tally[verdict] += 1
-        if verdict == "kept":
+        long_sentences = {hash(sentence) for sentence in sentences if sentence.count(" ") >= RUN}
+        is_copy = 3 * len(long_sentences & seen) > len(long_sentences)
+        seen |= long_sentences
+        if is_copy:
+            tally["copies"] += 1
+        elif not held_out.isdisjoint(runs_of(sentences)):
+            tally["held out"] += 1
+        else:
+            tally["kept"] += 1
             yield sentences
 
 
 def books(clones: Path) -> Iterator[str]:
+    """Yield each book, with a paragraph on each line and without its headings."""
     for source in BOOKS:
         for text in files(clones, *source):
-            paragraphs = (" ".join(paragraph.split()) for paragraph in text.split("\n\n"))
-            yield "\n".join(each for each in paragraphs if not each.startswith("#") and not each.isupper())
+            lines = (" ".join(paragraph.split()) for paragraph in text.split("\n\n"))
+            yield "\n".join(line for line in lines if not line.startswith("#") and not line.isupper())
 
 
 def articles(clones: Path) -> Iterator[str]:
-    """Without their titles, headings and list items, which are short lines."""
+    """Yield each article without its title, headings and list items, which are short lines."""
     for text in files(clones, *WIKIPEDIA):
         for article in text.split("</doc>"):
             yield "\n".join(line for line in article.split("\n") if line.count(" ") > 4 and line.endswith((".", '."')))
 
 
+def held_out_runs(sets: Path) -> set[tuple[str, ...]]:
+    """Return every run of words in the transcripts of the HELD_OUT sets."""
+    runs: set[tuple[str, ...]] = set()
+    for name in HELD_OUT:
+        for line in (sets / name / "text").read_text("utf-8").splitlines():
+            _, _, transcript = line.partition(" ")
+            runs.update(runs_of(sentences_of(transcript)))
+    return runs
+
+
 def main() -> None:
+    """Write the three texts, and print what became of their documents."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clones", type=Path, help="holds a clone at OWNER+NAME/repo for each source")
     parser.add_argument("sets", type=Path, help="holds the evaluation sets and english/modern.txt")
     parser.add_argument("output", type=Path, help="the folder to write to")
     options = parser.parse_args()
-    lines = [line for name in HELD_OUT for line in (options.sets / name / "text").read_text("utf-8").splitlines()]
-    held_out = {run for line in lines for run in runs_of(sentences_of(line.partition(" ")[2]))}
+    held_out = held_out_runs(options.sets)
+    modern_text = (options.sets / "english/modern.txt").read_text("utf-8")
     # The ICSI meetings have lost their apostrophes: THAT S.
-    modern = _SPLIT_CONTRACTION.sub(r"\1'", (options.sets / "english/modern.txt").read_text("utf-8")).splitlines()
+    modern = _SPLIT_CONTRACTION.sub(r"\1'", modern_text).splitlines()
     options.output.mkdir(parents=True, exist_ok=True)
     for name, documents in (
         ("modern", modern),

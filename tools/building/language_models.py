@@ -19,8 +19,8 @@ from recog.language.ngram.perplexity import measure_perplexity
 from recog.support.arrays import Ints
 from recog.support.errors import RecogError
 from tools.building.ngram_merging import MergedCounts
+from tools.common.measure import ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
 DIGITS = ("ZERO", "ONE", "TWO", "THREE", "FOUR", "FIVE", "SIX", "SEVEN", "EIGHT", "NINE", "OH")
 DEVELOPMENT = ("libri/dev-large-clean", "voices/dev")
 # Of books, modern text, and Wikipedia's short and long sentences.
@@ -28,20 +28,24 @@ SHARES = (0.5, 0.05, 0.25, 0.2)
 SHORT_SENTENCE = 14
 WORDS = 50_000
 LEAST_COUNTS = (1, 2, 2)
-LARGE, SMALL = 4_300_000, 150_000
+LARGE_NGRAMS = 4_300_000
+SMALL_NGRAMS = 150_000
 SMALL_ORDER = 3
 
 
 def read_texts(folder: Path) -> tuple[list[str], list[Ints]]:
-    """Every spelling, the marks first, and the texts of SHARES as indices into them."""
-    numbers = defaultdict(count(3).__next__, {START: 0, END: 1, UNKNOWN: 2})
-    books, modern, short, long = texts = [array("i") for _ in SHARES]
+    """Return every spelling, the marks first, and the texts of SHARES as indices into them."""
+    numbers = defaultdict(count().__next__)  # gives each new spelling the next number
+    start, end, _ = (numbers[mark] for mark in (START, END, UNKNOWN))
+    texts = [array("i") for _ in SHARES]
+    books, modern, short, long = texts
     for name in "books", "modern", "wikipedia":
         with (folder / f"{name}.txt").open(encoding="utf-8") as lines:
             for number, line in enumerate(lines):
-                words = [0, *map(numbers.__getitem__, line.split()), 1]
+                words = [start, *map(numbers.__getitem__, line.split()), end]
                 if name == "wikipedia":
-                    (short if len(words) - 2 <= SHORT_SENTENCE else long).extend(words)
+                    text = short if len(words) - 2 <= SHORT_SENTENCE else long
+                    text.extend(words)
                 elif name == "modern":
                     modern.extend(words)
                 elif number % 3 == 1:
@@ -53,33 +57,37 @@ def read_texts(folder: Path) -> tuple[list[str], list[Ints]]:
 
 
 def count_texts(spellings: list[str], texts: list[Ints]) -> MergedCounts:
-    """The vocabulary is the commonest WORDS of the mixture that CMUdict has."""
+    """Count the n-grams. The vocabulary is the commonest WORDS of the mixture that CMUdict has."""
     frequencies = np.asarray(SHARES) @ [np.bincount(text, minlength=len(spellings)) / len(text) for text in texts]
     known = english_words()
     ranked = [spellings[index] for index in np.argsort(-frequencies, kind="stable")]
-    vocabulary = (START, END, UNKNOWN, *sorted([word for word in ranked if word.lower() in known][:WORDS]))
+    sayable = [word for word in ranked if word.lower() in known]
+    vocabulary = (START, END, UNKNOWN, *sorted(sayable[:WORDS]))
     indices = {word: index for index, word in enumerate(vocabulary)}
     renumbered = np.array([indices.get(word, indices[UNKNOWN]) for word in spellings], np.int32)
     return MergedCounts.of(vocabulary, [renumbered[text] for text in texts], LEAST_COUNTS)
 
 
 def report(name: str, model: NGramModel, sets: Path) -> None:
+    """Print a model's size, and its perplexity on each development set."""
     print(f"{name}: n-grams {[len(table.words) for table in model.tables]}")
-    for each in DEVELOPMENT:
-        transcripts = read_transcripts(sets / each / "text").values()
-        print(f"  {each}: {measure_perplexity(model, sentences=transcripts)}", flush=True)
+    for corpus in DEVELOPMENT:
+        transcripts = read_transcripts(sets / corpus / "text").values()
+        print(f"  {corpus}: {measure_perplexity(model, sentences=transcripts)}", flush=True)
 
 
 def main() -> None:
+    """Write the loop of digits and the two general models."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("texts", type=Path, help="the folder that tools/building/gather_text.py wrote")
     parser.add_argument("sets", type=Path, help="holds the development sets")
     parser.add_argument("--output", type=Path, default=ROOT / "lm", help="the folder to write to")
     options = parser.parse_args()
     write_arpa(word_loop(DIGITS), options.output / "digits.arpa")
-    counts = count_texts(*read_texts(options.texts)).pruned(SHARES, LARGE)
+    counts = count_texts(*read_texts(options.texts)).pruned(SHARES, LARGE_NGRAMS)
     large = counts.model(SHARES)
-    small = replace(counts, levels=counts.levels[:SMALL_ORDER]).pruned(SHARES, SMALL).model(SHARES)
+    lower_orders = replace(counts, levels=counts.levels[:SMALL_ORDER])
+    small = lower_orders.pruned(SHARES, SMALL_NGRAMS).model(SHARES)
     PackedNGrams.of(large).save(options.output / "general.ngrams")
     write_arpa(small, options.output / "general.arpa.gz")
     report("general.ngrams", large, options.sets)

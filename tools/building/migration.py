@@ -100,11 +100,13 @@ def _cross_entropies(p_means: Floats, p_variances: Floats, q_means: Floats, q_va
 
 
 def _speech_mean(model: Model) -> Floats:
+    """Return the mean features of the model's speech, without its silence."""
     weights = model.hmm.occupancy * ~model.hmm.silent
     return weights @ model.hmm.mixtures.means / weights.sum()
 
 
 def _state_moments(model: Model) -> Moments:
+    """Return the moments of each state's whole mixture."""
     mixtures = model.hmm.mixtures
     gaussians = Moments.of_gaussians(model.hmm.occupancy, mixtures.means, mixtures.variances)
     return gaussians.pooled(owners_of(mixtures.offsets), mixtures.state_count)

@@ -23,7 +23,8 @@ def main() -> None:
     path = arguments.work / "english.model"
     if not path.exists():
         with start_workers() as workers:
-            train_with(read_corpus(arguments.sets / "english/train", part="train"), None, OPTIONS, workers, path)
+            speech = read_corpus(arguments.sets / "english/train", part="train")
+            train_with(speech, lexicon=None, options=OPTIONS, workers=workers, output=path)
     model = recog.Model.load(path)
     # The extra `english` has every pronunciation, so only those with probabilities of their own are kept.
     learned = {word: ways for word, ways in model.lexicon.entries.items() if any(way.probability < 1 for way in ways)}

@@ -46,19 +46,17 @@ class MergedCounts:
         empty = np.zeros(size, np.int64)
         counts = np.array([np.bincount(text, minlength=size) for text in texts])
         levels = [NGramCounts(keys[:, None].astype(np.int32), counts, empty, empty)]
-        all_discounts = [np.array([discounts(each) for each in counts])]
+        all_discounts = [np.array([discounts(text_counts) for text_counts in counts])]
         for order, least in enumerate(least_counts, 2):
-            found = [_count_keys(text, order, size, start, unknown) for text in texts]
-            all_discounts.append(np.array([discounts(counts) for _, counts in found]))
-            repeats = np.concatenate([np.repeat(each, np.minimum(counts, least)) for each, counts in found])
-            repeats.sort()
-            lasts = repeats[least - 1 :]
-            below = keys
-            keys = np.unique_counts(lasts[lasts == repeats[: len(lasts)]]).values
-            prefixes = np.searchsorted(below, keys // size)
+            by_text = [_count_keys(text, order, size, start, unknown) for text in texts]
+            all_discounts.append(np.array([discounts(text_counts) for _, text_counts in by_text]))
+            lower_keys = keys
+            keys = _frequent_keys(by_text, least)
+            prefixes = np.searchsorted(lower_keys, keys // size)
+            suffixes = np.searchsorted(lower_keys, keys % size ** (order - 1))
             words = np.column_stack([levels[-1].words[prefixes], (keys % size).astype(np.int32)])
-            counts = np.array([_look_up(*each, keys) for each in found])
-            levels.append(NGramCounts(words, counts, prefixes, np.searchsorted(below, keys % size ** (order - 1))))
+            counts = np.array([_look_up(text_keys, text_counts, keys) for text_keys, text_counts in by_text])
+            levels.append(NGramCounts(words, counts, prefixes, suffixes))
         return cls(vocabulary, tuple(levels), tuple(all_discounts))
 
     def model(self, shares: Sequence[float]) -> NGramModel:
@@ -102,30 +100,38 @@ class MergedCounts:
         """Return at most `size` n-grams, or just the unigrams. The prefix and suffix of whatever stays also stay."""
         merged = self
         wanted = max(size - len(self.vocabulary), 0)
-        while (held := sum(len(level.words) for level in merged.levels[1:])) > wanted:
+        while merged._longer_ngrams > wanted:
+            held = merged._longer_ngrams
             losses = merged._losses(shares)
             rank = held - 1 - max(wanted, int(_KEPT_EACH_ROUND * held))
             threshold = np.partition(np.concatenate(losses), rank)[rank]
-            merged = merged._only([each > threshold for each in losses])
+            merged = merged._only([level_losses > threshold for level_losses in losses])
         return merged
 
+    @property
+    def _longer_ngrams(self) -> int:
+        """The number of n-grams above the unigrams."""
+        return sum(len(level.words) for level in self.levels[1:])
+
     def _scales(self, shares: Sequence[float]) -> Floats:
+        """Return β, which scales each text's counts to its share."""
         return np.asarray(shares) / self.levels[0].counts.sum(axis=1)
 
     def _losses(self, shares: Sequence[float]) -> list[Floats]:
         """Return, for orders from 2, the largest loss of each n-gram and of those that need it."""
         probs = [10**table.log_probs for table in self.model(shares).tables]
-        losses: list[Floats] = [np.zeros(len(each)) for each in probs]
+        losses: list[Floats] = [np.zeros(len(level_probs)) for level_probs in probs]
         for index in range(len(probs) - 1, 0, -1):
             level = self.levels[index]
             history_probs = self._scales(shares) @ self.levels[index - 1].counts
-            own = entropy_losses(level, probs[index], probs[index - 1], history_probs)
-            losses[index] = np.maximum(losses[index], own)
+            direct_losses = entropy_losses(level, probs[index], probs[index - 1], history_probs)
+            losses[index] = np.maximum(losses[index], direct_losses)
             for rows in level.prefixes, level.suffixes:
                 np.maximum.at(losses[index - 1], rows, losses[index])
         return losses[1:]
 
     def _only(self, kept: Sequence[Bools]) -> Self:
+        """Return the unigrams, and the n-grams that `kept` marks in each order from 2."""
         levels = [self.levels[0]]
         numbers = np.arange(len(self.vocabulary))
         for level, rows in zip(self.levels[1:], kept, strict=False):
@@ -148,6 +154,15 @@ def _count_keys(text: Ints, order: int, size: int, start: int, unknown: int) -> 
         usable &= (words != start) & (words != unknown)
     keys, counts = np.unique(keys[usable], return_counts=True)
     return keys, counts.astype(np.int32)
+
+
+def _frequent_keys(by_text: Sequence[tuple[Ints, Ints]], least: int) -> Ints:
+    """Return the rising keys that occur at least `least` times in all, given each text's keys and counts."""
+    repeats = np.concatenate([np.repeat(keys, np.minimum(counts, least)) for keys, counts in by_text])
+    repeats.sort()
+    # Once they are sorted, such a key equals the one `least` − 1 places before it.
+    lasts = repeats[least - 1 :]
+    return np.unique_counts(lasts[lasts == repeats[: len(lasts)]]).values
 
 
 def _look_up(keys: Ints, counts: Ints, wanted: Ints) -> Ints:

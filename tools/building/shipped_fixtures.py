@@ -40,7 +40,8 @@ def write_corpus(folder: Path, utterance: recog.Utterance) -> None:
 def write_speech(work: Path) -> str:
     """Write the corpora `clean` and `noisy` of one sentence, and return its text."""
     corpus = synthesise_corpus(speakers=1, utterances=200, seed=2)
-    clean = next(u for u in corpus if len(u.words) == len(set(u.words) & set(WORDS)) == 2)
+    two_words = (utterance for utterance in corpus if len(utterance.words) == 2)
+    clean = next(utterance for utterance in two_words if len(set(utterance.words) & set(WORDS)) == 2)
     noise = recog.Utterance("noise", synthesise_noise(5, seed=3), sample_rate=SAMPLE_RATE)
     [noisy] = add_noise([replace(clean, speaker=None)], noise, snr=20)
     write_corpus(work / "clean", clean)

@@ -8,9 +8,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -106,6 +109,21 @@ def unit(sets: Path) -> float:
 def audio_seconds(corpus: Path) -> float:
     """Return the length of all a corpus's audio."""
     return sum(len(samples) / rate for samples, rate in (u.load_native() for u in read_corpus(corpus)))
+
+
+@contextmanager
+def recorded_results(owner: type, method: str) -> Iterator[list[Any]]:
+    """Give a list that gains whatever a method of this class returns meanwhile."""
+    original = getattr(owner, method)
+    results = []
+
+    def recording(*arguments: object) -> Any:
+        result = original(*arguments)
+        results.append(result)
+        return result
+
+    with patch.object(owner, method, recording):
+        yield results
 
 
 def fitted_logistic(evidence: np.ndarray, truths: np.ndarray, counts: np.ndarray | float = 1.0) -> tuple[float, ...]:
