@@ -2,7 +2,8 @@
 
     python -m tools.benchmarks.compensation jud:classes=16 pcmllr
 
-An entry is written as for `recog evaluate`. Work that is the same for any noise is left out.
+An entry is written as for `recog evaluate`. Work that is the same for any noise is left out. With no entries,
+it writes the table in docs/schemes.md.
 """
 
 import argparse
@@ -16,7 +17,7 @@ from recog.acoustic.shipped import find_model
 from recog.compensation.environment import Environment
 from recog.compensation.registry import SCHEMES
 from recog.support.blas import single_threaded_blas
-from tools.common.measure import DATA, show, show_header
+from tools.common.measure import DATA, fill, table
 from tools.tuning.sweep import value_of
 
 ENTRIES = ["jud:classes=16", "jud", "vts-jud", "pcmllr:classes=16:covariance=diagonal:predictor=vts", "pcmllr", "pst"]
@@ -56,13 +57,19 @@ def main() -> None:
     model = find_model(None)
     noise = restaurant(model)
     vts = prepared(model, "vts")
-    show_header("Scheme", "Milliseconds", "Those of `vts`", "Share")
+    entries = parser.parse_args().entries
+    rows = []
     with single_threaded_blas():
-        for entry in parser.parse_args().entries:
+        for entry in entries:
             compensate = prepared(model, entry)
             times = np.array([[seconds_of(each, noise) for each in (compensate, vts)] for _ in range(ROUNDS)])
             own, usual = np.median(times, axis=0)
-            show(f"`{entry}`", f"{1000 * own:.2f}", f"{1000 * usual:.2f}", f"{own / usual:.2f}")
+            rows.append((f"`{entry}`", f"{1000 * own:.2f}", f"{1000 * usual:.2f}", f"{own / usual:.2f}"))
+    text = table(("Scheme", "Milliseconds", "Those of `vts`", "Share"), rows)
+    if entries == ENTRIES:
+        fill("schemes.md", "compensation", text)
+    else:
+        print(text)
 
 
 if __name__ == "__main__":
