@@ -28,7 +28,7 @@ def test_kl_divergence_matches_monte_carlo():
 @pytest.mark.parametrize("covariance", ["block", "diagonal"])
 def test_divergence_ranks_the_schemes(command, files, tmp_path, covariance):
     arguments = "--noise", files / "noise.wav", "--snr", 10, "--covariance", covariance, "--format", "json"
-    schemes = "--compensate", "none,vts:gamma=1,dpmc:gamma=1,jud:predictor=stereo:classes=32"
+    schemes = "--compensate", "none,vts:gamma=1,dpmc:gamma=1:alpha=random,jud:predictor=stereo:classes=32"
     status, out, _ = command(
         "analyse", "divergence", files / "train", "--model", files / "model", *arguments, *schemes,
         "--figure", tmp_path / "d.svg",
