@@ -21,6 +21,7 @@ CHANGES = [
     ({"preset": "balanced"}, {"preset": "accurate"}),
     ({"preset": "balanced"}, {"preset": None}),
     ({}, {"reverb": 0.5}),
+    ({}, {"wpe": True}),
     ({"adapt": "mllr"}, {"adapt": "mllr-full"}),
     ({"compensate": "vts"}, {"compensate": "evts"}),
     ({}, {"adapt": "mllr"}),
