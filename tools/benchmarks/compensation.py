@@ -18,7 +18,7 @@ from recog.compensation.environment import Environment
 from recog.compensation.registry import SCHEMES
 from recog.support.blas import single_threaded_blas
 from tools.common.measure import DATA, fill, table
-from tools.tuning.sweep import value_of
+from tools.tuning.sweep import read_entry
 
 ENTRIES = ["jud:classes=16", "jud", "vts-jud", "pcmllr:classes=16:covariance=diagonal:predictor=vts", "pcmllr", "pst"]
 ROUNDS = 9
@@ -36,9 +36,8 @@ def restaurant(model: recog.Model) -> Environment:
 
 def prepared(model: recog.Model, entry: str) -> Callable[[Environment], object]:
     """Return the compensator for an entry such as pst:classes=16."""
-    name, *settings = entry.split(":")
+    name, options = read_entry(entry)
     scheme = SCHEMES[name]
-    options = {key: value_of(text) for key, text in (setting.split("=") for setting in settings)}
     return scheme.build(model, scheme.settle(options))
 
 

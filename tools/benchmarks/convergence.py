@@ -19,13 +19,12 @@ from recog.compensation.stored import KnownNoise
 from recog.support.blas import single_threaded_blas
 from tools.common.measure import parser_for, show, show_header
 from tools.tuning.cross_validation import Fold
-from tools.tuning.sweep import value_of
+from tools.tuning.sweep import read_entry
 
 
 def compensator_for(entry: str, model: Model) -> Compensator:
     """Prepare the scheme that an entry names, such as idpmc:samples=4096, with a random phase and no shrinkage."""
-    name, *settings = entry.split(":")
-    fields = {key: value_of(text) for key, text in (setting.split("=") for setting in settings)}
+    name, fields = read_entry(entry)
     scheme = SCHEMES[name]
     return scheme.build(model, replace(scheme.settle({"alpha": "random"}), shrinkage=0.0, **fields))
 

@@ -17,7 +17,7 @@ from recog.support.blas import single_threaded_blas
 from tools.common.measure import AN4_LM, LIBRI_LEXICON, LIBRI_LM, LIBRI_SIZE, ROOT, fill, parser_for, table, trained
 from tools.tuning.cross_validation import Outcome, change, cross_validate
 from tools.tuning.lm_scales import decode_at_scales
-from tools.tuning.sweep import value_of
+from tools.tuning.sweep import read_entry
 
 AN4_ENTRIES = [
     *SCHEMES,
@@ -125,8 +125,7 @@ def decodes(sets: Path, _: Path) -> None:
     seconds: dict[str, list[float]] = {label: [] for label in DECODE_ENTRIES}
     errors = {}
     for label in 3 * DECODE_ENTRIES:
-        name, *settings = label.split(":")
-        options = {key: value_of(text) for key, text in (setting.split("=") for setting in settings)}
+        name, options = read_entry(label)
         recogniser = recog.Recogniser(
             model, AN4_LM, compensate=name, preset="balanced", noise_per="utterance", **options
         )

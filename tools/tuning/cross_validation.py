@@ -38,7 +38,7 @@ from recog.support.cache import digest
 from recog.support.files import write_text
 from tools.common.measure import AN4_LEXICON, AN4_LM, DATA, NOISES, parser_for, show, show_header
 from tools.tuning.lm_scales import decode_at_scales
-from tools.tuning.sweep import recogniser_for, value_of
+from tools.tuning.sweep import read_entry, recogniser_for
 
 CONDITIONS = ("defaults", "dev", "shared", "papers", "papers-single")
 FOLDS = 4
@@ -139,9 +139,8 @@ class Fold:
 
     def options(self, label: str) -> dict[str, Any]:
         """Return the values for `recogniser_for` that an entry has in this condition."""
-        name, *settings = label.split(":")
+        name, options = read_entry(label)
         scheme = SCHEMES[name]
-        options = {key: value_of(text) for key, text in (setting.split("=") for setting in settings)}
         settled = scheme.settle({key: value for key, value in options.items() if key in scheme.options})
         unshrunk = {"shrinkage": 0.0} | options
         if self.papers and not scheme.refusal("shrinkage", unshrunk):

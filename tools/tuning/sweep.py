@@ -34,6 +34,13 @@ def value_of(text: str) -> Any:
     return text
 
 
+def read_entry(entry: str) -> tuple[str, dict[str, Any]]:
+    """Return the scheme's name and the values in an entry such as pst:classes=16."""
+    name, *settings = entry.split(":")
+    pairs = (setting.split("=") for setting in settings)
+    return name, {key: value_of(text) for key, text in pairs}
+
+
 def settings_of(fixed: Sequence[str], varied: Sequence[str]) -> list[tuple[str, dict[str, Any]]]:
     """Return a label and the values, for each combination of the `varied` NAME=A,B with the `fixed` NAME=A."""
     shared = [argument.split("=") for argument in fixed]
