@@ -10,7 +10,7 @@ from recog.alignment.options import AlignmentOptions
 from recog.frontend.segment import Segment
 from recog.search.transcript import Readings
 from recog.speaker.acoustics import AcousticsByBandwidth
-from recog.speaker.dereverberation import started
+from recog.speaker.dereverberation import dereverberate_and_estimate
 from recog.speaker.estimation import SpeakerEstimator
 from recog.speaker.passes import Passes
 from recog.speaker.state import SpeakerState
@@ -70,7 +70,7 @@ class RecordingAligner:
     def _match(self, window: Segment, tokens: Sequence[Readings], finished: bool) -> Match:
         acoustics = self._acoustics.for_segments([window])
         estimator = SpeakerEstimator(acoustics)
-        segments, speaker = started(estimator, SpeakerState(), [window])
+        segments, speaker = dereverberate_and_estimate(estimator, SpeakerState(), [window])
         aligner = LenientAligner(tokens, acoustics.hmm, self._options, finished=finished)
         [match], _ = Passes(estimator, aligner).run(segments, speaker)
         return match

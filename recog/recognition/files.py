@@ -15,7 +15,7 @@ from recog.recognition.endpointing import LONG_SECONDS, cut_at_pauses
 from recog.recognition.result_building import build_result
 from recog.recognition.tasks.task import Transcription
 from recog.speaker.acoustics import Acoustics
-from recog.speaker.dereverberation import started
+from recog.speaker.dereverberation import dereverberate_and_estimate
 from recog.speaker.grouping import Group, group_by_environment
 from recog.speaker.state import SpeakerState
 from recog.support.errors import RecogError, log, name_some
@@ -112,7 +112,7 @@ class FileDecoder:
 
             # An incremental estimate starts from the first segment, and takes in each of the others in turn.
             incremental = self.decoder.options.incremental
-            members, speaker = started(estimator, speaker, members, first_only=incremental)
+            members, speaker = dereverberate_and_estimate(estimator, speaker, members, first_only=incremental)
             turns = [[segment] for segment in members] if incremental else [members]
             recognitions = []
             for turn in turns:

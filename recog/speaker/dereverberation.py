@@ -10,10 +10,10 @@ from recog.speaker.state import SpeakerState
 from recog.support.arrays import Floats
 
 
-def started(
+def dereverberate_and_estimate(
     estimator: SpeakerEstimator, speaker: SpeakerState, segments: Sequence[Segment], *, first_only: bool = False
 ) -> tuple[list[Segment], SpeakerState]:
-    """Return segments that share an environment as they should be searched, and the first estimate for them.
+    """Return segments that share an environment, after WPE if that is called for, and the first estimate for them.
 
     The segments come with the model's own front end. The estimate may be from the `first_only` of them.
     """
