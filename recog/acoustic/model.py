@@ -15,6 +15,7 @@ from recog.acoustic.whole_words import FEWEST_WORD_STATES, MOST_WORD_STATES, wor
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon.entries import Lexicon, Pronunciation
+from recog.network.network import Network
 from recog.support.archive import LARGEST, Arrays, Format, bounded, is_text, require, within
 from recog.support.arrays import sum_by, totals_by
 from recog.support.cache import digest
@@ -70,7 +71,7 @@ def check_arrays(arrays: Arrays) -> None:
         require(bounded(arrays[name], LARGEST), f"{name} is out of range")
 
 
-MODEL = Format("model", 2, "restore it from a copy, or train it again")
+MODEL = Format("model", 3, "restore it from a copy, or train it again")
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,7 @@ class Model:
     """The format version of the file that the model came from."""
     word_states: int | None = None
     """The number of states in each word, if the model is of whole words. Its phones are then made up."""
+    network: Network | None = None
 
     @cached_property
     def phone_labels(self) -> tuple[str, ...]:
@@ -180,6 +182,17 @@ class Model:
             **self.front_end.settings,
             **{f"training_{name}": value for name, value in asdict(self.training).items()},
             **({"training_gamma": self.gamma} if self.gamma else {}),
+            **(self._network_facts(self.network) if self.network else {"network_weights": 0}),
+        }
+
+    def _network_facts(self, network: Network) -> dict[str, int | float]:
+        return {
+            "network_weights": network.weight_count,
+            "network_width": network.width,
+            "network_blocks": len(network.taps),
+            "network_lookahead": round(network.lookahead * self.front_end.frame_shift, 3),
+            "network_epochs": round(network.epochs, 1),
+            "network_held_out_accuracy": round(network.accuracy, 3),
         }
 
     def save(self, path: PathName) -> None:
@@ -196,6 +209,7 @@ class Model:
             **self.hmm.to_arrays(),
             **self.extended.to_arrays(),
             **(self.sat.to_arrays() if self.sat else {}),
+            **(self.network.to_arrays() if self.network else {}),
             **({} if self.front_end.matrix is None else {"filterbank": self.front_end.matrix}),
             "class_order": self.classes.order,
             "class_cuts": self.classes.cuts,
@@ -233,6 +247,7 @@ class Model:
                 gamma=header.get("gamma"),
                 version=header["version"],
                 word_states=header.get("word_states"),
+                network=Network.from_arrays(arrays, front_end.filters, hmm.tree.state_count),
             )
 
 

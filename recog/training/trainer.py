@@ -10,6 +10,7 @@ import numpy as np
 
 from recog.acoustic.extended import FULL_CLASSES, ExtendedStatistics
 from recog.acoustic.model import MODEL, Model, TrainingSummary, pack_lexicon
+from recog.acoustic.shipped import find_model
 from recog.acoustic.tying import TyingTree
 from recog.acoustic.whole_words import whole_word_tree
 from recog.alignment.segmenting import cut_long_recordings
@@ -29,6 +30,7 @@ from recog.training.checking import outliers, worst_fits
 from recog.training.conditions import Canonical
 from recog.training.front_end import choose_front_end
 from recog.training.iteration import Iteration
+from recog.training.network.adding import NetworkRequest
 from recog.training.options import FrontEndOptions, TopologyOptions, TrainingOptions
 from recog.training.pronunciations import count_pronunciations, with_probabilities
 from recog.training.schedule import plan
@@ -59,6 +61,10 @@ def train(
     band: tuple[float, float] | None = None,
     monophones: bool = False,
     word_states: int | None = None,
+    network: bool = False,
+    noise: PathName | Sequence[PathName] = (),
+    room: PathName | Sequence[PathName] = (),
+    model: Model | PathName | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Model:
@@ -83,7 +89,11 @@ def train(
         band: The lowest and highest frequencies of the filters, in Hz. By default they follow the sample rate.
         monophones: Whether to train phones with no context, in place of triphones.
         word_states: Train a whole-word model with this many states in each word. It takes no lexicon.
-        jobs: The number of workers. The model is the same for any number.
+        network: Whether to end by training a network on the model's alignments. It needs PyTorch.
+        noise: Files or folders of noise for the network to hear, beside the noises that are synthesised.
+        room: Files or folders of impulse responses, likewise.
+        model: A model or its file, whose Gaussians are kept as they are, so that only the network is trained.
+        jobs: The number of workers. The Gaussians are the same for any number.
         scheduler: The address of a Dask cluster on which to train.
     """
     options = TrainingOptions.of(preset, adaptive, states, gaussians, gamma, update, mmi, reverb, wpe)
@@ -94,15 +104,21 @@ def train(
     )
     if word_states and lexicon is not None:
         raise RecogError("--word-states makes a model of whole words, which has no phones; leave out --lexicon")
+    request = NetworkRequest.of(network, noise, room, jobs, has_model=model is not None)
+    if model is not None and (options != TrainingOptions.of() or scheduler):
+        raise RecogError("--model keeps that model's Gaussians; leave out the options that say how to train them")
+    existing = None if model is None else find_model(model)
     if output is not None:
         MODEL.check_writable(output)
     utterances = read_corpus(corpus, part="train")
     pronunciations = None if lexicon is None else read_lexicon(lexicon)
     with start_workers(None if scheduler else jobs) as workers:
         utterances = cut_long_recordings(utterances, workers)
+    if existing and request:
+        return request.add_to(existing, _transcribed(utterances), pronunciations or Lexicon({}), output)
     with start_workers(jobs, scheduler) as workers:
         sources = [utterance.portable() for utterance in utterances] if scheduler else utterances
-        return train_with(sources, pronunciations, options, workers, output)
+        return train_with(sources, pronunciations, options, workers, output, request)
 
 
 def train_with(
@@ -111,6 +127,7 @@ def train_with(
     options: TrainingOptions,
     workers: Workers,
     output: PathName | None = None,
+    network: NetworkRequest | None = None,
 ) -> Model:
     """Train as `train` does, with every option within reach."""
     utterances = _transcribed(utterances)
@@ -148,7 +165,9 @@ def train_with(
             log.warning("%s fit badly; check the transcripts of: %s", counted(len(doubtful), "utterance"), names)
         model = _finished(canonical, vocabulary, shards, progress.alignment, workers)
         model = replace(model, training=summary)
-        if output is not None:
+        if network:  # while this checkpoint still stands, so that a run that resumes need not train the Gaussians
+            model = network.add_to(model, [each for each in utterances if each.id in used], Lexicon({}), output)
+        elif output is not None:
             model.save(output)
     return model
 

@@ -9,11 +9,14 @@ import numpy as np
 import pytest
 
 import recog
+from recog.acoustic.shipped import SHIPPED_NETWORK
 from recog.compensation.stored import KnownNoise, save_estimates
 from recog.evaluation import cells, results_files
 from recog.evaluation.cells import CellStore
 from recog.graphs.build import BuiltGraph
+from recog.network.network import Network
 from recog.training.alignments import Alignment
+from recog.training.network.examples import Example
 from recog.training.shards import Shard
 from recog.training.workspace import Progress
 
@@ -70,6 +73,18 @@ def test_the_model_graph_and_noise_lose_nothing(stored, tmp_path):
 @pytest.mark.parametrize("options", [{}, {"compensate": "evts"}, {"compensate": "pst"}, {"preset": "accurate"}])
 def test_the_model_and_graph_decode(stored, options):
     assert heard(stored, **options) == expected(stored)["text"]
+
+
+def test_a_model_with_a_network_loses_nothing_and_the_files_of_its_training_open(tmp_path):
+    folder = Path(__file__).parent / "version-3"
+    model = recog.Model.load(folder / "model")
+    model.save(tmp_path / "model")
+    assert_holds_all_of(tmp_path / "model", folder / "model")
+    with SHIPPED_NETWORK.read(folder / "network") as (_, arrays):
+        network = Network.from_arrays(arrays, model.front_end.filters, model.hmm.tree.state_count)
+    np.testing.assert_array_equal(network.blocks.weights, model.network.blocks.weights)
+    example = Example.load(folder / "example")
+    assert len(example.states) == len(model.front_end.log_mel(example.samples))
 
 
 def test_the_noise_estimate_decodes(stored, caplog):
