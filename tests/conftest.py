@@ -50,6 +50,30 @@ def talker_model(talker_speech, private_cache_and_one_blas_thread):
 
 
 @pytest.fixture(scope="session")
+def torch():
+    return pytest.importorskip("torch", reason="training a network needs PyTorch; install the extra `network`")
+
+
+@pytest.fixture(scope="session")
+def talker_network(torch, talker_model, talker_speech):
+    """The talker's model with a network, which has had a tenth of the usual training."""
+    from recog.language.lexicon.entries import Lexicon
+    from recog.training.network.adding import NetworkRequest
+    from recog.training.network.options import NetworkOptions
+
+    options = NetworkOptions(width=48, epochs=12, stretches=2, learning_rate=0.01)
+    return NetworkRequest(jobs=1, options_for=lambda hours: options).add_to(talker_model, talker_speech, Lexicon({}))
+
+
+@pytest.fixture
+def brief_networks(torch, monkeypatch):
+    """Has `train` make only a token network, for tests of everything but its accuracy."""
+    from recog.training.network.options import NetworkOptions
+
+    monkeypatch.setattr(NetworkOptions, "for_speech", lambda hours: NetworkOptions(width=16, epochs=1, stretches=4))
+
+
+@pytest.fixture(scope="session")
 def unseen_talkers():
     from recog.corpus.synthetic import synthesise_corpus
 

@@ -66,17 +66,18 @@ def lay_out_an4(folder, home):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.name)
-def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_talkers):
+def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_talkers, request):
     shutil.copytree(home, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("recog.acoustic.shipped.data_folder", lambda _: home)
+    if page.name != "commands.md":  # its phrases are English, which the synthetic talker's model cannot say
+        monkeypatch.setattr("recog.acoustic.shipped.data_folder", lambda _: home)
+        monkeypatch.setattr("recog.acoustic.shipped._shipped_model", lambda: recog.Model.load(home / "english.model"))
+    if page.name == "network.md":
+        request.getfixturevalue("brief_networks")
     if "--output corpus-babble" in page.read_text():
         shutil.rmtree("corpus-babble")
     if page.name == "experiment.md":
         lay_out_an4(tmp_path, home)
-    if page.name == "commands.md":  # its phrases are English, which the synthetic talker's model cannot say
-        shutil.copy(ROOT / "models/english.model", tmp_path)
-        monkeypatch.setattr("recog.acoustic.shipped.data_folder", lambda _: tmp_path)
     samples = unseen_talkers[0].audio
     names = {"recog": recog, "samples": samples, "chunks": np.array_split(samples, 9)}
     for line, program in EXAMPLE.findall(page.read_text()):

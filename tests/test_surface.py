@@ -9,6 +9,9 @@ PINNED = set((Path(__file__).parent / "surface.txt").read_text().splitlines())
 _PRESET = "recog.Recogniser.__init__ preset: keyword, default "
 _DIVERGENCE = "recog analyse divergence --compensate: default 'none,vts,vts:alpha=random,evts:alpha=random,dpmc"
 IMPROVED = {_PRESET + "'balanced'": _PRESET + "None", _DIVERGENCE + "'": _DIVERGENCE + ":alpha=random'"}
+# It is still vts, but a model's network is now used unless a scheme is named.
+for _ALIGN in ("recog.align compensate: keyword, default ", "recog align --compensate: default "):
+    IMPROVED[_ALIGN + "'vts'"] = _ALIGN + "None"
 
 
 def test_nothing_public_has_gone_or_changed():

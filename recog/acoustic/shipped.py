@@ -1,12 +1,18 @@
 """The model and the language models that come with the package."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from recog.acoustic.model import Model
 from recog.language.source import LanguageSource, Source, as_source
+from recog.network.network import Network
+from recog.support.archive import Format
 from recog.support.errors import log
 from recog.support.files import PathName
+
+SHIPPED_NETWORK = Format("network", 1, "install recog again")
+"""The shipped model's network has a file of its own, so that either can change without a new copy of the other."""
 
 _LANGUAGE_MODELS = {"general": "general.arpa.gz", "digits": "digits.arpa"}
 _GENERAL_WORDS = 5000  # the fewest that a model's lexicon needs for general English
@@ -16,7 +22,13 @@ def find_model(model: Model | PathName | None) -> Model:
     """Return the model that a caller means: the one given, the one in a file, or for None the shipped one."""
     if isinstance(model, Model):
         return model
-    return Model.load(data_folder("models") / "english.model" if model is None else model)
+    return _shipped_model() if model is None else Model.load(model)
+
+
+def _shipped_model() -> Model:
+    model = Model.load(data_folder("models") / "english.model")
+    with SHIPPED_NETWORK.read(data_folder("models") / "english.network") as (_, arrays):
+        return replace(model, network=Network.from_arrays(arrays, model.front_end.filters, model.hmm.tree.state_count))
 
 
 def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:

@@ -18,6 +18,7 @@ from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance
 from recog.frontend.loader import SegmentLoader
 from recog.graphs.pronouncing import extra_lexicon
+from recog.network.scores import NetworkScorer, uses_network
 from recog.output.results import Missing, Phone, Result, Word
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.errors import RecogError, log, name_some
@@ -32,7 +33,8 @@ def align(
     model: Model | PathName | None = None,
     lexicon: PathName | None = None,
     force: bool = False,
-    compensate: str | CustomScheme = "vts",
+    network: bool | None = None,
+    compensate: str | CustomScheme | None = None,
     reverb: str | float | None = None,
     wpe: bool | None = None,
     stereo: tuple[CorpusSource, CorpusSource] | None = None,
@@ -49,17 +51,21 @@ def align(
         model: By default, the shipped English one.
         lexicon: A file of pronunciations, which add to the model's.
         force: Whether to trust the transcripts, and place every word however badly it fits.
-        compensate: The scheme. It and the next four are as for `Recogniser`.
+        network: Whether the model's network counts. By default it does, unless a scheme is named.
+        compensate: The scheme, by default "vts". It and the next four are as for `Recogniser`.
         reverb: "auto", "none" or the room's T60.
         wpe: Whether the audio is first dereverberated. By default it is where there is a room.
         stereo: Clean and noisy corpora for a scheme to learn from.
         known_stereo: What was learned from such corpora.
         jobs: The number of workers.
     """
-    compensation = CompensationOptions.of(compensate, reverb=reverb, wpe=wpe, stereo=stereo, known_stereo=known_stereo)
+    scheme = "vts" if compensate is None else compensate
+    compensation = CompensationOptions.of(scheme, reverb=reverb, wpe=wpe, stereo=stereo, known_stereo=known_stereo)
     model = find_model(model)
     utterances = read_corpus(corpus)
-    aligner = Aligner.prepare(model, compensation, AlignmentOptions.forced() if force else AlignmentOptions())
+    network = uses_network(model.network, network, compares_schemes=compensate is not None)
+    options = AlignmentOptions.forced() if force else AlignmentOptions()
+    aligner = Aligner.prepare(model, compensation, options, network=network)
     scripts = read_scripts([utterance.text or "" for utterance in utterances], model, extra_lexicon(model, lexicon))
     with start_workers(jobs) as workers:
         outcomes = workers.map(lambda pair: aligner.align(*pair), zip(utterances, scripts, strict=True))
@@ -77,11 +83,16 @@ class Aligner:
 
     acoustics: AcousticsByBandwidth
     options: AlignmentOptions = field(default_factory=AlignmentOptions)
+    network: NetworkScorer | None = None
 
     @classmethod
-    def prepare(cls, model: Model, compensation: CompensationOptions, options: AlignmentOptions) -> "Aligner":
+    def prepare(
+        cls, model: Model, compensation: CompensationOptions, options: AlignmentOptions, *, network: bool = False
+    ) -> "Aligner":
         """Prepare the scheme. The noise gets one Gaussian, as each more would score every state again."""
-        return cls(AcousticsByBandwidth.prepare(model, compensation.with_noise(components=1)), options)
+        acoustics = AcousticsByBandwidth.prepare(model, compensation.with_noise(components=1))
+        scorer = NetworkScorer(model.network, options.network) if network and model.network else None
+        return cls(acoustics, options, scorer)
 
     def align(self, utterance: Utterance, script: Script) -> tuple[Result, list[str]]:
         """Return the result, and a message for each mismatch. A failure is the result's `error`."""
@@ -95,7 +106,7 @@ class Aligner:
         _check_script(utterance, script)
         with utterance.open() as audio:
             loader = SegmentLoader(front_end, audio.rate, source=utterance)
-            recording = RecordingAligner(self.acoustics, self.options, script.readings)
+            recording = RecordingAligner(self.acoustics, self.network, self.options, script.readings)
             placed, unwritten = recording.align(loader.read(audio))
 
         doubted = {word.token for word in placed if word.log_ratio < self.options.least_log_ratio}

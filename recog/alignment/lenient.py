@@ -11,7 +11,8 @@ from recog.acoustic.hmm import Hmm
 from recog.acoustic.topology import PHONE, SILENCE_PHONE, STATES_PER_PHONE, state_contexts
 from recog.alignment.options import AlignmentOptions
 from recog.frontend.segment import Segment
-from recog.scoring.decodable import Decodable, GaussianDecodable, Observations, blocks_of
+from recog.network.scores import NetworkScorer, decodable_of
+from recog.scoring.decodable import Decodable, Observations, blocks_of
 from recog.search.aligned import AlignedSpeech
 from recog.search.evidence import FRAMES_AT_ONCE, Background, PathEvidence
 from recog.search.lattice import Path
@@ -73,7 +74,16 @@ class LenientAligner:
 
     searches_twice = False
 
-    def __init__(self, tokens: Sequence[Readings], hmm: Hmm, options: AlignmentOptions, *, finished: bool) -> None:
+    def __init__(
+        self,
+        tokens: Sequence[Readings],
+        hmm: Hmm,
+        options: AlignmentOptions,
+        network: NetworkScorer | None = None,
+        *,
+        finished: bool,
+    ) -> None:
+        self._network = network
         self._transcript = Transcript.of_tokens(tokens)
         self._hmm = hmm
         self._options = options
@@ -85,7 +95,8 @@ class LenientAligner:
 
     def search(self, segment: Segment, observations: Observations, scorers: Scorers, role: Role) -> Match:
         """Align one segment. Every search takes the same care, whatever its `role`."""
-        path, log_ratios, background = self._best_path(GaussianDecodable(observations, scorers))
+        decodable = decodable_of(segment, observations, scorers, self._network)
+        path, log_ratios, background = self._best_path(decodable)
         in_text = np.flatnonzero(path.states < len(self._used_states))
         labels = path.states[in_text]
 

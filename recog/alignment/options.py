@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from recog.network.scores import NetworkWeights
 from recog.search.transcript_graph import Detours
 from recog.search.viterbi import SearchOptions
 
@@ -15,6 +16,8 @@ class AlignmentOptions:
 
     search: SearchOptions = field(default_factory=lambda: SearchOptions(42.0, 3000, lm_weight=10.0, lattice_beam=0))
     detours: Detours = field(default_factory=Detours)
+    # These sum to 1, so that the log-likelihood ratios below keep the scale of the Gaussians' alone.
+    network: NetworkWeights = field(default_factory=lambda: NetworkWeights(alone=1.0, beside=0.65, gaussians=0.35))
     filler_frame_cost: float = 0.5  # in log-likelihood, for each frame of speech that the text lacks
     ample_log_ratio: float = 1.0  # of a frame against the background
     excess_share: float = 0.25  # of any more than that counts, lest a chance word pay for a skip

@@ -8,11 +8,12 @@ import numpy as np
 from recog.alignment.lenient import LenientAligner, Match, SpokenWord
 from recog.alignment.options import AlignmentOptions
 from recog.frontend.segment import Segment
+from recog.network.scores import NetworkScorer
 from recog.search.transcript import Readings
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.speaker.dereverberation import dereverberate_and_estimate
 from recog.speaker.estimation import SpeakerEstimator
-from recog.speaker.passes import Passes
+from recog.speaker.passes import NetworkPasses, Passes
 from recog.speaker.state import SpeakerState
 from recog.support.arrays import Ints
 from recog.support.workers import stop_if_abandoned
@@ -21,8 +22,15 @@ from recog.support.workers import stop_if_abandoned
 class RecordingAligner:
     """Aligns one recording with its tokens. Frames count from the start of the recording."""
 
-    def __init__(self, acoustics: AcousticsByBandwidth, options: AlignmentOptions, tokens: Sequence[Readings]) -> None:
+    def __init__(
+        self,
+        acoustics: AcousticsByBandwidth,
+        network: NetworkScorer | None,
+        options: AlignmentOptions,
+        tokens: Sequence[Readings],
+    ) -> None:
         self._acoustics = acoustics
+        self._network = network
         self._options = options
         self._tokens = tokens
         self._words: list[SpokenWord] = []
@@ -71,8 +79,11 @@ class RecordingAligner:
         acoustics = self._acoustics.for_segments([window])
         estimator = SpeakerEstimator(acoustics)
         segments, speaker = dereverberate_and_estimate(estimator, SpeakerState(), [window])
-        aligner = LenientAligner(tokens, acoustics.hmm, self._options, finished=finished)
-        [match], _ = Passes(estimator, aligner).run(segments, speaker)
+        aligner = LenientAligner(tokens, acoustics.hmm, self._options, self._network, finished=finished)
+        if self._network:
+            [match], _ = NetworkPasses(estimator, aligner).run([self._network.prepared(*segments)], speaker)
+        else:
+            [match], _ = Passes(estimator, aligner).run(segments, speaker)
         return match
 
     def _anchored(self, words: list[SpokenWord], last_frame: int) -> list[SpokenWord]:

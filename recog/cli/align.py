@@ -23,7 +23,7 @@ from recog.support.errors import file_error
 _TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".srt", ".vtt", ".textgrid", ".md")
 
 
-@with_options("reverb", "wpe", "stereo", "known_stereo")
+@with_options("network", "reverb", "wpe", "stereo", "known_stereo")
 def align(
     corpus: Annotated[
         list[Path],
@@ -31,7 +31,9 @@ def align(
     ],
     model: ModelFile = None,
     lexicon: ExtraLexicon = None,
-    compensate: Annotated[str, Option(metavar="SCHEME", help="`recog schemes` lists them.")] = "vts",
+    compensate: Annotated[
+        str | None, Option(metavar="SCHEME", help="`recog schemes` lists them. [default: vts]")
+    ] = None,
     format: Annotated[
         Literal["ctm", "json", "mlf", "textgrid", "srt", "vtt"], Option(help="The form of the results.")
     ] = "ctm",

@@ -1,13 +1,14 @@
 """The `recog decode` command."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
 import recog
+from recog.cli.live import decode_live
 from recog.cli.options import (
     OPTIONS,
     Channel,
@@ -23,6 +24,9 @@ from recog.cli.options import (
 )
 from recog.cli.output import WHOLE_FILES, ResultWriter, renderer, utterances_of
 from recog.support.errors import RecogError, log
+
+if TYPE_CHECKING:
+    from recog.support.arrays import Floats
 
 
 @with_options(*OPTIONS)
@@ -85,7 +89,7 @@ def decode(
     if save_stereo is not None:
         recogniser.save_stereo(save_stereo)
     if live:
-        _decode_live(recogniser, rate, big_endian, channel, format, writer)
+        decode_live(recogniser, "stdin", *_standard_input(rate, big_endian, channel), format, writer)
     else:
         results = recogniser.decode_corpus(utterances, jobs=jobs, scheduler=scheduler, save_noise=save_noise)
         writer.write(results, render)
@@ -101,47 +105,11 @@ def _warn_of_idle_flags(jobs: int | None, speakers_from_folders: bool, recording
         log.warning("--recording-times has no effect on standard input, whose times already count from its start")
 
 
-def _decode_live(
-    recogniser: "recog.Recogniser",
-    rate: int | None,
-    big_endian: bool,
-    channel: int | None,
-    form: str,
-    writer: ResultWriter,
-) -> None:
-    """Decode standard input as it comes.
-
-    Ctrl-C is the usual way to end a recording, so what was heard is written out first.
-    """
+def _standard_input(rate: int | None, big_endian: bool, channel: int | None) -> tuple[int, Iterable["Floats"]]:
+    """Return the sample rate of standard input, and its blocks as they come."""
     from recog.audio.pipe import read_pipe
-    from recog.output.formats import FORMATS
 
     sample_rate, blocks = read_pipe(sys.stdin.buffer, sample_rate=rate, channel=channel, big_endian=big_endian)
     if rate is not None and rate != sample_rate:
         log.warning("--rate has no effect, as the header of standard input gives %d Hz", sample_rate)
-    stream = recogniser.stream(sample_rate, name="stdin")
-    interrupted = False
-
-    def results_as_they_come() -> Iterator[recog.Result]:
-        nonlocal interrupted
-        try:
-            for block in blocks:
-                yield from stream.feed(block)
-        except KeyboardInterrupt:
-            interrupted = True
-        yield from stream.finish()
-
-    results: Iterable[recog.Result] = results_as_they_come()
-    if form in WHOLE_FILES:  # subtitles are one file, so they come at the end
-        results = [_joined(results)]
-    writer.write(results, FORMATS[form])
-    if interrupted:
-        raise KeyboardInterrupt
-
-
-def _joined(results: Iterable["recog.Result"]) -> "recog.Result":
-    """Return one result that holds the timed words of all of a stream's."""
-    timings = tuple(word for result in results for word in result.timings)
-    words = tuple(word.text for word in timings)
-    seconds = timings[-1].end if timings else 0.0
-    return recog.Result("stdin", words, seconds=seconds, timings=timings)
+    return sample_rate, blocks

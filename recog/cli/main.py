@@ -12,7 +12,22 @@ from typing import Annotated
 import typer
 
 import recog
-from recog.cli import adapt, align, analyse, decode, demo, evaluate, features, graph, info, lm, mix, score, train
+from recog.cli import (
+    adapt,
+    align,
+    analyse,
+    decode,
+    demo,
+    evaluate,
+    features,
+    graph,
+    info,
+    listen,
+    lm,
+    mix,
+    score,
+    train,
+)
 from recog.cli.command import Quiet, new_app, subcommand_of
 from recog.support.errors import RecogError, log
 
@@ -28,6 +43,7 @@ _INTERRUPTED_STATUS = 130
 app = new_app(add_completion=False, pretty_exceptions_enable=False)
 for command in (
     decode.decode,
+    listen.listen,
     align.align,
     train.train,
     adapt.adapt,

@@ -61,10 +61,23 @@ OPTIONS = {
     "preset": _option(
         Preset, None, "Sets the other options. [default: balanced; without --compensate, it also adapts to speakers]"
     ),
+    "network": Annotated[
+        bool | None,
+        Option(
+            "--network/--no-network",
+            help="Use the model's network. [default: unless a scheme, its settings or a known noise is given]",
+        ),
+    ],
     "lexicon": _option(Path, "FILE", "More pronunciations. New words join a language model that has <unk>."),
     "garbage_cost": _option(float, "COST", "With a grammar: higher rejects less speech. [default: 2.5]"),
     "keywords": _option(Path, "FILE", "Spot these phrases, one on each line, in place of --lm."),
-    "sensitivity": _option(float, "S", "Of --keywords, from 0 (few false alarms) to 1 (few misses). [default: 0.5]"),
+    "wake": _option(list[str], "PHRASE", "Take only what follows this phrase. It may be given more than once."),
+    "one_word": Annotated[
+        bool | None, Option("--one-word", help="With a list of single words: give one of them, or a rejection.")
+    ],
+    "sensitivity": _option(
+        float, "S", "Of --keywords or --wake: 0 for few false alarms, 1 for few misses. [default: 0.5]"
+    ),
     "adapt": _option(
         str, "METHOD", "Adapt to each speaker: mllr, mllr-full, cmllr, ncmllr, several as in cmllr+mllr, or none."
     ),

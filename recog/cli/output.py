@@ -118,9 +118,10 @@ class ResultWriter:
             if result.error:
                 continue
             if result.rejected and self._form != "json":
-                log.info(
-                    "%s: rejected, as it matches none of the phrases; a higher --garbage-cost accepts more", result.id
+                reason = (
+                    f'it may not be "{result.nearest.text}"' if result.nearest else "it matches none of the phrases"
                 )
+                log.info("%s: rejected, as %s; a higher --garbage-cost accepts more", result.id, reason)
             text = render(result)
             if self._texts is not None:
                 write_text(self._texts.file_of(result.id), f"{header}{text}\n" if text else "")

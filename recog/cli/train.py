@@ -47,6 +47,15 @@ def train(
     word_states: Annotated[
         int | None, Option(metavar="N", help="Train whole words of N states each, with no lexicon.")
     ] = None,
+    network: Annotated[bool, Option("--network", help="End by training a small network. It needs PyTorch.")] = False,
+    noise: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="A file or folder of noise for the network; may be repeated."),
+    ] = None,
+    room: Annotated[list[Path] | None, Option(metavar="PATH", help="Impulse responses, likewise.")] = None,
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep this model's Gaussians, and train only its network.")
+    ] = None,
     speakers_from_folders: SpeakersFromFolders = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -75,6 +84,10 @@ def train(
         band=None if band is None else _frequencies(band),
         monophones=monophones,
         word_states=word_states,
+        network=network,
+        noise=noise or (),
+        room=room or (),
+        model=model,
         jobs=jobs,
         scheduler=scheduler,
     )

@@ -16,7 +16,7 @@ from recog.compensation.scheme import Scheme
 from recog.recognition.recogniser import Recogniser
 from recog.support.errors import RecogError, flag, log
 
-_NOT_OPTIONS = ("model", "lm", "compensate", "times", "nbest", "lattices", "keywords", "sensitivity", "return")
+_NOT_OPTIONS = ("model", "lm", "compensate", "times", "nbest", "lattices", "keywords", "wake", "sensitivity", "return")
 _TRUTHS = {"": True, "true": True, "yes": True, "false": False, "no": False}
 # Either of a pair settles the same thing, so an entry's own replaces both shared ones.
 _EXCLUSIVE = ({"gamma", "alpha"}, {"stereo", "known_stereo"})

@@ -21,6 +21,7 @@ HEADINGS = {
     "lm_weight": "LM weight",
     "lm_weight_in_room": "LM weight in a room",
     "adapt": "Adaptation",
+    "network": "Network",
 }
 """The heading of each setting. Most have the name of the option that sets them."""
 
@@ -59,8 +60,11 @@ def settings_of(decoder: Decoder, *, true_noise: bool) -> dict[str, Setting]:
     if "covariance" in scheme.options:
         settings["covariance"] = compensation.settings.covariance
     settings["lm_weight"] = plan.dry.lm_weight
-    settings["lm_weight_in_room"] = (plan.in_room if compensation.noise.room.t60 else plan.dry).lm_weight
+    settings["lm_weight_in_room"] = (
+        plan.in_room if compensation.noise.room.t60 and not decoder.network else plan.dry
+    ).lm_weight
     settings["adapt"] = "+".join(decoder.options.adaptation.methods) or "none"
+    settings["network"] = "yes" if decoder.network else "no"
     return settings
 
 

@@ -61,7 +61,7 @@ class SegmentLoader:
         self._sample_count += len(columns)
         samples = np.concatenate([self._unframed, columns[:, 0]])
         log_mel, audible = self._front_end.audible_log_mel(samples)
-        segment = replace(self._empty, log_mel=log_mel, frames=self.next_frame + audible)
+        segment = self._empty.with_frames(log_mel, self.next_frame + audible)
 
         shift = self._front_end.shift_samples
         frame_count = max(0, (len(samples) - self._front_end.window_samples) // shift + 1)
@@ -115,6 +115,6 @@ def remade(segment: Segment, transforms: Sequence[SampleTransform], samples: Flo
     log_mel = segment.log_mel[rows]
     is_audible = np.isin(frames, again.frames)
     log_mel[is_audible] = again.log_mel[np.searchsorted(again.frames, frames[is_audible])]
-    transformed = replace(segment, log_mel=log_mel, frames=frames)
+    transformed = segment.with_frames(log_mel, frames)
     had_pauses = len(frames) < len(segment)
     return transformed.with_pauses() if had_pauses else transformed

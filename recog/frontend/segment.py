@@ -29,6 +29,7 @@ class Segment:
         frames: The (frames,) number of each frame among all those of the recording.
         sample_rate: The rate in Hz at which the audio was recorded, or the model's if that is lower.
         source: Where the samples can be read again, or None for live audio.
+        bottlenecks: The (frames, size) values from which a network scores each frame, once one has been run.
     """
 
     front_end: FrontEnd
@@ -36,6 +37,7 @@ class Segment:
     frames: Ints
     sample_rate: int
     source: Utterance | None = None
+    bottlenecks: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.frames)
@@ -43,10 +45,15 @@ class Segment:
     def __add__(self, later: "Segment") -> "Segment":
         log_mel = np.concatenate([self.log_mel, later.log_mel])
         frames = np.concatenate([self.frames, later.frames])
-        return replace(self, log_mel=log_mel, frames=frames)
+        return self.with_frames(log_mel, frames)
 
     def __getitem__(self, span: slice) -> "Segment":
-        return replace(self, log_mel=self.log_mel[span], frames=self.frames[span])
+        bottlenecks = None if self.bottlenecks is None else self.bottlenecks[span]
+        return replace(self, log_mel=self.log_mel[span], frames=self.frames[span], bottlenecks=bottlenecks)
+
+    def with_frames(self, log_mel: Floats, frames: Ints) -> "Segment":
+        """Return other frames of the same recording, which no network has seen."""
+        return replace(self, log_mel=log_mel, frames=frames, bottlenecks=None)
 
     @property
     def statics(self) -> Floats:
@@ -86,4 +93,4 @@ class Segment:
         jitter = np.random.default_rng(0).standard_normal((2, _PAUSE_FRAMES, len(floor)), np.float32)
         before, after = floor + _PAUSE_JITTER * jitter
         log_mel = np.concatenate([before, self.log_mel, after])
-        return replace(self, log_mel=log_mel, frames=np.pad(self.frames, _PAUSE_FRAMES, "edge"))
+        return self.with_frames(log_mel, np.pad(self.frames, _PAUSE_FRAMES, "edge"))

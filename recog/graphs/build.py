@@ -80,8 +80,10 @@ class Sources:
     lm: Source
     lexicon: PathName | None = None
     keywords: tuple[Keyword, ...] = ()  # which take the place of `lm`
-    filler_cost: float = 4.0  # for each phone of the speech around keywords; higher offers more candidates
+    filler_cost: float = 4.0  # for each phone of the speech around keywords
     rescoring_lm: PathName | None = None  # packed n-grams, with the vocabulary of `lm`
+    one_word: bool = False  # whether a list of single words is a choice of one, and not a loop
+    wake: tuple[Keyword, ...] = ()  # one of which must come before each sentence; they are not in the graph
 
     @property
     def name(self) -> str:
@@ -95,13 +97,17 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
     if sources.keywords:
         language: Language = keyword_grammar(sources.keywords, sources.filler_cost)
     else:
-        language = read_source(sources.lm, ListedWords(model, extra))
+        language = read_source(sources.lm, ListedWords(model, extra), one_word=sources.one_word)
     if not isinstance(language, Grammar | list) and is_archive(language):
         if sources.lexicon is not None:
             raise file_error(language, "is a finished graph, so it cannot take --lexicon; give that to `recog graph`")
         built = BuiltGraph.load(language, model)
     else:
         built = _cached(model, language, extra, sources)
+    if isinstance(language, list) and not isinstance(sources.lm, list):
+        log.info(
+            "%s: any number of these words may be heard, and nothing is rejected; --one-word asks for one", sources.name
+        )
     if isinstance(language, Grammar):
         built = replace(built, grammar=language)
     for kind, words in built.remarks.items():

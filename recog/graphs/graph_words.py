@@ -30,7 +30,8 @@ class GraphWords:
     """The words of one graph, which get their labels as its acceptor is made.
 
     Word i has the label `labels.first_word + i`, the text `spellings[i]` and the pronunciations `variants[i]`.
-    `missing` lists the words with no pronunciation, and `guessed` those whose pronunciation is a guess.
+    `spoken` has the pronunciations of each word of the vocabulary. `missing` lists the words with no pronunciation,
+    and `guessed` those whose pronunciation is a guess.
     """
 
     def __init__(
@@ -48,14 +49,14 @@ class GraphWords:
         numbers = {phone: number for number, phone in enumerate(model.phones)}
         variants = {word: variants_of(lexicon.lookup(word), numbers) for word in wanted}
         self.missing = sorted(word for word in wanted if not variants[word])
-        self._spoken = [_without_silence(variants.get(word, [])) for word in vocabulary]
-        self.count = sum(map(bool, self._spoken))
+        self.spoken = [_without_silence(variants.get(word, [])) for word in vocabulary]
+        self.count = sum(map(bool, self.spoken))
         if not self.count:
             raise file_error(name, "has no word that the model's lexicon holds; use one that suits the model")
 
     def of_ngrams(self, ngrams: NGramModel) -> Transducer:
         """Return G for an n-gram model, without the words that cannot be said."""
-        labels = np.array([self._add(word, ways) for word, ways in zip(ngrams.vocabulary, self._spoken, strict=True)])
+        labels = np.array([self._add(word, ways) for word, ways in zip(ngrams.vocabulary, self.spoken, strict=True)])
         acceptor = ngram_acceptor(ngrams, labels, self.labels.backoff)
         if not np.isfinite(acceptor.finals).any():
             raise file_error(self._name, f"gives {END} no probability, so no sentence can end; add it as a 1-gram")
@@ -67,7 +68,7 @@ class GraphWords:
         Where a state has one word on several arcs, each gets a copy of the word, so that G is deterministic.
         A list loses its entries that cannot be said. In any other grammar, such a word is an error.
         """
-        unsaid = [word for word, ways in zip(grammar.vocabulary, self._spoken, strict=True) if not ways]
+        unsaid = [word for word, ways in zip(grammar.vocabulary, self.spoken, strict=True) if not ways]
         if unsaid and grammar.is_list:
             grammar = grammar.without(unsaid)
         if unsaid and not (grammar.is_list and len(grammar.words)):
@@ -79,7 +80,7 @@ class GraphWords:
             uses[source, word] += 1
             copy = uses[source, word]
             if (word, copy) not in copies:
-                copies[word, copy] = self._add(grammar.vocabulary[word], self._spoken[word])
+                copies[word, copy] = self._add(grammar.vocabulary[word], self.spoken[word])
             labels.append(copies[word, copy])
         fillers = [] if grammar.filler_cost is None else self._add_fillers()
         acceptor = grammar_acceptor(

@@ -85,10 +85,11 @@ def name_of(source: Source) -> str:
     return "the list" if isinstance(source, list) else str(source)
 
 
-def read_source(source: Source, listed: Container[str] = ()) -> Language:
+def read_source(source: Source, listed: Container[str] = (), *, one_word: bool = False) -> Language:
     """Return the source's grammar or its loop of words, or the path of an ARPA file or stored graph, unread.
 
-    `listed` holds the folded words of the lexicon, which a grammar keeps as they are written.
+    `listed` holds the folded words of the lexicon, which a grammar keeps as they are written. With `one_word`, a list
+    of single words is a grammar too.
     """
     if isinstance(source, list):
         entries = source
@@ -107,7 +108,7 @@ def read_source(source: Source, listed: Container[str] = ()) -> Language:
     entries = [entry.strip() for entry in entries if entry.strip().lower() not in ("", _VOSK_UNKNOWN)]
     if not entries:
         raise file_error(name_of(source), "holds no words; give an ARPA model, a JSGF grammar, or words or phrases")
-    if all(len(entry.split()) == 1 for entry in entries):
+    if not one_word and all(len(entry.split()) == 1 for entry in entries):
         return entries
     return phrase_grammar(entries, name_of(source), listed)
 

@@ -118,8 +118,11 @@ def _json(result: Result) -> str:
         "alternatives": [{"text": each.text, "cost": _rounded(each.cost)} for each in result.alternatives],
         "tags": result.tags,
         "slots": result.slots,
+        "intent": result.intent,
+        "values": result.values,
         "sentences": [_json_sentence(sentence) for sentence in result.sentences],
         "rejected": result.rejected,
+        "nearest": result.nearest and _json_sentence(result.nearest),
         "missing": [{"text": word.text, "offsets": word.offsets} for word in result.missing],
     }
     if result.confidence is not None:
@@ -134,6 +137,8 @@ def _json_sentence(sentence: Sentence) -> dict[str, Any]:
         "words": [_json_word(word) for word in sentence.timings],
         "tags": sentence.tags,
         "slots": sentence.slots,
+        "intent": sentence.intent,
+        "values": sentence.values,
     }
     return fields | {name: value for name, value in optional.items() if value}
 

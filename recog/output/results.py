@@ -1,7 +1,9 @@
 """What decoding and alignment give. Times are in seconds from the start of the utterance."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from recog.language.grammar.meaning import Value
 from recog.language.grammar.slots import slots_of
 from recog.support.errors import RecogError
 
@@ -76,8 +78,9 @@ class WordLattice:
 class Sentence:
     """One command that a grammar accepted, from the `start` of its first word to the `end` of its last.
 
-    `confidence` is the probability that the speech was a sentence of the grammar, and `tags` are those of the rules
-    that matched. `timings` is filled if times were asked for.
+    `confidence` is the probability that these words were said, and no others. `intent` is the name of the public rule
+    that matched, and `tags` are those of its parts. `values` has every value of each slot, with numbers as numbers:
+    {name} takes what was said for its part, and {name=value} that value. `timings` is filled if times were asked for.
     """
 
     words: tuple[str, ...]
@@ -86,6 +89,8 @@ class Sentence:
     confidence: float
     tags: tuple[str, ...] = ()
     timings: tuple[Word, ...] = ()
+    intent: str | None = None
+    values: Mapping[str, tuple[Value, ...]] = field(default_factory=dict, hash=False)
 
     @property
     def slots(self) -> dict[str, str]:
@@ -104,8 +109,8 @@ class Result:
 
     `timings` is filled if times were asked for, and likewise `alternatives` and `lattice`. With a
     grammar, `tags` are those of the rules that matched, and speech outside it is `rejected`;
-    `confidence` is the probability that the speech was a sentence of the grammar. A recording may hold
-    several commands, and `sentences` gives each one. Alignment lists the transcript's unspoken words in `missing`.
+    `confidence` is the probability that the best sentence was said, and a rejected one is `nearest`. A recording may
+    hold several commands, and `sentences` gives each one. Alignment lists the transcript's unspoken words in `missing`.
     """
 
     id: str
@@ -121,6 +126,17 @@ class Result:
     confidence: float | None = None
     missing: tuple[Missing, ...] = ()
     sentences: tuple[Sentence, ...] = ()
+    nearest: Sentence | None = None
+
+    @property
+    def intent(self) -> str | None:
+        """The name of the grammar's public rule that the first sentence matched."""
+        return self.sentences[0].intent if self.sentences else None
+
+    @property
+    def values(self) -> Mapping[str, tuple[Value, ...]]:
+        """Every value of each slot of the first sentence, with numbers as numbers."""
+        return self.sentences[0].values if self.sentences else {}
 
     @property
     def slots(self) -> dict[str, str]:

@@ -12,6 +12,8 @@ from recog.frontend.segment import Segment
 from recog.output.results import Result
 from recog.recognition.decoder import Decoder, Recognition
 from recog.recognition.endpointing import LONG_SECONDS, cut_at_pauses
+from recog.recognition.live.attention import Attention
+from recog.recognition.live.samples import SampleQueue
 from recog.recognition.result_building import build_result
 from recog.recognition.tasks.task import Transcription
 from recog.speaker.acoustics import Acoustics
@@ -68,7 +70,9 @@ class FileDecoder:
             try:
                 with utterance.open() as audio:
                     loader = SegmentLoader(self.decoder.acoustics.model.front_end, audio.rate, source=utterance)
-                    if audio.seconds > LONG_SECONDS:
+                    if self.decoder.wake:
+                        batch.results.append(self._decode_as_live(utterance, audio))
+                    elif audio.seconds > LONG_SECONDS:
                         batch.results.append(self._decode_long(utterance, audio, loader))
                         batch.long_recordings.append(utterance.id)
                     elif segment := loader.read_whole(audio).with_pauses():
@@ -120,6 +124,19 @@ class FileDecoder:
                 recognitions += latest
             outcomes.append(GroupOutcome(group, recognitions, acoustics, speaker))
         return outcomes
+
+    def _decode_as_live(self, utterance: Utterance, audio: OpenAudio) -> Result:
+        """Decode a recording in the order of time, as one must in which only what follows a wake phrase counts."""
+        attention = Attention(self.decoder, audio.rate)
+        queue = SampleQueue(audio.rate, utterance.id)
+        parts = []
+        for block in audio.blocks(audio.rate):
+            stop_if_abandoned()
+            queue.add(block)
+            for hop in queue.hops():
+                parts += attention.hear(hop, last=False)
+        parts += attention.hear(queue.remainder(), last=True)
+        return self._result(utterance, parts, attention.seconds)
 
     def _decode_long(self, utterance: Utterance, audio: OpenAudio, loader: SegmentLoader) -> Result:
         """Decode a few pieces at a time, so that memory stays flat, and the estimates follow the noise and speaker."""

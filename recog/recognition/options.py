@@ -1,11 +1,12 @@
 """The options of decoding: one frozen dataclass for each stage, and the presets that choose among them."""
 
 from dataclasses import asdict, dataclass, field, replace
-from typing import NamedTuple
 
 from recog.adaptation.options import AdaptationOptions
 from recog.compensation.choice import CompensationOptions, given
 from recog.graphs.graph import Graph
+from recog.judging.frames import Witness
+from recog.network.scores import NetworkWeights
 from recog.search.consensus import ConsensusOptions
 from recog.search.viterbi import SearchOptions
 from recog.speaker.grouping import GroupingOptions
@@ -71,53 +72,12 @@ class SearchDefaults:
         )
 
 
-class SentenceMeasures(NamedTuple):
-    """The evidence that speech was a sentence of the grammar, or the weight of each measure in the log odds.
-
-    Attributes:
-        share: The path's share of the best log-likelihood ratio, over the sentence and any speech that it leaves out.
-            It is scaled by the root of their seconds, as the share of a longer stretch varies less.
-        worst_word_share: The share of the word that fits worst.
-        vagueness: How little the words' frames favour any state at all, which is the mark of noise.
-        constant: 1, so that its weight is the intercept.
-    """
-
-    share: float
-    worst_word_share: float
-    vagueness: float
-    constant: float = 1.0
-
-
-class KeywordMeasures(NamedTuple):
-    """The evidence that a keyword was spoken, or the weight of each measure in the log odds.
-
-    Attributes:
-        share: The path's share of the best log-likelihood ratio, over the whole phrase.
-        worst_word_share: The share of the word that fits worst.
-        log_frames: The log of the phrase's length in frames.
-        constant: 1, so that its weight is the intercept.
-    """
-
-    share: float
-    worst_word_share: float
-    log_frames: float
-    constant: float = 1.0
-
-
-# The benchmarks of commands and of keywords fit these.
-_SENTENCE_WEIGHTS = SentenceMeasures(share=7.24, worst_word_share=0.05, vagueness=-12.21, constant=1.36)
-_KEYWORD_WEIGHTS = KeywordMeasures(share=7.55, worst_word_share=7.55, log_frames=4.14, constant=-22.29)
-
-
 @dataclass(frozen=True)
 class RejectionOptions:
     """How commands and keywords are verified."""
 
-    sentence_weights: SentenceMeasures = _SENTENCE_WEIGHTS
-    keyword_weights: KeywordMeasures = _KEYWORD_WEIGHTS
     garbage_cost: float = 2.5  # each unit more lowers the log odds that a sentence needs by one
     sensitivity: float = 0.5  # a keyword is reported if its confidence is at least 1 less this
-    speech_distinctness: float = 0.78  # the best state's ratio in a frame of speech, over the log of the states' number
     speech_frames: int = 20  # without which no words are silence, and not a rejection
 
     def __post_init__(self) -> None:
@@ -184,6 +144,7 @@ class StreamOptions:
     noise_history: int = 600  # on which each check rests
     noise_change: float = 0.3  # the gain in log-likelihood per frame at which a fresh estimate takes over
     least_swell: float = 15.0  # decibels from quiet to loud, before an utterance may be of another environment
+    wake_wait: int = 500  # after the wake word, within which a command must have begun
     adaptation_history: int = 2000  # of the latest utterances, from which the transforms are estimated
 
 
@@ -201,6 +162,7 @@ class DecodingOptions:
     endpoints: EndpointOptions = field(default_factory=EndpointOptions)
     stream: StreamOptions = field(default_factory=StreamOptions)
     output: OutputOptions = field(default_factory=OutputOptions)
+    network: NetworkWeights | None = None  # if the model's network is in use
     fast: bool = False  # whether there is one narrow search, and no consensus
 
     @classmethod
@@ -212,6 +174,7 @@ class DecodingOptions:
         request: SearchRequest,
         output: OutputOptions,
         rejection: RejectionOptions,
+        network: bool = False,
     ) -> "DecodingOptions":
         """Fill in what the preset decides, and refuse what cannot go together. No preset adapts wherever it can."""
         fast = one_of("preset", preset or "balanced", PRESETS) == "fast"
@@ -229,12 +192,17 @@ class DecodingOptions:
                 "--noise-components needs a first pass to estimate them; "
                 "use none of --preset fast, --noise-per incremental and --known-noise"
             )
-        return replace(options, adaptation=adaptation)
+        return replace(options, adaptation=adaptation, network=NetworkWeights() if network else None)
 
     @property
     def incremental(self) -> bool:
         """Whether each utterance is decoded with the estimate from those before it."""
         return self.compensation.noise.per == "incremental"
+
+    @property
+    def witness(self) -> Witness:
+        """Whose scores are the evidence for commands and keywords."""
+        return "network" if self.network else "gaussians"
 
     @property
     def one_pass(self) -> bool:

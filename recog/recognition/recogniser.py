@@ -1,8 +1,9 @@
 """The public way to decode."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Literal
 
 from recog.acoustic.model import Model
@@ -16,16 +17,18 @@ from recog.compensation.stored import NOISE, Key, save_estimates
 from recog.corpus.batches import MOST_IN_A_BATCH, batches_by, in_order_of_id
 from recog.corpus.layouts import CorpusSource, read_corpus, read_one
 from recog.corpus.utterance import Utterance
+from recog.graphs.build import Sources
 from recog.language.grammar.keywords import KeywordSource
 from recog.language.source import LanguageSource
-from recog.output.results import Result
+from recog.network.scores import uses_network
+from recog.output.results import Result, Word
 from recog.recognition.decoder import Decoder
 from recog.recognition.files import BatchOutcome, FileDecoder
 from recog.recognition.inspection import Inspection, inspections
 from recog.recognition.live.stream import Stream
 from recog.recognition.options import DecodingOptions, OutputOptions, RejectionOptions, SearchRequest
 from recog.recognition.remote import remote_copy
-from recog.recognition.tasks.choice import keyword_sources, language_sources
+from recog.recognition.tasks.choice import keyword_sources, language_sources, phrases_of
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.arrays import Floats, Ints
 from recog.support.blas import single_threaded_blas
@@ -46,13 +49,17 @@ class Recogniser:
         lm: An ARPA file, a stored graph, a JSGF grammar as a file or a string, words or phrases as a file or
             a list, "digits", or by default "general".
         keywords: Phrases to spot in place of `lm`: a file, a list, or a mapping to each one's own sensitivity.
-        sensitivity: Of `keywords`, from 0 for the fewest false alarms to 1 for the fewest misses.
+        wake: A phrase, or a list of them, that must come before each utterance of `lm`. All other speech is ignored.
+        one_word: Whether a list of single words gives one of them or a rejection. By default it gives any number.
+        sensitivity: Of `keywords` or `wake`, from 0 for the fewest false alarms to 1 for the fewest misses.
         lexicon: A file of more pronunciations.
         garbage_cost: With a grammar, higher rejects less speech.
         times: Whether results have word times and confidences.
         nbest: The number of alternatives in each result.
         lattices: Whether results have word lattices.
         preset: With neither this nor `compensate`, it is "balanced" but adapts to each speaker, like "accurate".
+        network: Whether the model's network searches. By default it does, unless a scheme, one of its settings or
+            `known_noise` is given.
         compensate: A scheme's name, or a `CustomScheme`. By default "vts".
         adapt: Transforms of the speaker, such as "cmllr+mllr", or "none".
         reverb: "auto", "none", or the room's decay time T60 in seconds.
@@ -75,6 +82,8 @@ class Recogniser:
         lm: LanguageSource | None = None,
         *,
         keywords: KeywordSource | None = None,
+        wake: str | Iterable[str] | None = None,
+        one_word: bool = False,
         sensitivity: float | None = None,
         lexicon: PathName | None = None,
         garbage_cost: float | None = None,
@@ -82,6 +91,7 @@ class Recogniser:
         nbest: int = 1,
         lattices: bool = False,
         preset: Literal["fast", "balanced", "accurate"] | None = None,
+        network: bool | None = None,
         compensate: str | CustomScheme | Scheme | None = None,
         adapt: str | None = None,
         reverb: float | str | None = None,
@@ -107,16 +117,7 @@ class Recogniser:
         lm_weight: float | None = None,
         word_penalty: float | None = None,
     ) -> None:
-        compensation = CompensationOptions.of(
-            "vts" if compensate is None else compensate,
-            reverb=reverb,
-            wpe=wpe,
-            noise_per=noise_per,
-            estimator=estimator,
-            noise_components=noise_components,
-            known_noise=known_noise,
-            stereo=stereo,
-            known_stereo=known_stereo,
+        settings = given(
             gamma=gamma,
             alpha=alpha,
             covariance=covariance,
@@ -128,26 +129,47 @@ class Recogniser:
             extra_gaussians=extra_gaussians,
             floor=floor,
         )
+        compensation = CompensationOptions.of(
+            "vts" if compensate is None else compensate,
+            reverb=reverb,
+            wpe=wpe,
+            noise_per=noise_per,
+            estimator=estimator,
+            noise_components=noise_components,
+            known_noise=known_noise,
+            stereo=stereo,
+            known_stereo=known_stereo,
+            **settings,
+        )
         request = SearchRequest(beam, max_active, lm_weight, word_penalty)
         output = OutputOptions(times, nbest, lattices)
         rejection = RejectionOptions(**given(garbage_cost=garbage_cost, sensitivity=sensitivity))
-        if preset is None and compensate is not None:
+        if preset is None and (compensate is not None or keywords is not None):
             preset = "balanced"
-        options = DecodingOptions.of(preset, compensation, adapt, request, output, rejection)
         model = find_model(model)
+        compares_schemes = compensate is not None or known_noise is not None or bool(settings)
+        network = uses_network(model.network, network, compares_schemes=compares_schemes)
+        options = DecodingOptions.of(preset, compensation, adapt, request, output, rejection, network)
+        sources = Sources([], lexicon, one_word=one_word)
+        if wake is not None:
+            if known_noise is not None or keywords is not None:
+                raise RecogError("--wake cannot go with --keywords or --known-noise; leave those out")
+            sources = replace(sources, wake=phrases_of(model, [wake] if isinstance(wake, str) else wake, lexicon))
         if keywords is None:
-            if sensitivity is not None:
-                raise RecogError("--sensitivity is for --keywords; give those, or leave it out")
-            sources = language_sources(model, lm, lexicon)
+            if sensitivity is not None and wake is None:
+                raise RecogError("--sensitivity is for --keywords or --wake; give one of those, or leave it out")
+            sources = language_sources(model, lm, sources)
         else:
             if lm is not None or output.needs_word_lattices or garbage_cost is not None:
                 raise RecogError(
                     "--keywords cannot go with --lm, --nbest, --lattices or --garbage-cost; leave those out"
                 )
-            sources = keyword_sources(model, keywords, lexicon)
+            sources = keyword_sources(model, keywords, sources)
         self._decoder = Decoder.of(AcousticsByBandwidth.prepare(model, compensation), sources, options)
         if garbage_cost is not None and not self._decoder.task.can_reject:
             raise RecogError("--garbage-cost is only for a JSGF grammar or phrases as --lm; leave it out")
+        if one_word and not self._decoder.task.can_reject:
+            raise RecogError("--one-word is for a list of words as --lm; give one, or leave it out")
         self._inputs = inputs_so_far()
 
     def decode(self, audio: PathName | Utterance | Floats | Ints, *, sample_rate: int | None = None) -> Result:
@@ -172,9 +194,11 @@ class Recogniser:
         for _, inspection in in_order_of_id(utterances, map(inspected, self._batches(utterances))):
             yield inspection
 
-    def stream(self, sample_rate: int, *, name: str = "stream") -> Stream:
-        """Begin decoding live audio at this rate."""
-        return Stream(self._decoder, sample_rate, name)
+    def stream(
+        self, sample_rate: int, *, name: str = "stream", on_wake: Callable[[Word], object] | None = None
+    ) -> Stream:
+        """Begin decoding live audio at this rate. `on_wake` is called with any `wake` phrase as it is heard."""
+        return Stream(self._decoder, sample_rate, name, on_wake)
 
     def save_stereo(self, path: PathName) -> None:
         """Store what was learned from `stereo`, for use as `known_stereo`."""
@@ -200,6 +224,8 @@ class Recogniser:
         if save_noise is not None and not compensation.estimates:
             name = compensation.scheme.name
             raise RecogError(f"the scheme {name} cannot use --save-noise; choose one that estimates the noise")
+        if save_noise is not None and self._decoder.wake:
+            raise RecogError("--wake follows the noise as it goes, so it cannot go with --save-noise; leave one out")
         with guarding_inputs(self._inputs):
             utterances = read_corpus(corpus)
             if save_noise is not None:

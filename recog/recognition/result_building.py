@@ -13,6 +13,7 @@ def build_result(task: Task, parts: Sequence[Transcription], name: str, speaker:
     output = task.options.output
     words = tuple(word for part in parts for word in part.words)
     sentences = tuple(part.sentence for part in parts if part.sentence)
+    near_misses = [part.nearest for part in parts if part.nearest]
     lattices = [part.lattice for part in parts if part.lattice and part.lattice.links]
     if lattices:
         lattice = _trimmed(_joined(lattices))
@@ -30,6 +31,7 @@ def build_result(task: Task, parts: Sequence[Transcription], name: str, speaker:
         rejected=not words and any(part.rejected for part in parts),
         confidence=_confidence(parts),
         sentences=sentences,
+        nearest=None if words else max(near_misses, key=lambda sentence: sentence.confidence, default=None),
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from recog.acoustic.hmm import Hmm
 from recog.frontend.segment import Segment
 from recog.graphs.graph import Graph
+from recog.network.scores import NetworkScorer, decodable_of
 from recog.recognition.options import DecodingOptions
 from recog.scoring.decodable import GaussianDecodable, Observations
 from recog.search.aligned import AlignedSpeech
@@ -20,12 +21,16 @@ from recog.support.workers import stop_if_abandoned
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
-    """What a search made of one segment: a lattice, a path that has been chosen, or both."""
+    """What a search made of one segment: a lattice, a path that has been chosen, or both.
+
+    If a `network` made the search, its scores count beside the Gaussians' in every rescoring.
+    """
 
     segment: Segment
     observations: Observations
     lattice: Lattice | None
     chosen_path: Path | None = None
+    network: NetworkScorer | None = None
 
     @property
     def path(self) -> Path:
@@ -51,8 +56,8 @@ class Hypothesis:
     def rescored(self, scorers: Scorers) -> "Hypothesis":
         """Return the hypothesis with its lattice rescored, and no path chosen."""
         assert self.lattice is not None
-        lattice = self.lattice.rescored(GaussianDecodable(self.observations, scorers))
-        return Hypothesis(self.segment, self.observations, lattice)
+        decodable = decodable_of(self.segment, self.observations, scorers, self.network)
+        return replace(self, lattice=self.lattice.rescored(decodable), chosen_path=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +85,14 @@ class SearchPlan:
 class GraphSearcher:
     """Carries out a plan for one speaker. It keeps a search's memory from one segment to the next."""
 
-    def __init__(self, hmm: Hmm, plan: SearchPlan, options: DecodingOptions, *, in_room: bool) -> None:
+    def __init__(
+        self, hmm: Hmm, plan: SearchPlan, options: DecodingOptions, network: NetworkScorer | None, *, in_room: bool
+    ) -> None:
+        self.network = network
         self._hmm = hmm
         self._plan = plan
         self._options = options
-        self._search_options = plan.in_room if in_room else plan.dry
+        self._search_options = plan.in_room if in_room and not network else plan.dry
         self._latest: dict[Role, Search] = {}
 
     @property
@@ -94,12 +102,16 @@ class GraphSearcher:
 
     @timed_as("search")
     def search(self, segment: Segment, observations: Observations, scorers: Scorers, role: Role) -> Hypothesis:
-        """Search the whole of a segment."""
+        """Search the whole of a segment, under the scorers unless there is a network."""
         stop_if_abandoned()
         if role not in self._latest:
             self._latest = {role: self.new_search(role)}
-        paired = role is Role.SEARCHED_AGAIN and self._plan.pairs_frames
-        search = self._latest[role].run(GaussianDecodable(observations, scorers, paired))
+        if self.network:
+            decodable = self.network.alone(segment.bottlenecks)
+        else:
+            paired = role is Role.SEARCHED_AGAIN and self._plan.pairs_frames
+            decodable = GaussianDecodable(observations, scorers, paired)
+        search = self._latest[role].run(decodable)
         return self.hypothesis_of(search, segment, observations, role)
 
     def new_search(self, role: Role) -> Search:
@@ -114,11 +126,11 @@ class GraphSearcher:
     def hypothesis_of(self, search: Search, segment: Segment, observations: Observations, role: Role) -> Hypothesis:
         """Return the outcome of a search that was made for this role, and has reached the end of the segment."""
         if not self._keeps_lattice(role):
-            return Hypothesis(segment, observations, None, search.best_path())
+            return Hypothesis(segment, observations, None, search.best_path(), self.network)
         lattice = search.lattice()
         if self._plan.rescorer:
             lattice = self._plan.rescorer.rescored(lattice, self._search_options.lattice_beam)
-        return Hypothesis(segment, observations, lattice)
+        return Hypothesis(segment, observations, lattice, network=self.network)
 
     @timed_as("search")
     def decided(self, hypothesis: Hypothesis) -> Hypothesis:

@@ -7,6 +7,7 @@ import numpy as np
 
 from recog.acoustic.hmm import Hmm
 from recog.graphs.graph import NULL, Graph
+from recog.judging.judge import probability_of
 from recog.output.results import Link, Word, WordLattice, is_filler
 from recog.recognition.options import DecodingOptions
 from recog.recognition.searcher import Hypothesis
@@ -92,8 +93,3 @@ class WordReader:
         )
         times = hypothesis.segment.boundary_times[links.frames].round(3)
         return WordLattice(tuple(times.tolist()), word_links, lm_weight)
-
-
-def probability_of(log_odds: float) -> float:
-    """Return the probability that has these log odds, to four places."""
-    return round((1 + math.tanh(log_odds / 2)) / 2, 4)

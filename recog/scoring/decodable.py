@@ -97,6 +97,48 @@ class GaussianDecodable:
         return np.concatenate(parts)[np.argsort(sorted_rows)]
 
 
+@dataclass(frozen=True, eq=False)
+class SummedDecodable:
+    """The scores of one decodable, plus those of another times a weight. The first must make a new array each time."""
+
+    first: Decodable
+    second: Decodable
+    second_weight: float
+
+    @property
+    def frames_ready(self) -> int:
+        """As many as both have."""
+        return min(self.first.frames_ready, self.second.frames_ready)
+
+    @property
+    def block_scale(self) -> int:
+        """As much as either needs."""
+        return max(self.first.block_scale, self.second.block_scale)
+
+    def scores(self, start: int, end: int, states: Ints | None = None) -> Floats:
+        """Return the float32 (end − start, states) sums, in all the tied states or in these."""
+        scores = self.first.scores(start, end, states)
+        scores += np.float32(self.second_weight) * self.second.scores(start, end, states)
+        return scores
+
+
+@dataclass(frozen=True, eq=False)
+class StoredScores:
+    """Scores that are already there, as a (frames, states) array."""
+
+    table: Floats
+    block_scale = 1
+
+    @property
+    def frames_ready(self) -> int:
+        """All the frames are ready."""
+        return len(self.table)
+
+    def scores(self, start: int, end: int, states: Ints | None = None) -> Floats:
+        """Return the (end − start, states) scores, which the caller must not change."""
+        return self.table[start:end] if states is None else self.table[start:end, states]
+
+
 class KeptScores:
     """Scores every state of another decodable once, for those who will ask for the same frames again."""
 

@@ -1,6 +1,6 @@
-"""The schedule of passes over one speaker's speech: search, re-estimate, adapt, search again and rescore.
+"""The schedules of passes over one speaker's speech: search, re-estimate, adapt, perhaps search again, and rescore.
 
-Files, streams and forced alignment all follow it. They differ only in the `Searcher` that they bring.
+Files, streams and forced alignment all follow them. They differ only in the `Searcher` that they bring.
 """
 
 from collections.abc import Sequence
@@ -105,7 +105,7 @@ class Passes(Generic[HypothesisT]):
         # The first transforms are estimated within its lattices.
         for _ in range(estimator.options.rounds if adapts else 0):
             hypotheses = _rescored(hypotheses, estimator.scorers.adapted(speaker))
-            speaker = estimator.adapt_voice(speaker, self._occupancies(hypotheses, earlier))
+            speaker = estimator.adapt_voice(speaker, _occupancies(estimator, hypotheses, earlier))
 
         # A second search finds the words that the first one pruned, and its lattices refine the transforms.
         if searches_again:
@@ -113,7 +113,7 @@ class Passes(Generic[HypothesisT]):
         for round_number in range(estimator.options.late_rounds if adapts else 0):
             if round_number:
                 hypotheses = _rescored(hypotheses, estimator.scorers.adapted(speaker))
-            speaker = estimator.adapt(speaker, self._occupancies(hypotheses, earlier))
+            speaker = estimator.adapt(speaker, _occupancies(estimator, hypotheses, earlier))
 
         # The last rescoring has all that is known, with a mixture for noise that comes and goes.
         splits_noise = estimator.noise_component_count(speaker) > 1
@@ -136,9 +136,61 @@ class Passes(Generic[HypothesisT]):
         scorers = self.estimator.scorers.adapted(speaker)
         return [self.searcher.search(first.segment, first.observations, scorers, Role.RESCORED) for first in hypotheses]
 
-    def _occupancies(self, hypotheses: Sequence[HypothesisT], earlier: Sequence[AlignedSpeech]) -> AlignedSpeech:
-        sharpness = self.estimator.options.sharpness
-        return AlignedSpeech.joined([*earlier, *(hypothesis.occupancies(sharpness) for hypothesis in hypotheses)])
+
+@dataclass(frozen=True)
+class NetworkPasses(Generic[HypothesisT]):
+    """The passes for a searcher with a network, which searches once. The Gaussians then rescore, if they are to.
+
+    Unless they `learn`, they do that with the speaker's state as it comes.
+    """
+
+    estimator: SpeakerEstimator
+    searcher: Searcher[HypothesisT]
+    rescores: bool = True
+    learns: bool = True
+
+    def run(
+        self,
+        segments: Sequence[Segment],
+        speaker: SpeakerState,
+        *,
+        earlier: Sequence[AlignedSpeech] = (),
+        first_search: Sequence[HypothesisT] | None = None,
+    ) -> tuple[Sequence[HypothesisT], SpeakerState]:
+        """Return a hypothesis for each segment, and what has been learned of the speaker, as `Passes.run` does."""
+        role = Role.RESCORED if self.rescores else Role.LAST
+        hypotheses = first_search or [
+            self.searcher.search(segment, speaker.observe(segment.features), (), role) for segment in segments
+        ]
+        if not self.rescores:
+            return hypotheses, speaker
+        if self.learns:
+            speaker = self._learned(hypotheses, speaker, earlier)
+        return _rescored(hypotheses, self.estimator.scorers.final(speaker)), speaker
+
+    def _learned(
+        self, hypotheses: Sequence[HypothesisT], speaker: SpeakerState, earlier: Sequence[AlignedSpeech]
+    ) -> SpeakerState:
+        """Fit the Gaussians to the network's words. Those are better than their own would be, so they do not change."""
+        estimator = self.estimator
+        alignment = _alignment(hypotheses)
+        speaker = estimator.reestimate_noise(speaker, alignment)
+        if estimator.can_adapt(len(alignment.features) + sum(len(speech.features) for speech in earlier)):
+            occupancies = _occupancies(estimator, hypotheses, earlier)
+            for _ in range(estimator.options.rounds):
+                speaker = estimator.adapt_voice(speaker, occupancies)
+            for _ in range(estimator.options.late_rounds):
+                speaker = estimator.adapt(speaker, occupancies)
+        if estimator.noise_component_count(speaker) > 1:
+            speaker = estimator.split_noise(speaker, alignment)
+        return speaker
+
+
+def _occupancies(
+    estimator: SpeakerEstimator, hypotheses: Sequence[Hypothesis], earlier: Sequence[AlignedSpeech]
+) -> AlignedSpeech:
+    sharpness = estimator.options.sharpness
+    return AlignedSpeech.joined([*earlier, *(hypothesis.occupancies(sharpness) for hypothesis in hypotheses)])
 
 
 def _alignment(hypotheses: Sequence[Hypothesis]) -> AlignedSpeech:

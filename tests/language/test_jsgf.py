@@ -120,7 +120,7 @@ def test_costs_and_tags_match_enumeration(read, first, second):
     assert sentences(grammar) == pytest.approx(expected)
     for sentence, cost in expected.items():
         words = tuple(sentence.split())
-        assert parses[words, grammar.tags(words)] == pytest.approx(cost)
+        assert parses[words, grammar.meaning(words).tags] == pytest.approx(cost)
 
     forwards, backwards = np.arange(len(grammar.finals)) == 0, np.isfinite(grammar.finals)
     for _ in grammar.finals:
@@ -158,9 +158,9 @@ def test_the_header_and_the_name_are_optional(read):
 
 def test_tags(read):
     grammar = read(r"public <a> = (go {1} [on] {2}) { 3 } {\}} | (x <a>) {again} | /0.1/ go {rare};")
-    assert grammar.tags(["GO"]) == ("1", "2", "3", "}")
-    assert pickle.loads(pickle.dumps(grammar)).tags(["x", "x", "go"])[3:] == ("}", "again", "again")
-    assert grammar.tags(["x"]) == grammar.tags(["unknown"]) == grammar.tags([]) == ()
+    assert grammar.meaning(["GO"]).tags == ("1", "2", "3", "}")
+    assert pickle.loads(pickle.dumps(grammar)).meaning(["x", "x", "go"]).tags[3:] == ("}", "again", "again")
+    assert grammar.meaning(["x"]).tags == grammar.meaning(["unknown"]).tags == grammar.meaning([]).tags == ()
 
 
 @pytest.mark.parametrize("name", ["n#", "n# {#}", "n# [m#] [k#]", "[mr] n#", "n#+", "[m#] [n#] {#}"])
@@ -307,7 +307,11 @@ def test_faults_in_imports(read_with_library, rules, message):
 
 
 def test_slots(read_with_library):
-    tags = read_with_library("public <a> = <count.digit> {GO} {room = 'a; b'; to=far end} {x=1} {x=};").tags(["one"])
+    tags = (
+        read_with_library("public <a> = <count.digit> {GO} {room = 'a; b'; to=far end} {x=1} {x=};")
+        .meaning(["one"])
+        .tags
+    )
     assert slots_of(tags) == {"n": "1", "room": "a; b", "to": "far end", "x": ""}
 
 

@@ -52,6 +52,9 @@ CHANGES = [
 # These need files or grammars, and have tests of their own.
 ELSEWHERE = {
     "keywords",
+    "wake",
+    "one_word",
+    "network",
     "sensitivity",
     "model",
     "lm",

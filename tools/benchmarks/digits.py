@@ -11,14 +11,19 @@ from tools.common.measure import DATA, show, show_header
 from tools.tuning.sweep import add_arguments, recogniser_for, settings_of
 
 
+def digit_clips() -> list[recog.Utterance]:
+    """Return the clips, each with its word and no speaker."""
+    files = sorted((DATA / "digits").glob("*.flac"))
+    return [recog.Utterance(file.stem, file, text=file.stem.partition("-")[0]) for file in files]
+
+
 def main() -> None:
     """Show the errors at each setting on the command line."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path)
     add_arguments(parser)
     arguments = parser.parse_args()
-    files = sorted((DATA / "digits").glob("*.flac"))
-    clips = [recog.Utterance(file.stem, file, text=file.stem.partition("-")[0]) for file in files]
+    clips = digit_clips()
     show_header("Setting", "WER", "Substitutions", "Deletions", "Insertions")
     for label, values in settings_of(arguments.fixed, arguments.vary):
         recogniser = recogniser_for({"model": arguments.model, "lm": "digits"} | values)

@@ -2,7 +2,6 @@
 
 The keywords are the commonest long words of the LibriSpeech set. A hit is right if its utterance holds the word.
 Both systems offer every candidate with a score, and one threshold then serves all the keywords.
-`fit` prints the weights for `RejectionOptions.keyword_weights`, from development data.
 """
 
 import logging
@@ -18,8 +17,7 @@ import numpy as np
 import recog
 from recog.corpus.layouts import read_corpus
 from recog.language.lexicon.english import english_lexicon
-from recog.recognition.tasks.keywords import Keywords
-from tools.common.measure import DATA, audio_seconds, fitted_logistic, parser_for, recorded_results, show, show_header
+from tools.common.measure import DATA, audio_seconds, parser_for, show, show_header
 from tools.tuning.sweep_training import in_noises
 
 KEYWORDS = 60
@@ -55,9 +53,9 @@ def keywords_of(speech: Speech) -> dict[str, int]:
     return keywords
 
 
-def ours(speech: Speech, keywords: Sequence[str], model: Path | None, jobs: int | None = None) -> list[Candidate]:
+def ours(speech: Speech, keywords: Sequence[str], model: Path | None) -> list[Candidate]:
     """Return all of recog's candidates."""
-    results = recog.Recogniser(model, keywords=keywords, sensitivity=1).decode_corpus(speech, jobs=jobs)
+    results = recog.Recogniser(model, keywords=keywords, sensitivity=1).decode_corpus(speech)
     return [Candidate(result.id, hit.text, hit.confidence or 0) for result in results for hit in result.timings]
 
 
@@ -124,23 +122,9 @@ def compare(conditions: Mapping[str, Speech], keywords: Mapping[str, int], secon
             show(name, system, *rates.tolist(), f"{real_time_factor:.3f}")
 
 
-def fit(sets: Sequence[Speech], keywords: Sequence[str], model: Path | None) -> None:
-    """Print the weights that best tell recog's right candidates from its wrong ones."""
-    truths = []
-    with recorded_results(Keywords, "measures") as evidence:
-        for speech in sets:
-            # Taking one speaker at a time keeps the two lists in one order.
-            for speaker in sorted({utterance.speaker or "" for utterance in speech}):
-                utterances = [utterance for utterance in speech if utterance.speaker == speaker]
-                candidates = ours(utterances, keywords, model, jobs=1)
-                truths += are_right(utterances, candidates).tolist()
-    weights = fitted_logistic(np.array(evidence), np.array(truths))
-    print(f"keyword_weights ({sum(truths)} right of {len(truths)}):", weights)
-
-
 def main() -> None:
     """Run the parts on the command line."""
-    parser = parser_for(__doc__, ("fit", "dev", "test"))
+    parser = parser_for(__doc__, ("dev", "test"))
     parser.add_argument("--model", type=Path)
     arguments = parser.parse_args()
     logging.getLogger("recog").setLevel(logging.ERROR)
@@ -150,10 +134,7 @@ def main() -> None:
         clean = read_corpus(corpus)
         keywords = keywords_of(clean)
         conditions = {"Quiet": clean, "10 dB": in_noises(clean, 10, noises)}
-        if part == "fit":
-            fit(list(conditions.values()), list(keywords), arguments.model)
-        else:
-            compare(conditions, keywords, audio_seconds(corpus), arguments.model)
+        compare(conditions, keywords, audio_seconds(corpus), arguments.model)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ def use_grammar(path: Path) -> None:
     is_grammar(path)
     grammar = read_grammar(path)
     assert (grammar.costs >= 0).all() and np.isfinite(grammar.costs).all()
-    grammar.tags(grammar.vocabulary[:3])
+    grammar.meaning(grammar.vocabulary[:3])
 
 
 def use_lexicon(path: Path) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from recog.language.grammar.meaning import Meaning, meaning_of
 from recog.language.grammar.rule_network import RuleNetwork
 from recog.support.arrays import Floats, Ints
 
@@ -50,9 +51,9 @@ class Grammar:
         can_go_on = bool(np.isin(self.sources, states).any())
         return is_whole, can_go_on
 
-    def tags(self, words: Sequence[str]) -> tuple[str, ...]:
-        """Return the tags on the best parse, in the order that their parts end, or none if there is no parse."""
-        return self.network.best_tags(words) if self.network and self.network.tags else ()
+    def meaning(self, words: Sequence[str]) -> Meaning:
+        """Return the rule, the tags and the values of the best parse, or none if there is no parse."""
+        return meaning_of(self.network, words) if self.network and not self.is_list else Meaning()
 
 
 def _spread(marked: np.ndarray, sources: Ints, targets: Ints) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Container
 from typing import NamedTuple
 
+from recog.language.grammar.meaning import number_or_text
 from recog.language.grammar.rule_network import EPSILON, FIRST_STATE, LAST_STATE, Arc, RuleNetwork, Tag
 from recog.language.grammar.rules import Choice, Expansion, Reference, Repeat, Rule, RuleSet, Series, Tagged, Text
 from recog.language.grammar.spoken_forms import any_reading, readings_of
@@ -29,7 +30,7 @@ def expand(rules: RuleSet, listed: Container[str] = ()) -> RuleNetwork:
     expander = _Expander(rules, listed)
     for rule in rules.public:
         expander.add_public(rule)
-    return RuleNetwork(tuple(expander.spellings), expander.state_count, expander.arcs, expander.tags)
+    return RuleNetwork(tuple(expander.spellings), expander.state_count, expander.arcs, expander.tags, rules.language)
 
 
 class _Expander:
@@ -53,6 +54,8 @@ class _Expander:
 
     def add_public(self, rule: Reference) -> None:
         """Add the sentences of a public rule, between the first state and the last."""
+        # A mention starts with an empty arc, which is the next one to be added.
+        self.tags[len(self.arcs)] = Tag(rule.name, LAST_STATE, "rule")
         self._push(_Task(rule, FIRST_STATE, LAST_STATE, math.log(len(self._rules.public))))
         while self._stack:
             task = self._stack.pop()
@@ -71,6 +74,8 @@ class _Expander:
         match part:
             case str():
                 self.arcs.append(Arc(source, target, self._word_number(part), cost))
+            case Text(text) if not isinstance(number_or_text(text), str):
+                self._join_tagged(self._spoken_form(text), source, Tag(text, target, "number"), cost)
             case Text(text):
                 self._join(self._spoken_form(text), source, target, cost)
             case Reference():
@@ -91,10 +96,13 @@ class _Expander:
                 self._link(last, target)
                 self._push(_Task(inner, first, last))
             case Tagged(inner, text):
-                first = self._new_state()
-                self.tags[len(self.arcs)] = Tag(text, target)
-                self._link(source, first, cost)
-                self._push(_Task(inner, first, target))
+                self._join_tagged(inner, source, Tag(text, target), cost)
+
+    def _join_tagged(self, part: Expansion, source: int, tag: Tag, cost: float) -> None:
+        first = self._new_state()
+        self.tags[len(self.arcs)] = tag
+        self._link(source, first, cost)
+        self._push(_Task(part, first, tag.end))
 
     def _spoken_form(self, text: str) -> Expansion:
         if text not in self._spoken_forms:

@@ -4,7 +4,7 @@ import heapq
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from recog.support.lazy import cached_property
 from recog.support.text import fold
@@ -24,9 +24,21 @@ class Arc(NamedTuple):
 
 
 class Tag(NamedTuple):
-    """A tag, announced where its part starts and due at the state `end`. Right recursion thus stays a loop."""
+    """A tag, announced where its part starts and due at the state `end`. Right recursion thus stays a loop.
+
+    Beside the tags that the grammar wrote, there is one on each public rule and on each number in figures.
+    """
 
     text: str
+    end: int
+    kind: Literal["tag", "rule", "number"] = "tag"
+
+
+class Match(NamedTuple):
+    """A tag whose part was said as the words from `first` to just before `end`."""
+
+    tag: Tag
+    first: int
     end: int
 
 
@@ -38,18 +50,22 @@ class RuleNetwork:
     state_count: int
     arcs: list[Arc]
     tags: dict[int, Tag]
+    language: str | None = None  # in which its numbers are read, if that is not English
 
-    def best_tags(self, words: Sequence[str]) -> tuple[str, ...]:
+    def best_matches(self, words: Sequence[str]) -> list[Match]:
         """Return the tags on the cheapest path of these words, in the order that their parts end."""
-        pending: list[Tag] = []
-        due = []
+        pending: list[tuple[Tag, int]] = []
+        matches = []
+        position = 0
         numbers = [self._word_numbers.get(fold(word)) for word in words]
         for index in self._best_path(numbers):
+            arc = self.arcs[index]
             if index in self.tags:
-                pending.append(self.tags[index])
-            while pending and pending[-1].end == self.arcs[index].target:
-                due.append(pending.pop().text)
-        return tuple(due)
+                pending.append((self.tags[index], position))
+            position += arc.word != EPSILON
+            while pending and pending[-1][0].end == arc.target:
+                matches.append(Match(*pending.pop(), position))
+        return matches
 
     @cached_property
     def _word_numbers(self) -> dict[str, int]:

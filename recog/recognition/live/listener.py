@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from recog.frontend.segment import Segment
 from recog.recognition.decoder import Decoder, Recognition
 from recog.recognition.endpointing import Progress
+from recog.recognition.live.hearing import Hearing
 from recog.recognition.live.search import LiveSearch
-from recog.recognition.live.speaker import Knowledge, SpeakerTracker
-from recog.recognition.live.wpe import LiveWpe
+from recog.recognition.live.speaker import Knowledge
 from recog.recognition.tasks.task import Transcription
+from recog.search.lattice import Path
 
 
 @dataclass(frozen=True)
@@ -26,77 +27,53 @@ class Listener:
 
     Attributes:
         partial: The words so far of the utterance in progress.
+        has_speech: Whether that seems to have any.
     """
 
-    def __init__(self, decoder: Decoder, silence: Segment, wpe: LiveWpe | None = None) -> None:
-        """Begin with a segment of the stream that has no frames. `wpe` is in its loader, if it may run."""
-        self._wpe = wpe
-        self.decoder = decoder
+    def __init__(self, decoder: Decoder, hearing: Hearing) -> None:
+        self._decoder = decoder
+        self._hearing = hearing
+        self._tracker = hearing.tracker
         self._options = decoder.options.endpoints
-        self._tracker = SpeakerTracker(decoder, silence)
-        self._utterance = silence
         self._search: LiveSearch | None = None
         self._ending: _Ending | None = None
         self.partial = ""
+        self.has_speech = False
 
-    def change_task(self, decoder: Decoder) -> None:
-        """Listen for another decoder's task. The utterance in progress is searched again from its start."""
-        self.decoder = decoder
-        self._search = None
-        self.partial = ""
-
-    def hear(self, frames: Segment, frame_count: int, *, last: bool) -> list[Transcription]:
-        """Take the next audible frames, and return the parts of an utterance if it has ended.
-
-        `frame_count` is the stream's length so far, with any digital silence, and `last` says that it is over.
-        """
-        self._tracker.hear(frames)
-        self._utterance += frames
-        if not self._utterance:
+    def advance(self) -> list[Transcription]:
+        """Search whatever is new, and return the parts of an utterance if it has ended."""
+        hearing = self._hearing
+        if hearing.follow_noise() is None:
             return []
-        digital_silence = frame_count - 1 - int(self._utterance.frames[-1])
-        closing = last or digital_silence >= self._options.end_pause
-        self._tracker.follow_noise(len(self._utterance), closing=closing)
-        if self._tracker.knowledge is None:
-            return []
-        if closing or len(self._utterance) >= self.decoder.options.compensation.noise.room.fewest_frames:
-            self._start_wpe_if_wanted(self._tracker.knowledge)
-
-        search = self._current_search(self._tracker.knowledge)
-        task = self.decoder.task
-        path = search.advance(self._utterance, finished=closing)
-        self.partial = task.partial(path)
+        search, path = self._caught_up_search()
+        task = self._decoder.task
         progress = task.progress(path)
-        if closing or not self._still_stands(self._ending, progress):
+        self.partial = task.partial(path)
+        self.has_speech = progress.has_speech
+        if hearing.closing or not self._still_stands(self._ending, progress):
             self._ending = None
-        if closing:
-            return self._end_utterance(self._last_passes(search, progress, closing=True), closing=True)
+        if hearing.closing:
+            return self._end_utterance(self._last_passes(search, progress))
         if any(rule.is_met(progress) for rule in task.endpoint_rules):
-            if not self._tracker.may_be_speech():
+            if not (hearing.network or self._tracker.may_be_speech()):
                 return []
-            return self._end_utterance(self._ending or self._last_passes(search, progress), closing=False)
+            return self._end_utterance(self._ending or self._last_passes(search, progress))
 
         if progress.trailing_silence >= self._options.early_pause and not self._ending:
             self._ending = self._last_passes(search, progress)
         if not progress.has_speech and progress.frames >= self._options.idle:
-            self._begin_utterance(self._utterance[-self._options.end_pause :])
+            self._begin_utterance(len(hearing.utterance) - self._options.end_pause)
         return []
 
-    def _start_wpe_if_wanted(self, knowledge: Knowledge) -> bool:
-        """Start WPE, and return True, if it is not yet running, and it was asked for or there is a room."""
-        is_forced = self.decoder.options.compensation.noise.room.dereverberates
-        if self._wpe is None or self._wpe.is_running or not (is_forced or knowledge.state.room):
-            return False
-        self._utterance, recent = self._wpe.start(self._utterance, self._tracker.recent)
-        self._tracker.start_again(recent)
-        return True
-
-    def _current_search(self, knowledge: Knowledge) -> LiveSearch:
-        """Return the search, which starts again whenever the task or the speaker's state has changed."""
-        if self._search is None or self._search.speaker is not knowledge.state:
-            self._search = LiveSearch(self.decoder, knowledge.estimator, knowledge.state)
+    def _caught_up_search(self) -> tuple[LiveSearch, Path]:
+        """Return the search and its best path. It starts again whenever its scores have changed."""
+        hearing = self._hearing
+        knowledge = self._tracker.knowledge
+        assert knowledge is not None
+        if self._search is None or not self._search.suits(knowledge.state, hearing.network):
+            self._search = LiveSearch(self._decoder, knowledge.estimator, knowledge.state, hearing.network)
             self._ending = None
-        return self._search
+        return self._search, self._search.advance(hearing.utterance, finished=hearing.closing)
 
     def _still_stands(self, ending: _Ending | None, progress: Progress) -> bool:
         """Return whether nothing has been said since the frames that an early ending took in."""
@@ -104,37 +81,39 @@ class Listener:
             return False
         return ending.frames >= progress.frames - progress.trailing_silence
 
-    def _last_passes(self, search: LiveSearch, progress: Progress, *, closing: bool = False) -> _Ending:
+    def _last_passes(self, search: LiveSearch, progress: Progress) -> _Ending:
         """Run the passes on the utterance so far. The live search serves as the first, if nothing has changed since."""
-        heard = self._utterance[: search.frames]
-        if closing:
+        hearing = self._hearing
+        heard = search.searched(hearing.utterance)
+        if hearing.closing:
             heard = heard.with_pauses()
         start = self._tracker.starting_point(heard, has_speech=progress.has_speech)
-        if self._start_wpe_if_wanted(start):
-            return self._last_passes(search, progress, closing=closing)
+        if hearing.start_wpe_if_wanted(start):
+            search, _ = self._caught_up_search()
+            return self._last_passes(search, progress)
         segment = heard.through(start.estimator.acoustics.front_end)
         first_search = None
-        if start.state is search.speaker and len(segment) == search.frames:
-            first_search = [search.hypothesis(segment)]
-        [recognition], state = self.decoder.recognise(
+        if search.suits(start.state, hearing.network) and len(segment) == search.frames:
+            first_search = [search.hypothesis(segment, start.state)]
+        [recognition], state = self._decoder.recognise(
             [segment], start.state, start.estimator, earlier=start.spoken, first_search=first_search
         )
         return _Ending(search.frames, heard, recognition, replace(start, state=state))
 
-    def _end_utterance(self, ending: _Ending, *, closing: bool) -> list[Transcription]:
+    def _end_utterance(self, ending: _Ending) -> list[Transcription]:
         parts = ending.recognition.parts
         self._tracker.learn(ending.segment, ending.recognition, ending.knowledge)
         next_start = ending.frames
         # A grammar that was stretched over other speech can take a command for silence, so that is heard again.
-        if len(parts) == 1 and parts[0].unfinished_from and not closing:
+        if len(parts) == 1 and parts[0].unfinished_from and not self._hearing.closing:
             next_start = parts[0].unfinished_from
-        self._begin_utterance(self._utterance[next_start:])
+        self._begin_utterance(next_start)
         return parts
 
-    def _begin_utterance(self, start: Segment) -> None:
-        self._utterance = start
+    def _begin_utterance(self, first_frame: int) -> None:
+        self._hearing.begin_utterance(first_frame)
         self._ending = None
         self.partial = ""
-        self._tracker.begin_utterance(len(start))
+        self.has_speech = False
         if self._search:
             self._search.restart()

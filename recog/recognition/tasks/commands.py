@@ -4,25 +4,23 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
 from recog.acoustic.hmm import Hmm
 from recog.frontend.segment import Segment
 from recog.graphs.graph import Graph
+from recog.judging.frames import StateGroups
+from recog.judging.judge import probability_of, shipped_judge
+from recog.judging.measures import Measures, measures_of
 from recog.language.grammar.acceptor import Grammar
 from recog.output.results import Sentence
 from recog.recognition.endpointing import EndpointRule, Pauses, Progress, sentence_rules
-from recog.recognition.options import DecodingOptions, SentenceMeasures
+from recog.recognition.options import DecodingOptions
 from recog.recognition.searcher import Hypothesis, SearchPlan
 from recog.recognition.tasks.sentence_graphs import SentenceLoop, amid_silence
 from recog.recognition.tasks.task import Review, Task, Transcription
-from recog.recognition.words import probability_of
 from recog.scoring.decodable import Decodable, KeptScores
 from recog.search.evidence import Background, PathEvidence
 from recog.search.lattice import Path
 from recog.support.lazy import cached_property
-
-_FRAMES_PER_SECOND = 100
 
 
 class Commands(Task):
@@ -35,6 +33,7 @@ class Commands(Task):
         graph = amid_silence(graph, hmm, options.search.outer_silence_bonus, search_options.lm_weight)
         super().__init__(hmm, SearchPlan(graph, search_options, search_options, searches_twice=True), options)
         self._grammar = grammar
+        self._groups = StateGroups(hmm, options.witness)
 
     @property
     def endpoint_rules(self) -> Sequence[EndpointRule]:
@@ -54,48 +53,40 @@ class Commands(Task):
     def transcribe(self, hypothesis: Hypothesis, review: Review) -> list[Transcription]:
         """Return the sentence or its rejection, or else a transcription of each part that the segment divides into."""
         scores = KeptScores(review.scores())
-        evidence = PathEvidence.of(hypothesis.path.states, scores, Background.of(scores, self.hmm))
-        whole = self._verified(hypothesis, evidence)
+        background = Background.of(scores, self.hmm)
+        whole = self._verified(hypothesis, scores, background)
         if whole.rejected:
             return self._after_rejection(whole, hypothesis.segment, review)
+        evidence = PathEvidence.of(hypothesis.path.states, scores, background)
         if evidence.greatest_loss() >= self.options.endpoints.unexplained_speech:
             return self._sentences(hypothesis.segment, scores, review, fewest_accepted=1) or [whole]
         return [whole]
 
-    def measures(self, path: Path, evidence: PathEvidence) -> SentenceMeasures:
-        """Return the evidence for a path that has at least one word."""
-        spans = self.reader.spans(path)
-        in_words = np.zeros(len(evidence.log_ratios), bool)
-        for first, end in spans:
-            in_words[first:end] = True
-        in_speech = in_words | evidence.background.speech
-        distinctness = float(evidence.best_log_ratios[in_words].mean() / np.log(self.hmm.tree.state_count))
-        return SentenceMeasures(
-            share=evidence.share(in_speech) * float(np.sqrt(in_speech.sum() / _FRAMES_PER_SECOND)),
-            worst_word_share=min(evidence.share(slice(*span)) for span in spans),
-            vagueness=max(0.0, self.options.rejection.speech_distinctness - distinctness),
-        )
+    def measures(self, hypothesis: Hypothesis, scores: Decodable) -> Measures:
+        """Return the measures of a whole path that has at least one word."""
+        evidence = self._groups.evidence(scores, hypothesis.segment.log_mel)
+        return measures_of(evidence, self._groups, hypothesis.path.states, self.reader.spans(hypothesis.path))
 
-    def _verified(self, hypothesis: Hypothesis, evidence: PathEvidence) -> Transcription:
+    def _verified(self, hypothesis: Hypothesis, scores: Decodable, background: Background) -> Transcription:
         options = self.options.rejection
         path = hypothesis.path
-        confidence = None
-        if len(path.words):
-            log_odds = float(np.dot(options.sentence_weights, self.measures(path, evidence)))
-            confidence = probability_of(log_odds)
-            rejected = not path.complete or log_odds < options.threshold
-        else:
-            rejected = int(evidence.background.speech.sum()) >= options.speech_frames
-        if rejected:
-            return Transcription(rejected=True, confidence=confidence)
+        if not len(path.words):
+            if background.speech.sum() >= options.speech_frames:
+                return Transcription(rejected=True)
+            return Transcription(lattice=self.reader.details(hypothesis)[1])
+        if not path.complete or len(path.states) < len(hypothesis.segment):
+            return Transcription(rejected=True, confidence=0.0)
 
+        log_odds = shipped_judge("sentence", self._groups.witness).log_odds(self.measures(hypothesis, scores))
+        confidence = probability_of(log_odds)
         words = self.reader.spoken_words(path)
         timings, lattice = self.reader.details(hypothesis)
-        sentence = None
-        if confidence is not None:
-            spans = self.reader.spans(path)
-            start, end = hypothesis.segment.times_of(spans[0][0], spans[-1][1])
-            sentence = Sentence(words, start, end, confidence, self._grammar.tags(self.reader.all_words(path)), timings)
+        spans = self.reader.spans(path)
+        start, end = hypothesis.segment.times_of(spans[0][0], spans[-1][1])
+        meaning = self._grammar.meaning(self.reader.all_words(path))
+        sentence = Sentence(words, start, end, confidence, meaning.tags, timings, meaning.intent, meaning.values)
+        if log_odds < options.threshold:
+            return Transcription(rejected=True, confidence=confidence, nearest=sentence)
         return Transcription(words, timings, lattice, sentence, confidence=confidence)
 
     def _after_rejection(self, whole: Transcription, segment: Segment, review: Review) -> list[Transcription]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from recog.acoustic.hmm import Hmm
 from recog.frontend.segment import Segment
+from recog.judging.spotter import Spotter
+from recog.network.scores import NetworkScorer
 from recog.output.results import Sentence, Word, WordLattice
 from recog.recognition.endpointing import EndpointRule, Progress, free_speech_rules
 from recog.recognition.options import DecodingOptions
@@ -25,7 +27,8 @@ class Transcription:
 
     Attributes:
         sentence: The command, if the speech was accepted as one.
-        confidence: The probability that the speech was a sentence of the grammar, if there is one.
+        confidence: The probability that the grammar's best sentence was said, if there is one.
+        nearest: That sentence, if it was rejected.
         unfinished_from: In rejected speech that seems to go on, the frame of the segment at which it last paused.
     """
 
@@ -36,13 +39,18 @@ class Transcription:
     rejected: bool = False
     confidence: float | None = None
     unfinished_from: int | None = None
+    nearest: Sentence | None = None
 
 
 class Review(Protocol):
-    """What a task may ask of the decoder once the passes over a segment are done."""
+    """What a task may ask of the decoder once the passes over a segment are done. Any network gives all the scores."""
 
     def scores(self) -> Decodable:
         """Return the segment's scores in the environment that the passes found, with no transforms."""
+        ...
+
+    def adapted_scores(self) -> Decodable:
+        """Return its scores with any transforms too."""
         ...
 
     def first_scores(self) -> Decodable:
@@ -59,6 +67,8 @@ class Task(ABC):
 
     can_reject = False
     """Whether speech may be found to be none of the task's."""
+    spotter: Spotter | None = None
+    """What finds the task's words as live audio comes, if they need no search of its graph."""
 
     def __init__(self, hmm: Hmm, plan: SearchPlan, options: DecodingOptions) -> None:
         self.hmm = hmm
@@ -81,9 +91,9 @@ class Task(ABC):
         adaptation = self.options.adaptation
         return adaptation.pieces_together if adaptation.methods else 1
 
-    def searcher(self, speaker: SpeakerState) -> GraphSearcher:
+    def searcher(self, speaker: SpeakerState, network: NetworkScorer | None = None) -> GraphSearcher:
         """Return a new searcher, with the weights that suit this speaker's place."""
-        return GraphSearcher(self.hmm, self.plan, self.options, in_room=speaker.room is not None)
+        return GraphSearcher(self.hmm, self.plan, self.options, network, in_room=speaker.room is not None)
 
     def partial(self, path: Path) -> str:
         """Return what to show of an utterance that is still going on."""

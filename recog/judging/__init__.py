@@ -1,0 +1,1 @@
+"""Whether some words were really said: the evidence of the frames, the judges that weigh it, and spotting."""
