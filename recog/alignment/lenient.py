@@ -10,17 +10,14 @@ import numpy as np
 from recog.acoustic.hmm import Hmm
 from recog.acoustic.topology import PHONE, SILENCE_PHONE, STATES_PER_PHONE, state_contexts
 from recog.alignment.options import AlignmentOptions
-from recog.frontend.segment import Segment
-from recog.network.scores import NetworkScorer, decodable_of
-from recog.scoring.decodable import Decodable, Observations, blocks_of
-from recog.search.aligned import AlignedSpeech
+from recog.alignment.passages import Passage
+from recog.alignment.script import Script
+from recog.scoring.decodable import Decodable, blocks_of
 from recog.search.evidence import FRAMES_AT_ONCE, Background, PathEvidence
 from recog.search.lattice import Path
-from recog.search.transcript import Owner, Readings, Transcript
-from recog.search.transcript_graph import transcript_graph
+from recog.search.transcript import Owner, Transcript
+from recog.search.transcript_graph import Detours, transcript_graph
 from recog.search.viterbi import Search
-from recog.speaker.passes import Role
-from recog.speaker.scorers import Scorers
 from recog.support.arrays import Bools, Floats, Ints
 
 _FILLER_SELF_LOOP = 0.9
@@ -37,11 +34,17 @@ class SpokenWord:
     phones: Ints
     bounds: Ints
     log_ratio: float  # of its likelihood against the background's, per frame
+    share: float  # of the ratio that the best states would have
+
+    @property
+    def is_squeezed(self) -> bool:
+        """Whether it has only one frame for each state, as a word does that was placed for want of anywhere better."""
+        return int(self.bounds[-1] - self.bounds[0]) == STATES_PER_PHONE * len(self.phones)
 
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """The alignment of one segment, which is a hypothesis for the passes.
+    """The alignment of one segment.
 
     Attributes:
         words: The words that were spoken, in order.
@@ -49,53 +52,35 @@ class Match:
         unwritten: Whether each frame is speech that the text lacks.
     """
 
-    aligner: "LenientAligner"
-    segment: Segment
-    observations: Observations
     words: list[SpokenWord]
     states: Ints
     unwritten: Bools
 
-    def alignment(self) -> AlignedSpeech:
-        """Return the frames with their states."""
-        return AlignedSpeech.of_states(self.observations.features, self.states, self.observations.codewords)
-
-    def occupancies(self, sharpness: float) -> AlignedSpeech:
-        """Return the alignment, as there is only one path."""
-        return self.alignment()
-
-    def rescored(self, scorers: Scorers) -> "Match":
-        """Align the segment again, as there is no lattice to rescore."""
-        return self.aligner.search(self.segment, self.observations, scorers, Role.LAST)
-
 
 class LenientAligner:
-    """A searcher of one text, with fillers and skips. Unless the audio is `finished`, it may stop anywhere in it."""
+    """Aligns the tokens of one passage, with fillers and skips."""
 
-    searches_twice = False
-
-    def __init__(
-        self,
-        tokens: Sequence[Readings],
-        hmm: Hmm,
-        options: AlignmentOptions,
-        network: NetworkScorer | None = None,
-        *,
-        finished: bool,
-    ) -> None:
-        self._network = network
-        self._transcript = Transcript.of_tokens(tokens)
+    def __init__(self, passage: Passage, hmm: Hmm, options: AlignmentOptions) -> None:
+        script = passage.script
+        tokens: Sequence[int] = passage.tokens
+        if len(tokens) > options.most_tokens and not options.is_forced:
+            tokens = [*tokens[: options.most_tokens // 2], *tokens[-options.most_tokens // 2 :]]
+        self._tokens = tokens
+        self._filler_frame_cost = options.sparse_frame_cost if passage.is_sparse else options.filler_frame_cost
+        self._transcript = Transcript.of_tokens([script.readings_of(token) for token in tokens])
         self._hmm = hmm
         self._options = options
-        self._finished = finished
         # The search knows only the states that occur, so a label is a place among those. The filler's comes next.
         states = hmm.tree.states(state_contexts(self._transcript.triphones))
         self._used_states, labels = np.unique(states, return_inverse=True)
-        self._graph = transcript_graph(self._transcript, labels, options.detours)
+        gaps = [*tokens, tokens[-1] + 1 if tokens else 0]
+        filler_costs = np.array([_filler_cost(script, gap, options) for gap in gaps])
+        filler_costs += options.sparse_filler_cost * passage.is_sparse
+        detours = Detours(filler_costs, options.skip_cost, options.skipped_word_cost, options.jump_cost)
+        self._graph = transcript_graph(self._transcript, labels, detours)
 
-    def search(self, segment: Segment, observations: Observations, scorers: Scorers, role: Role) -> Match:
-        """Align one segment. Every search takes the same care, whatever its `role`."""
-        decodable = decodable_of(segment, observations, scorers, self._network)
+    def align(self, decodable: Decodable) -> Match:
+        """Align the frames of one segment."""
         path, log_ratios, background = self._best_path(decodable)
         in_text = np.flatnonzero(path.states < len(self._used_states))
         labels = path.states[in_text]
@@ -104,12 +89,11 @@ class LenientAligner:
         states[in_text] = self._used_states[labels]
         unwritten = background.silence < 0.5
         unwritten[in_text] = False
-        triphones = np.full(len(segment), _NO_TRIPHONE)
+        triphones = np.full(len(states), _NO_TRIPHONE)
         triphones[in_text] = (path.nodes[path.labels >= 0][in_text] - 1) // STATES_PER_PHONE
-        path_log_ratios = np.zeros(len(segment))
+        path_log_ratios = np.zeros(len(states))
         path_log_ratios[in_text] = log_ratios[in_text, labels]
-        words = self._spoken_words(triphones, PathEvidence(path_log_ratios, background))
-        return Match(self, segment, observations, words, states, unwritten)
+        return Match(self._spoken_words(triphones, PathEvidence(path_log_ratios, background)), states, unwritten)
 
     def _best_path(self, decodable: Decodable) -> tuple[Path, Floats, Background]:
         """Return the path, the (frames, labels) log-likelihood ratios by which it was found, and their background."""
@@ -124,10 +108,12 @@ class LenientAligner:
             log_ratios = scores[:, self._used_states] - background.scores[:, None]
             excess = np.maximum(log_ratios - options.ample_log_ratio, 0)
             limited = log_ratios - (1 - options.excess_share) * excess
-            search.advance(np.pad(limited, ((0, 0), (0, 1)), constant_values=-options.filler_frame_cost))
+            # No phone lasts long, so a filler fits as well as any state that a steady sound could hold.
+            steady = _running_means(limited, options.steady_frames).max(axis=1)
+            search.advance(np.column_stack([limited, np.maximum(steady, 0) - self._filler_frame_cost]))
             ratio_blocks.append(log_ratios)
             backgrounds.append(background)
-        return search.best_path(finished=self._finished), np.concatenate(ratio_blocks), Background.joined(backgrounds)
+        return search.best_path(), np.concatenate(ratio_blocks), Background.joined(backgrounds)
 
     def _spoken_words(self, triphones: Ints, evidence: PathEvidence) -> list[SpokenWord]:
         """Gather the frames into phones, and the phones into words, given the triphone of each frame."""
@@ -144,8 +130,26 @@ class LenientAligner:
                 phones_of[Owner(*transcript.owners[triphone].tolist())].append((phone, first, end))
 
         words = []
-        for owner, spans in phones_of.items():
+        for (place, reading, word), spans in phones_of.items():
             phones, firsts, ends = np.array(spans).T
-            log_ratio = evidence.mean_log_ratio(slice(firsts[0], ends[-1]))
-            words.append(SpokenWord(*owner, phones, np.append(firsts, ends[-1]), log_ratio))
+            frames = slice(firsts[0], ends[-1])
+            fit = evidence.mean_log_ratio(frames), evidence.share(frames)
+            words.append(SpokenWord(self._tokens[place], reading, word, phones, np.append(firsts, ends[-1]), *fit))
         return words
+
+
+def _running_means(values: Floats, length: int) -> Floats:
+    """Return the mean of each column over the `length` rows about each row, or the nearest such rows at the ends."""
+    length = min(length, len(values))
+    totals = np.cumsum(np.pad(values, ((1, 0), (0, 0))), axis=0)
+    means = (totals[length:] - totals[:-length]) / length
+    return means[np.clip(np.arange(len(values)) - length // 2, 0, len(means) - 1)]
+
+
+def _filler_cost(script: Script, gap: int, options: AlignmentOptions) -> float:
+    """Return the cost of other speech just before token number `gap`. Texts lose whole lines, and their ends most."""
+    if gap in script.unsayable_gaps:
+        return 0.0
+    if gap in (0, len(script.tokens)):
+        return options.filler_cost_at_end
+    return options.filler_cost_at_break if gap in script.breaks else options.filler_cost

@@ -1,69 +1,79 @@
 """Telling the user where a transcript and its recording disagree."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from recog.alignment.lenient import SpokenWord
-from recog.alignment.script import Script
-from recog.support.arrays import Ints
+from recog.alignment.passages import Passage
+from recog.alignment.placing import PlacedWord
+from recog.support.arrays import Floats
+from recog.support.lazy import cached_property
 from recog.support.text import quoted
 
-_LONGEST_BREATH = 100  # frames within one stretch of speech that the text lacks
+_LONGEST_BREATH = 1.0  # seconds within one stretch of speech that the text lacks
 
 
 @dataclass(frozen=True)
 class Mismatches:
-    """The outcome of aligning a script.
+    """The outcome of aligning one turn, or a whole recording.
 
     Attributes:
         spoken: The words that were heard.
-        unspoken: The numbers of the tokens that were not.
-        unwritten: The frames of speech that the text lacks.
-        frame_shift: The seconds from one frame to the next.
+        unwritten_frames: The time of each frame of speech that the text lacks.
+        fewest_frames: How many of those make a stretch that is worth reporting.
     """
 
-    script: Script
-    spoken: Sequence[SpokenWord]
-    unspoken: Sequence[int]
-    unwritten: Ints
-    frame_shift: float
+    turn: Passage
+    spoken: Sequence[PlacedWord]
+    unwritten_frames: Floats
+    fewest_frames: int
 
-    def messages(self, fewest_frames: int) -> list[str]:
-        """Describe each mismatch, in the order of time. Unwritten speech of under `fewest_frames` is passed over."""
-        timed = [*self._unspoken_words(), *self._unwritten_speech(fewest_frames)]
-        return [message for _, message in sorted(timed)]
+    @cached_property
+    def unspoken(self) -> list[int]:
+        """The numbers of the tokens that should have been heard, and were not."""
+        heard = {word.spoken.token for word in self.spoken}
+        tokens = self.turn.script.tokens
+        return [number for number in self.turn.tokens if number not in heard and all(tokens[number].readings)]
+
+    @cached_property
+    def unwritten(self) -> list[tuple[float, float]]:
+        """The start and the end of each stretch of speech that the text lacks."""
+        times = self.unwritten_frames
+        stretches = np.split(times, np.flatnonzero(np.diff(times) > _LONGEST_BREATH) + 1)
+        long_ones = [frames.round(2).tolist() for frames in stretches if len(frames) >= self.fewest_frames]
+        return [(frames[0], frames[-1]) for frames in long_ones]
+
+    def messages(self) -> list[tuple[float, str]]:
+        """Describe each mismatch, with its time."""
+        return [*self._unspoken_words(), *self._unwritten_speech()]
 
     def _unspoken_words(self) -> Iterator[tuple[float, str]]:
-        script = self.script
+        script = self.turn.script
         spoken_tokens, ends = self._landmarks()
         for run in runs_of(self.unspoken):
-            time = self.frame_shift * ends[np.searchsorted(spoken_tokens, run[0]) - 1]
+            time = ends[np.searchsorted(spoken_tokens, run[0]) - 1]
             start = script.tokens[run[0]].start
             text = script.text[start : script.tokens[run[-1]].end]
             words = quoted(" ".join(text.split()))
             yield time, f"at {_clock(time)}, line {script.line_of(start)} has words that were not spoken: {words}"
 
-    def _unwritten_speech(self, fewest_frames: int) -> Iterator[tuple[float, str]]:
-        tokens = self.script.tokens
+    def _unwritten_speech(self) -> Iterator[tuple[float, str]]:
+        script = self.turn.script
         spoken_tokens, ends = self._landmarks()
-        breaks = np.flatnonzero(np.diff(self.unwritten) > _LONGEST_BREATH) + 1
-        for frames in np.split(self.unwritten, breaks):
-            if len(frames) < fewest_frames:
-                continue
-            preceding = spoken_tokens[np.searchsorted(ends, frames[0], "right") - 1]
-            following = min(preceding + 1, len(tokens) - 1)
-            line = self.script.line_of(tokens[following].start) if tokens else 1
-            start, end = self.frame_shift * frames[0], self.frame_shift * frames[-1]
+        for start, end in self.unwritten:
+            preceding = spoken_tokens[max(bisect_right(ends, start) - 1, 0)]
+            following = min(preceding + 1, len(script.tokens) - 1)
+            line = script.line_of(script.tokens[following].start) if script.tokens else 1
             span = f"from {_clock(start)} to {_clock(end)}"
             yield start, f"{span} there is speech that the transcript lacks, near line {line}"
 
-    def _landmarks(self) -> tuple[list[int], list[int]]:
-        """Return the token of each spoken word and the frame at which it ends, after an entry for the very start."""
-        tokens = [-1, *(word.token for word in self.spoken)]
-        ends = [0, *(int(word.bounds[-1]) for word in self.spoken)]
+    def _landmarks(self) -> tuple[list[int], list[float]]:
+        """Return the token of each spoken word and the time at which it ends, after an entry for the very start."""
+        tokens = [self.turn.tokens.start - 1, *(word.spoken.token for word in self.spoken)]
+        ends = [self.turn.offset, *(float(word.times[-1]) for word in self.spoken)]
         return tokens, ends
 
 

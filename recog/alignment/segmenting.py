@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from recog.acoustic.shipped import find_model
-from recog.alignment.aligner import Aligner
+from recog.alignment.corpus import Aligner
 from recog.alignment.options import AlignmentOptions
 from recog.alignment.script import read_scripts
 from recog.compensation.choice import CompensationOptions
@@ -13,7 +13,6 @@ from recog.corpus.utterance import Utterance
 from recog.language.lexicon.entries import Lexicon
 from recog.output.results import Result, Word
 from recog.support.errors import RecogError, counted, log
-from recog.support.progress import tracked
 from recog.support.workers import Workers
 
 _LONG_WORDS = 150  # in a transcript, which is about a minute of speech
@@ -54,8 +53,8 @@ def _align_all(utterances: Sequence[Utterance], workers: Workers) -> list[tuple[
         scripts = read_scripts([utterance.text or "" for utterance in utterances], model, Lexicon({}))
     except RecogError as error:
         return [(Result(utterance.id, error=f"{utterance.id}: {error}"), []) for utterance in utterances]
-    outcomes = workers.map(lambda pair: aligner.align(*pair), zip(utterances, scripts, strict=True))
-    return list(tracked(outcomes, "aligning", len(utterances)))
+    outcomes = aligner.align(dict(zip(utterances, scripts, strict=True)), workers.count)
+    return [(each.result, [f"{each.result.id}: {message}" for message in each.messages]) for each in outcomes]
 
 
 def _pieces(utterance: Utterance, result: Result) -> Iterator[Utterance]:

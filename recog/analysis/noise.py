@@ -13,8 +13,8 @@ from recog.compensation.registry import find_scheme
 from recog.corpus.utterance import Utterance
 from recog.frontend.loader import load_segment
 from recog.frontend.mfcc import DECIBEL, FULL_SCALE, FrontEnd
+from recog.frontend.pieces import LONG_SECONDS
 from recog.language.source import LanguageSource
-from recog.recognition.endpointing import LONG_SECONDS
 from recog.recognition.files import FileDecoder
 from recog.recognition.recogniser import Recogniser, decoder_of
 from recog.recognition.result_building import build_result

@@ -18,6 +18,7 @@ class OpenAudio:
         self, source: Source, name: str, start: float = 0.0, end: float | None = None, channel: int | None = None
     ) -> None:
         self.rate = source.rate
+        self.channels = source.channels
         self._source = source
         self._name = name
         self._times = (start, end)

@@ -28,6 +28,9 @@ LanguageModel = Annotated[
     ),
 ]
 ExtraLexicon = Annotated[Path | None, Option(metavar="FILE", help="More pronunciations.")]
+Language = Annotated[
+    str | None, Option(metavar="CODE", help="The language of the text, such as de, in which its numbers are read.")
+]
 Channel = Annotated[int | None, Option(metavar="N", min=0, help="Use this channel, counted from 0. [default: mix]")]
 SpeakersFromFolders = Annotated[bool, Option("--speakers-from-folders", help="Each subfolder holds one speaker.")]
 RecordingTimes = Annotated[

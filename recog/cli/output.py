@@ -1,5 +1,7 @@
 """Where results go: standard output, or a file for each utterance."""
 
+import os
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -18,7 +20,7 @@ WHOLE_FILES = ("srt", "vtt", "textgrid")
 """The forms that cannot hold two utterances."""
 
 _SUFFIXES = {"text": ".txt", "textgrid": ".TextGrid"}
-_FORM_OF_SUFFIX = {".txt": "text"} | {f".{form}": form for form in ("trn", "json", "ctm", "mlf", *WHOLE_FILES)}
+_FORM_OF_SUFFIX = {".txt": "text"} | {f".{form}": form for form in ("trn", "json", "ctm", "mlf", "csv", *WHOLE_FILES)}
 
 
 def utterances_of(
@@ -73,6 +75,18 @@ def _check_folder(folder: Path, form: str, utterances: list["Utterance"]) -> Non
             raise file_error(folder, "holds the recordings, and .txt files there are their transcripts; choose another")
 
 
+def mirrored_places(corpus: list[Path], utterances: list["Utterance"]) -> dict[str, Path]:
+    """Return the path of each recording within the corpus's folders, without its suffix, if it has one of its own."""
+    folders = [os.path.abspath(path if path.is_dir() else path.parent) for path in corpus]
+    root = Path(os.path.commonpath(folders))
+    audio = {
+        each.id: Path(os.path.abspath(each.audio)) for each in utterances if isinstance(each.audio, str | PathLike)
+    }
+    places = {name: path.relative_to(root).with_suffix("") for name, path in audio.items() if path.is_relative_to(root)}
+    uses = Counter(str(place).casefold() for place in places.values())
+    return {name: place for name, place in places.items() if uses[str(place).casefold()] == 1}
+
+
 def in_channel(utterances: list["Utterance"], channel: int | None) -> list["Utterance"]:
     """Return the utterances with this channel chosen, or as they are if `channel` is None."""
     if channel is None:
@@ -99,19 +113,25 @@ class ResultWriter:
     """Prints results, or writes a file for each in `folder`. The files of `utterances` are checked at once."""
 
     def __init__(
-        self, form: str, utterances: list["Utterance"], folder: Path | None, lattices: Path | None = None
+        self,
+        form: str,
+        utterances: list["Utterance"],
+        folder: Path | None,
+        lattices: Path | None = None,
+        places: dict[str, Path] | None = None,
     ) -> None:
         ids = [utterance.id for utterance in utterances]
         self._form = form
-        self._texts = None if folder is None else OutputFolder(folder, _SUFFIXES.get(form, f".{form}"), ids)
+        self._texts = None if folder is None else OutputFolder(folder, _SUFFIXES.get(form, f".{form}"), ids, places)
         self._lattices = None if lattices is None else OutputFolder(lattices, ".slf", ids)
 
     def write(self, results: Iterable["Result"], render: Callable[["Result"], str]) -> None:
         """Write each result as it comes. Those that failed have been reported already."""
         from recog.corpus.mlf import MLF_HEADER
         from recog.output.formats import slf
+        from recog.output.spreadsheets import PHONE_HEADING
 
-        header = f"{MLF_HEADER}\n" if self._form == "mlf" else ""
+        header = {"mlf": f"{MLF_HEADER}\n", "csv": PHONE_HEADING}.get(self._form, "")
         if self._texts is None:
             print(header, end="")
         for result in results:

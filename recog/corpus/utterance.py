@@ -10,6 +10,7 @@ import numpy as np
 from recog.audio.files import open_file
 from recog.audio.segment import OpenAudio
 from recog.audio.source import ArraySource, Source
+from recog.corpus.cue import Cue
 from recog.support.arrays import Floats, Ints
 from recog.support.cache import digest
 from recog.support.errors import RecogError
@@ -25,7 +26,8 @@ class Utterance:
     A file with no header is read as 16-bit mono at `sample_rate`, little-endian unless `big_endian`.
     `channel` counts from 0; by default the channels are mixed. `fault` is the error that loading
     will raise, which lets a corpus keep a bad entry without ending the batch. `recording` is the id
-    of the recording that a segment was cut from.
+    of the recording that a segment was cut from. `turns` gives the times and the speaker of each line
+    of the text, if that came from a TextGrid.
     """
 
     id: str
@@ -39,6 +41,7 @@ class Utterance:
     fault: str | None = None
     recording: str | None = None
     big_endian: bool = False
+    turns: tuple[Cue, ...] = ()
 
     @property
     def words(self) -> list[str]:
@@ -102,7 +105,8 @@ def corpus_digest(utterances: Sequence[Utterance]) -> str:
     """Return a digest that changes with any transcript, label or recording."""
     descriptions = [vars(utterance) | {"audio": _audio_version(utterance.audio)} for utterance in utterances]
     for description in descriptions:
-        if not description["big_endian"]:  # so that the digests which earlier releases stored still hold
+        del description["turns"]  # so that the digests which earlier releases stored still hold
+        if not description["big_endian"]:
             del description["big_endian"]
     return digest(*map(repr, descriptions))
 

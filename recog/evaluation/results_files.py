@@ -1,7 +1,5 @@
 """An evaluation as a table for the terminal, and as the files of its output folder."""
 
-import csv
-import io
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -19,7 +17,7 @@ from recog.evaluation.settings import HEADINGS, setting_notes, settings_table
 from recog.evaluation.wording import cost_text, interval_text, set_up, sweep_figure
 from recog.support.files import atomic_write, check_writable, write_text
 from recog.support.stopwatch import STAGES
-from recog.support.tables import Table
+from recog.support.tables import Table, csv_text
 from recog.support.version import VERSION
 
 _FORMAT = {"format": "recog evaluation", "version": 2}
@@ -29,7 +27,6 @@ _CHARTS: dict[str, Callable[[Evaluation], Chart | None]] = {  # by the stem of e
     **{sweep_figure(option): partial(sweep_chart, option=option) for option in numeric_options()},
 }
 _NOISE_TABLES_KEY = "Word error rates in percent. Each mean is the plain mean of the rates."
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def check_folder(folder: Path) -> None:
@@ -139,12 +136,7 @@ def csv_results(evaluation: Evaluation) -> str:
         stage_seconds = record.pop("stage_seconds")
         record |= {f"{stage}_seconds": stage_seconds.get(stage) for stage in STAGES}
         record["notes"] = notes
-    text = io.StringIO()
-    # Quoting all text also protects it where a spreadsheet splits on semicolons or tabs.
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(records[0])
-    writer.writerows(map(_inert, record.values()) for record in records)
-    return text.getvalue()
+    return csv_text([records[0], *(record.values() for record in records)])
 
 
 _TEXT_FILES: dict[str, Callable[[Evaluation], str | None]] = {
@@ -227,8 +219,3 @@ def _record(row: Row, p: float | None) -> dict[str, Any]:
         "stage_seconds": dict(row.stage_seconds),
         "settings": dict(row.settings),
     }
-
-
-def _inert(value: Any) -> Any:
-    """Put an apostrophe before any text that a spreadsheet would run as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value

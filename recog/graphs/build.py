@@ -23,7 +23,7 @@ from recog.support.files import PathName
 from recog.support.progress import progress
 
 GRAPH = Format("graph", 1, "build it again with `recog graph`")
-_RECIPE = "4"  # part of the cache key: change it when the same inputs should give another graph
+_RECIPE = "5"  # part of the cache key: change it when the same inputs should give another graph
 _SLOW_BUILD_ARCS = 100_000
 _REMARKS = {
     "missing": "%s: the lexicon lacks %s, which cannot be recognised: %s",

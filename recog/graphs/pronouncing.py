@@ -72,7 +72,7 @@ def english_in_use(model: Model) -> str:
 
 
 def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lexicon, list[str]]:
-    """Return the pronunciations of these words, and the words that were guessed. `extra` adds to the other sources."""
+    """Return the pronunciations of these words, and the words that were guessed. `extra` adds to them, or wins."""
     spellings = {fold(word): word for word in sorted(words)}
     entries = {}
     for key, word in spellings.items():
@@ -91,7 +91,7 @@ def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lex
 
     for key in spellings.keys() & extra.entries.keys():
         given = {way.phones for way in extra.entries[key]}
-        others = [way for way in entries.get(key, ()) if way.phones not in given]
+        others = [way for way in entries.get(key, ()) if way.phones not in given and not extra.wins]
         entries[key] = (*extra.entries[key], *others)
     return Lexicon(entries), [spellings[key] for key in guessed if key not in extra.entries]
 

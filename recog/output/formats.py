@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from recog.corpus.transcripts import trn_line
-from recog.output.results import Phone, Result, Sentence, Word, milliseconds, timed_phones, timed_words
+from recog.output.results import Phone, Result, Sentence, Word, milliseconds, timed_words
+from recog.output.spreadsheets import phone_rows
 from recog.output.subtitles import srt, vtt
 from recog.output.textgrid import textgrid
 from recog.support.errors import RecogError
@@ -63,25 +64,26 @@ def _mlf_name(text: str) -> str:
 
 def phone_ctm(result: Result) -> str:
     """Return a line of CTM for each phone."""
-    return "\n".join(_ctm_line(phone, result.id) for phone in timed_phones(result))
+    return _ctm(result, phones=True)
 
 
 def recording_ctm(utterances: Iterable["Utterance"], *, phones: bool = False) -> Callable[[Result], str]:
     """Return a CTM form for these utterances' results, with each recording's own id, channel (from 1) and times."""
-    places = {u.id: (u.recording or u.id, (u.channel or 0) + 1, u.start) for u in utterances}
-
-    def ctm(result: Result) -> str:
-        units = timed_phones(result) if phones else timed_words(result)
-        return "\n".join(_ctm_line(unit, *places[result.id]) for unit in units)
-
-    return ctm
+    places = {u.id: (u.recording or u.id, u.channel or 0, u.start) for u in utterances}
+    return lambda result: _ctm(result, *places[result.id], phones=phones)
 
 
-def _ctm(result: Result) -> str:
-    return "\n".join(_ctm_line(word, result.id) for word in timed_words(result))
+def _ctm(result: Result, name: str = "", channel: int = 0, offset: float = 0.0, *, phones: bool = False) -> str:
+    """Return the lines in the order of their channels and then of time, which speakers who overlap would upset."""
+    placed: list[tuple[int, Word | Phone]] = []
+    for word in timed_words(result):
+        own_channel = channel if word.channel is None else word.channel
+        placed += [(own_channel, unit) for unit in (word.phones if phones else [word])]
+    placed.sort(key=lambda pair: (pair[0], pair[1].start))
+    return "\n".join(_ctm_line(unit, name or result.id, own_channel + 1, offset) for own_channel, unit in placed)
 
 
-def _ctm_line(unit: Word | Phone, name: str, channel: int = 1, offset: float = 0.0) -> str:
+def _ctm_line(unit: Word | Phone, name: str, channel: int, offset: float) -> str:
     # Rounding the ends, not the duration, keeps neighbours from overlapping.
     start, end = milliseconds(offset + unit.start), milliseconds(offset + unit.end)
     fields = [name, str(channel), f"{start / 1000:.3f}", f"{(end - start) / 1000:.3f}", unit.text]
@@ -124,6 +126,7 @@ def _json(result: Result) -> str:
         "rejected": result.rejected,
         "nearest": result.nearest and _json_sentence(result.nearest),
         "missing": [{"text": word.text, "offsets": word.offsets} for word in result.missing],
+        "unwritten": [{"start": start, "end": end} for start, end in result.unwritten],
     }
     if result.confidence is not None:
         fields["confidence"] = _rounded(result.confidence)
@@ -147,6 +150,10 @@ def _json_word(word: Word) -> dict[str, Any]:
     fields = _json_span(word)
     if word.confidence is not None:
         fields["confidence"] = _rounded(word.confidence)
+    if word.speaker:
+        fields["speaker"] = word.speaker
+    if word.channel is not None:
+        fields["channel"] = word.channel
     if word.offsets:
         fields["offsets"] = word.offsets
     if word.phones:
@@ -171,4 +178,5 @@ FORMATS: dict[str, Callable[[Result], str]] = {
     "srt": srt,
     "vtt": vtt,
     "textgrid": textgrid,
+    "csv": phone_rows,
 }

@@ -22,6 +22,7 @@ class Word:
     """A word with its times. `confidence` is the probability that it was said there.
 
     Alignment also gives `phones`, and the `offsets` in the transcript of the characters that the word came from.
+    In an interview it gives the `speaker`, and the `channel`, from 0, if they have one of their own.
     """
 
     text: str
@@ -30,6 +31,8 @@ class Word:
     confidence: float | None = None
     phones: tuple[Phone, ...] = ()
     offsets: tuple[int, int] | None = None
+    speaker: str | None = None
+    channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,8 @@ class Result:
     `timings` is filled if times were asked for, and likewise `alternatives` and `lattice`. With a
     grammar, `tags` are those of the rules that matched, and speech outside it is `rejected`;
     `confidence` is the probability that the best sentence was said, and a rejected one is `nearest`. A recording may
-    hold several commands, and `sentences` gives each one. Alignment lists the transcript's unspoken words in `missing`.
+    hold several commands, and `sentences` gives each one. Alignment lists the transcript's unspoken words in `missing`,
+    and the start and end of any speech that it lacks in `unwritten`.
     """
 
     id: str
@@ -127,6 +131,7 @@ class Result:
     missing: tuple[Missing, ...] = ()
     sentences: tuple[Sentence, ...] = ()
     nearest: Sentence | None = None
+    unwritten: tuple[tuple[float, float], ...] = ()
 
     @property
     def intent(self) -> str | None:
@@ -161,11 +166,6 @@ def timed_words(result: Result) -> tuple[Word, ...]:
     if result.words and not result.timings:
         raise RecogError(f"utterance {result.id}: its words have no times; ask for times when decoding")
     return result.timings
-
-
-def timed_phones(result: Result) -> list[Phone]:
-    """Return the phones of all an aligned result's words, in order."""
-    return [phone for word in timed_words(result) for phone in word.phones]
 
 
 def milliseconds(seconds: float) -> int:

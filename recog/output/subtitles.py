@@ -2,9 +2,10 @@
 
 import html
 import re
+from bisect import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, groupby, pairwise
 from typing import NamedTuple
 
 from recog.language.text.normalise import sentence_ends, tokenise
@@ -29,17 +30,17 @@ class _Cue(NamedTuple):
     text: str
 
 
-def srt(result: Result) -> str:
-    """Return the result as SubRip subtitles."""
+def srt(result: Result, *, word_by_word: bool = False) -> str:
+    """Return the result as SubRip subtitles. With `word_by_word`, each word is a cue, as `by_lines` needs."""
     blocks = []
-    for number, cue in enumerate(_cues(result), 1):
+    for number, cue in enumerate(_cues(result, word_by_word), 1):
         blocks.append(f"{number}\n{_timing(cue, ',')}\n{_escape_srt(cue.text)}")
     return "\n\n".join(blocks)
 
 
-def vtt(result: Result) -> str:
+def vtt(result: Result, *, word_by_word: bool = False) -> str:
     """Return the result as WebVTT subtitles, whose cues need no numbers."""
-    blocks = [f"{_timing(cue, '.')}\n{_escape_vtt(cue.text)}" for cue in _cues(result)]
+    blocks = [f"{_timing(cue, '.')}\n{_escape_vtt(cue.text)}" for cue in _cues(result, word_by_word)]
     return "\n\n".join(["WEBVTT", *blocks])
 
 
@@ -58,8 +59,20 @@ def as_written(result: Result, text: str) -> Result:
         rest_of_token = _REST_OF_TOKEN.match(text, end)
         assert rest_of_token is not None  # the pattern can match nothing at all
         last_end = rest_of_token.end()
-        words.append(Word(text[start:last_end], word.start, word.end))
+        words.append(Word(text[start:last_end], word.start, word.end, offsets=word.offsets, speaker=word.speaker))
     return replace(result, timings=tuple(words))
+
+
+def by_lines(result: Result, text: str) -> Result:
+    """Return an alignment in which all that was spoken of each line of the transcript is one word, as written."""
+    line_starts = [match.end() for match in re.finditer("\n", text)]
+    lines = []
+    for _, group in groupby(
+        as_written(result, text).timings, lambda word: bisect(line_starts, min(word.offsets or ()))
+    ):
+        words = list(group)
+        lines.append(Word(_joined(words), words[0].start, words[-1].end))
+    return replace(result, timings=tuple(lines))
 
 
 def _timing(cue: _Cue, decimal_mark: str) -> str:
@@ -92,11 +105,16 @@ def _escape_srt(text: str) -> str:
     return _escape_commands(text.replace("<", "&lt;").replace(">", "&gt;"))
 
 
-def _cues(result: Result) -> Iterator[_Cue]:
+def _cues(result: Result, word_by_word: bool) -> Iterator[_Cue]:
     """Yield the result's cues in order of time."""
+    all_words = timed_words(result)
     groups: list[Sequence[Word]] = []
-    for phrase in _phrases(timed_words(result)):
-        groups += _divided(phrase)
+    if word_by_word:
+        groups += [[word] for word in all_words]
+    else:
+        for _, turn in groupby(all_words, lambda word: word.speaker):
+            groups += chain.from_iterable(map(_divided, _phrases(list(turn))))
+    groups.sort(key=lambda words: words[0].start)
     for following, words in enumerate(groups, 1):
         # A brief cue lingers into the pause after it, to be read.
         pause_end = groups[following][0].start if following < len(groups) else result.seconds

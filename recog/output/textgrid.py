@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from recog.output.results import Phone, Result, Word, timed_phones, timed_words
+from recog.output.results import Phone, Result, Word, timed_words
 
 # Enough for any sample, but not for the rounding errors that would leave slivers between words.
 _DECIMALS = 7
@@ -20,17 +20,20 @@ class _Interval(NamedTuple):
 
 
 def textgrid(result: Result) -> str:
-    """Return the result as a TextGrid, with a tier of words and a tier of phones."""
+    """Return the result as a TextGrid, with a tier of words and a tier of phones for each speaker."""
     from praatio.utilities.textgrid_io import getTextgridAsStr
 
     words = timed_words(result)
     seconds = result.seconds or max((word.end for word in words), default=0)
     end = _rounded(seconds) or _SHORTEST_SECONDS
     span = {"xmin": 0, "xmax": end}
-    tiers = [
-        {"class": "IntervalTier", "name": name, "entries": _intervals(units, end), **span}
-        for name, units in (("words", words), ("phones", timed_phones(result)))
-    ]
+    tiers = []
+    for speaker in dict.fromkeys(word.speaker for word in words) or [None]:
+        own = [word for word in words if word.speaker == speaker]
+        phones = [phone for word in own for phone in word.phones]
+        for kind, units in (("words", own), ("phones", phones)):
+            name = f"{speaker} - {kind}" if speaker else kind
+            tiers.append({"class": "IntervalTier", "name": name, "entries": _intervals(units, end), **span})
     return getTextgridAsStr({"tiers": tiers, **span}, "long_textgrid", includeBlankSpaces=False).rstrip("\n")
 
 

@@ -8,10 +8,10 @@ from recog.compensation.environment import Environment
 from recog.compensation.stored import Key
 from recog.corpus.utterance import OpenAudio, Utterance
 from recog.frontend.loader import SegmentLoader
+from recog.frontend.pieces import LONG_SECONDS, cut_at_pauses
 from recog.frontend.segment import Segment
 from recog.output.results import Result
 from recog.recognition.decoder import Decoder, Recognition
-from recog.recognition.endpointing import LONG_SECONDS, cut_at_pauses
 from recog.recognition.live.attention import Attention
 from recog.recognition.live.samples import SampleQueue
 from recog.recognition.result_building import build_result

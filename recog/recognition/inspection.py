@@ -8,9 +8,9 @@ from recog.compensation.estimation.room import codeword_environments
 from recog.compensation.plug_ins.arrays import Compensated, Noise, compensated_of, noise_of
 from recog.corpus.utterance import Utterance
 from recog.frontend.loader import load_segment
+from recog.frontend.pieces import LONG_SECONDS
 from recog.output.results import Result
 from recog.recognition.decoder import Decoder
-from recog.recognition.endpointing import LONG_SECONDS
 from recog.recognition.files import FileDecoder, GroupOutcome
 from recog.recognition.result_building import build_result
 from recog.recognition.searcher import Hypothesis

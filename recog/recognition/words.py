@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from recog.acoustic.hmm import Hmm
-from recog.graphs.graph import NULL, Graph
+from recog.graphs.graph import Graph
 from recog.judging.judge import probability_of
 from recog.output.results import Link, Word, WordLattice, is_filler
 from recog.recognition.options import DecodingOptions
@@ -39,21 +39,7 @@ class WordReader:
 
     def spans(self, path: Path) -> list[tuple[int, int]]:
         """Return the first frame of each of `all_words`, and the frame after its last."""
-        states = path.states
-        steps = self._hmm.tree.state_indices[states]
-        phone_starts = np.flatnonzero((steps == 0) & (np.diff(steps, prepend=-1) != 0))
-        phone_bounds = np.append(phone_starts, len(states))
-        # A word's mark comes just before its last phone.
-        marks = path.frames_before[path.labels < NULL]
-        last_phones = np.minimum(np.searchsorted(phone_starts, marks), len(phone_starts) - 1)
-        spans = []
-        first_phone = 0
-        for last_phone in last_phones:
-            while first_phone < last_phone and self._hmm.silent_states[states[phone_starts[first_phone]]]:
-                first_phone += 1
-            spans.append((int(phone_bounds[min(first_phone, last_phone)]), int(phone_bounds[last_phone + 1])))
-            first_phone = last_phone + 1
-        return spans
+        return path.word_spans(self._hmm)
 
     def details(self, hypothesis: Hypothesis) -> tuple[tuple[Word, ...], WordLattice | None]:
         """Return the timed words and the word lattice, each if it was asked for."""

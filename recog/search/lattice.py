@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from recog.acoustic.hmm import Hmm
 from recog.graphs.graph import NULL, word_label
 from recog.scoring.decodable import Decodable, blocks_of
 from recog.search.lattice_kernels import path_to, relax
@@ -45,6 +46,24 @@ class Path:
         """For each of its nodes, how many frames the path has emitted before it."""
         emits = self.labels >= 0
         return np.cumsum(emits) - emits
+
+    def word_spans(self, hmm: Hmm) -> list[tuple[int, int]]:
+        """Return the first frame of each of the `words`, and the frame after its last."""
+        states = self.states
+        steps = hmm.tree.state_indices[states]
+        phone_starts = np.flatnonzero((steps == 0) & (np.diff(steps, prepend=-1) != 0))
+        phone_bounds = np.append(phone_starts, len(states))
+        # A word's mark comes just before its last phone.
+        marks = self.frames_before[self.labels < NULL]
+        last_phones = np.minimum(np.searchsorted(phone_starts, marks), len(phone_starts) - 1)
+        spans = []
+        first_phone = 0
+        for last_phone in last_phones:
+            while first_phone < last_phone and hmm.silent_states[states[phone_starts[first_phone]]]:
+                first_phone += 1
+            spans.append((int(phone_bounds[min(first_phone, last_phone)]), int(phone_bounds[last_phone + 1])))
+            first_phone = last_phone + 1
+        return spans
 
 
 @dataclass(frozen=True, eq=False)

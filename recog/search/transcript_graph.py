@@ -12,7 +12,7 @@ import numpy as np
 from recog.acoustic.topology import STATES_PER_PHONE
 from recog.graphs.graph import NULL, Graph
 from recog.search.transcript import END, PAUSE, Transcript
-from recog.support.arrays import Ints
+from recog.support.arrays import Floats, Ints
 
 _Arcs = tuple[Any, Any, Any]
 """The sources, targets and costs of some arcs, as arrays or numbers that broadcast together."""
@@ -20,17 +20,17 @@ _Arcs = tuple[Any, Any, Any]
 _JUMP_SPREAD = 2  # the cost of jumping the whole text, over that of one word; it makes the nearest like passage win
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Detours:
     """Wherever a pause is allowed, a path may enter a filler that matches any speech, or skip ahead in the text.
 
     Each has a fixed cost, in the search's units, so it is taken only where the words fit clearly worse.
     """
 
-    filler_cost: float = 5.0  # of beginning a stretch of speech that the text lacks
-    skip_cost: float = 7.0  # of leaving out a run of words
-    skipped_word_cost: float = 0.5  # more, for each of them
-    jump_cost: float = 30.0  # the most that any run costs
+    filler_costs: Floats  # for each gap before or after a token, of beginning speech that the text lacks
+    skip_cost: float  # of leaving out a run of words
+    skipped_word_cost: float  # more, for each of them
+    jump_cost: float  # the most that any run costs
 
 
 def transcript_graph(transcript: Transcript, labels: Ints, detours: Detours | None = None) -> Graph:
@@ -74,7 +74,7 @@ def _detour_arcs(transcript: Transcript, detours: Detours, end: int) -> list[_Ar
     left_gap = gap_of[link_sources[leaving]]
     leaving_costs = transcript.costs[leaving]
     arcs: list[_Arcs] = [
-        (before_gap, _first_state(fillers[entered_gap], end), detours.filler_cost),
+        (before_gap, _first_state(fillers[entered_gap], end), detours.filler_costs[entered_gap]),
         (_last_state(fillers[left_gap]), after_gap, leaving_costs),
     ]
 
@@ -90,7 +90,7 @@ def _detour_arcs(transcript: Transcript, detours: Detours, end: int) -> list[_Ar
             (_last_state(fillers[:-1]), lane[1:], entry_cost),
             (lane[:-1], lane[1:], word_cost),
             (lane[left_gap], after_gap, leaving_costs),
-            (lane, _first_state(fillers, end), detours.filler_cost),
+            (lane, _first_state(fillers, end), detours.filler_costs),
         ]
     return arcs
 

@@ -100,6 +100,16 @@ class SpeakerEstimator:
             return False
         return frames >= self.options.diagonal_frames or (self._has_subspace and self.options.transforms_features)
 
+    def learn(self, speaker: SpeakerState, alignment: AlignedSpeech, for_voice: AlignedSpeech | None) -> SpeakerState:
+        """Take every step at once, from trusted words: the environment, and with `for_voice` the transforms."""
+        speaker = self.reestimate_noise(speaker, alignment)
+        if for_voice is not None:
+            for _ in range(self.options.rounds):
+                speaker = self.adapt_voice(speaker, for_voice)
+            for _ in range(self.options.late_rounds):
+                speaker = self.adapt(speaker, for_voice)
+        return self.split_noise(speaker, alignment) if self.noise_component_count(speaker) > 1 else speaker
+
     def adapt_voice(self, speaker: SpeakerState, speech: AlignedSpeech) -> SpeakerState:
         """Take a round of CMLLR for the SAT Gaussians, or of `adapt` if those cannot be used."""
         if speaker.voice or self._can_use_sat(speech):

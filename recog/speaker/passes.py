@@ -1,6 +1,6 @@
 """The schedules of passes over one speaker's speech: search, re-estimate, adapt, perhaps search again, and rescore.
 
-Files, streams and forced alignment all follow them. They differ only in the `Searcher` that they bring.
+Files and streams both follow them.
 """
 
 from collections.abc import Sequence
@@ -165,25 +165,13 @@ class NetworkPasses(Generic[HypothesisT]):
         if not self.rescores:
             return hypotheses, speaker
         if self.learns:
-            speaker = self._learned(hypotheses, speaker, earlier)
+            # The network's words are better than the Gaussians' own would be, so they do not change meanwhile.
+            estimator = self.estimator
+            alignment = _alignment(hypotheses)
+            frames = len(alignment.features) + sum(len(speech.features) for speech in earlier)
+            occupancies = _occupancies(estimator, hypotheses, earlier) if estimator.can_adapt(frames) else None
+            speaker = estimator.learn(speaker, alignment, occupancies)
         return _rescored(hypotheses, self.estimator.scorers.final(speaker)), speaker
-
-    def _learned(
-        self, hypotheses: Sequence[HypothesisT], speaker: SpeakerState, earlier: Sequence[AlignedSpeech]
-    ) -> SpeakerState:
-        """Fit the Gaussians to the network's words. Those are better than their own would be, so they do not change."""
-        estimator = self.estimator
-        alignment = _alignment(hypotheses)
-        speaker = estimator.reestimate_noise(speaker, alignment)
-        if estimator.can_adapt(len(alignment.features) + sum(len(speech.features) for speech in earlier)):
-            occupancies = _occupancies(estimator, hypotheses, earlier)
-            for _ in range(estimator.options.rounds):
-                speaker = estimator.adapt_voice(speaker, occupancies)
-            for _ in range(estimator.options.late_rounds):
-                speaker = estimator.adapt(speaker, occupancies)
-        if estimator.noise_component_count(speaker) > 1:
-            speaker = estimator.split_noise(speaker, alignment)
-        return speaker
 
 
 def _occupancies(

@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -87,12 +87,18 @@ def file_for(folder: PathName, utterance_id: str, suffix: str, taken: set[str]) 
 
 
 class OutputFolder:
-    """A folder that gets a file for each utterance. The files of the known `ids` are checked at once."""
+    """A folder that gets a file for each utterance. The files of the known `ids` are checked at once.
 
-    def __init__(self, folder: PathName, suffix: str, ids: Iterable[str] = ()) -> None:
+    `places` gives some of them a path within the folder, without its suffix, in place of their ids.
+    """
+
+    def __init__(
+        self, folder: PathName, suffix: str, ids: Iterable[str] = (), places: Mapping[str, Path] | None = None
+    ) -> None:
+        self._places = places or {}
         self._folder = folder
         self._suffix = suffix
-        self._taken: set[str] = set()
+        self._taken = {_folded(f"{place}{suffix}") for place in self._places.values()}
         self._files: dict[str, Path] = {}
         for utterance_id in ids:
             self.file_of(utterance_id)
@@ -100,7 +106,11 @@ class OutputFolder:
     def file_of(self, utterance_id: str) -> Path:
         """Return the utterance's file, which has passed `check_writable`."""
         if utterance_id not in self._files:
-            path = file_for(self._folder, utterance_id, self._suffix, self._taken)
+            place = self._places.get(utterance_id)
+            if place:
+                path = Path(self._folder, f"{place}{self._suffix}")
+            else:
+                path = file_for(self._folder, utterance_id, self._suffix, self._taken)
             check_writable(path)
             self._files[utterance_id] = path
         return self._files[utterance_id]

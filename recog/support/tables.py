@@ -1,11 +1,13 @@
-"""Tables for the terminal, Markdown and LaTeX. A cell is always text, never markup."""
+"""Tables for the terminal, Markdown, LaTeX and spreadsheets. A cell is always text, never markup."""
 
+import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _UNLIMITED_WIDTH = 1 << 20
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _MARKDOWN_SPECIALS = re.compile(r"[\\`*_\[\]<>|&~$]")
 _LATEX_ESCAPES = str.maketrans(
     {character: "\\" + character for character in "#$%&_{}"}
@@ -70,6 +72,19 @@ class Table:
 def printable(text: str) -> str:
     """Spell out control characters, and the bytes of a file name that are not UTF-8."""
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Return a line of CSV for each row. An apostrophe goes before any text that a spreadsheet would run."""
+    text = io.StringIO()
+    # Quoting all text also protects it where a spreadsheet splits on semicolons or tabs.
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
+def _inert(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS) else value
 
 
 def _markdown_text(text: str) -> str:

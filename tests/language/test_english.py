@@ -10,7 +10,7 @@ from rapidfuzz.distance import Levenshtein
 from recog.language.lexicon import english
 from recog.language.lexicon.automatic import automatic_lexicon
 from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
-from recog.language.lexicon.espeak import to_arpabet
+from recog.language.lexicon.ipa import to_arpabet
 from recog.support.errors import RecogError
 
 needs_extra = pytest.mark.skipif(

@@ -1,26 +1,30 @@
-"""Alignment with the shipped model: with slips in a long transcript, and in noise and rooms beside pocketsphinx.
+"""Alignment with the shipped model: against people's labels beside pocketsphinx, and with flaws in a long recording.
 
-The reference positions are model-labelled: each aligner's own, for the exact transcript and the clean audio.
+But for `boundaries`, the reference positions are model-labelled: our own, for the exact transcript and the whole audio.
 """
 
 import argparse
 import gzip
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
 from scipy.special import logit
 
 import recog
+from recog.alignment.confidence import DOUBTFUL
 from recog.alignment.options import AlignmentOptions
 from recog.corpus.layouts import read_corpus
-from tools.common.measure import DATA, command, fitted_logistic, parser_for, show, show_header
-from tools.tuning.sweep_training import in_noises
+from recog.corpus.mixing import add_noise
+from tools.common.boundary_errors import BoundaryErrors, Span
+from tools.common.measure import DATA, command, fill, fitted_logistic, parser_for, show, show_header, table
 
 RATE = 16000
 TOLERANCE = 0.1  # seconds
@@ -30,8 +34,6 @@ EXTRA_LINES = 0.05
 WRONG_WORDS = 0.02
 
 Speech = list[recog.Utterance]
-Spans = dict[tuple[str, int], tuple[float, float]]
-"""The start and the end of each word, by its utterance's id and its number there."""
 
 
 def with_slips(lines: Sequence[Sequence[str]]) -> list[list[tuple[str, int | None]]]:
@@ -85,9 +87,11 @@ def print_calibration(words: Sequence[dict], near: np.ndarray) -> None:
     """Print the `AlignmentOptions.calibration` that would best predict which of these aligned words are near."""
     slope, intercept = AlignmentOptions().calibration
     confidences = np.clip([word["confidence"] for word in words], 1e-3, 1 - 1e-3)
+    is_mapped = confidences != DOUBTFUL
+    print(f"{np.sum(~is_mapped)} words are doubtful, of which {near[~is_mapped].mean():.0%} are near")
     uncalibrated = (logit(confidences) - intercept) / slope
     evidence = np.column_stack([uncalibrated, np.ones(len(words))])
-    print("calibration:", fitted_logistic(evidence, near))
+    print("calibration:", fitted_logistic(evidence[is_mapped], near[is_mapped]))
 
 
 def slips(arguments: argparse.Namespace, corpora: Sequence[str]) -> None:
@@ -123,71 +127,125 @@ def slips(arguments: argparse.Namespace, corpora: Sequence[str]) -> None:
             print_calibration([word for word in words if word], near[placed])
 
 
-def our_spans(speech: Speech, model: Path | None, compensate: str) -> Spans:
-    """Return where recog aligns each word."""
-    texts = {utterance.id: utterance.text or "" for utterance in speech}
-    spans = {}
-    for result in recog.align(speech, model=model, compensate=compensate):
-        for word in result.timings:
-            if word.offsets:
-                number = texts[result.id].count(" ", 0, word.offsets[0])
-                spans[result.id, number] = word.start, word.end
-    return spans
+def flaws(arguments: argparse.Namespace) -> None:
+    """Show how many words a break, an unread preface, a late start or an early stop moves, in one long recording."""
+    speech = read_corpus(arguments.sets / f"libri/{arguments.part}-clean")[:80]
+    clips = [utterance.load(RATE) for utterance in speech]
+    text = " ".join(word for utterance in speech for word in utterance.words)
+    with gzip.open(DATA / "librispeech/books.txt.gz", "rt") as books:
+        preface = " ".join(books.read(20_000).upper().split()[:2000]) + "\n"
+    noise = np.resize(read_corpus(DATA / "noise/train/construction.flac")[0].load(RATE), 60 * RATE)
+    noise *= np.concatenate(clips).std() / noise.std() / 2
+    half = len(clips) // 2
+    middle, late, early = (sum(map(len, clips[:count])) / RATE for count in (half, 10, len(clips) - 10))
+    cases = {
+        "A break of a minute": ([*clips[:half], noise, *clips[half:]], "", lambda time: time + 60 * (time > middle)),
+        "An unread preface of 2,000 words": (clips, preface, lambda time: time),
+        "The recording starts late": (clips[10:], "", lambda time: time - late if time > late else None),
+        "The recording stops early": (clips[:-10], "", lambda time: time if time < early else None),
+    }
+
+    def middles(parts: Sequence[np.ndarray], before: str, network: bool) -> dict[int, tuple[float, float]]:
+        """Return the middle of each word and its confidence, by its offset in the text."""
+        utterance = recog.Utterance("joined", np.concatenate(parts), before + text, sample_rate=RATE)
+        [result] = recog.align(utterance, model=arguments.model, network=network)
+        return {
+            word.offsets[0] - len(before): ((word.start + word.end) / 2, word.confidence) for word in result.timings
+        }
+
+    rows = {name: [] for name in cases}
+    for network in (True, False):
+        exact = middles(clips, "", network)
+        for name, (parts, before, expected) in cases.items():
+            found = middles(parts, before, network)
+            due = {offset: time for offset, (old, _) in exact.items() if (time := expected(old)) is not None}
+            moved = [
+                offset for offset, time in due.items() if offset not in found or abs(found[offset][0] - time) > 0.2
+            ]
+            unspoken = [offset for offset in found if offset < 0 or (offset in exact and offset not in due)]
+            confident = sum(offset in found and found[offset][1] > 0.5 for offset in [*moved, *unspoken])
+            rows[name] += [f"{100 * len(moved) / len(due):.2f}", confident]
+    header = (
+        "Flaw",
+        "Moved or lost, %",
+        "Confidently misplaced",
+        "`--no-network`: moved or lost, %",
+        "Confidently misplaced",
+    )
+    fill("alignment.md", "flaws", table(header, [[name, *cells] for name, cells in rows.items()]))
 
 
-def their_spans(speech: Speech) -> Spans:
-    """Return where pocketsphinx aligns each word, in the utterances whose words it all knows."""
+def our_spans(speech: Speech, **options: object) -> Iterator[tuple[list[Span], list[Span]]]:
+    """Yield the words and the phones of each utterance, as recog aligns them."""
+    for result in recog.align(speech, **options):
+        phones = [phone for word in result.timings for phone in word.phones]
+        yield tuple(
+            [Span(unit.text.lower(), unit.start, unit.end) for unit in units] for units in (result.timings, phones)
+        )
+
+
+def their_spans(speech: Speech) -> Iterator[tuple[list[Span], list[Span]]]:
+    """Yield the same from pocketsphinx, or nothing for an utterance that has a word it lacks, or that it loses."""
     import pocketsphinx
 
     decoder = pocketsphinx.Decoder(lm=None, bestpath=False, loglevel="FATAL")
-    spans = {}
+
+    def search(samples: np.ndarray) -> None:
+        decoder.start_utt()
+        decoder.process_raw(np.clip(32768 * samples, -32768, 32767).astype("<i2").tobytes(), full_utt=True)
+        decoder.end_utt()
+
+    def span(unit: Any) -> Span:
+        return Span(unit.name.partition("(")[0].lower(), unit.start / 100, (unit.start + unit.duration) / 100)
+
     for utterance in speech:
-        if all(decoder.lookup_word(word.lower()) for word in utterance.words):
+        words, phones = [], []
+        with suppress(RuntimeError):
             decoder.set_align_text(" ".join(utterance.words).lower())
-            decoder.start_utt()
-            samples = np.clip(32768 * utterance.load(RATE), -32768, 32767).astype("<i2")
-            decoder.process_raw(samples.tobytes(), full_utt=True)
-            decoder.end_utt()
-            words = [word for word in decoder.seg() or () if word.word[0] not in "<[("]
-            for number, word in enumerate(words):
-                spans[utterance.id, number] = word.start_frame / 100, (word.end_frame + 1) / 100
-    return spans
+            search(utterance.load(RATE))
+            decoder.set_alignment()
+            search(utterance.load(RATE))
+            for word in decoder.get_alignment():
+                if word.name[0] not in "<[(":
+                    words.append(span(word))
+                    phones += map(span, word)
+        yield words, phones
 
 
-def noise(arguments: argparse.Namespace, part: str) -> None:
-    """Show how far noise and rooms move each aligner's words, on the "dev" or the "test" part."""
-    clean = read_corpus(arguments.sets / f"libri/{part}-clean")[::2]
-    noises = DATA / ("noise/test" if part == "test" else "noise/train")
-    conditions = {f"{snr} dB": in_noises(clean, snr, noises) for snr in (10, 0)}
-    conditions["Rooms"] = read_corpus(arguments.sets / f"libri/{part}-rooms")[::2]
+def boundaries(arguments: argparse.Namespace) -> None:
+    """Show the mean errors against TIMIT's labellers, in quiet and in the noise of a restaurant at 10 dB."""
+    clean = read_corpus(DATA / "boundaries/corpus.tsv")
+    noisy = list(add_noise(clean, read_corpus(DATA / "noise/train/restaurant.flac")[0], snr=10))
     aligners = {
-        "vts": partial(our_spans, model=arguments.model, compensate="vts"),
-        "none": partial(our_spans, model=arguments.model, compensate="none"),
+        "recog": partial(our_spans, model=arguments.model),
+        "recog, `--no-network`": partial(our_spans, model=arguments.model, network=False),
         "pocketsphinx": their_spans,
     }
-    show_header("Mean shift in ms (words lost, %)", *conditions)
+    rows = []
     for name, spans_of in aligners.items():
-        reference = spans_of(clean)
-        cells = []
-        for moved in map(spans_of, conditions.values()):
-            shifts = [np.abs(np.subtract(moved[key], span)) for key, span in reference.items() if key in moved]
-            lost = 100 - 100 * len(shifts) / len(reference)
-            cells.append(f"{1000 * np.mean(shifts):.0f} ({lost:.1f})")
-        show(name, *cells)
+        cells = [name]
+        for speech in (clean, noisy):
+            errors = BoundaryErrors()
+            for utterance, spans in zip(speech, spans_of(speech), strict=True):
+                errors.add(DATA / "boundaries" / utterance.id, *spans)
+            cells += [*(1000 * float(np.abs(each).mean()) for each in (errors.phones, errors.words)), errors.unplaced]
+        rows.append(cells)
+    header = "Aligner", "Phones, ms", "Words, ms", "Words not placed", "At 10 dB: phones", "Words", "Not placed"
+    fill("alignment.md", "boundaries", table(header, rows))
 
 
 def main() -> None:
     """Measure the parts that the command line names."""
-    parser = parser_for(__doc__, ("slips", "hour", "noise"))
+    parser = parser_for(__doc__, ("boundaries", "flaws", "slips", "hour"))
     parser.add_argument("--part", choices=("dev", "test"), default="test")
     parser.add_argument("--model", type=Path)
     arguments = parser.parse_args()
     logging.getLogger("recog").setLevel(logging.CRITICAL)
     for part in arguments.parts:
-        if part == "noise":
-            noise(arguments, arguments.part)
-        else:
+        if part in ("slips", "hour"):
             slips(arguments, ["dev-large-clean" if part == "hour" else f"{arguments.part}-clean"])
+        else:
+            (boundaries if part == "boundaries" else flaws)(arguments)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from recog.corpus.layouts.cue import Cue
+from recog.corpus.cue import Cue
 from recog.corpus.layouts.praat import read_tiers
 from recog.corpus.layouts.subtitles import read_subtitles
 from recog.support.errors import log
@@ -35,7 +35,7 @@ def _read_textgrid(path: Path) -> list[Cue]:
     cues = []
     for name, tier in tiers.items():
         # A tier may be named "SPEAKER - words".
-        speaker = "_".join(name.split(" - ")[0].split()) if len(tiers) > 1 else None
+        speaker = name.split(" - ")[0].strip() if len(tiers) > 1 else None
         cues += [cue._replace(speaker=speaker) for cue in tier]
     return cues
 

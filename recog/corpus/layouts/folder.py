@@ -75,6 +75,14 @@ def _transcript_beside(audio: Path) -> Path | None:
     return None
 
 
+def with_transcript(utterance: Utterance, path: Path) -> Utterance:
+    """Return an utterance with the text of a file, and a TextGrid's turns. The times of subtitles are too rough."""
+    if path.suffix.lower() != ".textgrid":
+        return replace(utterance, text=read_transcript(path), turns=())
+    turns = tuple(read_cues(path))
+    return replace(utterance, text="\n".join(turn.text for turn in turns), turns=turns)
+
+
 def read_transcript(path: Path) -> str:
     """Return the text of a transcript. Plain text keeps its line numbers, and subtitles give a line for each cue."""
     if path.suffix.lower() in CUE_SUFFIXES:
@@ -104,7 +112,7 @@ def _pair(audio: Path, transcript: Path | None, part: str) -> list[CorpusEntry]:
         if transcript and is_timed and part == "train":
             utterances = _segments(audio, transcript) or utterances
         elif transcript:
-            utterances = [Utterance(audio.stem, audio, read_transcript(transcript))]
+            utterances = [with_transcript(utterances[0], transcript)]
     except RecogError as error:
         if is_timed and part != "train":  # a film is still decoded, whatever its old subtitles hold
             log.warning("left unread: %s", error)
@@ -121,5 +129,6 @@ def _segments(audio: Path, transcript: Path) -> list[Utterance]:
         start = max(start, 0.0)  # Praat's times may start before the sound does
         fault = None if start < end else problem
         key = f"{audio.stem}-{number:04}"
+        speaker = speaker and "_".join(speaker.split())
         utterances.append(Utterance(key, audio, text, speaker, start=start, end=end, fault=fault, recording=audio.stem))
     return utterances

@@ -9,7 +9,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from recog.corpus.layouts.cue import Cue
+from recog.corpus.cue import Cue
 from recog.corpus.tables import single_spaced
 from recog.support.errors import file_error, log
 from recog.support.text import quoted, read_lines

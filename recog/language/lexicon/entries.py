@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from recog.language.lexicon.phones import GARBAGE, SILENCE, is_arpabet_phone, standard_spellings
@@ -40,9 +40,16 @@ class Pronunciation(NamedTuple):
 
 @dataclass(frozen=True)
 class Lexicon:
-    """The pronunciations of words, keyed by `fold(word)`. Words are sorted, and so are the pronunciations of each."""
+    """The pronunciations of words, keyed by `fold(word)`. Words are sorted, and so are the pronunciations of each.
+
+    Attributes:
+        written: The phones as a file wrote them, by the word's key and its phones. Only a model's extra one has these.
+        wins: Whether its words take no pronunciations from any other source.
+    """
 
     entries: dict[str, tuple[Pronunciation, ...]]
+    written: Mapping[tuple[str, tuple[str, ...]], tuple[str, ...]] = field(default_factory=dict, compare=False)
+    wins: bool = False
 
     @property
     def phones(self) -> list[str]:
@@ -59,6 +66,10 @@ class Lexicon:
             if pronunciations := self.entries.get(key):
                 return pronunciations
         return ()
+
+    def as_written(self, word: str, phones: tuple[str, ...]) -> tuple[str, ...]:
+        """Return one of a word's pronunciations as the file wrote it, or none if it is not listed."""
+        return next(filter(None, (self.written.get((key, phones)) for key in possible_keys(word))), ())
 
 
 def read_lexicon(
@@ -84,6 +95,7 @@ def _assemble(name: str, entries: list[Entry], known_phones: Collection[str] | N
         _check_phones(name, entries, spellings, known_phones)
 
     variants: dict[str, list[Pronunciation]] = {}
+    written: dict[tuple[str, tuple[str, ...]], tuple[str, ...]] = {}
     impossible = []
     noises = []
     spell = spellings.__getitem__
@@ -96,6 +108,8 @@ def _assemble(name: str, entries: list[Entry], known_phones: Collection[str] | N
             noises.append(word)
         elif phones:
             variants.setdefault(key, []).append(Pronunciation(phones, probability))
+            if known_phones is not None:
+                written.setdefault((key, phones), tuple(filter(spell, fields)))
         elif key not in _UNSPOKEN:
             raise file_error(name, f"{quoted(word)} has no phones; put them after it, with spaces between", line)
     _warn_of_merged_cases(name, entries)
@@ -103,7 +117,7 @@ def _assemble(name: str, entries: list[Entry], known_phones: Collection[str] | N
         log.warning(f"{name}: pronunciations with a probability of 0 were left out: {name_some(impossible)}")
     if noises:
         log.warning(f"{name}: the model has no phone for noises, so these were left out: {name_some(noises)}")
-    return Lexicon({key: _distinct(variants[key]) for key in sorted(variants)})
+    return Lexicon({key: _distinct(variants[key]) for key in sorted(variants)}, written)
 
 
 def _warn_of_merged_cases(name: str, entries: list[Entry]) -> None:

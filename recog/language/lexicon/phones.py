@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection
 
+from recog.language.lexicon.ipa import arpabet_of
+
 SILENCE = "SIL"
 GARBAGE = "<garbage>"
 
@@ -25,17 +27,20 @@ def is_arpabet_phone(phone: str) -> bool:
 def standard_spellings(written: Collection[str], known: Collection[str] | None = None) -> dict[str, str]:
     """Return the phone that each written one stands for, or "" for a mark that stands alone.
 
-    A model's `known` phones decide whether these are ARPAbet, as a few new words may not show it.
-    A noise that the model has no phone for becomes GARBAGE, and a short pause SILENCE.
+    A model's `known` phones decide whether these are ARPAbet, as a few new words may not show it. If its phones are,
+    IPA becomes the nearest of them. A noise that the model has no phone for becomes GARBAGE, and a short pause SILENCE.
     """
     bare = {phone: _without_marks(phone) for phone in written}
     arpabet = _is_arpabet(set(bare.values()) if known is None else known)
+    is_ipa = arpabet and known is not None and not "".join(bare.values()).isascii()
     spellings = {}
     for original, phone in bare.items():
         if phone.upper() == SILENCE:
             phone = SILENCE
         elif known is not None and phone not in known and _FILLER.fullmatch(phone):
             phone = SILENCE if phone.lower() in ("sp", "<sil>") else GARBAGE
+        elif is_ipa and not phone.isupper() and (nearest := arpabet_of(phone)):
+            phone = nearest
         elif arpabet and is_arpabet_phone(phone) and phone not in (known or ()):
             phone = phone.upper().rstrip("012")
         spellings[original] = phone

@@ -25,7 +25,7 @@ def is_name(word: str) -> bool:
 
 def name_readings(name: str) -> list[tuple[str, ...]]:
     """Return the sequences of English words and letters that a name may be spoken as, likeliest first."""
-    choices = [_part_readings(part)[:_MOST_READINGS_OF_A_PART] for part in _PART.findall(name)]
+    choices = [_part_readings(part) for part in _PART.findall(name)]
     combinations = itertools.islice(itertools.product(*choices), _MOST_READINGS)
     return list(dict.fromkeys(tuple(" ".join(parts).split()) for parts in combinations))
 
@@ -36,7 +36,9 @@ def _part_readings(part: str) -> list[str]:
         return _SIGNS[part]
     number = NUMBER.match(part)
     if number:
-        return list(dict.fromkeys(number_readings(number, "en")))
+        readings = list(dict.fromkeys(number_readings(number, "en")))
+        digit_by_digit = [reading for reading in readings if len(reading.split()) == len(part) and part.isdecimal()]
+        return list(dict.fromkeys([*readings[:_MOST_READINGS_OF_A_PART], *digit_by_digit]))
     letters = " ".join(part)
     may_be_word = len(part) > 2 and re.search("[aeiouy]", part, re.IGNORECASE)
     if not may_be_word:

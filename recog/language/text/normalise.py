@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from recog.language.text import asides
+from recog.language.text.names import is_name, name_readings
 from recog.language.text.numbers import NUMBER, is_english, known_language, number_readings
 from recog.language.text.units import unit_after, unit_readings
 from recog.support.text import APOSTROPHES
@@ -351,6 +352,8 @@ class _Scanner:
             number = NUMBER.match(digits)
             spelt = number_readings(number, self._language) if number else []
             phrases += [f"{before} {phrase} {after}" for phrase in spelt]
+        if self._english and is_name(word) and not self._listed(word):
+            phrases += map(" ".join, name_readings(word))
         return _token(start, end, phrases)
 
 

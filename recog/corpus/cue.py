@@ -1,4 +1,4 @@
-"""What the readers of subtitles and of TextGrids both give."""
+"""Text with times, as subtitles and TextGrids hold it."""
 
 from typing import NamedTuple
 
