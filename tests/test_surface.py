@@ -13,6 +13,10 @@ IMPROVED = {_PRESET + "'balanced'": _PRESET + "None", _DIVERGENCE + "'": _DIVERG
 for _ALIGN in ("recog.align compensate: keyword, default ", "recog align --compensate: default "):
     IMPROVED[_ALIGN + "'vts'"] = _ALIGN + "None"
 
+# It is still mllr for a little speech, but map is better from two minutes on.
+for _ADAPT in ("recog.adapt method: keyword, default ", "recog adapt --method: default "):
+    IMPROVED[_ADAPT + "'mllr'"] = _ADAPT + "None"
+
 
 def test_nothing_public_has_gone_or_changed():
     """What was required may become optional, which breaks no caller, and a default may improve."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -14,7 +14,9 @@ from recog.acoustic.sat import SatModel
 from recog.acoustic.whole_words import FEWEST_WORD_STATES, MOST_WORD_STATES, word_of
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
+from recog.language.lexicon.alphabet import Alphabet
 from recog.language.lexicon.entries import Lexicon, Pronunciation
+from recog.language.lexicon.rules import SpellingRules
 from recog.network.network import Network
 from recog.support.archive import LARGEST, Arrays, Format, bounded, is_text, require, within
 from recog.support.arrays import sum_by, totals_by
@@ -22,7 +24,7 @@ from recog.support.cache import digest
 from recog.support.files import PathName
 from recog.support.lazy import cached_property
 
-Spelling = Literal["lexicon", "english", "letters"]
+Spelling = Literal["lexicon", "english", "letters", "espeak"]
 
 # The arrays of a model file, by the kinds of numpy type that they may have.
 _KINDS = {
@@ -48,6 +50,10 @@ def check_header(header: Mapping[str, Any]) -> None:
         "its training summary is out of range",
     )
     require(header.get("spelling", "lexicon") in get_args(Spelling), "its spelling is unknown")
+    require(
+        is_text(header.get("language") or "") and all(map(is_text, header.get("alphabet", []))),
+        "its language is not text",
+    )
     require(header.get("gamma") is None or 0.05 <= header["gamma"] <= 10, "its γ is out of range")
     word_states = header.get("word_states", FEWEST_WORD_STATES)
     require(
@@ -102,7 +108,7 @@ class Model:
     """The file to name if a part that is unpacked late turns out to be damaged."""
     sat: SatModel | None = None
     spelling: Spelling = "lexicon"
-    """Where the pronunciations of other words come from: guesses, the extra `english`, or the words' own letters."""
+    """Where the pronunciations of other words come from: guesses, the extra `english`, their letters or eSpeak NG."""
     gamma: float | None = None
     """The γ of the mismatch function in adaptive training, which decoding then takes by default."""
     version: int = MODEL.version
@@ -110,6 +116,11 @@ class Model:
     word_states: int | None = None
     """The number of states in each word, if the model is of whole words. Its phones are then made up."""
     network: Network | None = None
+    language: str | None = None
+    """The code of the language in which numbers are read. With none they are English, in Latin script."""
+    alphabet: Alphabet = field(default_factory=Alphabet)
+    rules: SpellingRules | None = None
+    """What guesses at new words, if the lexicon is not English."""
 
     @cached_property
     def phone_labels(self) -> tuple[str, ...]:
@@ -178,6 +189,9 @@ class Model:
             "normalised_gaussians": len(self.sat.mixtures.weights) if self.sat else 0,
             "words": len(self.lexicon.entries),
             "spelling": self.spelling,
+            **({"language": self.language} if self.language else {}),
+            **({"alphabet": " ".join(self.alphabet.letters)} if self.alphabet.letters else {}),
+            **({"spelling_rules": len(self.rules.graphones)} if self.rules else {}),
             **units,
             **self.front_end.settings,
             **{f"training_{name}": value for name, value in asdict(self.training).items()},
@@ -203,6 +217,8 @@ class Model:
             "training": asdict(self.training),
             "spelling": self.spelling,
             "gamma": self.gamma,
+            "language": self.language,
+            "alphabet": self.alphabet.letters,
             **({"word_states": self.word_states} if self.word_states else {}),
         }
         arrays = {
@@ -210,6 +226,7 @@ class Model:
             **self.extended.to_arrays(),
             **(self.sat.to_arrays() if self.sat else {}),
             **(self.network.to_arrays() if self.network else {}),
+            **(self.rules.to_arrays() if self.rules else {}),
             **({} if self.front_end.matrix is None else {"filterbank": self.front_end.matrix}),
             "class_order": self.classes.order,
             "class_cuts": self.classes.cuts,
@@ -248,6 +265,9 @@ class Model:
                 version=header["version"],
                 word_states=header.get("word_states"),
                 network=Network.from_arrays(arrays, front_end.filters, hmm.tree.state_count),
+                language=header.get("language"),
+                alphabet=Alphabet(tuple(header.get("alphabet", ()))),
+                rules=SpellingRules.from_arrays(arrays, phones),
             )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from recog.acoustic.model import Model
 from recog.language.source import LanguageSource, Source, as_source
+from recog.language.text.languages import checked_language
 from recog.network.network import Network
 from recog.support.archive import Format
 from recog.support.errors import log
@@ -18,11 +19,15 @@ _LANGUAGE_MODELS = {"general": "general.arpa.gz", "digits": "digits.arpa"}
 _GENERAL_WORDS = 5000  # the fewest that a model's lexicon needs for general English
 
 
-def find_model(model: Model | PathName | None) -> Model:
-    """Return the model that a caller means: the one given, the one in a file, or for None the shipped one."""
-    if isinstance(model, Model):
-        return model
-    return _shipped_model() if model is None else Model.load(model)
+def find_model(model: Model | PathName | None, language: str | None = None) -> Model:
+    """Return the model that a caller means: the one given, the one in a file, or for None the shipped one.
+
+    It reads text in any `language` that is given, in place of its own.
+    """
+    checked_language(language)
+    if not isinstance(model, Model):
+        model = _shipped_model() if model is None else Model.load(model)
+    return model if language is None else replace(model, language=language)
 
 
 def _shipped_model() -> Model:
@@ -49,7 +54,7 @@ def find_lm(lm: LanguageSource | Source | None, model: Model) -> Source:
 def _suits_general_english(model: Model) -> bool:
     if model.relies_on_english:
         return True
-    return model.spelling != "letters" and model.packed_lexicon.count(b"\n") >= _GENERAL_WORDS
+    return model.spelling == "lexicon" and model.packed_lexicon.count(b"\n") >= _GENERAL_WORDS
 
 
 def rescoring_lm(lm: Source) -> Path | None:

@@ -66,14 +66,14 @@ def align(
     if lexicon_wins and lexicon is None:
         raise RecogError("--lexicon-wins is for the words of a lexicon; give one with --lexicon")
     with guarding_inputs():
-        model = find_model(model)
+        model = find_model(model, language)
         utterances = read_corpus(corpus)
         extra = replace(extra_lexicon(model, lexicon), wins=lexicon_wins)
         labels = PhoneLabels.for_model(phone_labels, model, extra)
         network = uses_network(model.network, network, compares_schemes=compensate is not None)
         options = AlignmentOptions.forced() if force else AlignmentOptions()
         aligner = replace(Aligner.prepare(model, compensation, options, network=network), labels=labels)
-        scripts = read_scripts([utterance.text or "" for utterance in utterances], model, extra, language)
+        scripts = read_scripts([utterance.text or "" for utterance in utterances], model, extra)
         if save_guesses is not None:
             check_writable(save_guesses)
             write_text(save_guesses, _guesses(scripts, model))

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from recog.acoustic.model import Model
-from recog.graphs.pronouncing import english_in_use, has_english_phones
+from recog.graphs.pronouncing import english_in_use
 from recog.language.lexicon.english import with_stress
 from recog.language.lexicon.entries import Lexicon
 from recog.language.lexicon.ipa import ipa_of
+from recog.language.lexicon.phones import has_english_phones
 from recog.support.errors import RecogError, one_of
 
 Style = Literal["model", "dictionary", "ipa"]

@@ -67,10 +67,10 @@ class Script:
         return self.text.count("\n", 0, offset) + 1
 
 
-def read_scripts(texts: Sequence[str], model: Model, extra: Lexicon, language: str | None = None) -> list[Script]:
+def read_scripts(texts: Sequence[str], model: Model, extra: Lexicon) -> list[Script]:
     """Return the script of each text, and warn of the words whose pronunciations are guessed or unknown."""
     listed = ListedWords(model, extra)
-    tokenised = [tokenise(text, lambda word: fold(word) in listed, language=language) for text in texts]
+    tokenised = [tokenise(text, lambda word: fold(word) in listed, language=model.language) for text in texts]
     readings = [reading for tokens in tokenised for token in tokens for reading in token.readings]
     pronouncer = _Pronouncer(model, extra, set(chain.from_iterable(readings)))
     scripts = [pronouncer.script(text, tokens) for text, tokens in zip(texts, tokenised, strict=True)]

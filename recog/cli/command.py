@@ -16,9 +16,9 @@ Function = Callable[..., None]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show warnings and errors, but no progress.")]
 
 _HEADINGS = {
-    "Models": "model lm lexicon lexicon_wins save_guesses language alphabet preset states gaussians",
+    "Models": "model lm lexicon lexicon_wins save_guesses language alphabet espeak preset states gaussians",
     "Front end and topology": "cepstra filters band monophones word_states",
-    "Training": "adaptive update mmi",
+    "Training": "adaptive update mmi held_out trust_text",
     "Commands and keywords": "keywords sensitivity garbage_cost",
     "Results": "format output nbest lattices phones phone_labels cue_per_line report mirror recording_times",
     "Noise and room": "compensate reverb wpe noise_per noise_components estimator known_noise save_noise",

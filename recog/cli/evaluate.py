@@ -21,7 +21,7 @@ def _takes_a_number(annotation: Any) -> bool:
     return kind in (int | None, float | None)
 
 
-_FLAGS = {name: flag for name, flag in OPTIONS.items() if name not in ("keywords", "sensitivity")}
+_FLAGS = {name: flag for name, flag in OPTIONS.items() if name not in ("keywords", "wake", "sensitivity")}
 _SWEEPS = [name for name, flag in _FLAGS.items() if _takes_a_number(flag) or name == "alpha"]
 _FLAGS |= {name: _as_sweep(_FLAGS[name]) for name in _SWEEPS}
 _FLAGS["preset"] = Annotated[Preset | None, Option(help="Sets the other options. [default: balanced]")]

@@ -19,7 +19,7 @@ _BLOCKS_PER_SECOND = 10
 _BUFFER_SECONDS = 2.0  # which the system keeps while an utterance's last passes run
 
 
-@with_options("wake", "keywords", "sensitivity", "one_word", "garbage_cost", "lexicon", "preset", "network")
+@with_options("wake", "keywords", "sensitivity", "one_word", "garbage_cost", "lexicon", "language", "preset", "network")
 def listen(
     model: ModelFile = None,
     lm: LanguageModel = None,

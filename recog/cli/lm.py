@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from recog.cli.options import AlphabetFile, Language
 from recog.support.guard import note_input
 
 
@@ -28,9 +29,8 @@ def lm(
     test: Annotated[
         Path | None, typer.Option(metavar="TEXT", help="Print perplexity and unknown words on this text.")
     ] = None,
-    language: Annotated[
-        str | None, typer.Option(metavar="CODE", help="Read numbers in this language, such as de, instead of English.")
-    ] = None,
+    language: Language = None,
+    alphabet: AlphabetFile = None,
     keep_case: Annotated[
         bool, typer.Option("--keep-case", help="Count spellings that differ only in case as different words.")
     ] = False,
@@ -52,6 +52,7 @@ def lm(
         words=words,
         prune=prune,
         language=language,
+        alphabet=alphabet,
         keep_case=keep_case,
     )
     if test:

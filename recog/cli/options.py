@@ -31,6 +31,13 @@ ExtraLexicon = Annotated[Path | None, Option(metavar="FILE", help="More pronunci
 Language = Annotated[
     str | None, Option(metavar="CODE", help="The language of the text, such as de, in which its numbers are read.")
 ]
+AlphabetFile = Annotated[
+    Path | None, Option(metavar="FILE", help="The language's letters, which may be digraphs or marks.")
+]
+TrainingLexicon = Annotated[
+    Path | None, Option(metavar="FILE", help="Pronunciations. [default: CMUdict for English, or else the letters]")
+]
+Espeak = Annotated[bool, Option("--espeak", help="Have eSpeak NG pronounce the words of --language.")]
 Channel = Annotated[int | None, Option(metavar="N", min=0, help="Use this channel, counted from 0. [default: mix]")]
 SpeakersFromFolders = Annotated[bool, Option("--speakers-from-folders", help="Each subfolder holds one speaker.")]
 RecordingTimes = Annotated[
@@ -72,6 +79,7 @@ OPTIONS = {
         ),
     ],
     "lexicon": _option(Path, "FILE", "More pronunciations. New words join a language model that has <unk>."),
+    "language": Language,
     "garbage_cost": _option(float, "COST", "With a grammar: higher rejects less speech. [default: 2.5]"),
     "keywords": _option(Path, "FILE", "Spot these phrases, one on each line, in place of --lm."),
     "wake": _option(list[str], "PHRASE", "Take only what follows this phrase. It may be given more than once."),

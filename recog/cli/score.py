@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from recog.cli.options import SpeakersFromFolders
+from recog.cli.options import AlphabetFile, Language, SpeakersFromFolders
 from recog.support.errors import RecogError, file_error, log
 
 
@@ -36,9 +36,8 @@ def score(
         bool | None,
         typer.Option("--ids/--no-ids", help="Whether lines start with an id, or pair up in order.", show_default=False),
     ] = None,
-    language: Annotated[
-        str | None, typer.Option(metavar="CODE", help="Read numbers in this language, such as de, instead of English.")
-    ] = None,
+    language: Language = None,
+    alphabet: AlphabetFile = None,
 ) -> None:
     """Measure the word error rate, with a 95% bootstrap interval.
 
@@ -66,6 +65,7 @@ def score(
             characters=characters,
             ids=ids,
             language=language,
+            alphabet=alphabet,
         )
     first = scores[hypotheses[0]]
     if per_speaker and not first.speakers:

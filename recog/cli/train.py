@@ -6,16 +6,35 @@ from typing import Annotated, Literal
 from typer import Option
 
 import recog
-from recog.cli.options import Corpus, Jobs, ModelOutput, Preset, Scheduler, SpeakersFromFolders
-from recog.support.errors import RecogError, log
+from recog.cli.options import (
+    AlphabetFile,
+    Corpus,
+    Espeak,
+    Jobs,
+    Language,
+    ModelOutput,
+    Preset,
+    Scheduler,
+    SpeakersFromFolders,
+    TrainingLexicon,
+)
+from recog.support.errors import RecogError, counted, log
+from recog.support.files import check_writable
 
 
 def train(
     corpus: Corpus,
     output: ModelOutput,
-    lexicon: Annotated[
-        Path | None, Option(metavar="FILE", help="Pronunciations. [default: CMUdict for English, or else the letters]")
+    lexicon: TrainingLexicon = None,
+    language: Language = None,
+    alphabet: AlphabetFile = None,
+    espeak: Espeak = False,
+    held_out: Annotated[
+        float | None, Option(metavar="SHARE", help="Keep this share out, such as 0.1, and print the errors on it.")
     ] = None,
+    trust_text: Annotated[
+        bool, Option("--trust-text", help="Train even on texts that do not seem to match their speech.")
+    ] = False,
     states: Annotated[int | None, Option(metavar="N", help="Tied states. [default: by the amount of speech]")] = None,
     gaussians: Annotated[int | None, Option(metavar="N", help="Gaussians in all. [default: likewise]")] = None,
     preset: Annotated[Preset, Option(help="Decode an `accurate` model with the same preset.")] = "balanced",
@@ -64,11 +83,30 @@ def train(
 
     If a run is cut short, the same command resumes it.
     """
-    from recog.corpus.layouts import read_corpus
+    from recog.corpus.layouts import read_with_layouts
 
-    recog.train(
-        read_corpus(corpus, part="train", speakers_from_folders=speakers_from_folders),
+    utterances, layouts = read_with_layouts(corpus, part="train", speakers_from_folders=speakers_from_folders)
+    speakers = counted(len({utterance.speaker for utterance in utterances} - {None}), "named speaker")
+    log.info("read %s of %s from %s", counted(len(utterances), "utterance"), speakers, "; ".join(layouts))
+    held: list[recog.Utterance] = []
+    if held_out is not None:
+        from recog.evaluation.held_out import check_share, divided
+        from recog.training.trainer import in_short_pieces
+        from recog.training.writing import Writing
+
+        check_share(held_out)
+        check_writable(output)
+        writing = Writing.of(lexicon, language, alphabet, espeak).settled([each.text or "" for each in utterances])
+        language = writing.language if model is None else language
+        utterances, held = divided(in_short_pieces(utterances, writing, jobs), held_out)
+
+    trained = recog.train(
+        utterances,
         lexicon=lexicon,
+        language=language,
+        alphabet=alphabet,
+        espeak=espeak,
+        trust_text=trust_text,
         output=output,
         states=states,
         gaussians=gaussians,
@@ -92,6 +130,10 @@ def train(
         scheduler=scheduler,
     )
     log.info("wrote %s", output)
+    if held:
+        from recog.evaluation.held_out import held_out_result
+
+        print(held_out_result(trained, utterances, held, jobs))
 
 
 def _frequencies(band: str) -> tuple[float, float]:

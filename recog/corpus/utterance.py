@@ -27,7 +27,7 @@ class Utterance:
     `channel` counts from 0; by default the channels are mixed. `fault` is the error that loading
     will raise, which lets a corpus keep a bad entry without ending the batch. `recording` is the id
     of the recording that a segment was cut from. `turns` gives the times and the speaker of each line
-    of the text, if that came from a TextGrid.
+    of the text, if that came from a TextGrid. `origin` is the table and the line that listed it, if one did.
     """
 
     id: str
@@ -42,11 +42,17 @@ class Utterance:
     recording: str | None = None
     big_endian: bool = False
     turns: tuple[Cue, ...] = ()
+    origin: tuple[str, int] | None = None
 
     @property
     def words(self) -> list[str]:
         """The words of the transcript, without sentence marks and silence tokens."""
         return spoken_words(self.text or "")
+
+    @property
+    def place(self) -> str:
+        """What tells the user where to find it: its line of a table, or else its id."""
+        return f"{self.origin[0]}:{self.origin[1]}" if self.origin else self.id
 
     @contextmanager
     def open(self) -> Iterator[OpenAudio]:
@@ -105,7 +111,7 @@ def corpus_digest(utterances: Sequence[Utterance]) -> str:
     """Return a digest that changes with any transcript, label or recording."""
     descriptions = [vars(utterance) | {"audio": _audio_version(utterance.audio)} for utterance in utterances]
     for description in descriptions:
-        del description["turns"]  # so that the digests which earlier releases stored still hold
+        del description["turns"], description["origin"]  # so that the digests which earlier releases stored still hold
         if not description["big_endian"]:
             del description["big_endian"]
     return digest(*map(repr, descriptions))

@@ -10,6 +10,7 @@ from rapidfuzz.distance import Levenshtein
 
 from recog.corpus.utterance import spoken_words
 from recog.evaluation.alternatives import Slot, best_readings, slots_of
+from recog.language.lexicon.alphabet import Alphabet
 from recog.language.text.normalise import Reading, is_plain, tokenise
 from recog.support.errors import RecogError
 from recog.support.text import fold, fold_for
@@ -39,14 +40,20 @@ class WordPair(NamedTuple):
 class Comparer:
     """Aligns texts under the options of `score`."""
 
-    def __init__(self, equate: Iterable[str], exact: bool, unit: Unit, language: str | None) -> None:
+    def __init__(
+        self, equate: Iterable[str], exact: bool, unit: Unit, language: str | None, alphabet: Alphabet
+    ) -> None:
         self._equations = [_equated_words(item) for item in equate]
         self._exact = exact
         self._unit = unit
         self._language = language
         # An equated word keeps its punctuation and digits, as in x-ray=xray.
         equated = set(map(fold, chain(*self._equations)))
-        self._tokenise = functools.partial(tokenise, listed=lambda word: fold(word) in equated, language=language)
+
+        def stays_as_written(word: str) -> bool:
+            return fold(word) in equated or alphabet.has_marked(word)
+
+        self._tokenise = functools.partial(tokenise, listed=stays_as_written, language=language)
 
     def align_all(self, texts: Iterable[tuple[str, str]]) -> list[tuple[WordPair, ...]]:
         """Align each transcript with its hypothesis. All the words together decide how case is folded."""

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import NamedTuple
@@ -11,7 +11,11 @@ import numpy as np
 
 from recog.evaluation.comparison import Comparer, Unit, WordPair
 from recog.evaluation.pairing import Hypotheses, Reference, TextPair, pair_texts
-from recog.support.errors import RecogError, log
+from recog.language.lexicon.alphabet import Alphabet, AlphabetSource
+from recog.language.lexicon.english import why_not_english
+from recog.language.text.languages import UNDETERMINED, checked_language, written_words
+from recog.language.text.normalise import is_plain
+from recog.support.errors import RecogError, log, warn_once
 from recog.support.lazy import cached_property
 from recog.support.text import fold
 
@@ -19,6 +23,8 @@ from recog.support.text import fold
 _UNSPACED = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff]")
 _BOOTSTRAP_BATCHES = 20
 _BOOTSTRAP_BATCH_SIZE = 100
+_SAMPLED_TEXTS = 1000  # from which the language is guessed
+_LEAST_COVERAGE = 0.5  # of their words by the English dictionary
 _PERMUTATIONS = 10_000
 
 
@@ -95,6 +101,7 @@ def score(
     characters: bool = False,
     ids: bool | None = None,
     language: str | None = None,
+    alphabet: AlphabetSource | None = None,
 ) -> Score:
     """Align each hypothesis with its transcript and count the errors. No audio is read.
 
@@ -117,12 +124,16 @@ def score(
     ids
         Whether lines of plain text start with an id, or pair up in order. By default the files show which.
     language
-        The language of the texts, such as "de", for their numbers and capitals. By default numbers are English.
+        The language of the texts, such as "de", for their numbers and capitals. By default they are English,
+        unless the reference is plainly not.
+    alphabet
+        The language's letters, as a file or a list. Any marks among them stay in their words.
     """
     unit: Unit = "character" if characters else "word"
     equations = [equate] if isinstance(equate, str) else equate
-    comparer = Comparer(equations, exact, unit, language)
+    letters = Alphabet() if alphabet is None else Alphabet.read(alphabet)
     texts = pair_texts(reference, hypotheses, ids)
+    comparer = Comparer(equations, exact, unit, checked_language(language) or _other_language(texts), letters)
     alignments = comparer.align_all((text.reference, text.hypothesis) for text in texts)
     utterances = [_score_utterance(text, pairs) for text, pairs in zip(texts, alignments, strict=True)]
     result = _add_up(utterances, seed, unit)
@@ -131,6 +142,18 @@ def score(
     if not characters and _mostly_unspaced(texts):
         log.warning("the reference is in a script without spaces between words; score it with --characters")
     return result
+
+
+def _other_language(texts: Sequence[TextPair]) -> str | None:
+    """Return UNDETERMINED, and say so, if the language matters to these texts and they are plainly not English."""
+    if all(is_plain(text.reference) and is_plain(text.hypothesis) for text in texts):
+        return None
+    words = written_words(text.reference for text in texts[:_SAMPLED_TEXTS])
+    reason = why_not_english(words, least_coverage=_LEAST_COVERAGE)
+    if reason is None:
+        return None
+    warn_once(f"the reference is not taken for English, as {reason}; give --language to have its numbers read")
+    return UNDETERMINED
 
 
 def paired_test(a: Score, b: Score, seed: int = 0) -> float:

@@ -15,7 +15,7 @@ from recog.evaluation.files_read import FilesRead
 from recog.evaluation.stereo import StereoSource
 from recog.evaluation.timing import TimedDecoder, clock_for
 from recog.evaluation.true_noise import hears_true_noise, recogniser_options
-from recog.recognition.recogniser import Recogniser
+from recog.recognition.recogniser import Recogniser, decoder_of
 from recog.speaker.acoustics import AcousticsByBandwidth
 from recog.support.cache import digest
 from recog.support.errors import RecogError
@@ -75,6 +75,7 @@ class System:
     Attributes:
         model_name: The model's name, if the evaluation has several.
         recipe: A digest of all that decides its words, but the audio and the files that it comes to read.
+        language: The code of the language in which its words are scored, if that is known.
         set_up_files: A digest of each of the user's files that it read in being made.
     """
 
@@ -113,4 +114,5 @@ class System:
     def _new_decoder(self, scheme: Any, options: Mapping[str, Any]) -> TimedDecoder:
         with self._files.recording():
             recogniser = Recogniser(self._model, self._bench.lm, compensate=scheme, **options)
+        self.language = decoder_of(recogniser).acoustics.model.language
         return TimedDecoder(recogniser, self._files, self._bench.jobs, self._bench.scheduler)

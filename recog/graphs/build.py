@@ -97,7 +97,7 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
     if sources.keywords:
         language: Language = keyword_grammar(sources.keywords, sources.filler_cost)
     else:
-        language = read_source(sources.lm, ListedWords(model, extra), one_word=sources.one_word)
+        language = read_source(sources.lm, ListedWords(model, extra), model.language, one_word=sources.one_word)
     if not isinstance(language, Grammar | list) and is_archive(language):
         if sources.lexicon is not None:
             raise file_error(language, "is a finished graph, so it cannot take --lexicon; give that to `recog graph`")
@@ -119,7 +119,8 @@ def find_graph(model: Model, sources: Sources) -> BuiltGraph:
 def _cached(model: Model, language: Language, extra: Lexicon, sources: Sources) -> BuiltGraph:
     """Return the graph from the cache, after building it and putting it there if need be."""
     lexicons = model.packed_lexicon, model.spelling, english_in_use(model), pack_lexicon(extra)
-    key = digest(_RECIPE, model.tying_digest, *lexicons, language_digest(language))
+    letters = " ".join(model.alphabet.letters), model.language or ""
+    key = digest(_RECIPE, model.tying_digest, *lexicons, *letters, language_digest(language))
     path = cache_folder() / "graphs" / f"{key}.graph"
     with suppress(RecogError):
         return BuiltGraph.load(path, model)

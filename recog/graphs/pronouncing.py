@@ -1,4 +1,4 @@
-"""Where a word's pronunciations come from: the user's lexicon, the model's, its letters, or the extra `english`."""
+"""Where pronunciations come from: the user's lexicon, the model's, its letters or rules, or the extra `english`."""
 
 import itertools
 from collections.abc import Collection, Iterable
@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from recog.acoustic.model import Model
 from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
 from recog.language.lexicon.entries import Lexicon, Pronunciation, read_lexicon
+from recog.language.lexicon.espeak import espeak_lexicon
 from recog.language.lexicon.letters import letter_lexicon
+from recog.language.lexicon.phones import has_english_phones
 from recog.language.text.names import is_name, name_readings
 from recog.support.errors import RecogError
 from recog.support.files import PathName
@@ -16,23 +18,26 @@ from recog.support.lazy import cached_property
 from recog.support.text import fold
 
 _MOST_WAYS_TO_SAY_A_READING = 4
-_ENGLISH_VOWELS = {"AA", "AE", "AH", "EH", "ER", "EY", "IH", "IY", "OW", "UW"}
 
 
 @dataclass(frozen=True)
 class ListedWords:
-    """The folded words that some lexicon lists for this model. No lexicon is unpacked until a word is asked for."""
+    """The folded words that some lexicon lists for this model, or that hold a mark of its alphabet.
+
+    No lexicon is unpacked until a word is asked for.
+    """
 
     model: Model
     extra: Lexicon
 
     def __contains__(self, key: object) -> bool:
-        return key in self.extra.entries or key in self._model_words
+        is_marked = isinstance(key, str) and self.model.alphabet.has_marked(key)
+        return is_marked or key in self.extra.entries or key in self._model_words
 
     @cached_property
     def _model_words(self) -> Collection[str]:
         if self.model.relies_on_english and english_in_use(self.model):
-            return english_words()
+            return english_words() | self.model.lexicon.entries.keys() if self.model.packed_lexicon else english_words()
         return self.model.lexicon.entries
 
 
@@ -58,15 +63,10 @@ def _in_made_up_phones(pronunciation: Pronunciation, model: Model) -> Pronunciat
     return Pronunciation(tuple(phones), pronunciation.probability)
 
 
-def has_english_phones(phones: Iterable[str]) -> bool:
-    """Return whether the phones include ARPAbet's common vowels."""
-    return _ENGLISH_VOWELS.issubset(phones)
-
-
 def english_in_use(model: Model) -> str:
     """Return the version of the extra `english` if it is installed and suits the model's phones, or else ""."""
     with suppress(RecogError):
-        if model.spelling != "letters" and (model.relies_on_english or has_english_phones(model.phones)):
+        if model.spelling in ("lexicon", "english") and (model.relies_on_english or has_english_phones(model.phones)):
             return english_version()
     return ""
 
@@ -84,10 +84,21 @@ def lexicon_for(model: Model, words: Iterable[str], extra: Lexicon) -> tuple[Lex
     # A model that relies on the extra must report that it is missing, unless the user has given a lexicon instead.
     needs_english = model.relies_on_english and not extra.entries
     if model.spelling == "letters":
-        entries |= letter_lexicon(wanted, known_phones=model.phones).entries
+        letters = (
+            model.alphabet.lexicon(wanted)
+            if model.alphabet.letters
+            else letter_lexicon(wanted, known_phones=model.phones)
+        )
+        entries |= letters.entries
+    elif model.spelling == "espeak" and model.language:
+        entries |= espeak_lexicon(wanted, model.language, set(model.phones)).entries
     elif wanted and (english_in_use(model) or needs_english):
         english, guessed = _english_for(model, wanted, extra)
         entries |= english.entries
+    elif wanted and model.rules:
+        guesses = model.rules.guess(wanted - extra.entries.keys()).entries
+        entries |= guesses
+        guessed = list(guesses)
 
     for key in spellings.keys() & extra.entries.keys():
         given = {way.phones for way in extra.entries[key]}

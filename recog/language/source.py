@@ -85,19 +85,21 @@ def name_of(source: Source) -> str:
     return "the list" if isinstance(source, list) else str(source)
 
 
-def read_source(source: Source, listed: Container[str] = (), *, one_word: bool = False) -> Language:
+def read_source(
+    source: Source, listed: Container[str] = (), language: str | None = None, *, one_word: bool = False
+) -> Language:
     """Return the source's grammar or its loop of words, or the path of an ARPA file or stored graph, unread.
 
-    `listed` holds the folded words of the lexicon, which a grammar keeps as they are written. With `one_word`, a list
-    of single words is a grammar too.
+    `listed` holds the folded words of the lexicon, which a grammar keeps as they are written. Numbers are read in
+    `language`, unless a grammar names its own. With `one_word`, a list of single words is a grammar too.
     """
     if isinstance(source, list):
         entries = source
     elif isinstance(source, GrammarText):
-        return read_grammar(source, listed)
+        return read_grammar(source, listed, language)
     elif is_grammar(source):
         refuse_hparse(source)  # HTK's users also call their grammars .gram
-        return read_grammar(source, listed)
+        return read_grammar(source, listed, language)
     elif is_archive(source) or is_arpa(source):
         return source
     elif network := read_word_network(source):
@@ -110,7 +112,7 @@ def read_source(source: Source, listed: Container[str] = (), *, one_word: bool =
         raise file_error(name_of(source), "holds no words; give an ARPA model, a JSGF grammar, or words or phrases")
     if not one_word and all(len(entry.split()) == 1 for entry in entries):
         return entries
-    return phrase_grammar(entries, name_of(source), listed)
+    return phrase_grammar(entries, name_of(source), listed, language)
 
 
 def language_digest(language: Language) -> str:

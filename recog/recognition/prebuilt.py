@@ -17,6 +17,7 @@ def build_graph(
     lm: LanguageSource | None = None,
     *,
     lexicon: PathName | None = None,
+    language: str | None = None,
     output: PathName | None = None,
     openfst: PathName | None = None,
 ) -> None:
@@ -26,6 +27,7 @@ def build_graph(
         model: A model or its file. By default, the shipped English one.
         lm: What the graph is built from, as for `Recogniser`.
         lexicon: A file of more pronunciations.
+        language: The code of the language in which phrases are written. By default it is the model's.
         output: A file in which to store the graph too. That file then serves as an `lm`.
         openfst: A folder for HCLG.fst, words.txt and states.txt.
     """
@@ -33,7 +35,7 @@ def build_graph(
         GRAPH.check_writable(output)
     if openfst is not None:
         check_openfst_folder(openfst)
-    model = find_model(model)
+    model = find_model(model, language)
     sources = Sources(find_lm(lm, model), lexicon)
     built = find_graph(model, sources)
     if output is not None and built.grammar is not None:

@@ -53,6 +53,7 @@ class Recogniser:
         one_word: Whether a list of single words gives one of them or a rejection. By default it gives any number.
         sensitivity: Of `keywords` or `wake`, from 0 for the fewest false alarms to 1 for the fewest misses.
         lexicon: A file of more pronunciations.
+        language: The code of the language in which phrases and keywords are written. By default it is the model's.
         garbage_cost: With a grammar, higher rejects less speech.
         times: Whether results have word times and confidences.
         nbest: The number of alternatives in each result.
@@ -86,6 +87,7 @@ class Recogniser:
         one_word: bool = False,
         sensitivity: float | None = None,
         lexicon: PathName | None = None,
+        language: str | None = None,
         garbage_cost: float | None = None,
         times: bool = False,
         nbest: int = 1,
@@ -146,7 +148,7 @@ class Recogniser:
         rejection = RejectionOptions(**given(garbage_cost=garbage_cost, sensitivity=sensitivity))
         if preset is None and (compensate is not None or keywords is not None):
             preset = "balanced"
-        model = find_model(model)
+        model = find_model(model, language)
         compares_schemes = compensate is not None or known_noise is not None or bool(settings)
         network = uses_network(model.network, network, compares_schemes=compares_schemes)
         options = DecodingOptions.of(preset, compensation, adapt, request, output, rejection, network)

@@ -1,6 +1,7 @@
 """A state for every frame of clean speech, with or without a transcript."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,8 @@ def label_frames(model: Model, speech: Sequence[tuple[Sequence[str], Floats]]) -
     Where the words do not align, each frame takes its likeliest state.
     """
     listed = ListedWords(model, Lexicon({}))
-    speech = [(words_of(" ".join(words), lambda word: fold(word) in listed), statics) for words, statics in speech]
+    read = partial(words_of, listed=lambda word: fold(word) in listed, language=model.language)
+    speech = [(read(" ".join(words)), statics) for words, statics in speech]
     hmm = model.hmm
     variants = _variants(model, {word for words, _ in speech for word in words})
     labels = []

@@ -52,6 +52,20 @@ def each_problem_once() -> Iterator[None]:
         log.removeFilter(is_news)
 
 
+@contextmanager
+def only_problems() -> Iterator[None]:
+    """Log no progress in the block, for work that is only a step of something else."""
+
+    def is_problem(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.WARNING
+
+    log.addFilter(is_problem)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_problem)
+
+
 class Problem(NamedTuple):
     """A warning or an error that has yet to be logged. `level` is one of `logging`'s."""
 

@@ -1,6 +1,6 @@
 """A shard's alignment and its speakers' conditions, stored under the number of the pass that made them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -47,10 +47,14 @@ class Speech:
 
 @dataclass(frozen=True)
 class Alignment:
-    """`rows` gives each frame of a shard a row of its contexts, or UNALIGNED. Each speaker has a condition."""
+    """`rows` gives each frame of a shard a row of its contexts, or UNALIGNED. Each speaker has a condition.
+
+    The utterances whose numbers are `left_out` are never aligned again.
+    """
 
     rows: Ints
     conditions: list[Condition]
+    left_out: Sequence[int] = ()
 
     @classmethod
     def empty(cls, shard: Shard) -> "Alignment":
@@ -79,12 +83,22 @@ class Alignment:
                 if (rows[span] == UNALIGNED).all():
                     condition = canonical.started(condition, shard.features[span])
                 rows[span] = _realigned(shard, utterances, row_states, canonical, condition, rough=step.gaussians > 0)
+                for utterance in self.left_out:
+                    rows[shard.spans[utterance]] = UNALIGNED
             aligned = rows[span] != UNALIGNED
             if aligned.any():
                 speech = AlignedSpeech.of_states(shard.features[span][aligned], row_states[rows[span][aligned]])
                 condition = canonical.improved(condition, speech, transforms=step.adapts_speakers)
             conditions.append(condition)
-        return Alignment(rows, conditions)
+        return Alignment(rows, conditions, self.left_out)
+
+    def without(self, shard: Shard, ids: Collection[str]) -> "Alignment":
+        """Leave out any of these utterances that are in the shard."""
+        left_out = [utterance for utterance, name in enumerate(shard.ids) if name in ids]
+        rows = self.rows.copy()
+        for utterance in left_out:
+            rows[shard.spans[utterance]] = UNALIGNED
+        return Alignment(rows, self.conditions, left_out)
 
     def is_aligned(self, span: slice) -> bool:
         """Return whether the utterance that has these frames was aligned."""
@@ -108,13 +122,16 @@ class Alignment:
         arrays = {"rows": self.rows}
         for speaker, condition in enumerate(self.conditions):
             arrays |= {f"{name}-{speaker}": array for name, array in _condition_arrays(condition).items()}
-        _ALIGNMENT.write(alignment_path(shard, number), {"speakers": len(self.conditions)}, arrays)
+        _ALIGNMENT.write(
+            alignment_path(shard, number), {"speakers": len(self.conditions), "left_out": self.left_out}, arrays
+        )
 
     @classmethod
     def load(cls, shard: Path, number: int) -> "Alignment":
         """Read the alignment that pass `number` made of a shard."""
         with _ALIGNMENT.read(alignment_path(shard, number)) as (header, arrays):
-            return cls(arrays["rows"], [_stored_condition(arrays, speaker) for speaker in range(header["speakers"])])
+            conditions = [_stored_condition(arrays, speaker) for speaker in range(header["speakers"])]
+            return cls(arrays["rows"], conditions, header.get("left_out", ()))
 
 
 def alignment_path(shard: Path, number: int) -> Path:

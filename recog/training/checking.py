@@ -1,21 +1,97 @@
-"""Finding the utterances whose transcripts are probably wrong, from how badly their worst second fits."""
+"""Finding the utterances whose transcripts are probably wrong.
 
-from collections.abc import Mapping
+After the monophones, those that fit no better than a wrong text would are left out. At the end, those whose worst
+second fits far worse than is usual are named, as they may have a wrong word or two.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from recog.scoring.decodable import GaussianDecodable
+from recog.corpus.shifts import Shift, find_shift, in_order_of_rows
+from recog.corpus.utterance import Utterance
+from recog.scoring.decodable import GaussianDecodable, KeptScores
 from recog.search.evidence import Background, PathEvidence
+from recog.support.errors import RecogError, counted, log, name_some
 from recog.training.alignments import Alignment
 from recog.training.conditions import Canonical
+from recog.training.options import TrainingOptions
 from recog.training.shards import Shard
 
+_LEAST_SHARE = 0.15  # right texts have about 0.35 to 0.8, by the noise and the spelling, and wrong ones under 0.1
 _WINDOW_FRAMES = 100
 # An outlier is below the median by both of these.
 _DEVIATIONS = 5.0
 _LEAST_SHORTFALL = 3.0  # in log-likelihood per frame
 _DEVIATION_PER_MEDIAN_DISTANCE = 1.48  # in a normal distribution
+
+
+@dataclass(frozen=True)
+class TextCheck:
+    """The utterances in the order of their rows, and any run of those whose texts are shifted, to judge by length."""
+
+    rows: list[Utterance]
+    shift: Shift | None
+
+    @classmethod
+    def of(cls, seconds: dict[Utterance, float], options: TrainingOptions) -> "TextCheck | None":
+        """Return the check for utterances of these lengths, if one is wanted. Fail at once if most are shifted."""
+        if options.trusts_text:
+            return None
+        check = cls(in_order_of_rows(list(seconds)), find_shift(seconds))
+        if check.shift:
+            check._fail_if_most([row.id for row in check.shift.rows])
+        return check
+
+    def doubtful(self, shares: Mapping[str, float]) -> list[str]:
+        """Return the ids to leave out, given the `fit_shares` of those that aligned, and warn of them."""
+        shifted = set(self.shift.rows) if self.shift else set()
+        ids = [row.id for row in self.rows if row in shifted or shares.get(row.id, 1) < _LEAST_SHARE]
+        if ids:
+            self._fail_if_most(ids)
+            log.warning(
+                "%s, so they are left out; check the transcripts of: %s", self._finding(ids), name_some(ids, 50)
+            )
+        return ids
+
+    def _fail_if_most(self, ids: Collection[str]) -> None:
+        if 2 * len(ids) > len(self.rows):
+            raise RecogError(f"{self._finding(ids)}; correct them, or give --trust-text if they are right")
+
+    def _finding(self, ids: Collection[str]) -> str:
+        doubted = set(ids)
+        first = next(row for row in self.rows if row.id in doubted)
+        where = str(self.shift) if self.shift else f"the first is {first.place}"
+        return f"the text does not match the speech in {len(ids):,} of {counted(len(self.rows), 'utterance')} ({where})"
+
+
+def fit_shares(path: Path, *, canonical: Canonical, alignment: int) -> list[tuple[str, float]]:
+    """Return the id of each aligned utterance of a shard, and its path's share of the best states' log ratio."""
+    shard = Shard.load(path)
+    aligned = Alignment.load(path, alignment)
+    hmm = canonical.model.hmm
+    row_states = hmm.tree.states(shard.contexts)
+    shares = []
+    for utterances, condition in zip(shard.speakers, aligned.conditions, strict=True):
+        speaker = canonical.speaker(condition)
+        scorers = canonical.new_scorers().first_pass(speaker)
+        for utterance in utterances:
+            span = shard.spans[utterance]
+            if aligned.is_aligned(span):
+                features = condition.without_channel(shard.features[span])
+                scores = KeptScores(GaussianDecodable(speaker.observe(features), scorers))
+                states = row_states[aligned.rows[span]]
+                background = Background.of(scores, hmm)
+                is_speech = ~hmm.silent_states[states] | (background.silence < 0.5)
+                shares.append((shard.ids[utterance], PathEvidence.of(states, scores, background).share(is_speech)))
+    return shares
+
+
+def leave_out(path: Path, *, ids: Collection[str], alignment: int) -> None:
+    """Take some utterances out of a shard's stored alignment, for good."""
+    Alignment.load(path, alignment).without(Shard.load(path), ids).save(path, alignment)
 
 
 def worst_fits(path: Path, *, canonical: Canonical, alignment: int) -> list[tuple[str, float]]:

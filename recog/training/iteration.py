@@ -18,6 +18,7 @@ from recog.support.errors import RecogError, counted, log
 from recog.support.progress import tracked
 from recog.support.workers import Workers
 from recog.training.canonical import Steps
+from recog.training.checking import TextCheck, fit_shares, leave_out
 from recog.training.conditions import Canonical
 from recog.training.discriminative import extended_baum_welch, gather_mmi, unigram_graph
 from recog.training.options import TrainingOptions
@@ -39,6 +40,7 @@ class Iteration:
         plans: The shards that hold speech.
         flat: The model before the first pass.
         word_counts: The transcripts' words, for the unigram of discriminative training.
+        text_check: What decides which utterances do not match their texts, unless those are trusted.
     """
 
     folder: Path
@@ -47,6 +49,7 @@ class Iteration:
     options: TrainingOptions
     workers: Workers
     word_counts: Mapping[str, int]
+    text_check: TextCheck | None
 
     def run(self, passes: Sequence[Pass]) -> Progress:
         """Run the passes, from the checkpoint if there is one, and return where they end."""
@@ -105,6 +108,12 @@ class Iteration:
             alignment = number
         else:
             alignment = previous
+        left_out = progress.left_out
+        if step.checks_text and self.text_check:
+            shares = self.workers.total(partial(fit_shares, canonical=canonical, alignment=alignment), shards)
+            left_out = self.text_check.doubtful(dict(shares))
+            if left_out:
+                list(self.workers.map(partial(leave_out, ids=frozenset(left_out), alignment=alignment), shards))
         this_pass: dict[str, Any] = {"canonical": canonical, "step": step, "number": number, "alignment": alignment}
         statistics = self.workers.total(partial(gather, **this_pass), shards)
         if not statistics.scored:
@@ -114,7 +123,7 @@ class Iteration:
         sat = canonical.model.sat
         frames = int(statistics.frames.sum())
         log_likelihood = statistics.log_likelihood / statistics.scored * frames
-        progress = Progress(hmm, number, alignment, log_likelihood, frames, statistics.unaligned, sat)
+        progress = Progress(hmm, number, alignment, log_likelihood, frames, statistics.unaligned, sat, left_out)
         if step.states:
             contexts = self.workers.total(partial(gather_contexts, canonical=canonical, alignment=alignment), shards)
             return self._retied(progress, contexts, step.states)

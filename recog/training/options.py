@@ -116,6 +116,7 @@ class TrainingOptions:
     states: int | None = None  # by default, these two follow the amount of speech
     gaussians: int | None = None
     quick: bool = False  # one tree in place of two, and half the passes
+    trusts_text: bool = False  # whether utterances stay in even if their texts do not seem to match
     channel: bool = True  # whether each speaker's channel is removed
     noise: str | None = None  # the scheme, of NOISE_KINDS, that compensates each speaker's noise
     speaker: str | None = None  # the transform, of SPEAKER_KINDS, of a second set of Gaussians

@@ -28,6 +28,7 @@ class Pass:
     adapts_speakers: bool = False
     updates_mllt: bool = False
     finds_directions: bool = False
+    checks_text: bool = False  # whether utterances that do not match their texts are left out from here on
     mmi: int = 0  # which iteration of discriminative training it is, if it is one
 
 
@@ -64,9 +65,9 @@ def plan(roots: int, hours: float, options: TrainingOptions) -> list[Pass]:
     first_name = "monophones" if topology.has_context else f"first {topology.units}"
     *early, last = _stage(first_name, 10 if options.quick else 14, 1, monophone_sizes, most_gaussians)
     shard_step = max(1, int(hours / _MONOPHONE_HOURS))
-    passes = [*(replace(step, shard_step=shard_step, frame_step=1) for step in early), last]
+    passes = [*(replace(step, shard_step=shard_step, frame_step=1) for step in early), replace(last, checks_text=True)]
     if topology.has_context and not options.quick:
-        passes[-1] = replace(last, states=states)
+        passes[-1] = replace(passes[-1], states=states)
         passes += _stage("first triphones", 8, 4, (states, min(gaussians, 3 * states)), most_gaussians)
     if sat:
         passes += _speaker_transform_passes(hours)

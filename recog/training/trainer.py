@@ -1,6 +1,6 @@
 """Training from a flat start to tied cross-word triphones, monophones or whole words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,20 +13,20 @@ from recog.acoustic.model import MODEL, Model, TrainingSummary, pack_lexicon
 from recog.acoustic.shipped import find_model
 from recog.acoustic.tying import TyingTree
 from recog.acoustic.whole_words import whole_word_tree
-from recog.alignment.segmenting import cut_long_recordings
 from recog.corpus.layouts import CorpusSource, read_corpus
 from recog.corpus.utterance import Utterance, corpus_digest
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
+from recog.language.lexicon.alphabet import AlphabetSource
 from recog.language.lexicon.entries import Lexicon, read_lexicon
 from recog.scoring.statistics import Moments
 from recog.support.cache import digest
-from recog.support.errors import RecogError, counted, log, name_some
+from recog.support.errors import RecogError, counted, log, name_some, only_problems
 from recog.support.files import PathName
 from recog.support.guard import guarding_inputs
 from recog.support.version import VERSION
 from recog.support.workers import Workers, start_workers
-from recog.training.checking import outliers, worst_fits
+from recog.training.checking import TextCheck, outliers, worst_fits
 from recog.training.conditions import Canonical
 from recog.training.front_end import choose_front_end
 from recog.training.iteration import Iteration
@@ -34,18 +34,26 @@ from recog.training.network.adding import NetworkRequest
 from recog.training.options import FrontEndOptions, TopologyOptions, TrainingOptions
 from recog.training.pronunciations import count_pronunciations, with_probabilities
 from recog.training.schedule import plan
+from recog.training.segmenting import cut_long_recordings, cut_with
 from recog.training.shards import ShardPlan, plan_shards, prepare_shard
 from recog.training.update import single_gaussians
 from recog.training.vocabulary import Vocabulary, whole_word_lexicon
 from recog.training.windows import WindowMoments, estimate_windows, gather_windows
 from recog.training.workspace import workspace
+from recog.training.writing import LexiconSource, Writing
+
+_QUICK_GAUSSIANS = 600  # of a model that only has to find the words in long recordings
 
 
 @guarding_inputs()
 def train(
     corpus: CorpusSource,
     *,
-    lexicon: PathName | Mapping[str, str | Sequence[str]] | None = None,
+    lexicon: LexiconSource | None = None,
+    language: str | None = None,
+    alphabet: AlphabetSource | None = None,
+    espeak: bool = False,
+    trust_text: bool = False,
     output: PathName | None = None,
     states: int | None = None,
     gaussians: int | None = None,
@@ -73,6 +81,10 @@ def train(
     Args:
         corpus: A folder, audio files or `Utterance`s.
         lexicon: A file, or each word's phones. Without it, English uses the extra `english`, and others use letters.
+        language: The code of the text's language, such as "de", which the model keeps. By default it is guessed.
+        alphabet: A file or a list of the language's letters, which may be digraphs or marks.
+        espeak: Whether eSpeak NG pronounces the words of `language`, in place of their letters.
+        trust_text: Whether to train even on the utterances whose texts do not seem to match their speech.
         output: Where to save the model, before the run's checkpoint is deleted.
         states: The most tied states. By default this follows the amount of speech.
         gaussians: The most Gaussians, likewise.
@@ -101,29 +113,46 @@ def train(
         options,
         front_end=FrontEndOptions.of(cepstra, filters, band),
         topology=TopologyOptions.of(monophones, word_states),
+        trusts_text=trust_text,
     )
-    if word_states and lexicon is not None:
+    if word_states and (lexicon is not None or espeak):
         raise RecogError("--word-states makes a model of whole words, which has no phones; leave out --lexicon")
     request = NetworkRequest.of(network, noise, room, jobs, has_model=model is not None)
     if model is not None and (options != TrainingOptions.of() or scheduler):
         raise RecogError("--model keeps that model's Gaussians; leave out the options that say how to train them")
-    existing = None if model is None else find_model(model)
+    existing = None if model is None else find_model(model, language)
     if output is not None:
         MODEL.check_writable(output)
-    utterances = read_corpus(corpus, part="train")
-    pronunciations = None if lexicon is None else read_lexicon(lexicon)
-    with start_workers(None if scheduler else jobs) as workers:
-        utterances = cut_long_recordings(utterances, workers)
+    utterances = _transcribed(read_corpus(corpus, part="train"))
     if existing and request:
-        return request.add_to(existing, _transcribed(utterances), pronunciations or Lexicon({}), output)
+        extra = Lexicon({}) if lexicon is None else read_lexicon(lexicon)
+        with start_workers(jobs) as workers:
+            utterances = cut_with(existing, extra, utterances, workers)
+        return request.add_to(existing, utterances, extra, output)
+    writing = Writing.of(lexicon, language, alphabet, espeak).settled([each.text or "" for each in utterances])
+    utterances = in_short_pieces(utterances, writing, None if scheduler else jobs)
     with start_workers(jobs, scheduler) as workers:
         sources = [utterance.portable() for utterance in utterances] if scheduler else utterances
-        return train_with(sources, pronunciations, options, workers, output, request)
+        return train_with(sources, writing, options, workers, output, request)
+
+
+def in_short_pieces(utterances: list[Utterance], writing: Writing, jobs: int | None) -> list[Utterance]:
+    """Return the utterances with any long ones cut up, which may take some quick trainings of its own."""
+    options = TrainingOptions(
+        gaussians=_QUICK_GAUSSIANS, quick=True, trusts_text=True, topology=TopologyOptions(monophones=True)
+    )
+    with start_workers(jobs) as workers:
+
+        def train_quickly(speech: list[Utterance]) -> Model:
+            with only_problems():
+                return train_with(speech, writing, options, workers)
+
+        return cut_long_recordings(utterances, writing, workers, train_quickly)
 
 
 def train_with(
     utterances: list[Utterance],
-    lexicon: Lexicon | None,
+    writing: Writing,
     options: TrainingOptions,
     workers: Workers,
     output: PathName | None = None,
@@ -131,25 +160,29 @@ def train_with(
 ) -> Model:
     """Train as `train` does, with every option within reach."""
     utterances = _transcribed(utterances)
+    writing = writing.settled([utterance.text or "" for utterance in utterances])
     front_end = choose_front_end(utterances, options.front_end)
     if options.topology.word_states:
-        lexicon = whole_word_lexicon(utterances, options.topology.word_states)
-    vocabulary = Vocabulary.match(utterances, lexicon)
+        writing = replace(
+            writing, lexicon=whole_word_lexicon(utterances, options.topology.word_states, writing.language)
+        )
+    vocabulary = Vocabulary.match(utterances, writing)
     recipe = repr((VERSION, front_end, options, vocabulary.phones, vocabulary.variants))
     with workspace(digest(recipe, corpus_digest(utterances))) as folder:
         plans, frames = _prepare(plan_shards(folder, utterances, vocabulary), front_end, workers)
         hours = sum(frames.values()) * front_end.frame_shift / 3600
         log.info("training on %s, %.1f minutes", counted(len(frames), "utterance"), 60 * hours)
-        flat = _flat_model(front_end, vocabulary, len(frames), options)
+        flat = replace(_flat_model(front_end, vocabulary, len(frames), options), language=writing.language)
+        seconds = {each: frames[each.id] * front_end.frame_shift for each in utterances if each.id in frames}
         passes = plan(flat.hmm.tree.state_count, hours, options)
-        iteration = Iteration(folder, plans, flat, options, workers, vocabulary.counts)
+        iteration = Iteration(folder, plans, flat, options, workers, vocabulary.counts, TextCheck.of(seconds, options))
         progress = iteration.run(passes)
         shards = iteration.shards
 
-        if unaligned := sorted(set(progress.unaligned)):
+        if unaligned := sorted(set(progress.unaligned) - set(progress.left_out)):
             names = name_some(unaligned, len(unaligned))
             log.warning("%s would not align; check the transcripts of: %s", counted(len(unaligned), "utterance"), names)
-        used = frames.keys() - unaligned
+        used = frames.keys() - progress.unaligned
         summary = TrainingSummary(
             utterances=len(used),
             speakers=len({utterance.speaker for utterance in utterances if utterance.id in used} - {None}),
@@ -192,6 +225,8 @@ def _flat_model(front_end: FrontEnd, vocabulary: Vocabulary, utterances: int, op
         spelling=vocabulary.spelling,
         gamma=options.gamma if options.noise else None,
         word_states=word_states,
+        alphabet=vocabulary.alphabet,
+        rules=vocabulary.rules,
     )
 
 

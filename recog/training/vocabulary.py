@@ -1,7 +1,7 @@
 """Matching the transcripts to pronunciations, which settles the model's phones."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -11,13 +11,17 @@ from recog.acoustic.topology import GARBAGE
 from recog.acoustic.whole_words import phones_per_word, word_phones
 from recog.corpus.utterance import Utterance
 from recog.graphs.lexicon_fst import Variant, variants_of
-from recog.graphs.pronouncing import has_english_phones
-from recog.language.lexicon.automatic import automatic_lexicon
-from recog.language.lexicon.english import english_lexicon, guess_pronunciations
+from recog.language.lexicon.alphabet import Alphabet
+from recog.language.lexicon.automatic import alphabet_for_corpus, english_for_corpus
+from recog.language.lexicon.english import english_lexicon, english_version, guess_pronunciations
 from recog.language.lexicon.entries import SILENCE, Lexicon, Pronunciation
-from recog.language.text.normalise import Listed, Reading, nothing_listed, tokenise, words_of
+from recog.language.lexicon.espeak import espeak_lexicon
+from recog.language.lexicon.phones import has_english_phones
+from recog.language.lexicon.rules import SpellingRules
+from recog.language.text.normalise import Reading, Token, tokenise, words_of
 from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.text import fold
+from recog.training.writing import Writing
 
 Pronunciations = Mapping[str, Sequence[Pronunciation]]
 
@@ -35,27 +39,28 @@ class Vocabulary:
     counts: Mapping[str, int]  # of the words that have pronunciations, by the likeliest readings
     lexicon: Lexicon  # for the model to keep: the part that these phones can say
     spelling: Spelling
+    alphabet: Alphabet
+    rules: SpellingRules | None
+    guessed: Sequence[str]  # the words that the lexicon lacks, which have guesses
+    missing: Sequence[str]  # and those that do not
 
     @classmethod
-    def match(cls, utterances: Sequence[Utterance], given: Lexicon | None) -> "Vocabulary":
-        """Find the pronunciations of the transcripts' words, in the given lexicon or else in an automatic one."""
+    def match(cls, utterances: Sequence[Utterance], writing: Writing) -> "Vocabulary":
+        """Find the pronunciations of the transcripts' words, in any lexicon or else automatically."""
         texts = {utterance.id: utterance.text or "" for utterance in utterances}
-        spelling: Spelling = "lexicon"
-        if given:
-            lexicon = given
-        else:
-            lexicon, spelling = automatic_lexicon(_every_word(texts.values(), nothing_listed))
+        tokenised = _tokenised(texts, writing, writing.lexicon or Lexicon({}))
+        lexicon, spelling, alphabet = _lexicon_for(_every_word(tokenised.values()), writing)
+        if spelling == "english":  # whose words, such as x-ray, stay as they are written
+            tokenised = _tokenised(texts, writing, lexicon)
 
-        def listed(word: str) -> bool:  # with letters as phones, a number must not be read in English
-            return bool(lexicon.lookup(word)) or (spelling == "letters" and word[:1].isdigit())
-
-        in_lexicon = {word: lexicon.lookup(word) for word in sorted(_every_word(texts.values(), listed))}
-        guesses = _guesses([word for word, ways in in_lexicon.items() if not ways], lexicon)
+        in_lexicon = {word: lexicon.lookup(word) for word in sorted(_every_word(tokenised.values()))}
         if not any(in_lexicon.values()):
             raise RecogError("no word of the transcripts is in the lexicon; check that the two belong together")
+        guess, rules = _guesser(lexicon) if spelling == "lexicon" else (_no_guesses, None)
+        guesses = guess([word for word, ways in in_lexicon.items() if not ways])
         pronunciations = {word: ways or guesses.lookup(word) for word, ways in in_lexicon.items()}
 
-        readings = {name: _readings(text, listed, pronunciations) for name, text in texts.items()}
+        readings = {name: _readings(texts[name], tokens, pronunciations) for name, tokens in tokenised.items()}
         tokens = list(chain.from_iterable(readings.values()))
         counts = Counter(word for token in tokens for word in token[0])
         used = sorted({word for reading in chain.from_iterable(tokens) for word in reading})
@@ -71,17 +76,19 @@ class Vocabulary:
         spoken = Counter[str]()
         for word in sorted(counts.keys() - set(missing)):
             spoken[fold(word)] += counts[word]
-        return cls(phones, readings, variants, spoken, _restrict(lexicon, set(phones)), spelling)
+        lexicon = _restrict(lexicon, set(phones))
+        rules = rules and rules.for_phones(phones)
+        return cls(phones, readings, variants, spoken, lexicon, spelling, alphabet, rules, guessed, missing)
 
 
-def whole_word_lexicon(utterances: Sequence[Utterance], states: int) -> Lexicon:
+def whole_word_lexicon(utterances: Sequence[Utterance], states: int, language: str | None) -> Lexicon:
     """Return a lexicon that gives each word of the transcripts phones of its own, for so many states.
 
     A number in digits is one word, as it is written.
     """
     counts = Counter[str]()
     for utterance in utterances:
-        counts.update(map(fold, words_of(utterance.text or "", str.isalnum)))
+        counts.update(map(fold, words_of(utterance.text or "", str.isalnum, language=language)))
     counts = Counter(dict(sorted(counts.items())))
     most_words = _MOST_MADE_UP_PHONES // phones_per_word(states)
     if not counts:
@@ -96,10 +103,62 @@ def whole_word_lexicon(utterances: Sequence[Utterance], states: int) -> Lexicon:
     return Lexicon({word: (Pronunciation(word_phones(word, states), 1.0),) for word in counts})
 
 
-def _readings(text: str, listed: Listed, pronunciations: Pronunciations) -> list[tuple[Reading, ...]]:
+def _tokenised(texts: Mapping[str, str], writing: Writing, lexicon: Lexicon) -> dict[str, list[Token]]:
+    def listed(word: str) -> bool:
+        return bool(lexicon.lookup(word)) or writing.alphabet.has_marked(word)
+
+    return {name: tokenise(text, listed, language=writing.language) for name, text in texts.items()}
+
+
+def _lexicon_for(word_counts: Mapping[str, int], writing: Writing) -> tuple[Lexicon, Spelling, Alphabet]:
+    """Return the lexicon to train with, the model's `spelling`, and its alphabet."""
+    given = writing.lexicon
+    if writing.espeak:
+        assert writing.language is not None
+        return espeak_lexicon(word_counts, writing.language), "espeak", writing.alphabet
+    if given and not _adds_to_letters(given, word_counts, writing.alphabet):
+        return given, "lexicon", writing.alphabet
+    if not given and writing.is_english and not writing.alphabet.letters:
+        try:
+            return english_for_corpus(word_counts), "english", writing.alphabet
+        except RecogError as error:
+            log.warning("%s", error)
+    log.info("%s, so the phones are the letters", "the lexicon is of letters" if given else "no lexicon was given")
+    alphabet = alphabet_for_corpus(word_counts, writing.alphabet)
+    entries = alphabet.lexicon(word_counts).entries | (given.entries if given else {})
+    return Lexicon(dict(sorted(entries.items()))), "letters", alphabet
+
+
+def _adds_to_letters(lexicon: Lexicon, word_counts: Mapping[str, int], alphabet: Alphabet) -> bool:
+    """Return whether a lexicon only respells a few words, such as numbers, in the letters of the others."""
+    letters = alphabet.letters or Alphabet.of(word_counts).letters
+    listed_count = sum(bool(lexicon.lookup(word)) for word in word_counts)
+    return set(lexicon.phones) <= set(letters) and 2 * listed_count < len(word_counts)
+
+
+def _guesser(lexicon: Lexicon) -> tuple[Callable[[list[str]], Lexicon], SpellingRules | None]:
+    """Return what guesses the words that a lexicon lacks, and the rules for the model to keep, if it needs any."""
+    phones = set(lexicon.phones)
+
+    def guess_english(words: list[str]) -> Lexicon:
+        entries = guess_pronunciations(words).entries | english_lexicon(words).entries if words else {}
+        return Lexicon({word: ways for word, ways in entries.items() if phones.issuperset(ways[0].phones)})
+
+    with suppress(RecogError):
+        if has_english_phones(phones) and english_version():
+            return guess_english, None
+    rules = SpellingRules.learn(lexicon)
+    return (rules.guess if rules else _no_guesses), rules
+
+
+def _no_guesses(words: list[str]) -> Lexicon:
+    return Lexicon({})
+
+
+def _readings(text: str, tokens: Sequence[Token], pronunciations: Pronunciations) -> list[tuple[Reading, ...]]:
     """Return for each token of a text the readings that can be said. One with none is one stretch of garbage."""
     readings = []
-    for token in tokenise(text, listed):
+    for token in tokens:
         sayable = tuple(reading for reading in token.readings if all(map(pronunciations.get, reading)))
         as_written = (text[token.start : token.end],)
         readings.append(sayable or (as_written,))
@@ -116,23 +175,9 @@ def _phones_of(words: Sequence[str], pronunciations: Pronunciations) -> tuple[st
     return (SILENCE, *ordinary, GARBAGE) if GARBAGE in heard else (SILENCE, *ordinary)
 
 
-def _every_word(texts: Iterable[str], listed: Listed) -> Counter[str]:
+def _every_word(texts: Iterable[Sequence[Token]]) -> Counter[str]:
     """Count the words of every reading of every token of the texts."""
-    counts = Counter[str]()
-    for text in texts:
-        for token in tokenise(text, listed):
-            counts.update(chain.from_iterable(token.readings))
-    return counts
-
-
-def _guesses(missing: list[str], lexicon: Lexicon) -> Lexicon:
-    """Return pronunciations from the extra `english`, if it is installed, that keep to the lexicon's phones."""
-    phones = set(lexicon.phones)
-    with suppress(RecogError):
-        if missing and has_english_phones(phones):
-            entries = guess_pronunciations(missing).entries | english_lexicon(missing).entries
-            return Lexicon({word: ways for word, ways in entries.items() if phones.issuperset(ways[0].phones)})
-    return Lexicon({})
+    return Counter(word for tokens in texts for token in tokens for reading in token.readings for word in reading)
 
 
 def _warn(message: str, words: list[str], counts: Counter[str]) -> None:

@@ -33,6 +33,7 @@ class Progress:
     frames: int = 0
     unaligned: Sequence[str] = ()
     sat: SatModel | None = None
+    left_out: Sequence[str] = ()  # as their texts do not match
 
     def save(self, folder: Path) -> None:
         """Write the checkpoint, and then delete the alignments of other passes."""

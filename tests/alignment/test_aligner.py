@@ -9,9 +9,10 @@ import soundfile
 
 import recog
 from recog import Utterance
-from recog.alignment import segmenting
 from recog.corpus.synthetic import LEXICON, synthesise_corpus
+from recog.language.lexicon.entries import Lexicon
 from recog.support.workers import start_workers
+from recog.training import segmenting
 
 
 @pytest.fixture(scope="module")
@@ -106,11 +107,11 @@ def test_a_text_may_follow_its_audio_and_subtitles_keep_it_as_written(files, tal
 
 
 def test_a_long_recording_is_cut_into_matching_utterances_for_training(talker_model, talk, monkeypatch):
-    monkeypatch.setattr(segmenting, "find_model", lambda _: talker_model)
     monkeypatch.setattr(segmenting, "_LONG_WORDS", 50)
     lines = talk[0].text.splitlines()
     with start_workers(1) as workers:
-        pieces = segmenting.cut_long_recordings([replace(talk[0], text="\n".join(lines[:15] + lines[18:]))], workers)
+        flawed = replace(talk[0], text="\n".join(lines[:15] + lines[18:]))
+        pieces = segmenting.cut_with(talker_model, Lexicon({}), [flawed], workers)
     assert len(pieces) > 4
     assert max(piece.duration() for piece in pieces) < 21
     assert recog.score(pieces, recog.Recogniser(talker_model, list(LEXICON)).decode_corpus(pieces)).wer < 5

@@ -8,7 +8,8 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 from recog.language.lexicon import english
-from recog.language.lexicon.automatic import automatic_lexicon
+from recog.language.lexicon.alphabet import Alphabet
+from recog.language.lexicon.automatic import alphabet_for_corpus, english_for_corpus
 from recog.language.lexicon.english import english_lexicon, english_version, english_words, guess_pronunciations
 from recog.language.lexicon.ipa import to_arpabet
 from recog.support.errors import RecogError
@@ -109,26 +110,23 @@ def test_a_guess_does_not_depend_on_the_word_before(before):
 
 def test_english_is_told_by_its_running_words(monkeypatch):
     assert english.why_not_english({"The": 9, "blorfendy": 1, "1984": 50, "[noise]": 50}) is None
-    german = dict.fromkeys(["wir", "fahren", "morgen", "früh", "in", "die", "schöne", "Hauptstadt"], 1)
-    assert english.why_not_english({}) is not None
-    assert "of the words are in the English dictionary" in english.why_not_english(german)
+    assert english.why_not_english(dict.fromkeys(["wir", "fahren", "morgen", "in", "die", "Hauptstadt"], 1)) == (
+        "only 50% of its words are in the English dictionary"
+    )
+    assert english.why_not_english(dict.fromkeys(["das", "Kind", "ist", "da"], 1)) == "it has words such as das, ist"
     monkeypatch.setattr(english, "find_spec", lambda package: None)
-    assert "pip install" in english.why_not_english({"the": 1})
+    assert english.why_not_english({"schön": 1}) is not None
 
 
 def test_with_no_lexicon_english_gets_phones_and_other_text_gets_letters(caplog):
-    lexicon, spelling = automatic_lexicon({"GO": 20, "zorp": 1, "[noise]": 9})
-    assert (spelling, list(lexicon.entries), lexicon.phones) == (
-        "english",
-        ["go", "zorp"],
-        ["AO", "G", "OW", "P", "R", "Z"],
-    )
-    lexicon, spelling = automatic_lexicon({"Öffne": 3, "die": 1})
-    assert (spelling, lexicon.lookup("öffne")[0].phones) == ("letters", tuple("öffne"))
-    assert "the phones are 6 letters: only 25% of the words" in caplog.text
+    lexicon = english_for_corpus({"GO": 20, "zorp": 1, "[noise]": 9})
+    assert (list(lexicon.entries), lexicon.phones) == (["go", "zorp"], ["AO", "G", "OW", "P", "R", "Z"])
+    caplog.set_level("INFO")
+    assert alphabet_for_corpus({"Öffne": 3, "die": 1}, Alphabet()).spell("öffne") == tuple("öffne")
+    assert "the alphabet: d 1, e 4, f 6, i 1, n 3, ö 3" in caplog.text
 
 
 @pytest.mark.parametrize("words", [["1", "2"], [chr(0x4E00 + n) for n in range(500)]], ids=["digits", "chinese"])
 def test_text_with_no_alphabet_needs_a_lexicon(words):
     with pytest.raises(RecogError, match="give a lexicon"):
-        automatic_lexicon(dict.fromkeys(words, 1))
+        alphabet_for_corpus(dict.fromkeys(words, 1), Alphabet())

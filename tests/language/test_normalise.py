@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from recog.language.text.normalise import sentence_ends, tokenise, words_of
-from recog.support.errors import RecogError
 
 
 def readings(text, **options):
@@ -84,8 +83,7 @@ def test_numbers_in_other_languages():
         *("neunzehnhundertfünfundsechzig", "kamen", "zwölfhundert", "drei", "Komma", "fünf")
     ]
     assert words_of("21 год", language="ru-RU") == ["двадцать", "один", "год"]
-    with pytest.raises(RecogError, match="cannot read numbers in 'xx'; choose from"):
-        words_of("1", language="xx")
+    assert words_of("1 & 3,50.", language="xx") == ["1", "3,50"]
 
 
 @pytest.mark.parametrize(

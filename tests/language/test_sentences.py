@@ -7,7 +7,7 @@ LONG = "It was the best of times, and it was also the worst of"
 
 
 def split(text, listed=()):
-    return "|".join(map(" ".join, read_sentences(sentences=[text], listed=listed)))
+    return "|".join(map(" ".join, read_sentences(sentences=[text], listed=lambda word: word.lower() in listed)))
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,7 @@ MOST_WORDS = 12  # in a piece of a sentence
 HARD_EDITS = 3  # of each piece, beside the plain ones
 UTTERANCES_TOGETHER = 8  # share a list of phrases to spot
 PHRASES = 40  # in that list that were said; as many more are near misses
+ONE_IN = 3  # of the many candidates in other speech is measured
 MINUTES_BETWEEN_KEYWORDS = 10  # of other speech, at which a keyword's confidence is a fair probability
 
 
@@ -105,11 +106,13 @@ class ExampleMaker:
                     for candidate in search.advance(ratios) + search.finish():
                         [phrase] = spotter.keywords[candidate.phrase].readings
                         times = segment.times_of(candidate.start, candidate.end)
-                        kind, weight = "other speech", MINUTES_BETWEEN_KEYWORDS / minutes / 2
+                        kind, weight = "other speech", ONE_IN * MINUTES_BETWEEN_KEYWORDS / minutes / 2
                         if _was_said(phrase, times, timings):
                             kind, weight = "right", 1.0
                         elif _was_said(sources[phrase], times, timings):
                             kind, weight = "near miss", 1.0
+                        elif generator.integers(ONE_IN):
+                            continue
                         if measures := spotter.measures(candidate, scores, segment):
                             speaker = utterance.speaker or utterance.id
                             yield Example(utterance.id, speaker, is_noisy, kind, measures, weight)

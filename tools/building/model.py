@@ -10,6 +10,7 @@ from recog.language.lexicon.entries import Lexicon
 from recog.support.workers import start_workers
 from recog.training.options import TrainingOptions
 from recog.training.trainer import train_with
+from recog.training.writing import Writing
 from tools.common.measure import ROOT, parser_for
 
 # The ordinary Gaussians carry the extended statistics, so each takes five times the space of a SAT one.
@@ -24,7 +25,7 @@ def main() -> None:
     if not path.exists():
         with start_workers() as workers:
             speech = read_corpus(arguments.sets / "english/train", part="train")
-            train_with(speech, lexicon=None, options=OPTIONS, workers=workers, output=path)
+            train_with(speech, Writing(language="en"), options=OPTIONS, workers=workers, output=path)
     model = recog.Model.load(path)
     # The extra `english` has every pronunciation, so only those with probabilities of their own are kept.
     learned = {word: ways for word, ways in model.lexicon.entries.items() if any(way.probability < 1 for way in ways)}

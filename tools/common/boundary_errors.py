@@ -15,8 +15,17 @@ _RATE = 16000
 _PAUSE = "sil"
 _FOLDED = {
     **dict.fromkeys(["h#", "pau", "epi"], _PAUSE),
-    "ax": "ah", "ax-h": "ah", "ix": "ih", "ux": "uw", "axr": "er", "hv": "hh",
-    "el": "l", "em": "m", "en": "n", "nx": "n", "eng": "ng",
+    "ax": "ah",
+    "ax-h": "ah",
+    "ix": "ih",
+    "ux": "uw",
+    "axr": "er",
+    "hv": "hh",
+    "el": "l",
+    "em": "m",
+    "en": "n",
+    "nx": "n",
+    "eng": "ng",
 }
 _ALIKE = {("dx", "t"), ("dx", "d"), ("q", "t"), ("aa", "ao"), ("ao", "aa"), ("r", "er"), ("er", "r")}
 _RELEASES = {("t", "ch"), ("d", "jh"), ("t", "q")}  # that follow another stop's closure

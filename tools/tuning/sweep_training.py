@@ -22,6 +22,7 @@ from recog.support.cache import digest
 from recog.support.workers import start_workers
 from recog.training.options import TrainingOptions
 from recog.training.trainer import train_with
+from recog.training.writing import Writing
 from tools.common.measure import AN4_LEXICON, AN4_LM, DATA, LIBRI_LEXICON, LIBRI_LM, parser_for, show_header
 from tools.tuning.sweep import add_arguments, joined, recogniser_for, scored, settings_of, show_row, with_fields
 
@@ -65,7 +66,7 @@ def models(arguments: argparse.Namespace, task: str, options: TrainingOptions) -
         if not path.exists():
             lexicon = read_lexicon(LIBRI_LEXICON if task == "libri" else AN4_LEXICON)
             with start_workers(arguments.jobs) as workers:
-                train_with(speech, lexicon, options, workers, path)
+                train_with(speech, Writing(lexicon), options, workers, path)
         yield path
 
 

@@ -51,6 +51,9 @@ class Columns:
         self.in_milliseconds: set[str] = set()
         self._find_times(plain)
 
+    def __str__(self) -> str:
+        return ", ".join(f'{name} from "{self.headings[places[0]]}"' for name, places in self.places.items())
+
     @property
     def describe_a_corpus(self) -> bool:
         """Whether there are recordings and transcripts."""

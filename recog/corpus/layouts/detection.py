@@ -23,6 +23,8 @@ from recog.support.guard import note_input
 
 CorpusSource = PathName | Utterance | Iterable[PathName | Utterance]
 
+_KALDI = "a Kaldi data directory"
+
 
 def read_corpus(
     source: CorpusSource, *, part: Literal["train", "test"] = "test", speakers_from_folders: bool = False
@@ -34,12 +36,20 @@ def read_corpus(
 
     An entry that is at fault is kept, and raises its error when it is loaded.
     """
+    utterances, _ = read_with_layouts(source, part=part, speakers_from_folders=speakers_from_folders)
+    return utterances
+
+
+def read_with_layouts(
+    source: CorpusSource, *, part: Literal["train", "test"], speakers_from_folders: bool = False
+) -> tuple[list[Utterance], list[str]]:
+    """Return what `read_corpus` does, and a phrase for each way in which any of it was read."""
     sources = list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
     entries: list[CorpusEntry] = []
     seen: set[str] = set()
     for item in sources:
         if isinstance(item, Utterance):
-            entries.append(CorpusEntry(item, None))
+            entries.append(CorpusEntry(item, None, layout=""))
         elif not isinstance(item, str | os.PathLike):
             raise RecogError(
                 f"a corpus is made of paths and utterances, not of {type(item).__name__}; "
@@ -54,7 +64,8 @@ def read_corpus(
     for entry in entries:
         if isinstance(entry.utterance.audio, str | os.PathLike):
             note_input(entry.utterance.audio)
-    return sorted(with_unique_ids(entries), key=lambda utterance: utterance.id)
+    layouts = sorted({entry.layout for entry in entries} - {""})
+    return sorted(with_unique_ids(entries), key=lambda utterance: utterance.id), layouts
 
 
 def _read_path(path: Path, part: str, *, alone: bool) -> list[CorpusEntry]:
@@ -72,10 +83,10 @@ def _read_directory(folder: Path, part: str) -> list[CorpusEntry]:
     """Try each layout in turn, starting with those that can be told without listing every file."""
     refuse_unfinished([folder / MARK])
     if (folder / "wav.scp").exists():
-        return _entries_in(folder, read_kaldi(folder / "wav.scp"))
+        return _entries_in(folder, read_kaldi(folder / "wav.scp"), _KALDI)
     fileids = find_fileids(folder, part)
     if fileids:
-        return _entries_in(folder, read_sphinx(fileids))
+        return _entries_in(folder, read_sphinx(fileids), f"Sphinx's list {fileids}")
     if (folder / "clips").is_dir():  # Common Voice has too many clips to list
         tables = choose_manifests(folder, sorted(folder.glob("[!.]*.tsv")), part)
         if tables:
@@ -89,7 +100,7 @@ def _read_directory(folder: Path, part: str) -> list[CorpusEntry]:
     if folder / "feats.scp" in files and not any(map(is_audio, files)):
         raise features_error(folder / "feats.scp")
     if any(map(is_transcript_table, files)):
-        return _entries_in(folder, read_librispeech(files))
+        return _entries_in(folder, read_librispeech(files), "LibriSpeech's folders")
     tables = [] if has_text_files(files) else choose_manifests(folder, files, part)
     if tables:
         return _read_manifests(folder, tables, files)
@@ -113,9 +124,11 @@ def _read_file(path: Path, part: str, *, alone: bool) -> list[CorpusEntry]:
     if not path.exists() and (alone or not path.suffix):
         raise file_error(path, "does not exist; check the path")
     if path.suffix.lower() == ".scp":
-        return read_script(path) if is_script(path) else _entries_in(path.parent, read_kaldi(path))
+        if is_script(path):
+            return [entry._replace(layout=f"HTK's script {path}") for entry in read_script(path)]
+        return _entries_in(path.parent, read_kaldi(path), _KALDI)
     if path.suffix.lower() == ".fileids":
-        return _entries_in(path.with_suffix(""), read_sphinx(path))
+        return _entries_in(path.with_suffix(""), read_sphinx(path), f"Sphinx's list {path}")
     if has_manifest_suffix(path):
         return read_manifest(path, [])
     if path.is_fifo():
@@ -125,8 +138,8 @@ def _read_file(path: Path, part: str, *, alone: bool) -> list[CorpusEntry]:
     return read_recording(path, part)
 
 
-def _entries_in(folder: Path, utterances: list[Utterance]) -> list[CorpusEntry]:
-    return [CorpusEntry(utterance, folder) for utterance in utterances]
+def _entries_in(folder: Path, utterances: list[Utterance], layout: str) -> list[CorpusEntry]:
+    return [CorpusEntry(utterance, folder, layout=layout) for utterance in utterances]
 
 
 def _with_folders_as_speakers(entries: list[CorpusEntry]) -> list[CorpusEntry]:

@@ -18,12 +18,14 @@ class CorpusEntry(NamedTuple):
     """An utterance, with the folder and the extension that can tell it from a namesake.
 
     `corpus` is the folder within which its speaker's name is unique, where that is not `folder`.
+    `layout` tells the user how it was read.
     """
 
     utterance: Utterance
     folder: Path | None
     suffix: str = ""
     corpus: Path | None = None
+    layout: str = "audio files, with any transcripts beside them"
 
 
 def with_unique_ids(entries: list[CorpusEntry]) -> list[Utterance]:

@@ -97,8 +97,8 @@ def read_manifest(table: Path, files: list[Path]) -> list[CorpusEntry]:
     `files` are those of the corpus, if they have been listed.
     """
     if _is_mlf(table):
-        return read_mlf(table, files)
-    rows, doubts = read_rows(table)
+        return [entry._replace(layout=f"the master label file {table}") for entry in read_mlf(table, files)]
+    rows, doubts, columns = read_rows(table)
     for doubt in doubts:
         log.warning("%s: %s", table, doubt)
     folders = audio_folders(table.parent)
@@ -107,6 +107,7 @@ def read_manifest(table: Path, files: list[Path]) -> list[CorpusEntry]:
     ids = {row.cells.get("id") for row in rows} - {None, ""}
     has_ids = len(ids) == len(rows)
     rows_per_file = Counter(row.cells.get("path") for row in rows)
+    layout = f"the table {table}, with {columns}"
     entries = []
     for row in rows:
         name = row.cells.get("path", "")
@@ -116,7 +117,7 @@ def read_manifest(table: Path, files: list[Path]) -> list[CorpusEntry]:
         )
         if row.cells.get("channel") in channels:
             utterance = replace(utterance, channel=channels[row.cells["channel"]])
-        entries.append(CorpusEntry(utterance, (audio or table).parent, corpus=table.parent))
+        entries.append(CorpusEntry(utterance, (audio or table).parent, corpus=table.parent, layout=layout))
     return entries
 
 
@@ -180,6 +181,7 @@ def _utterance(table: Path, row: ManifestRow, audio: Path | None, *, has_id: boo
         end=span.end,
         fault=fault and f"{table}:{row.line}: {fault}",
         recording=recording if span.start or span.end else None,
+        origin=(str(table), row.line),
     )
 
 

@@ -5,6 +5,7 @@ import itertools
 import json
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
@@ -38,10 +39,11 @@ class ManifestRow(NamedTuple):
 
 
 class Manifest(NamedTuple):
-    """The rows of a manifest, and whatever the user should be told of how its columns were understood."""
+    """The rows of a manifest, any doubts about its columns, and a phrase that says which served for what."""
 
     rows: list[ManifestRow]
     doubts: list[str]
+    columns: str
 
 
 def read_rows(path: Path, *, needs_audio: bool = True) -> Manifest:
@@ -59,7 +61,9 @@ def read_rows(path: Path, *, needs_audio: bool = True) -> Manifest:
             has_text = "text" in columns.places and (len(columns.headings) > 1 or delimiter == _DELIMITERS[-1])
             if columns.describe_a_corpus or (has_text and not needs_audio):
                 rows = _delimited_rows([*head[place + 1 :], *lines], delimiter, columns)
-                return Manifest(list(rows), _unused_columns(columns.doubtful_headings) if needs_audio else [])
+                return Manifest(
+                    list(rows), _unused_columns(columns.doubtful_headings) if needs_audio else [], str(columns)
+                )
     return _rows_without_headings(path, [*head, *lines])
 
 
@@ -137,8 +141,10 @@ def _rows_without_headings(path: Path, lines: list[_Line]) -> Manifest:
             example = next(iter(rows.values()))
             taken = quoted(_first_text(example, text.places))
             doubts.append(f"has no headings, so {taken} was taken for the text; add a line such as path|speaker|text")
+        text_place = text.places[0] + (text.places[0] > (path_place or 0))
+        used = f"path from column {(path_place or 0) + 1}, text from column {text_place}"
         cells = {number: {"path": row[0], "text": _first_text(row, text.places)} for number, row in rows.items()}
-        return Manifest(list(itertools.starmap(ManifestRow, cells.items())), doubts)
+        return Manifest(list(itertools.starmap(ManifestRow, cells.items())), doubts, used)
     raise file_error(path, "has no columns of audio files and transcripts; name them path and text in the first line")
 
 
@@ -240,6 +246,7 @@ def _json_rows(path: Path, lines: Iterator[_Line], needed: str) -> Manifest:
     columns_of = cache(lambda keys: Columns(list(keys)))
     rows = []
     doubtful = set()
+    used: Counter[Columns] = Counter()
     for number, record in records:
         if not isinstance(record, Mapping):
             rows.append(ManifestRow(number, {}, "the line is not a JSON object; write a whole one on each line"))
@@ -247,10 +254,11 @@ def _json_rows(path: Path, lines: Iterator[_Line], needed: str) -> Manifest:
         cells = _json_cells(record)
         columns = columns_of(tuple(cells))
         rows.append(ManifestRow(number, columns.pick(list(cells.values()))))
+        used[columns] += 1
         doubtful.update(columns.doubtful_headings)
     if not any(needed in row.cells or "path" in row.cells for row in rows):
         raise file_error(path, 'lists no audio files; write {"audio_filepath": "a.wav", "text": "go"} on each line')
-    return Manifest(rows, _unused_columns(sorted(doubtful)))
+    return Manifest(rows, _unused_columns(sorted(doubtful)), str(used.most_common(1)[0][0]))
 
 
 def _parsed(text: str) -> Any:

@@ -51,7 +51,7 @@ def _as_paragraphs(texts: list[str] | Iterator[str]) -> Iterator[_Line]:
 def _table_texts(table: Path) -> list[str] | None:
     """Return a table's column of text, or None if the file is not such a table."""
     try:
-        rows, doubts = read_rows(table, needs_audio=False)
+        rows, doubts, _ = read_rows(table, needs_audio=False)
     except RecogError:
         log.warning("%s: has no column called text, so each whole line was read as words", table)
         return None

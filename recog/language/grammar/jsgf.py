@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from recog.language.grammar.acceptor import Grammar
@@ -44,11 +44,11 @@ def is_grammar(path: PathName) -> bool:
     return os.path.isfile(path) and is_grammar_text(first_characters(path).decode())
 
 
-def read_grammar(source: PathName | GrammarText, listed: Container[str] = ()) -> Grammar:
+def read_grammar(source: PathName | GrammarText, listed: Container[str] = (), language: str | None = None) -> Grammar:
     """Return the acceptor of the sentences of all the public rules.
 
     `listed` holds the folded words of the lexicon. They stay as they are written; other tokens lose their
-    punctuation, and numbers become words.
+    punctuation, and numbers become words, in the grammar's own language or else in this one.
     """
     from recog.language.grammar.jsgf_imports import link_rules
 
@@ -62,6 +62,7 @@ def read_grammar(source: PathName | GrammarText, listed: Container[str] = ()) ->
         folder = Path(name).parent
     with collector_paused():
         rules = link_rules(text, name, folder)
+        rules = replace(rules, language=rules.language or language)
         grammar = without_epsilons(expand(rules, listed), name, rules.public[0].line)
     if not grammar.vocabulary:
         raise rules.public[0].error(

@@ -47,7 +47,7 @@ class _Entry(NamedTuple):
     sensitivity: str | None
 
 
-def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Keyword]:
+def read_keywords(source: KeywordSource, listed: Container[str] = (), language: str | None = None) -> list[Keyword]:
     """Return the keywords in the order given, each once.
 
     `source` is a file with a line such as `hello computer /0.8/` for each, a list of such strings, or a mapping
@@ -69,7 +69,7 @@ def read_keywords(source: KeywordSource, listed: Container[str] = ()) -> list[Ke
     keywords: dict[str, Keyword] = {}
     word_count = 0
     for entry in entries:
-        keyword = Keyword(entry.phrase, _readings(entry, name, listed), _sensitivity(entry, name))
+        keyword = Keyword(entry.phrase, _readings(entry, name, listed, language), _sensitivity(entry, name))
         word_count += sum(map(len, keyword.readings))
         _check_size(word_count, name, entry.line)
         earliest = keywords.setdefault(fold(entry.phrase), keyword)
@@ -138,9 +138,9 @@ def _entries(source: KeywordSource, name: str) -> Iterator[_Entry]:
         yield _Entry(number, phrase, sensitivity)
 
 
-def _readings(entry: _Entry, name: str, listed: Container[str]) -> Readings:
+def _readings(entry: _Entry, name: str, listed: Container[str], language: str | None) -> Readings:
     """Return every way to say a phrase, from those of its tokens."""
-    combinations = itertools.product(*readings_of(entry.phrase, listed))
+    combinations = itertools.product(*readings_of(entry.phrase, listed, language))
     readings = [tuple(itertools.chain(*parts)) for parts in itertools.islice(combinations, MOST_READINGS + 1)]
     if len(readings) > MOST_READINGS:
         problem = f"can be read in over {MOST_READINGS} ways, the limit; write its numbers as words"

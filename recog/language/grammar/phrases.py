@@ -80,7 +80,9 @@ class _Prefix:
     following: dict[Readings, "_Prefix"] = field(default_factory=dict)
 
 
-def phrase_grammar(phrases: Iterable[str], name: str, listed: Container[str] = ()) -> Grammar:
+def phrase_grammar(
+    phrases: Iterable[str], name: str, listed: Container[str] = (), language: str | None = None
+) -> Grammar:
     """Return a grammar whose sentences are these phrases, all equally likely.
 
     `name` is for messages. `listed` holds the folded words of the lexicon, which stay as they are written.
@@ -89,7 +91,7 @@ def phrase_grammar(phrases: Iterable[str], name: str, listed: Container[str] = (
     if sum(len(phrase.split()) + 1 for phrase in distinct) > MAX_PARTS // 2:
         raise file_error(name, f"has over {MAX_PARTS // 2:,} words, the limit; make an ARPA model with `recog lm`")
     with collector_paused():
-        spoken = {phrase: readings_of(phrase, listed) for phrase in distinct}
+        spoken = {phrase: readings_of(phrase, listed, language) for phrase in distinct}
         if not any(spoken.values()):
             raise file_error(name, 'holds no words; give phrases such as "turn left"')
         wordless = [quoted(phrase) for phrase in distinct if not spoken[phrase]]

@@ -5,8 +5,7 @@ from collections.abc import Container
 from recog.language.grammar.rules import Choice, Expansion, Series
 from recog.language.text.names import is_name
 from recog.language.text.normalise import tokenise
-from recog.language.text.numbers import is_english, known_language
-from recog.support.errors import RecogError
+from recog.language.text.numbers import is_english
 from recog.support.text import fold
 
 Readings = tuple[tuple[str, ...], ...]
@@ -19,13 +18,6 @@ def readings_of(text: str, listed: Container[str], language: str | None = None) 
     `listed` holds the folded words that stay as they are written. Numbers are read in `language`, or else in English.
     In English, a name such as PM2.5 stays too, and the graph gives it the sounds of its readings.
     """
-    if language is not None:
-        try:
-            known_language(language)
-        except RecogError:  # then digits must be in the lexicon, which is better than English in their place
-            if any(map(str.isdigit, text)):
-                return [((word,),) for word in text.split()]
-            language = None
     keeps_names = language is None or is_english(language)
 
     def stays_as_written(word: str) -> bool:

@@ -1,35 +1,57 @@
-"""Pronunciations for training on a corpus that comes with no lexicon."""
+"""Pronunciations for a corpus that comes with no lexicon: English phones, its letters, or eSpeak NG's phones."""
 
 from collections.abc import Mapping
-from typing import Literal
 
-from recog.language.lexicon.english import english_lexicon, guess_pronunciations, why_not_english
+from recog.language.lexicon.alphabet import Alphabet
+from recog.language.lexicon.english import english_lexicon, guess_pronunciations
 from recog.language.lexicon.entries import Lexicon
-from recog.language.lexicon.letters import letter_lexicon
-from recog.support.errors import RecogError, counted, log
+from recog.support.errors import RecogError, counted, log, name_some
 from recog.support.text import fold
 
 # Ethiopic has about 350 syllables. Chinese has thousands of characters, most too rare to train.
 _MOST_LETTERS = 400
 
 
-def automatic_lexicon(word_counts: Mapping[str, int]) -> tuple[Lexicon, Literal["english", "letters"]]:
-    """Return pronunciations of the transcripts' words, and the model's `spelling`. Log which kind was chosen.
+def english_for_corpus(word_counts: Mapping[str, int]) -> Lexicon:
+    """Return CMUdict's pronunciations of the words, and guesses at the rest."""
+    listed = english_lexicon(word_counts).entries
+    guessed = guess_pronunciations(set(map(fold, word_counts)) - listed.keys()).entries
+    log.info("no lexicon was given, so the phones are English, with %s guessed", counted(len(guessed), "word"))
+    return Lexicon(dict(sorted((listed | guessed).items())))
 
-    English gets ARPAbet phones from the extra `english`, and any other text gets its letters.
-    """
-    reason = why_not_english(word_counts)
-    if reason is None:
-        listed = english_lexicon(word_counts).entries
-        guessed = guess_pronunciations(set(map(fold, word_counts)) - listed.keys()).entries
-        log.info("no lexicon was given, so the words are taken as English, with %s guessed", f"{len(guessed):,}")
-        return Lexicon(dict(sorted((listed | guessed).items()))), "english"
-    lexicon = letter_lexicon(word_counts)
-    if not lexicon.entries:
+
+def alphabet_for_corpus(word_counts: Mapping[str, int], given: Alphabet) -> Alphabet:
+    """Return the letters that will be phones: those that are given, or else the words' own. Say what they are."""
+    whole = given if given.letters else Alphabet.of(word_counts)
+    counts, passed_over = whole.counts(word_counts)
+    if not counts:
         raise RecogError("no word of the transcripts is made of letters; give a lexicon")
-    if len(lexicon.phones) > _MOST_LETTERS:
+    if len(counts) > _MOST_LETTERS:
         raise RecogError(
-            f"the transcripts have {len(lexicon.phones):,} different characters, too many for phones; give a lexicon"
+            f"the transcripts have {len(counts):,} different characters, too many for phones; give a lexicon"
         )
-    log.warning("no lexicon was given, so the phones are %s: %s", counted(len(lexicon.phones), "letter"), reason)
-    return lexicon, "letters"
+    log.info("the alphabet: %s", described(counts))
+    alphabet = whole.without_rare(word_counts)
+    if rare := [letter for letter in sorted(counts) if letter not in alphabet.letters]:
+        shared = [f"{letter} as {' '.join(alphabet.spell(letter))}" for letter in rare]
+        log.info("these are too rare for phones of their own: %s", name_some(shared, 50))
+    for message in passed_over_messages(passed_over):
+        log.warning("%s", message)
+    return alphabet
+
+
+def described(letter_counts: Mapping[str, int]) -> str:
+    """Return the letters in order, each with its count."""
+    return ", ".join(f"{letter} {letter_counts[letter]}" for letter in sorted(letter_counts))
+
+
+def passed_over_messages(passed_over: Mapping[str, list[str]]) -> list[str]:
+    """Return a warning for each character that words have and the alphabet lacks, given those words."""
+    messages = []
+    for character, words in sorted(passed_over.items()):
+        effect = "cannot be spelled" if character.isalpha() else "is said without it"
+        messages.append(
+            f"{character!r} is not in the alphabet, so a word that has it {effect}, as with {name_some(words, 3)}; "
+            "if it is a sound, list it with --alphabet"
+        )
+    return messages

@@ -3,10 +3,12 @@
 import functools
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from importlib.util import find_spec
 from pathlib import Path
 
+from recog.language.lexicon.alphabet import is_spellable
 from recog.language.lexicon.entries import Lexicon, Pronunciation
 from recog.language.lexicon.espeak import to_ipa
 from recog.language.lexicon.ipa import to_arpabet
@@ -20,6 +22,13 @@ _STRESS = str.maketrans("", "", "012")
 # eSpeak would name each letter of another script, and read a mark such as [noise] as a word.
 _SAYABLE = re.compile(r"[a-z0-9ßæðøþđıłœ'.,_&-]{1,64}")
 _ENGLISH_COVERAGE = 0.85
+# CMUdict has so many names that it lists most short words of other languages. These are rare in English itself.
+_COMMON_ELSEWHERE = (
+    "der das und ist ich ein eine nicht mit auf sie zu le les des est et une il je du el los las que una por es "
+    "het een ik niet zijn che di uma och att det"
+)
+_FOREIGN_WORDS = frozenset(_COMMON_ELSEWHERE.split())
+_MOST_FOREIGN = 0.1  # of the running words
 _ACCENT = re.compile("[\u0300-\u036f]")
 
 
@@ -57,22 +66,28 @@ def english_words() -> Set[str]:
     return _dictionary(_package_folder("cmudict")).keys()
 
 
-def why_not_english(word_counts: Mapping[str, int]) -> str | None:
-    """Return None if CMUdict lists most of the running words, or else the reason, as a clause for a message.
+def why_not_english(word_counts: Mapping[str, int], *, least_coverage: float = _ENGLISH_COVERAGE) -> str | None:
+    """Return None if these written words seem English, or else the reason, as a clause for a message.
 
-    Numbers and marks such as [noise] do not count.
+    Numbers and marks such as [noise] do not count. Without CMUdict, only the commonest words can tell.
     """
+    counts = Counter[str]()
+    for word, count in word_counts.items():
+        if is_spellable(word):
+            counts[fold(word).strip("'")] += count
+    total = counts.total()
+    if not total:
+        return None
+    foreign = [word for word, _ in counts.most_common() if word in _FOREIGN_WORDS or not word.isascii()]
+    if sum(map(counts.__getitem__, foreign)) > _MOST_FOREIGN * total:
+        return f"it has words such as {', '.join(foreign[:3])}"
     try:
         english_version()
         listed = english_words()
-    except RecogError as error:
-        return str(error)
-    counts = {word: count for word, count in word_counts.items() if word[:1].isalpha()}
-    covered = sum(count for word, count in counts.items() if fold(word) in listed)
-    coverage = covered / max(sum(counts.values()), 1)
-    if coverage >= _ENGLISH_COVERAGE:
+    except RecogError:
         return None
-    return f"only {coverage:.0%} of the words are in the English dictionary"
+    coverage = sum(count for word, count in counts.items() if word in listed) / total
+    return None if coverage >= least_coverage else f"only {coverage:.0%} of its words are in the English dictionary"
 
 
 def guess_pronunciations(words: Iterable[str]) -> Lexicon:

@@ -1,4 +1,4 @@
-"""Letters as phones, for a language that has no lexicon."""
+"""Letters as phones, as the models of format versions 1 and 2 spell them. Later ones have an `Alphabet`."""
 
 import unicodedata
 from collections.abc import Collection, Iterable

@@ -1,7 +1,7 @@
 """The ways in which lexicons write phones: with stress or without, in either case, as IPA, and as noises."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from recog.language.lexicon.ipa import arpabet_of
 
@@ -10,6 +10,7 @@ GARBAGE = "<garbage>"
 
 _VOWELS = "AA|AE|AH|AO|AW|AX|AXR|AY|EH|ER|EY|IH|IX|IY|OW|OY|UH|UW|UX"
 _CONSONANTS = "CH|DH|DX|EL|EM|EN|HH|JH|NG|NX|SH|TH|WH|ZH|[BDFGKLMNPQRSTVWYZ]"
+_ENGLISH_VOWELS = {"AA", "AE", "AH", "EH", "ER", "EY", "IH", "IY", "OW", "UW"}
 _STRESSED_VOWEL = re.compile(f"({_VOWELS})[012]?", re.IGNORECASE)
 _TONAL_VOWEL = re.compile(f"({_VOWELS})[3-9]", re.IGNORECASE)
 _ARPABET = re.compile(f"({_VOWELS})[012]?|{_CONSONANTS}", re.IGNORECASE)
@@ -22,6 +23,11 @@ _ARPABET_SHARE = 0.8
 def is_arpabet_phone(phone: str) -> bool:
     """Return whether this is a phone of ARPAbet, in either case and with or without stress."""
     return _ARPABET.fullmatch(phone) is not None
+
+
+def has_english_phones(phones: Iterable[str]) -> bool:
+    """Return whether the phones include ARPAbet's common vowels."""
+    return _ENGLISH_VOWELS.issubset(phones)
 
 
 def standard_spellings(written: Collection[str], known: Collection[str] | None = None) -> dict[str, str]:

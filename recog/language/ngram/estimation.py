@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from recog.language.lexicon.alphabet import Alphabet, AlphabetSource
 from recog.language.ngram.arpa import MAX_ORDER, is_arpa, write_arpa
 from recog.language.ngram.kneser_ney import count_ngrams, kneser_ney
 from recog.language.ngram.model import START, NGramModel
@@ -26,6 +27,7 @@ def estimate_lm(
     words: Words | None = None,
     prune: float = 0.0,
     language: str | None = None,
+    alphabet: AlphabetSource | None = None,
     keep_case: bool = False,
 ) -> NGramModel:
     """Estimate an interpolated modified Kneser-Ney language model.
@@ -44,6 +46,8 @@ def estimate_lm(
         Drop the n-grams that each lower perplexity by less than this fraction, such as 1e-7.
     language
         The language of the text, such as "de", for its numbers and capitals. By default numbers are English.
+    alphabet
+        The language's letters, as a file or a list. Any marks among them stay in their words.
     keep_case
         Count spellings that differ only in case as different words.
     """
@@ -55,8 +59,13 @@ def estimate_lm(
     allowed = None if words is None else set(map(fold, listed))
     if output is not None:
         _check_output(output)
+    letters = Alphabet() if alphabet is None else Alphabet.read(alphabet)
+
+    def stays_as_written(word: str) -> bool:
+        return fold(word) in (allowed or ()) or letters.has_marked(word)
+
     spellings, numbered = number_text(
-        read_sentences(paths, sentences, listed=allowed or (), language=language),
+        read_sentences(paths, sentences, listed=stays_as_written, language=language),
         limit=vocabulary,
         allowed=allowed,
         language=language,

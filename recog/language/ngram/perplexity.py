@@ -55,7 +55,8 @@ def measure_perplexity(
     """
     if not isinstance(model, NGramModel):
         model = read_language_model(model)
-    said = list(read_sentences(text, sentences, listed=set(map(fold, model.vocabulary)), language=language))
+    keys = set(map(fold, model.vocabulary))
+    said = list(read_sentences(text, sentences, listed=lambda word: fold(word) in keys, language=language))
     key_of = fold_for(set(model.vocabulary).union(*said), language)
     indices = {key_of(word): index for index, word in enumerate(model.vocabulary)}
     as_spelled = {word: index for index, word in enumerate(model.vocabulary)}  # for a model that keeps case

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from recog.language.text import asides
 from recog.language.text.names import is_name, name_readings
-from recog.language.text.numbers import NUMBER, is_english, known_language, number_readings
+from recog.language.text.numbers import NUMBER, is_english, number_readings, reads_numbers
 from recog.language.text.units import unit_after, unit_readings
 from recog.support.text import APOSTROPHES
 
@@ -61,7 +61,9 @@ _QUOTED_WORD = re.compile(r"(?<!\S)'\w\w+'(?!\S)")
 _CHUNK = re.compile(r"[^\s—―]+")
 _WORD_END = re.compile(r"\S+\Z")
 _LONGEST_WORD = 64
+_MOST_FINAL_MARKS = 2
 _CODE = re.compile(r"([A-Za-z]+)(\d+)([A-Za-z]*)")  # such as mp3
+_INNER_MARK = r"['_&:=·^~`@+*%#]{1,2}|(?<=\d)[.,](?=\d)"
 _LATIN = re.compile("[A-Za-zÀ-ɏḀ-ỿ]")
 _SENTENCE_END = re.compile(rf"""[{_STOPS}]+["'“”’«»)」』）]*|</?s>""", re.IGNORECASE)
 # A shorter line was ended by its writer, not by the margin.
@@ -96,13 +98,12 @@ def tokenise(text: str, listed: Listed = nothing_listed, *, language: str | None
         Whether a lexicon has a token, given in the text's own case. Such a token stays as written.
     language
         In which numbers are read, such as "de". By default it is English, but in text that is mostly
-        in another alphabet numbers stay as digits.
+        in another alphabet numbers stay as digits. In a language whose numbers cannot be read, they stay too,
+        and so do the digits and marks within a word, and any apostrophe at its edge.
     """
     if is_plain(text):
         return [Token(*chunk.span(), ((chunk[0],),)) for chunk in _CHUNK.finditer(text)]
     text, doubts = _blank_asides(text.translate(APOSTROPHES), listed)
-    if language:
-        known_language(language)  # refuses one in which numbers cannot be read
     language = language or _assumed_language(text)
     tokens = list(_Scanner(text, listed, language))
     return [_in_doubt(token, doubts.get(token.start)) for token in tokens] if doubts else tokens
@@ -234,7 +235,8 @@ class _Scanner:
     def __init__(self, text: str, listed: Listed, language: str | None) -> None:
         self._text = text
         self._listed = listed
-        self._language = language
+        self._is_literal = language is not None and not reads_numbers(language)
+        self._language = None if self._is_literal else language
         self._english = language is not None and is_english(language)
         self._signs = _SIGNS if self._english else _OTHER_SIGNS.get((language or "")[:2].lower(), {})
         self._in_single_quotes = False
@@ -258,7 +260,7 @@ class _Scanner:
             yield token
             return
         while start < end:
-            piece = _pieces().search(self._text, start, end)
+            piece = _pieces(self._is_literal).search(self._text, start, end)
             if not piece:
                 return
             start = piece.end()
@@ -282,6 +284,8 @@ class _Scanner:
         bare = opened.rstrip(_CLOSING)
         inner = end - len(opened)
         candidates = [(inner, bare), (start, chunk), (start, chunk.rstrip(",;:" + _STOPS))]
+        # A mark that ends a word, as a colon for length does, may have punctuation after it.
+        candidates += [(inner, opened[:length]) for length in range(len(bare) + 1, len(opened))[:_MOST_FINAL_MARKS]]
         if opened.startswith(".", len(bare)):
             # CMUdict lists "in." beside "in", and a full stop is likelier than inches.
             rank = 0 if _is_abbreviation(bare) or "." in bare else 1
@@ -302,6 +306,8 @@ class _Scanner:
                 return self._number(start)
             case "initials":
                 return [_token(start, end, [piece[0].replace(".", " ")])]
+            case "literal":
+                return [_token(start, end, [unicodedata.normalize("NFC", piece[0])])]
             case "mark":
                 return [_token(start, end, [piece[0]])]
             case "sign" if piece[0] in self._signs:
@@ -363,12 +369,14 @@ def _token(start: int, end: int, phrases: Iterable[str]) -> Token:
 
 
 @functools.cache
-def _pieces() -> re.Pattern[str]:
+def _pieces(is_literal: bool) -> re.Pattern[str]:
     """Return the pattern of the parts of a chunk. It is built on first use, as that takes a while."""
     # \w misses the combining marks and joiners that many scripts need inside words.
     marks = "".join(c for c in map(chr, range(0x300, 0x20000)) if unicodedata.category(c)[0] == "M")
     letter = r"[^\W\d_¼-¾]"
     rest = rf"(?:[^\W_]|[{marks}\u200c\u200d])"
+    if is_literal:
+        return re.compile(rf"(?P<mark></?\w+>|\[\w+\])|(?P<literal>'?{rest}+(?:(?:{_INNER_MARK}){rest}+)*'?)")
     return re.compile(
         r"(?P<mark></?\w+>|\[\w+\])"  # <unk>, and those that are listed
         r"|(?P<number>(?:(?<![^\s(])[-−])?[$€£¥₹]?(?:\d|(?<![^\s($€£])\.\d)|[$€£¥₹]$)"

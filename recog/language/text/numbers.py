@@ -3,10 +3,10 @@
 import re
 
 from recog.language.text.other_numbers import other_readings
-from recog.language.text.spelling import MAX_DIGITS, joined, known_language, spell
+from recog.language.text.spelling import MAX_DIGITS, joined, reads_numbers, spell
 from recog.language.text.units import unit_after
 
-__all__ = ["NUMBER", "is_english", "known_language", "number_readings"]
+__all__ = ["NUMBER", "is_english", "number_readings", "reads_numbers"]
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june"),

@@ -2,13 +2,13 @@
 
 import os
 from bisect import bisect_right
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from recog.corpus.layouts.texts import spoken_lines
-from recog.language.text.normalise import Listed, is_plain, sentence_ends, tokenise
+from recog.language.text.languages import checked_language
+from recog.language.text.normalise import Listed, is_plain, nothing_listed, sentence_ends, tokenise
 from recog.support.errors import RecogError, file_error
 from recog.support.files import PathName
-from recog.support.text import fold
 
 Paths = PathName | Iterable[PathName]
 
@@ -21,20 +21,17 @@ def as_paths(paths: Paths) -> list[PathName]:
 
 
 def read_sentences(
-    paths: Paths = (), sentences: Iterable[str] = (), *, listed: Collection[str] = (), language: str | None = None
+    paths: Paths = (), sentences: Iterable[str] = (), *, listed: Listed = nothing_listed, language: str | None = None
 ) -> Iterator[list[str]]:
     """Yield the likeliest words of each sentence of the files, then of the strings.
 
-    Tokens whose fold is `listed` stay as written. Numbers are read in `language`, as `tokenise` does.
+    Tokens that are `listed` stay as written, and numbers are read in `language`, as `tokenise` does.
     """
-
-    def is_listed(word: str) -> bool:
-        return fold(word) in listed
-
+    checked_language(language)
     for path in as_paths(paths):
         has_words = False
         for passage in _passages(_file_lines(path)):
-            for words in _split(passage, is_listed, language):
+            for words in _split(passage, listed, language):
                 has_words = True
                 yield words
         if not has_words:
@@ -42,7 +39,7 @@ def read_sentences(
     for text in [sentences] if isinstance(sentences, str) else sentences:
         if not isinstance(text, str):
             raise RecogError(f'a sentence is of type {type(text).__name__}; give strings such as "go left"')
-        yield from _split("\n".join(text.splitlines()), is_listed, language)
+        yield from _split("\n".join(text.splitlines()), listed, language)
 
 
 def _file_lines(path: PathName) -> Iterator[tuple[int, str]]:

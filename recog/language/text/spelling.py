@@ -7,7 +7,6 @@ from contextlib import suppress
 from itertools import product
 
 from recog.language.text import cldr
-from recog.support.errors import RecogError
 
 MAX_DIGITS = 15
 """A longer number is read digit by digit."""
@@ -16,16 +15,19 @@ MAX_DIGITS = 15
 _UNSAFE_FROM = {"am": 1_000_000}
 
 
+def reads_numbers(language: str) -> bool:
+    """Return whether numbers can be spelled in a language such as "de" or "pt-BR"."""
+    return language == "en" or _converter(language) is not None
+
+
 @functools.cache
-def known_language(language: str) -> str:
-    """Return the name under which num2words knows a language such as "de" or "pt-BR"."""
+def _converter(language: str) -> str | None:
+    """Return the name under which num2words knows a language, if it does."""
     from num2words import CONVERTER_CLASSES
 
     general, _, region = language.replace("-", "_").partition("_")
-    for name in f"{general.lower()}_{region.upper()}", general.lower():
-        if name in CONVERTER_CLASSES:
-            return name
-    raise RecogError(f"cannot read numbers in {language!r}; choose from {', '.join(sorted(CONVERTER_CLASSES))}")
+    names = f"{general.lower()}_{region.upper()}", general.lower()
+    return next((name for name in names if name in CONVERTER_CLASSES), None)
 
 
 @functools.lru_cache(maxsize=4096, typed=True)
@@ -33,7 +35,7 @@ def spell(value: float, form: str = "cardinal", language: str = "en", currency: 
     """Return a number as words with spaces between them, or nothing if the language lacks the form."""
     from num2words import num2words
 
-    name = known_language(language)
+    name = _converter(language)
     if name in _UNSAFE_FROM and abs(value) >= _UNSAFE_FROM[name]:
         forms = cldr.inflections(value, language) if form == "cardinal" else []
         return forms[0] if forms else ""

@@ -40,7 +40,7 @@ def keyword_sources(model: Model, keywords: KeywordSource, others: Sources) -> S
 
 def phrases_of(model: Model, keywords: KeywordSource, lexicon: PathName | None) -> tuple[Keyword, ...]:
     """Read keywords, in which the words of the model's lexicon and of this one stay as they are written."""
-    return tuple(read_keywords(keywords, ListedWords(model, extra_lexicon(model, lexicon))))
+    return tuple(read_keywords(keywords, ListedWords(model, extra_lexicon(model, lexicon)), model.language))
 
 
 def build_task(model: Model, sources: Sources, options: DecodingOptions) -> Task:

@@ -52,8 +52,7 @@ class NetworkRequest:
                 if is_given:
                     raise RecogError(f"{name} is for training a network; add --network, or leave it out")
             return None
-        if find_spec("torch") is None:  # importing it takes seconds
-            raise RecogError("--network needs PyTorch; install it with `pip install torch`, or recog's extra `network`")
+        check_pytorch()
         return cls(Recordings.read(noises, rooms), jobs)
 
     def add_to(
@@ -80,6 +79,17 @@ class NetworkRequest:
             if output is not None:
                 model.save(output)
         return model
+
+
+def has_pytorch() -> bool:
+    """Return whether PyTorch is installed. Importing it would take seconds."""
+    return find_spec("torch") is not None
+
+
+def check_pytorch() -> None:
+    """Raise an error that says what to install, unless PyTorch is there."""
+    if not has_pytorch():
+        raise RecogError("--network needs PyTorch; install it with `pip install torch`, or recog's extra `network`")
 
 
 def _key_of(model: Model, utterances: Sequence[Utterance], lexicon: Lexicon) -> str:

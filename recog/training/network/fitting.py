@@ -34,6 +34,7 @@ class Fitter:
         self.precision = torch.bfloat16 if _has_bfloat16(self.device) else torch.float32
         self._options = options
         self._earlier_epochs = network.epochs
+        self._earlier_priors = np.exp(network.log_priors)
         self._module = NetworkModule(network).to(self.device)
         self._state_counts = np.zeros(len(network.log_priors))
         self._updates = 0
@@ -81,7 +82,10 @@ class Fitter:
     def network(self, accuracy: float) -> Network:
         """Return the network at the end of its training."""
         counts = self._state_counts + 1
-        log_priors = np.log(counts / counts.sum()).astype(np.float32)
+        priors = counts / counts.sum()
+        if self._earlier_epochs:  # it has not forgotten the states that this speech lacks
+            priors = (priors + self._earlier_priors) / 2
+        log_priors = np.log(priors).astype(np.float32)
         return self._module.to_network(log_priors, self._earlier_epochs + self._options.epochs, accuracy)
 
     def to_arrays(self) -> Arrays:

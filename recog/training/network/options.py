@@ -69,6 +69,14 @@ class NetworkOptions:
             stretches=round(following([0.1, 0.7, 30], [4, 8, 32])),
         )
 
+    @classmethod
+    def for_adapting(cls, hours: float) -> "NetworkOptions":
+        """Return the options by which a trained network hears so much speech of one place, briefly and gently."""
+        epochs = round(float(np.clip(6 / np.sqrt(hours), 2, 20)))
+        return cls(
+            epochs=epochs, stretches=8, learning_rate=0.001, warm_up=0.1, corruption=CorruptionOptions(clean=0.6)
+        )
+
     @property
     def bottleneck_size(self) -> int:
         """The number of values in a frame's bottleneck."""
