@@ -7,6 +7,7 @@ from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from recog.acoustic.model import Model, pack_lexicon
 from recog.acoustic.sat import SatModel
@@ -47,7 +48,8 @@ from recog.training.network.adding import NetworkRequest, check_pytorch, has_pyt
 from recog.training.network.options import NetworkOptions
 from recog.training.segmenting import cut_with
 
-_SMALLEST_RANGE = 8.0  # decibels between loud and quiet frames; steady noise has less
+_LEAST_SWELL = 6.0  # decibels; steady noise has less
+_SYLLABLE_FRAMES = 15
 _AMPLE_SECONDS = 120.0
 _MOST_TRANSFORM_FRAMES = 60_000
 _WORST_SHORTFALL = 7.0  # below the best states, in log-likelihood per frame of speech
@@ -158,17 +160,17 @@ def _why_unfit(model: Model, segment: Segment, script: Script) -> str | None:
         return "with a word that the lexicon lacks"
     if not script.tokens:
         return "with no transcript"
-    if not segment or _dynamic_range(model, segment.features) < _SMALLEST_RANGE:
+    if not segment or _swell(segment) < _LEAST_SWELL:
         return "with no speech"
     if filled_filters(model.front_end, segment.log_mel, segment.sample_rate) < model.front_end.filters:
         return "of a narrower band than the model"
     return None
 
 
-def _dynamic_range(model: Model, features: Floats) -> float:
-    """Return the decibels between the loud and the quiet frames."""
-    c0_range = np.ptp(np.percentile(features[:, 0], [5, 95]))
-    return float(c0_range / np.sqrt(model.front_end.filters) / DECIBEL)
+def _swell(segment: Segment) -> float:
+    """Return the decibels between loud and quiet syllables, in the filter where the noise hides that least."""
+    syllables = sliding_window_view(segment.log_mel, min(_SYLLABLE_FRAMES, len(segment)), axis=0).mean(axis=2)
+    return float(np.ptp(np.percentile(syllables, [5, 95], axis=0), axis=0).max() / DECIBEL)
 
 
 def _speakers(model: Model, samples: list[_Sample], workers: Workers) -> list[_Speaker]:

@@ -101,7 +101,7 @@ def test_wrong_texts_are_left_out_and_named_unless_they_are_most(talker_speech, 
     named = re.search("does not match the speech in .* transcripts of: (.*)", caplog.text)[1].split(", ")
     assert set(named) <= {utterance.id for utterance in talker_speech[:12]}
     assert 60 - 12 <= model.describe()["training_utterances"] <= 60 - 9
-    with pytest.raises(RecogError, match="does not match the speech in .* of 60 utterances.*--trust-text"):
+    with pytest.raises(RecogError, match=r"does not match the speech in .* of 60 utterances.*--trust-text"):
         recog.train(with_wrong_texts(60), lexicon=LEXICON, **SMALL)
     assert recog.train(with_wrong_texts(60), lexicon=LEXICON, trust_text=True, **SMALL).training.utterances > 30
 
