@@ -74,6 +74,8 @@ def test_the_examples_run(page, home, tmp_path, monkeypatch, command, unseen_tal
         monkeypatch.setattr("recog.acoustic.shipped._shipped_model", lambda: recog.Model.load(home / "english.model"))
     if page.name == "network.md":
         request.getfixturevalue("brief_networks")
+        shipped = request.getfixturevalue("talker_network")
+        monkeypatch.setattr("recog.acoustic.shipped._shipped_model", lambda: shipped)
     if "--output corpus-babble" in page.read_text():
         shutil.rmtree("corpus-babble")
     if page.name == "experiment.md":
