@@ -18,7 +18,7 @@ from recog.cli.options import (
     SpeakersFromFolders,
     TrainingLexicon,
 )
-from recog.support.errors import RecogError, counted, log
+from recog.support.errors import RecogError, log
 from recog.support.files import check_writable
 
 
@@ -83,11 +83,9 @@ def train(
 
     If a run is cut short, the same command resumes it.
     """
-    from recog.corpus.layouts import read_with_layouts
+    from recog.corpus.layouts import read_corpus
 
-    utterances, layouts = read_with_layouts(corpus, part="train", speakers_from_folders=speakers_from_folders)
-    speakers = counted(len({utterance.speaker for utterance in utterances} - {None}), "named speaker")
-    log.info("read %s of %s from %s", counted(len(utterances), "utterance"), speakers, "; ".join(layouts))
+    utterances = read_corpus(corpus, part="train", speakers_from_folders=speakers_from_folders)
     held: list[recog.Utterance] = []
     if held_out is not None:
         from recog.evaluation.held_out import check_share, divided

@@ -11,11 +11,11 @@ import numpy as np
 
 from recog.evaluation.comparison import Comparer, Unit, WordPair
 from recog.evaluation.pairing import Hypotheses, Reference, TextPair, pair_texts
-from recog.language.lexicon.alphabet import Alphabet, AlphabetSource
+from recog.language.lexicon.alphabet import Alphabet, AlphabetSource, is_spellable
 from recog.language.lexicon.english import why_not_english
 from recog.language.text.languages import UNDETERMINED, checked_language, written_words
-from recog.language.text.normalise import is_plain
-from recog.support.errors import RecogError, log, warn_once
+from recog.language.text.normalise import is_plain, words_of
+from recog.support.errors import RecogError, log
 from recog.support.lazy import cached_property
 from recog.support.text import fold
 
@@ -145,14 +145,20 @@ def score(
 
 
 def _other_language(texts: Sequence[TextPair]) -> str | None:
-    """Return UNDETERMINED, and say so, if the language matters to these texts and they are plainly not English."""
-    if all(is_plain(text.reference) and is_plain(text.hypothesis) for text in texts):
+    """Return UNDETERMINED, and say so, if the texts are plainly not English and have marks in their words to lose."""
+    sample = [text.reference for text in texts[:_SAMPLED_TEXTS]]
+    if all(map(is_plain, sample)):
         return None
-    words = written_words(text.reference for text in texts[:_SAMPLED_TEXTS])
-    reason = why_not_english(words, least_coverage=_LEAST_COVERAGE)
-    if reason is None:
+    words = written_words(sample)
+    marked = [word for word in words if is_spellable(word) and words_of(f"{word}.") != [word]]
+    reason = marked and why_not_english(words, least_coverage=_LEAST_COVERAGE)
+    if not reason:
         return None
-    warn_once(f"the reference is not taken for English, as {reason}; give --language to have its numbers read")
+    log.warning(
+        "the reference is not taken for English, as %s, so words such as %s stay as written; give --language",
+        reason,
+        marked[0],
+    )
     return UNDETERMINED
 
 

@@ -18,7 +18,7 @@ from recog.corpus.utterance import Utterance, corpus_digest
 from recog.frontend.dynamics import STREAMS
 from recog.frontend.mfcc import FrontEnd
 from recog.language.lexicon.alphabet import AlphabetSource
-from recog.language.lexicon.entries import Lexicon, read_lexicon
+from recog.language.lexicon.entries import Lexicon
 from recog.scoring.statistics import Moments
 from recog.support.cache import digest
 from recog.support.errors import RecogError, counted, log, name_some, only_problems
@@ -124,12 +124,15 @@ def train(
     if output is not None:
         MODEL.check_writable(output)
     utterances = _transcribed(read_corpus(corpus, part="train"))
+    speakers = counted(len({utterance.speaker for utterance in utterances} - {None}), "named speaker")
+    writing = Writing.of(lexicon, language, alphabet, espeak)
+    log.info("the corpus has %s of %s; `recog check` says more", counted(len(utterances), "transcript"), speakers)
     if existing and request:
-        extra = Lexicon({}) if lexicon is None else read_lexicon(lexicon)
+        extra = writing.lexicon or Lexicon({})
         with start_workers(jobs) as workers:
             utterances = cut_with(existing, extra, utterances, workers)
         return request.add_to(existing, utterances, extra, output)
-    writing = Writing.of(lexicon, language, alphabet, espeak).settled([each.text or "" for each in utterances])
+    writing = writing.settled([each.text or "" for each in utterances])
     utterances = in_short_pieces(utterances, writing, None if scheduler else jobs)
     with start_workers(jobs, scheduler) as workers:
         sources = [utterance.portable() for utterance in utterances] if scheduler else utterances

@@ -81,7 +81,7 @@ class Vocabulary:
         return cls(phones, readings, variants, spoken, lexicon, spelling, alphabet, rules, guessed, missing)
 
 
-def whole_word_lexicon(utterances: Sequence[Utterance], states: int, language: str | None) -> Lexicon:
+def whole_word_lexicon(utterances: Sequence[Utterance], states: int, language: str | None = None) -> Lexicon:
     """Return a lexicon that gives each word of the transcripts phones of its own, for so many states.
 
     A number in digits is one word, as it is written.

@@ -34,7 +34,7 @@ def test_a_model_comes_back_whole_and_saves_to_the_same_bytes(saved, tmp_path):
 
 def test_numpy_opens_the_file(saved):
     np.testing.assert_array_equal(np.load(saved)["means"], MODEL.hmm.mixtures.means)
-    assert json.loads(zipfile.ZipFile(saved).read("header.json"))["version"] == 2
+    assert json.loads(zipfile.ZipFile(saved).read("header.json"))["version"] == 3
 
 
 @given(st.floats(0, 1, exclude_max=True), st.booleans())

@@ -125,10 +125,10 @@ def test_a_planted_room_is_found_from_the_audio(talker_model, unseen_talkers, t6
     "options", [{"compensate": "vts"}, {"compensate": "evts"}, {"compensate": "pst"}, {"adapt": "mllr"}]
 )
 def test_modelling_the_room_fits_reverberant_speech_better(talker_model, unseen_talkers, options):
-    """Synthetic speech has too few errors to count, so the measure is the likelihood."""
+    """Synthetic speech has too few errors to count, so the measure is the likelihood of the audio as it is."""
     speech, fits = in_room(unseen_talkers[:8], 0.9), []
     for reverb in ("none", "auto"):
-        outcome = outcome_of(recog.Recogniser(talker_model, WORDS, reverb=reverb, **options), speech)
+        outcome = outcome_of(recog.Recogniser(talker_model, WORDS, reverb=reverb, wpe=False, **options), speech)
         observations = outcome.speaker.observe(with_dynamics(talker_model.front_end.statics(speech[0].audio)))
         decodable = GaussianDecodable(observations, SpeakerScorers(outcome.acoustics).adapted(outcome.speaker))
         fits.append(decodable.scores(0, decodable.frames_ready).max(axis=1).mean())

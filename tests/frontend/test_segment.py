@@ -30,7 +30,7 @@ def test_a_click_steady_noise_and_longer_speech_gain_none(seconds, swells):
 def test_the_pauses_help_the_shipped_model_with_trimmed_digits_and_keep_their_times(real_data, monkeypatch):
     files = sorted((real_data / "digits").glob("*-s1t*.flac"))
     clips = [recog.Utterance(file.stem, file, file.stem.partition("-")[0]) for file in files]
-    recogniser = recog.Recogniser(lm="digits", times=True)
+    recogniser = recog.Recogniser(lm="digits", times=True, network=False)
     results = list(recogniser.decode_corpus(clips))
     monkeypatch.setattr(Segment, "with_pauses", lambda self: self)
     padded, bare = (recog.score(clips, each, equate=["ZERO=OH"]) for each in (results, recogniser.decode_corpus(clips)))

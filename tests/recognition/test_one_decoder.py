@@ -66,9 +66,12 @@ def test_a_stream_hears_trimmed_digits_as_a_file_does(real_data, digit_recognise
         {"beam": 6, "lm_weight": 5},
     ],
 )
-def test_every_option_gives_a_stream_the_lattice_that_it_gives_a_file(talker_model, noisy_talkers, options):
+def test_every_option_gives_a_stream_the_lattice_that_it_gives_a_file(
+    talker_model, noisy_talkers, unseen_talkers, options
+):
     recogniser = Recogniser(talker_model, list(LEXICON), lattices=True, times=True, **options)
-    samples = noisy_talkers[1].load(RATE)
+    # With no compensation, rounding decides whether any word is heard in the noise.
+    samples = (unseen_talkers if options == {"compensate": "none"} else noisy_talkers)[1].load(RATE)
     [live] = streamed(recogniser, samples)
     whole = recogniser.decode(samples, sample_rate=RATE)
     assert live.words == whole.words != ()

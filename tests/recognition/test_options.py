@@ -59,6 +59,7 @@ ELSEWHERE = {
     "model",
     "lm",
     "lexicon",
+    "language",
     "garbage_cost",
     "lattices",
     "known_noise",

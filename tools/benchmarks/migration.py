@@ -59,7 +59,7 @@ class An4Speech:
 
 def error_rate(speech: Speech, lm: LanguageSource, **options: Any) -> float:
     """Return the WER of today's shipped model."""
-    return recog.score(speech, recog.Recogniser(lm=lm, **options).decode_corpus(speech, jobs=1)).wer
+    return recog.score(speech, recog.Recogniser(lm=lm, network=False, **options).decode_corpus(speech, jobs=1)).wer
 
 
 def compare_graphs(earlier_model: Path, speech: Speech, lm: LanguageSource, work: Path) -> ErrorRates:

@@ -3,6 +3,7 @@
 import copy
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -168,8 +169,13 @@ class NoiseEstimator:
         if len(trial) < options.fewest_frames:
             return dry
         shortest = in_room(dry, options.candidates[0], trial)
-        if self.fit_of(shortest, trial) < self.fit_of(dry, trial) - options.hopeless_loss:
-            return dry
+        shortest_fit = self.fit_of(shortest, trial)
+        loss = self.fit_of(dry, trial) - shortest_fit
+        if loss > options.hopeless_loss:
+            # A short decay fits a very long room badly too. There a longer one fits better, and in dry speech worse.
+            longest = partial(in_room, dry, options.candidates[-1], trial)
+            if loss > 2 * options.hopeless_loss or self.fit_of(longest(), trial) < shortest_fit:
+                return dry
         # The dry estimate took reverberation for noise, which hides a mild room and makes decay times look alike.
         steady = fitted(shortest, trial)
         if self.fit_of(steady, trial) < self.fit_of(fitted(dry, trial), trial) + options.least_gain:

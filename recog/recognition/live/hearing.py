@@ -44,11 +44,11 @@ class Hearing:
             self.network.forget(first_frame)
         self.tracker.begin_utterance(len(self.utterance))
 
-    def follow_noise(self) -> Knowledge | None:
+    def follow_noise(self, *, is_last_word: bool = False) -> Knowledge | None:
         """Check the noise if that is due, and return what is known. A network follows the noise by itself."""
         tracker = self.tracker
         if self.network is None or tracker.knowledge is None:
-            tracker.follow_noise(len(self.utterance), closing=self.closing)
+            tracker.follow_noise(len(self.utterance), closing=self.closing, is_last_word=is_last_word)
         enough_for_wpe = len(self.utterance) >= self._decoder.options.compensation.noise.room.fewest_frames
         if tracker.knowledge and (self.closing or enough_for_wpe):
             self.start_wpe_if_wanted(tracker.knowledge)

@@ -92,8 +92,12 @@ class Listener:
             search, _ = self._caught_up_search()
             return self._last_passes(search, progress)
         segment = heard.through(start.estimator.acoustics.front_end)
+        # Until the speaker has been heard, the network's running estimates are poor, and it runs again as on a file.
+        runs_again = hearing.network is not None and start.profile is None
+        if runs_again:
+            segment = replace(segment, bottlenecks=None)
         first_search = None
-        if search.suits(start.state, hearing.network) and len(segment) == search.frames:
+        if search.suits(start.state, hearing.network) and len(segment) == search.frames and not runs_again:
             first_search = [search.hypothesis(segment, start.state)]
         [recognition], state = self._decoder.recognise(
             [segment], start.state, start.estimator, earlier=start.spoken, first_search=first_search

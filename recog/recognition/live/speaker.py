@@ -60,11 +60,15 @@ class SpeakerTracker:
         wait = options.noise_check_interval // 2 if self._has_heard_speech else options.first_noise_check
         self._next_check = frames + wait
 
-    def follow_noise(self, frames: int, *, closing: bool) -> None:
-        """Check the noise, if that is due when the utterance has so many frames. The checks grow further apart."""
-        if frames >= self._next_check or (closing and self.knowledge is None):
+    def follow_noise(self, frames: int, *, closing: bool, is_last_word: bool = False) -> None:
+        """Check the noise, if that is due when the utterance has so many frames. The checks grow further apart.
+
+        If the estimate `is_last_word`, with no passes to follow, it takes in all that is heard while that is little.
+        """
+        is_young = is_last_word and len(self.recent) < self._options.noise_history
+        if frames >= self._next_check or (closing and (is_young or self.knowledge is None)):
             self._next_check = frames + min(frames, self._options.noise_check_interval)
-            self._check_noise()
+            self._check_noise(least_gain=0.0 if is_young else self._options.noise_change)
 
     def may_be_speech(self) -> bool:
         """Return whether the stream is known to hold more than steady noise. If it is noise, estimate that afresh.
@@ -78,7 +82,7 @@ class SpeakerTracker:
             return False
         if not self._is_steady_noise(knowledge.estimator):
             return True
-        self._check_noise()
+        self._check_noise(self._options.noise_change)
         return False
 
     def starting_point(self, utterance: Segment, *, has_speech: bool) -> Knowledge:
@@ -114,8 +118,8 @@ class SpeakerTracker:
             spoken = spoken[1:]
         self.knowledge = replace(knowledge, profile=Profile.of(utterance), spoken=spoken)
 
-    def _check_noise(self) -> None:
-        """Take a fresh estimate from the recent audio, if there is none yet or it fits clearly better."""
+    def _check_noise(self, least_gain: float) -> None:
+        """Take a fresh estimate from the recent audio, if there is none yet or it fits better by so much."""
         known = self.knowledge
         is_settled = known is not None and known.profile is not None
         fresh = self._afresh(self.recent, known.estimator if known and is_settled else None)
@@ -123,7 +127,7 @@ class SpeakerTracker:
             self.knowledge = fresh
         elif known.estimator.estimates_noise(known.state):
             only_noise_so_far = not self._has_heard_speech and self._is_steady_noise(known.estimator)
-            if only_noise_so_far or self._fit(fresh) > self._fit(known) + self._options.noise_change:
+            if only_noise_so_far or self._fit(fresh) > self._fit(known) + least_gain:
                 self.knowledge = fresh
 
     def _afresh(self, audio: Segment, estimator: SpeakerEstimator | None = None) -> Knowledge:

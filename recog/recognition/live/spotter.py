@@ -31,7 +31,7 @@ class LiveSpotter:
         if len(hearing.utterance) > HISTORY + _SPARE_FRAMES:
             self._forget(_SPARE_FRAMES // 2)
         if hearing.network is None or self._decoder.options.compensation.noise.room.dereverberates:
-            knowledge = hearing.follow_noise()
+            knowledge = hearing.follow_noise(is_last_word=True)
             if knowledge and knowledge.state is not self._speaker:
                 self._speaker = knowledge.state
                 self._spotting.rewind(_FRAMES_HEARD_AGAIN)
