@@ -107,6 +107,8 @@ def _fewest_phones(phrase: Transcript) -> int:
 class PhraseSearch:
     """The search of one recording. Give it the frames in order, and it offers each candidate once.
 
+    A candidate is offered again, with its new end, if that turns out to be a better one.
+
     Attributes:
         frames: How many frames have been searched.
     """
@@ -118,6 +120,8 @@ class PhraseSearch:
         self._starts = np.zeros(network.labels.shape, np.int64)
         self._best_scores = np.full(len(network.least_scores), _NEVER)  # of each phrase's next candidate
         self._best_spans = np.zeros((len(network.least_scores), 2), np.int64)
+        self._offered_scores = self._best_scores.copy()  # of each phrase's last candidate
+        self._offered_middles = np.zeros(len(network.least_scores), np.int64)
 
     def advance(self, log_ratios: Floats) -> list[Candidate]:
         """Search the next frames, given the (frames, states) ratios of the network's states."""
@@ -128,7 +132,14 @@ class PhraseSearch:
             self.frames,
             (network.labels, network.is_pause, network.is_first, network.is_last),
             (network.link_offsets, network.sources, network.offsets, network.least_scores),
-            (self._scores, self._starts, self._best_scores, self._best_spans),
+            (
+                self._scores,
+                self._starts,
+                self._best_scores,
+                self._best_spans,
+                self._offered_scores,
+                self._offered_middles,
+            ),
             found,
         )
         self.frames += len(log_ratios)
@@ -139,6 +150,7 @@ class PhraseSearch:
         waiting = np.flatnonzero(self._best_scores > _NEVER).tolist()
         self._best_scores[:] = _NEVER
         self._scores[:] = _NEVER
+        self._offered_middles[:] = 0
         return [Candidate(phrase, *self._best_spans[phrase].tolist()) for phrase in waiting]
 
 
@@ -147,7 +159,7 @@ def _advance(log_ratios: Floats, first_frame: int, triphones: tuple, phrases: tu
     """Extend the paths in place, write the candidates to `found`, and return their number."""
     labels, is_pause, is_first, is_last = triphones
     link_offsets, sources, offsets, least_scores = phrases
-    scores, starts, best_scores, best_spans = paths
+    scores, starts, best_scores, best_spans, offered_scores, offered_middles = paths
     count = 0
     for phrase in range(len(least_scores)):
         for row in range(len(log_ratios)):
@@ -176,7 +188,11 @@ def _advance(log_ratios: Floats, first_frame: int, triphones: tuple, phrases: tu
                     if scores[triphone, step] < -_BEAM or frame - starts[triphone, step] >= LONGEST_PHRASE:
                         scores[triphone, step] = _NEVER
 
-                if is_last[triphone] and scores[triphone, 2] > max(least_scores[phrase], best_scores[phrase]):
+                if not is_last[triphone]:
+                    continue
+                # A path that shares the start of the last candidate counts only if it has found a better ending.
+                least = offered_scores[phrase] if starts[triphone, 2] < offered_middles[phrase] else _NEVER
+                if scores[triphone, 2] > max(least, least_scores[phrase], best_scores[phrase]):
                     best_scores[phrase] = scores[triphone, 2]
                     best_spans[phrase, 0] = starts[triphone, 2]
                     best_spans[phrase, 1] = frame + 1
@@ -187,11 +203,7 @@ def _advance(log_ratios: Floats, first_frame: int, triphones: tuple, phrases: tu
                 found[count, 1] = best_spans[phrase, 0]
                 found[count, 2] = end
                 count += 1
+                offered_scores[phrase] = best_scores[phrase]
+                offered_middles[phrase] = (best_spans[phrase, 0] + end) // 2
                 best_scores[phrase] = _NEVER
-                # The paths that shared its start would only offer it again.
-                middle = (best_spans[phrase, 0] + end) // 2
-                for triphone in range(offsets[phrase], offsets[phrase + 1]):
-                    for step in range(3):
-                        if starts[triphone, step] < middle:
-                            scores[triphone, step] = _NEVER
     return count

@@ -21,10 +21,9 @@ class NetworkWeights:
     """How much the network and the Gaussians count. The sums suit the same LM weights as the Gaussians alone do."""
 
     prior_power: float = 0.8  # of the states' priors, by which their posteriors are divided
-    alone: float = 1.6
-    beside: float = 1.1  # the network's weight where the Gaussians count too
-    gaussians: float = 0.5
-    primed: bool = True
+    alone: float = 1.35
+    beside: float = 0.8  # the network's weight where the Gaussians count too
+    gaussians: float = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,8 @@ class NetworkScorer:
         """Return the segment with its bottlenecks, so that the network runs only once however often it is scored."""
         if segment.bottlenecks is not None:
             return segment
-        estimates = RunningEstimates.of(segment.log_mel) if self.weights.primed and len(segment) else None
+        # The running estimates start as they would end, so that the first word is heard as well as the last.
+        estimates = RunningEstimates.of(segment.log_mel) if len(segment) else None
         return replace(segment, bottlenecks=bottlenecks_of(self.network, segment.log_mel, estimates))
 
     def alone(self, bottlenecks: Floats | None) -> Decodable:

@@ -181,6 +181,8 @@ class DecodingOptions:
         options = cls(compensation, request=request, rejection=rejection, output=output, fast=fast)
         adapts = preset == "accurate" or (preset is None and not options.one_pass)
         adaptation = AdaptationOptions.of(adapt or ("cmllr+mllr" if adapts else "none"))
+        if network and adapts and not adapt:  # beside a network, further transforms gain nothing
+            adaptation = AdaptationOptions(("cmllr",), late_rounds=0)
         noise = compensation.noise
         if options.one_pass and (adaptation.methods or noise.estimator == "monte-carlo"):
             wanted = "adaptation" if adaptation.methods else "--estimator monte-carlo"
@@ -222,5 +224,6 @@ class DecodingOptions:
             defaults, beam=defaults.beam * scheme.beam_scale, lm_weight=defaults.lm_weight * scheme.lm_scale
         )
         if self.fast:
-            options = options.narrowed(self.search.fast_beam, self.search.fast_active)
+            # A network's scores are cheap and sharp, so a narrower beam would save little and lose much.
+            options = options.narrowed(1.0 if self.network else self.search.fast_beam, self.search.fast_active)
         return self.request.overriding(options)
