@@ -17,7 +17,6 @@ from tools.common.measure import (
     AN4_LM,
     DATA,
     NOISES,
-    audio_seconds,
     command,
     fill,
     parser_for,
@@ -88,8 +87,8 @@ def speed(sets: Path) -> None:
     tasks = {"Dictation": (sets / "libri/dev-noisy-14", None), "Orders": (sets / "orders/dev-kitchen-12", ORDERS)}
     rows = []
     for name, (corpus, lm) in tasks.items():
-        speech = read_corpus(corpus)
-        seconds = audio_seconds(corpus)
+        speech = read_corpus(corpus)[:: 1 if lm is None else 4]  # each order is decoded alone, so a few will do
+        seconds = sum(utterance.duration() for utterance in speech)
         shares = []
         for system in SYSTEMS.values():
             recogniser = recog.Recogniser(lm=lm, **system)
