@@ -1,5 +1,6 @@
 """The probability that an aligned word was said where it was placed."""
 
+import math
 from collections.abc import Iterator, Sequence
 from statistics import median
 
@@ -14,6 +15,7 @@ DOUBTFUL = 0.3
 """The most confidence that a word gets if it is squeezed, or far from any anchor."""
 
 _ANCHOR_WORDS = 4  # in a row, with no word skipped and no other speech between them
+_SHORT_TEXT_SHARE = 0.75  # of the words, which are enough if that is fewer
 _FAR_SECONDS = 2.0
 _BRIEF_FRAMES = 20  # of other speech, which do not break a run
 _LONG_PAUSE = 5.0  # seconds, which do
@@ -23,7 +25,7 @@ def confidences(
     words: Sequence[PlacedWord], unwritten: Floats, token_count: int, options: AlignmentOptions
 ) -> list[float]:
     """Return the confidence of each word of a turn that has so many tokens, and other speech at these times."""
-    length = min(_ANCHOR_WORDS, -(-token_count // 2))
+    length = min(_ANCHOR_WORDS, math.ceil(_SHORT_TEXT_SHARE * token_count))
     anchored = [word for run in _runs(words, unwritten) for word in _anchored(run, length, options.least_share)]
     starts = np.array([*(word.times[0] for word in anchored), np.inf])
     ends = np.array([-np.inf, *(word.times[-1] for word in anchored)])

@@ -141,7 +141,7 @@ def test_phones_can_be_written_as_the_dictionary_has_them_or_in_ipa(faults, tmp_
 def test_the_tables_and_the_guesses_of_a_corpus(faults, command, tmp_path):
     corpus = tmp_path / "corpus"
     corpus.mkdir()
-    texts = {"=good": "one three sevven", "poor": "one three seven and nobody", "wrong": "nobody ever said this m²"}
+    texts = {"=good": "one three sevven", "poor": "one three seven nobody", "wrong": "nobody ever said this m²"}
     for name, text in texts.items():
         shutil.copy(faults / "odd-symbol/a.wav", corpus / f"{name}.wav")
         (corpus / f"{name}.txt").write_text(text, encoding="utf-8")
@@ -151,7 +151,7 @@ def test_the_tables_and_the_guesses_of_a_corpus(faults, command, tmp_path):
     assert [(row["word"], row["phone"]) for row in rows[2:4]] == [("one", "N"), ("three", "TH")]
     assert float(rows[3]["start"]) == float(rows[3]["word_start"]) >= float(rows[2]["end"])
     report = list(csv.DictReader(io.StringIO((tmp_path / "report.csv").read_text(encoding="utf-8"))))
-    assert [(row["file"], row["doubt"]) for row in report] == [("wrong", "1.0"), ("poor", "0.4"), ("'=good", "0.0")]
+    assert [(row["file"], row["doubt"]) for row in report] == [("wrong", "1.0"), ("poor", "0.25"), ("'=good", "0.0")]
 
     assert (tmp_path / "guesses.dic").read_text(encoding="utf-8") == ";;; m²\nsevven\tS EH1 V AH0 N\n"
     status, output, messages = command("align", corpus / "=good.wav", "--lexicon", files[-1], "--format", "json")

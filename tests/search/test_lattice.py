@@ -1,5 +1,6 @@
 from collections import defaultdict
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from recog.graphs.graph import LABEL, NULL, TARGET
+from recog.graphs.graph import LABEL, NULL, TARGET, word_label
 from recog.scoring.decodable import GaussianDecodable
+from recog.search.lattice import Path
 from recog.search.viterbi import Search, SearchOptions
 
 OPTIONS = SearchOptions(beam=1e3, lm_weight=2.0, word_penalty=0.3)
@@ -83,3 +85,9 @@ def test_rescoring_a_whole_lattice_equals_searching_again(seed, frames):
     expected = searched(graph, second, 0).best_path()
     assert rescored.cost == pytest.approx(expected.cost, abs=1e-2)
     assert rescored.words.tolist() == expected.words.tolist()
+
+
+def test_a_word_keeps_its_first_phone_after_a_silence_that_ends_in_its_first_state():
+    hmm = SimpleNamespace(tree=SimpleNamespace(state_indices=np.arange(9) % 3), silent_states=np.arange(9) < 3)
+    labels = np.array([2, 0, 3, 4, 5, word_label(np.array(0)), 6, 7, 8, 1])
+    assert Path(np.arange(10), labels, 0.0, True).word_spans(hmm) == [(2, 8)]

@@ -10,6 +10,7 @@ from recog.graphs.graph import Graph
 from recog.judging.frames import StateGroups
 from recog.judging.judge import probability_of, shipped_judge
 from recog.judging.measures import Measures, measures_of
+from recog.judging.realigning import realigned
 from recog.language.grammar.acceptor import Grammar
 from recog.output.results import Sentence
 from recog.recognition.endpointing import EndpointRule, Pauses, Progress, sentence_rules
@@ -65,7 +66,8 @@ class Commands(Task):
     def measures(self, hypothesis: Hypothesis, scores: Decodable) -> Measures:
         """Return the measures of a whole path that has at least one word."""
         evidence = self._groups.evidence(scores, hypothesis.segment.log_mel)
-        return measures_of(evidence, self._groups, hypothesis.path.states, self.reader.spans(hypothesis.path))
+        states, spans = realigned(hypothesis.path.states, self.reader.spans(hypothesis.path), evidence.states)
+        return measures_of(evidence, self._groups, states, spans)
 
     def _verified(self, hypothesis: Hypothesis, scores: Decodable, background: Background) -> Transcription:
         options = self.options.rejection
