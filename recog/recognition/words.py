@@ -46,7 +46,9 @@ class WordReader:
         output = self._options.output
         if hypothesis.lattice is None or not output.needs_lattices:
             return (), None
-        links = WordLinks.of(hypothesis.lattice, self._hmm.tree.state_indices, len(hypothesis.segment))
+        # Any state of the silence after a command may be its first.
+        steps = np.where(self._hmm.silent_states, 0, self._hmm.tree.state_indices)
+        links = WordLinks.of(hypothesis.lattice, steps, len(hypothesis.segment))
         timings = self._timings(hypothesis, links) if output.times else ()
         return timings, self._word_lattice(hypothesis, links) if output.needs_word_lattices else None
 

@@ -51,9 +51,9 @@ class Path:
         """Return the first frame of each of the `words`, and the frame after its last."""
         states = self.states
         steps = hmm.tree.state_indices[states]
-        # The silence around a command takes its states in any order, so it may end in its first.
-        follows_silence = np.diff(hmm.silent_states[states].astype(int), prepend=0) < 0
-        phone_starts = np.flatnonzero(((steps == 0) & (np.diff(steps, prepend=-1) != 0)) | follows_silence)
+        # The silence around a command takes its states in any order, so it may start or end in any.
+        at_silence = np.diff(hmm.silent_states[states], prepend=False)
+        phone_starts = np.flatnonzero(((steps == 0) & (np.diff(steps, prepend=-1) != 0)) | at_silence)
         phone_bounds = np.append(phone_starts, len(states))
         # A word's mark comes just before its last phone.
         marks = self.frames_before[self.labels < NULL]

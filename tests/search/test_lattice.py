@@ -87,7 +87,7 @@ def test_rescoring_a_whole_lattice_equals_searching_again(seed, frames):
     assert rescored.words.tolist() == expected.words.tolist()
 
 
-def test_a_word_keeps_its_first_phone_after_a_silence_that_ends_in_its_first_state():
+def test_a_word_keeps_its_own_frames_amid_silence_whose_states_come_in_any_order():
     hmm = SimpleNamespace(tree=SimpleNamespace(state_indices=np.arange(9) % 3), silent_states=np.arange(9) < 3)
     labels = np.array([2, 0, 3, 4, 5, word_label(np.array(0)), 6, 7, 8, 1])
     assert Path(np.arange(10), labels, 0.0, True).word_spans(hmm) == [(2, 8)]
