@@ -9,6 +9,7 @@ from recog.recognition.live.hearing import Hearing
 from recog.recognition.live.search import LiveSearch
 from recog.recognition.live.speaker import Knowledge
 from recog.recognition.tasks.task import Transcription
+from recog.search.evidence import Background
 from recog.search.lattice import Path
 
 
@@ -37,6 +38,7 @@ class Listener:
         self._options = decoder.options.endpoints
         self._search: LiveSearch | None = None
         self._ending: _Ending | None = None
+        self._waits_for_pause = False
         self.partial = ""
         self.has_speech = False
 
@@ -54,16 +56,31 @@ class Listener:
             self._ending = None
         if hearing.closing:
             return self._end_utterance(self._last_passes(search, progress))
+        if self._waits_for_pause and self._is_mid_speech():
+            return []
         if any(rule.is_met(progress) for rule in task.endpoint_rules):
             if not (hearing.network or self._tracker.may_be_speech()):
                 return []
-            return self._end_utterance(self._ending or self._last_passes(search, progress))
+            ending = self._ending or self._last_passes(search, progress)
+            # A grammar that was stretched over two commands can take the rest of the second for silence.
+            is_lost = all(part.rejected and not part.unfinished_from for part in ending.recognition.parts)
+            self._waits_for_pause = is_lost and self._is_mid_speech()
+            self._ending = None
+            return [] if self._waits_for_pause else self._end_utterance(ending)
 
         if progress.trailing_silence >= self._options.early_pause and not self._ending:
             self._ending = self._last_passes(search, progress)
         if not progress.has_speech and progress.frames >= self._options.idle:
             self._begin_utterance(len(hearing.utterance) - self._options.end_pause)
         return []
+
+    def _is_mid_speech(self) -> bool:
+        """Return whether a network has just heard speech, in an utterance that may yet grow."""
+        live = self._hearing.network
+        if not (live and self._decoder.network) or len(live.bottlenecks) >= self._options.long_utterance:
+            return False
+        scores = self._decoder.network.weighted(live.bottlenecks[-self._options.end_pause :])
+        return bool(Background.of(scores, self._decoder.task.hmm).speech.any())
 
     def _caught_up_search(self) -> tuple[LiveSearch, Path]:
         """Return the search and its best path. It starts again whenever its scores have changed."""
@@ -117,6 +134,7 @@ class Listener:
     def _begin_utterance(self, first_frame: int) -> None:
         self._hearing.begin_utterance(first_frame)
         self._ending = None
+        self._waits_for_pause = False
         self.partial = ""
         self.has_speech = False
         if self._search:
