@@ -2,18 +2,27 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test suite versions lint
+# These run on the second core, once the checks of versions are over.
+LATER_TESTS := tests/alignment tests/network tests/training tests/test_docs.py
+
+.PHONY: demo test suite earlier-tests later-tests versions lint
 
 demo: $(VENV)/.installed
 	$(BIN)/recog demo
 
 test: lint
-	$(MAKE) --jobs=2 --keep-going suite versions
+	$(MAKE) --jobs=2 --keep-going earlier-tests versions later-tests
 
 suite: $(VENV)/.dev-installed
 	$(BIN)/pytest -q -rs
 
 # The report is held back until it is whole, or it would be mixed up with that of the suite.
+earlier-tests: $(VENV)/.dev-installed
+	$(BIN)/pytest -q -rs $(addprefix --ignore=,$(LATER_TESTS))
+
+later-tests: $(VENV)/.dev-installed
+	report=$$($(BIN)/pytest -q -rs -p no:cacheprovider $(LATER_TESTS) 2>&1); status=$$?; printf '\n%s\n' "$$report"; exit $$status
+
 versions: $(VENV)/.dev-installed
 	report=$$($(BIN)/python -m tools.checks.versions 2>&1); status=$$?; printf '\n%s\n' "$$report"; exit $$status
 
