@@ -35,6 +35,12 @@ def faults(real_data):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch):
+    """A training that fails leaves its folder in the cache, where other tests expect none."""
+    monkeypatch.setenv("RECOG_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
 def respelled(speech):
     return [replace(each, text=" ".join(map(SPELLINGS.get, each.words)) + ".") for each in speech]
 
