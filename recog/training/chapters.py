@@ -134,7 +134,8 @@ def _best_pairs(
         steps[pause] = by_mark.argmax(axis=1)
         scores[pause] = by_mark.max(axis=1) + pause_bonuses[pause] + mark_bonuses
 
-    pause, mark = len(spoken) - 1, len(expected) - 1
+    pause = len(spoken) - 1
+    mark = len(expected) - 1
     if not np.isfinite(scores[pause, mark]):
         return []
     pairs = [(pause, mark)]

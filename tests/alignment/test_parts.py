@@ -21,7 +21,8 @@ from recog.language.lexicon.ipa import arpabet_of, ipa_of, to_arpabet
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(1, 9)), max_size=8), st.lists(st.integers(0, 3), max_size=8))
 def test_the_chain_is_the_heaviest_common_subsequence(weighted, second):
-    first, weights = [item for item, _ in weighted], [weight for _, weight in weighted]
+    first = [item for item, _ in weighted]
+    weights = [weight for _, weight in weighted]
 
     def is_in_second(places):
         rest = iter(second)

@@ -116,7 +116,8 @@ def test_a_forced_text_that_cannot_fit_is_not_told_to_force(faults):
 
 
 def test_each_line_can_be_a_cue(faults, command):
-    audio, text = faults / "cue-per-line/poem.flac", faults / "cue-per-line/poem.txt"
+    audio = faults / "cue-per-line/poem.flac"
+    text = faults / "cue-per-line/poem.txt"
     _, subtitles, _ = command("align", audio, text, "--format", "srt", "--cue-per-line")
     assert [cue.splitlines()[2] for cue in subtitles.split("\n\n")] == text.read_text().splitlines()
 

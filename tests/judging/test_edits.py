@@ -15,7 +15,8 @@ COST = 0.7
 
 def best_score(units, silence):
     """Return the Viterbi score of some (frames, states) units in a row, with an optional pause around each."""
-    columns, optional = [silence], [True]
+    columns = [silence]
+    optional = [True]
     for unit in units:
         columns += [*unit.T, silence]
         optional += [False] * unit.shape[1] + [True]

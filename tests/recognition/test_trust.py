@@ -210,7 +210,8 @@ class Microphone:
         return False
 
     def read(self, count):
-        block, self.samples = self.samples[:count], self.samples[count:]
+        block = self.samples[:count]
+        self.samples = self.samples[count:]
         if not len(block):
             raise KeyboardInterrupt
         return block[:, None], False

@@ -130,7 +130,8 @@ def test_the_models_rate_is_one_that_half_the_audio_reaches(faults, caplog):
 
 
 def test_a_model_of_upsampled_audio_takes_that_audio(faults, command, tmp_path):
-    table, model = faults / "upsampled-model/train.csv", tmp_path / "model"
+    table = faults / "upsampled-model/train.csv"
+    model = tmp_path / "model"
     assert command("train", table, "--preset", "fast", "-o", model)[0] == 0
     assert command("adapt", table, "--model", model, "-o", tmp_path / "adapted")[0] == 0
     assert command("features", table, "--model", model, "--compensate", "mmse", "-o", tmp_path / "features")[0] == 0

@@ -199,7 +199,8 @@ def their_spans(speech: Speech) -> Iterator[tuple[list[Span], list[Span]]]:
         return Span(unit.name.partition("(")[0].lower(), unit.start / 100, (unit.start + unit.duration) / 100)
 
     for utterance in speech:
-        words, phones = [], []
+        words = []
+        phones = []
         with suppress(RuntimeError):
             decoder.set_align_text(" ".join(utterance.words).lower())
             search(utterance.load(RATE))

@@ -13,7 +13,8 @@ def main() -> None:
     """Show the share of held-out words whose guess is none of their pronunciations, by the size of the lexicon."""
     entries = english_lexicon(word for word in english_words() if word.replace("'", "").isalpha()).entries
     shuffled = sorted(entries, key=lambda word: zlib.crc32(word.encode()))
-    held_out, others = shuffled[: len(shuffled) // 20], shuffled[len(shuffled) // 20 :]
+    held_out = shuffled[: len(shuffled) // 20]
+    others = shuffled[len(shuffled) // 20 :]
     rows = []
     for size in (1000, 10_000, len(others)):
         start = time.process_time()

@@ -106,11 +106,14 @@ class ExampleMaker:
                     for candidate in search.advance(ratios) + search.finish():
                         [phrase] = spotter.keywords[candidate.phrase].readings
                         times = segment.times_of(candidate.start, candidate.end)
-                        kind, weight = "other speech", ONE_IN * MINUTES_BETWEEN_KEYWORDS / minutes / 2
+                        kind = "other speech"
+                        weight = ONE_IN * MINUTES_BETWEEN_KEYWORDS / minutes / 2
                         if _was_said(phrase, times, timings):
-                            kind, weight = "right", 1.0
+                            kind = "right"
+                            weight = 1.0
                         elif _was_said(sources[phrase], times, timings):
-                            kind, weight = "near miss", 1.0
+                            kind = "near miss"
+                            weight = 1.0
                         elif generator.integers(ONE_IN):
                             continue
                         if measures := spotter.measures(candidate, scores, segment):

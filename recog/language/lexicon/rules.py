@@ -90,7 +90,8 @@ class SpellingRules:
         """Rebuild any rules from stored arrays. Raise ValueError if those are inconsistent."""
         if "graphones" not in arrays:
             return None
-        graphones, text = arrays["graphones"], arrays["graphone_text"]
+        graphones = arrays["graphones"]
+        text = arrays["graphone_text"]
         require(
             graphones.dtype.kind == text.dtype.kind == "i"
             and graphones.shape[1:] == (1 + MOST_PHONES,)
@@ -118,7 +119,9 @@ class SpellingRules:
             states, log_probs = ngrams.step(states[parents], _MARK_COUNT + graphones)
             scores = scores[parents] + log_probs
             kept = _best_of_each(owners[parents], scores, _BEAM)
-            owners, states, scores = owners[parents[kept]], states[kept], scores[kept]
+            owners = owners[parents[kept]]
+            states = states[kept]
+            scores = scores[kept]
             paths = np.column_stack([graphones[kept], paths[parents[kept]]])
         _, endings = ngrams.step(states, np.full_like(states, _END))
         return paths[_best_of_each(owners, scores + endings, 1)]
